@@ -1,0 +1,38 @@
+use crate::internal::vector::convert;
+use crate::internal::{Form, check, eigen};
+use crate::{Error, Matrix, Operator, Real, Result, Structure};
+
+impl Structure {
+    /// `λ_min(S)`: the largest `c` for which `|x|ᵀ (S - c·I) |x|` is convex.
+    ///
+    /// Exact for disjoint groups. Otherwise it is found by Lanczos iteration, to about 13 digits on small structures
+    /// and 5 on very large ones, erring low.
+    pub fn smallest_eigenvalue(&self) -> f64 {
+        match self.form() {
+            _ if !self.has_exclusions() => 0.0,
+            Form::Groups(groups) if groups.is_disjoint() => -1.0,
+            Form::Blocks(blocks) => blocks.iter().map(|(_, block)| block.smallest_eigenvalue()).fold(0.0, f64::min),
+            _ => eigen::smallest(self.len(), |v, out| self.multiply(v, out)),
+        }
+    }
+
+    /// The shift `c = λ_min(S) + λ_min(AᵀA) / (2λ)`, with which `½‖Ax - y‖² + λ |x|ᵀ (S - c·I) |x|` is still convex
+    /// although its penalty is not. Pass it to [`Term::shift`](crate::Term::shift).
+    pub fn convex_shift<'a, T: Real>(&self, a: impl Into<Matrix<'a, T>>, lambda: f64) -> Result<f64> {
+        let a = a.into();
+        check::positive("lambda", lambda)?;
+        check::size("the number of columns of A", a.cols(), self.len())?;
+        a.check_finite("A")?;
+        let mut curvature = 0.0;
+        if a.rows() >= a.cols() {
+            let (mut image, mut back) = (vec![T::zero(); a.rows()], vec![T::zero(); a.cols()]);
+            curvature = eigen::smallest(a.cols(), |v, out| {
+                a.apply(&convert(v), &mut image);
+                a.adjoint(&image, &mut back);
+                out.iter_mut().zip(&back).for_each(|(out, v)| *out = v.wide());
+            });
+        }
+        let shift = self.smallest_eigenvalue() + curvature.max(0.0) / (2.0 * lambda);
+        if shift.is_finite() { Ok(shift) } else { Err(Error::Overflow { cause: "A is too large or lambda too small" }) }
+    }
+}

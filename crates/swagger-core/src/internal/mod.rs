@@ -1,0 +1,11 @@
+//! Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
+
+pub mod check;
+pub mod dense;
+pub mod eigen;
+pub mod products;
+pub mod vector;
+
+pub use crate::matrix::Storage;
+pub use crate::penalty::Parts;
+pub use crate::structure::{Band, Form, Groups};

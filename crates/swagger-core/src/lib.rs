@@ -1,0 +1,36 @@
+//! The SWAGGER penalty of Saunders and Goyal, `R(x) = Φ(Bx)ᵀ S Φ(Bx)`, which is zero exactly when no two
+//! mutually exclusive entries of `Bx` are active together.
+//!
+//! | symbol | type |
+//! | --- | --- |
+//! | S | [`Structure`] |
+//! | Φ | [`Phi`] |
+//! | B | [`Matrix`], which may wrap your own [`Operator`] |
+//! | R | a [`Term`], or a sum of them in a [`Penalty`] |
+//!
+//! ```
+//! use swagger_core::{Penalty, Structure};
+//!
+//! let penalty = Penalty::from(Structure::groups(4, 2)?);
+//! assert_eq!(penalty.value(&[3.0, 0.0, 0.0, -1.0])?, 0.0);
+//! assert_eq!(penalty.value(&[3.0, 2.0, 0.0, -1.0])?, 12.0);
+//! # Ok::<(), swagger_core::Error>(())
+//! ```
+
+mod convexity;
+mod error;
+#[doc(hidden)]
+pub mod internal;
+mod matrix;
+mod penalty;
+mod phi;
+mod real;
+mod structure;
+
+pub use error::{Error, Result};
+pub use matrix::{Matrix, Operator};
+pub use penalty::{Penalty, Term, Violation};
+pub use phi::Phi;
+pub use real::Real;
+pub use structure::Structure;
+pub use {faer, sprs};

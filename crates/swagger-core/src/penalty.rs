@@ -1,0 +1,242 @@
+use crate::internal::vector::{add_scaled, convert, dot};
+use crate::internal::{Storage, check};
+use crate::{Error, Matrix, Operator, Phi, Real, Result, Structure};
+
+/// One term of a penalty: `weight · Φ(Bx)ᵀ (S - shift·I) Φ(Bx)`.
+///
+/// By default `Φ = |·|`, `B = I`, the weight is 1 and the shift is 0.
+#[derive(Debug, Clone)]
+pub struct Term<'a, T: Real> {
+    #[doc(hidden)]
+    pub parts: Parts<'a, T>,
+}
+
+/// A term's fields, for the solvers.
+#[derive(Debug, Clone)]
+#[doc(hidden)]
+pub struct Parts<'a, T: Real> {
+    pub structure: Structure,
+    pub phi: Phi,
+    pub transform: Matrix<'a, T>,
+    pub weight: f64,
+    pub shift: f64,
+}
+
+impl<'a, T: Real> Term<'a, T> {
+    /// The term `|x|ᵀ S |x|`.
+    pub fn new(structure: Structure) -> Self {
+        let transform = Matrix::identity(structure.len());
+        Self { parts: Parts { structure, phi: Phi::Abs, transform, weight: 1.0, shift: 0.0 } }
+    }
+
+    /// Sets Φ.
+    pub fn phi(mut self, phi: Phi) -> Self {
+        self.parts.phi = phi;
+        self
+    }
+
+    /// Sets B, which needs one row for each row of S.
+    pub fn transform(mut self, b: impl Into<Matrix<'a, T>>) -> Self {
+        self.parts.transform = b.into();
+        self
+    }
+
+    /// Sets this term's positive weight within a sum.
+    pub fn weight(mut self, weight: f64) -> Self {
+        self.parts.weight = weight;
+        self
+    }
+
+    /// Replaces S by `S - c·I`. See [`Structure::smallest_eigenvalue`] and [`Structure::convex_shift`].
+    pub fn shift(mut self, c: f64) -> Self {
+        self.parts.shift = c;
+        self
+    }
+
+    /// Replaces S by `S_η = S + (1 - η) I`. On disjoint groups, `η = 0` is E-LASSO and `η = 1` is SWAGGER.
+    pub fn eta(self, eta: f64) -> Self {
+        self.shift(eta - 1.0)
+    }
+
+    /// The closest convex penalty: S becomes `S - λ_min(S)·I`.
+    pub fn closest_convex(self) -> Self {
+        let c = self.parts.structure.smallest_eigenvalue();
+        self.shift(c)
+    }
+}
+
+#[doc(hidden)]
+impl<T: Real> Parts<'_, T> {
+    pub fn is_direct(&self) -> bool {
+        matches!(self.transform.storage(), Storage::Identity(_))
+    }
+
+    fn transformed(&self, x: &[T]) -> Vec<f64> {
+        let mut z = vec![T::zero(); self.structure.len()];
+        self.transform.apply(x, &mut z);
+        convert(&z)
+    }
+
+    /// `weight · (S - shift·I) v`.
+    fn couple(&self, v: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; v.len()];
+        self.structure.multiply(v, &mut out);
+        out.iter_mut().zip(v).for_each(|(out, v)| *out = self.weight * (*out - self.shift * v));
+        out
+    }
+
+    fn activity(&self, z: &[f64]) -> Vec<f64> {
+        z.iter().map(|&t| self.phi.value(t)).collect()
+    }
+
+    /// The term's value at `Bx = z`.
+    pub fn value_at(&self, z: &[f64]) -> f64 {
+        let activity = self.activity(z);
+        dot(&activity, &self.couple(&activity))
+    }
+
+    /// `total += 2 Bᵀ v`.
+    fn pull_back(&self, v: &[f64], total: &mut [T]) {
+        let mut pulled = vec![T::zero(); total.len()];
+        self.transform.adjoint(&convert(v), &mut pulled);
+        add_scaled(total, 2.0, &pulled);
+    }
+}
+
+/// The penalty `R(x)`: a sum of [`Term`]s. A [`Structure`] or a single term converts with `into()`.
+///
+/// ```
+/// use swagger_core::{Penalty, Phi, Structure, Term};
+///
+/// // One positive and one negative entry may coexist.
+/// let s = Structure::one_sparse(3)?;
+/// let pair = Penalty::new([Phi::Positive, Phi::Negative].map(|phi| Term::new(s.clone()).phi(phi)));
+/// assert_eq!(pair.value(&[2.0, -1.0, 0.0])?, 0.0);
+/// assert_eq!(pair.value(&[2.0, -1.0, 1.0])?, 4.0);
+/// # Ok::<(), swagger_core::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct Penalty<'a, T: Real> {
+    terms: Vec<Term<'a, T>>,
+}
+
+/// Two entries of `Bx` that exclude each other and are both active.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The position of the term in the penalty.
+    pub term: usize,
+    /// The two indices, the smaller first.
+    pub pair: (usize, usize),
+    /// The pair's share of `R(x)`: `2 · weight · Sᵢⱼ Φᵢ Φⱼ`.
+    pub value: f64,
+}
+
+impl<'a, T: Real> Penalty<'a, T> {
+    /// The sum of `terms`.
+    pub fn new(terms: impl IntoIterator<Item = Term<'a, T>>) -> Self {
+        Self { terms: terms.into_iter().collect() }
+    }
+
+    #[doc(hidden)]
+    pub fn parts(&self) -> impl Iterator<Item = &Parts<'a, T>> + Clone {
+        self.terms.iter().map(|term| &term.parts)
+    }
+
+    /// Checks every term against `len` unknowns.
+    #[doc(hidden)]
+    pub fn check(&self, len: usize) -> Result<()> {
+        for term in self.parts() {
+            term.phi.check()?;
+            check::positive("the weight of a term", term.weight)?;
+            check::that(term.shift.is_finite(), "the shift of a term", term.shift, "finite")?;
+            if term.is_direct() {
+                check::size("the size of S (one row for each unknown)", term.structure.len(), len)?;
+            } else {
+                term.transform.check_finite("B")?;
+            }
+            check::size("the number of columns of B", term.transform.cols(), len)?;
+            check::size("the size of S (one row for each row of B)", term.structure.len(), term.transform.rows())?;
+        }
+        Ok(())
+    }
+
+    fn check_point(&self, x: &[T]) -> Result<()> {
+        self.check(x.len())?;
+        check::finite("x", x)
+    }
+
+    /// `R(x)`. Without a shift it is exactly zero when no pair is violated.
+    pub fn value(&self, x: &[T]) -> Result<f64> {
+        self.check_point(x)?;
+        let value = self.parts().fold(0.0, |sum, term| sum + term.value_at(&term.transformed(x)));
+        if value.is_finite() { Ok(value) } else { Err(OVERFLOW) }
+    }
+
+    /// A subgradient, `2 Bᵀ diag(Φ'(Bx)) S Φ(Bx)`, with `Φ'(0) = 0`.
+    pub fn subgradient(&self, x: &[T]) -> Result<Vec<T>> {
+        self.check_point(x)?;
+        let mut total = vec![T::zero(); x.len()];
+        for term in self.parts() {
+            let z = term.transformed(x);
+            let mut load = term.couple(&term.activity(&z));
+            load.iter_mut().zip(&z).for_each(|(load, &t)| *load *= term.phi.derivative(t));
+            term.pull_back(&load, &mut total);
+        }
+        check::finite("", &total).map(|()| total).map_err(|_| OVERFLOW)
+    }
+
+    /// The Hessian on the sign pattern of `x`, times `direction`.
+    ///
+    /// The Hessian is `2 Bᵀ (Φ' S Φ' + diag(Φ'' ∘ SΦ)) B`, which is `2 X S X` with `X = diag(sign x)` in the plain case.
+    pub fn hessian_product(&self, x: &[T], direction: &[T]) -> Result<Vec<T>> {
+        self.check_point(x)?;
+        check::size("the length of the direction", direction.len(), x.len())?;
+        check::finite("direction", direction)?;
+        let mut total = vec![T::zero(); x.len()];
+        for term in self.parts() {
+            let (z, step) = (term.transformed(x), term.transformed(direction));
+            let load = term.couple(&term.activity(&z));
+            let change: Vec<f64> = z.iter().zip(&step).map(|(&t, d)| term.phi.derivative(t) * d).collect();
+            let mut out = term.couple(&change);
+            for (i, out) in out.iter_mut().enumerate() {
+                *out = *out * term.phi.derivative(z[i]) + term.phi.second_derivative(z[i]) * load[i] * step[i];
+            }
+            term.pull_back(&out, &mut total);
+        }
+        check::finite("", &total).map(|()| total).map_err(|_| OVERFLOW)
+    }
+
+    /// Every violated pair, by term and then by index.
+    pub fn violations(&self, x: &[T]) -> Result<Vec<Violation>> {
+        self.check_point(x)?;
+        let mut found = Vec::new();
+        for (index, term) in self.parts().enumerate() {
+            let activity = term.activity(&term.transformed(x));
+            for (i, &own) in activity.iter().enumerate().filter(|(_, own)| **own > 0.0) {
+                term.structure.for_each_neighbour(i, |j, strength| {
+                    if j > i && activity[j] > 0.0 {
+                        let value = 2.0 * term.weight * strength * own * activity[j];
+                        found.push(Violation { term: index, pair: (i, j), value });
+                    }
+                });
+            }
+        }
+        found.sort_by_key(|violation| (violation.term, violation.pair));
+        Ok(found)
+    }
+}
+
+const OVERFLOW: Error = Error::Overflow { cause: "x is too large for the penalty; rescale it" };
+
+impl<'a, T: Real> From<Term<'a, T>> for Penalty<'a, T> {
+    fn from(term: Term<'a, T>) -> Self {
+        Self::new([term])
+    }
+}
+
+impl<T: Real> From<Structure> for Penalty<'_, T> {
+    fn from(structure: Structure) -> Self {
+        Term::new(structure).into()
+    }
+}

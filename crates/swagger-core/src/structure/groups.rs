@@ -1,0 +1,118 @@
+use std::collections::HashMap;
+use std::hash::Hash;
+
+use super::build::MAX_STORED_ENTRIES;
+use super::lists::Lists;
+use crate::internal::check;
+use crate::{Real, Result};
+
+/// Classes whose members all exclude each other.
+///
+/// Disjoint groups are the classes themselves. With overlaps, a class holds the unknowns that belong to the same
+/// groups, and classes that share a group are linked, so two huge groups that overlap are just three classes.
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct Groups {
+    class: Vec<usize>,
+    members: Lists<usize>,
+    /// The other classes that each class excludes, in order; `None` if there are no links at all.
+    links: Option<Lists<usize>>,
+}
+
+#[doc(hidden)]
+impl Groups {
+    /// `class` numbers the groups from 0 without gaps.
+    pub(super) fn disjoint(class: Vec<usize>) -> Self {
+        let count = class.iter().max().map_or(0, |last| last + 1);
+        let members = Lists::collect(count, class.iter().copied().zip(0..));
+        Self { class, members, links: None }
+    }
+
+    pub(super) fn labelled<L: Hash + Eq>(labels: impl Iterator<Item = L>) -> Self {
+        let mut numbers = HashMap::new();
+        let number = |label| {
+            let next = numbers.len();
+            *numbers.entry(label).or_insert(next)
+        };
+        Self::disjoint(labels.map(number).collect())
+    }
+
+    /// `memberships` holds sorted, distinct `(unknown, group)` pairs.
+    pub(super) fn overlapping(len: usize, group_count: usize, memberships: &[(usize, usize)]) -> Result<Self> {
+        let groups_of = Lists::collect(len, memberships.iter().copied());
+        // An unknown in no group is a class of its own.
+        let mut this = Self::labelled((0..len).map(|i| (groups_of.get(i), groups_of.get(i).is_empty().then_some(i))));
+        let groups_of_class = |class: usize| groups_of.get(this.members(class)[0]);
+        let incidence = (0..this.count()).flat_map(|c| groups_of_class(c).iter().map(move |&group| (group, c)));
+        let classes_in = Lists::collect(group_count, incidence);
+        let (mut links, mut seen_by) = (Vec::new(), vec![usize::MAX; this.count()]);
+        for class in 0..this.count() {
+            let first = links.len();
+            for &other in groups_of_class(class).iter().flat_map(|&group| classes_in.get(group)) {
+                if other != class && std::mem::replace(&mut seen_by[other], class) != class {
+                    links.push((class, other));
+                }
+            }
+            links[first..].sort_unstable();
+            check::limit("the number of overlaps between groups", links.len(), MAX_STORED_ENTRIES)?;
+        }
+        this.links = (!links.is_empty()).then(|| Lists::collect(this.count(), links.iter().copied()));
+        Ok(this)
+    }
+
+    pub fn is_disjoint(&self) -> bool {
+        self.links.is_none()
+    }
+
+    pub fn count(&self) -> usize {
+        self.members.count()
+    }
+
+    #[inline]
+    pub fn class(&self, i: usize) -> usize {
+        self.class[i]
+    }
+
+    #[inline]
+    pub fn members(&self, class: usize) -> &[usize] {
+        self.members.get(class)
+    }
+
+    #[inline]
+    fn linked(&self, class: usize) -> &[usize] {
+        self.links.as_ref().map_or(&[], |links| links.get(class))
+    }
+
+    pub(super) fn has_exclusions(&self) -> bool {
+        self.count() < self.class.len() || self.links.is_some()
+    }
+
+    pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
+        let (a, b) = (self.class[i], self.class[j]);
+        f64::from(a == b || self.linked(a).binary_search(&b).is_ok())
+    }
+
+    #[inline]
+    pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        for &class in [self.class[i]].iter().chain(self.linked(self.class[i])) {
+            self.members(class).iter().filter(|&&j| j != i).for_each(|&j| visit(j, 1.0));
+        }
+    }
+
+    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
+        let total = |class| self.members(class).iter().map(|&i| v[i].wide()).sum();
+        let totals: Vec<f64> = if self.is_disjoint() { Vec::new() } else { (0..self.count()).map(total).collect() };
+        for class in 0..self.count() {
+            let mut before = self.linked(class).iter().fold(0.0, |sum, &other| sum + totals[other]);
+            for &i in self.members(class) {
+                out[i] = T::of(before);
+                before += v[i].wide();
+            }
+            let mut after = 0.0;
+            for &i in self.members(class).iter().rev() {
+                out[i] += T::of(after);
+                after += v[i].wide();
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! The exclusivity matrix S, stored in the form that it was described in.
+
+mod band;
+mod build;
+mod groups;
+mod lists;
+mod sparse;
+
+use std::sync::Arc;
+
+pub use band::Band;
+pub use groups::Groups;
+use sparse::Sparse;
+
+use crate::internal::check;
+use crate::{Real, Result};
+
+/// The exclusivity matrix S: symmetric, with entries in `[0, 1]` and a zero diagonal.
+///
+/// `Sᵢⱼ > 0` says that entries `i` and `j` should not both be nonzero. Groups and flat bands take `O(N)` memory and
+/// time whatever their width. Clones share their storage.
+///
+/// ```
+/// use swagger_core::Structure;
+///
+/// let s = Structure::band(100, 4, 1.0)?;
+/// assert_eq!((s.entry(10, 14), s.entry(10, 15)), (1.0, 0.0));
+/// # Ok::<(), swagger_core::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Structure {
+    len: usize,
+    form: Arc<Form>,
+}
+
+/// How a [`Structure`] is stored.
+#[derive(Debug)]
+#[doc(hidden)]
+pub enum Form {
+    Groups(Groups),
+    Band(Band),
+    Sparse(Sparse),
+    /// Diagonal blocks, each with the index at which it starts.
+    Blocks(Vec<(usize, Structure)>),
+}
+
+impl Structure {
+    fn new(len: usize, form: Form) -> Self {
+        Self { len, form: Arc::new(form) }
+    }
+
+    /// The number of rows, which is also the number of columns.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether S is `0 × 0`.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    #[doc(hidden)]
+    pub fn form(&self) -> &Form {
+        &self.form
+    }
+
+    /// Whether any entry is nonzero.
+    pub fn has_exclusions(&self) -> bool {
+        match self.form() {
+            Form::Groups(groups) => groups.has_exclusions(),
+            Form::Band(band) => band.width() > 0,
+            Form::Sparse(sparse) => sparse.has_exclusions(),
+            Form::Blocks(blocks) => blocks.iter().any(|(_, block)| block.has_exclusions()),
+        }
+    }
+
+    /// `Sᵢⱼ`; zero outside the matrix.
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        if i == j || i.max(j) >= self.len {
+            return 0.0;
+        }
+        match self.form() {
+            Form::Groups(groups) => groups.entry(i, j),
+            Form::Band(band) => band.entry(i, j),
+            Form::Sparse(sparse) => sparse.entry(i, j),
+            Form::Blocks(blocks) => {
+                let (start, block) = block_of(blocks, i.min(j));
+                block.entry(i - start, j - start)
+            }
+        }
+    }
+
+    /// Calls `visit(j, Sᵢⱼ)` for each `j` that `i` excludes, in no set order.
+    #[inline]
+    pub fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let (mut offset, mut inner) = (0, self);
+        while i < self.len {
+            let shifted = |j, strength| visit(j + offset, strength);
+            match inner.form() {
+                Form::Groups(groups) => return groups.for_each_neighbour(i - offset, shifted),
+                Form::Band(band) => return band.for_each_neighbour(i - offset, shifted),
+                Form::Sparse(sparse) => return sparse.for_each_neighbour(i - offset, shifted),
+                Form::Blocks(blocks) => {
+                    let (start, block) = block_of(blocks, i - offset);
+                    (offset, inner) = (offset + start, block);
+                }
+            }
+        }
+    }
+
+    /// Overwrites `out` with `S v`.
+    ///
+    /// Nothing is subtracted on the way, so a small entry beside a huge one is not lost and zeros are exact.
+    pub fn apply<T: Real>(&self, v: &[T], out: &mut [T]) -> Result<()> {
+        check::size("the length of the vector", v.len(), self.len)?;
+        check::size("the length of the output", out.len(), self.len)?;
+        check::finite("v", v)?;
+        self.multiply(v, out);
+        Ok(())
+    }
+
+    /// [`Structure::apply`] without its checks.
+    #[doc(hidden)]
+    pub fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
+        match self.form() {
+            Form::Groups(groups) => groups.multiply(v, out),
+            Form::Band(band) => band.multiply(v, out),
+            Form::Sparse(sparse) => sparse.multiply(v, out),
+            Form::Blocks(blocks) => {
+                for (start, block) in blocks {
+                    let range = *start..start + block.len;
+                    block.multiply(&v[range.clone()], &mut out[range]);
+                }
+            }
+        }
+    }
+}
+
+fn block_of(blocks: &[(usize, Structure)], i: usize) -> &(usize, Structure) {
+    &blocks[blocks.partition_point(|(start, _)| *start <= i) - 1]
+}

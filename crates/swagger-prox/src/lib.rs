@@ -1,0 +1,48 @@
+//! Proximal operators and projections for mutual exclusivity.
+//!
+//! Each works in place. Those that need working memory borrow a [`Scratch`], which grows on first use, so repeated
+//! calls allocate nothing. On an error the input is left as it was.
+//!
+//! ```
+//! use swagger_prox::{L1Squared, Scratch, Structure, project};
+//!
+//! let mut scratch = Scratch::new();
+//! let mut z = [3.0, -1.0, 0.5];
+//! L1Squared::new(1.0).apply(&mut z, &mut scratch)?;
+//! assert_eq!(z, [1.5, 0.0, 0.0]);
+//!
+//! let mut z = [2.0, 3.0, 2.5, 0.1];
+//! project(&mut z, &Structure::band(4, 1, 1.0)?, &mut scratch)?;
+//! assert_eq!(z, [2.0, 0.0, 2.5, 0.0]);
+//! # Ok::<(), swagger_prox::Error>(())
+//! ```
+
+mod exclusive;
+mod l1_squared;
+mod shrink;
+
+pub use exclusive::{group_prox, project};
+pub use l1_squared::L1Squared;
+pub use shrink::{p_shrink, soft_threshold};
+pub use swagger_core::{Error, Real, Result, Structure};
+
+/// Working memory that calls can share.
+#[derive(Debug, Clone, Default)]
+pub struct Scratch {
+    values: Vec<f64>,
+}
+
+impl Scratch {
+    /// Empty working memory.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// `len` values with arbitrary contents.
+    fn take(&mut self, len: usize) -> &mut [f64] {
+        if self.values.len() < len {
+            self.values.resize(len, 0.0);
+        }
+        &mut self.values[..len]
+    }
+}

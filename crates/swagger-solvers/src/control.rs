@@ -1,0 +1,133 @@
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use crate::Status;
+
+type Observer<'a> = &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync);
+
+/// A time limit and an observer for long work. Work that is stopped returns its best feasible point so far.
+#[derive(Clone, Copy, Default)]
+pub struct Control<'a> {
+    time_limit: Option<Duration>,
+    observer: Option<Observer<'a>>,
+}
+
+/// What an observer is told.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Iterations, restarts or items finished.
+    pub iterations: usize,
+    /// An estimate of the share of the work that is done, from 0 to 1.
+    pub fraction: f64,
+    /// The current objective, when a new one is known.
+    pub objective: Option<f64>,
+    /// The time since the work began.
+    pub elapsed: Duration,
+}
+
+impl<'a> Control<'a> {
+    /// No limit and no observer.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops with [`Status::TimeLimit`] after `limit`.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// Calls `observer` often, from any thread. `ControlFlow::Break` stops the work with [`Status::Cancelled`].
+    pub fn observer(self, observer: &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync)) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+}
+
+impl fmt::Debug for Control<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control").field("time_limit", &self.time_limit).finish_non_exhaustive()
+    }
+}
+
+/// One run under a [`Control`].
+#[doc(hidden)]
+pub struct Session<'a> {
+    control: Control<'a>,
+    started: Instant,
+    stopped: OnceLock<Status>,
+    iterations: AtomicUsize,
+    fraction_bits: AtomicU64,
+}
+
+#[doc(hidden)]
+impl<'a> Session<'a> {
+    pub fn start(control: Control<'a>) -> Self {
+        let (iterations, fraction_bits) = Default::default();
+        Self { control, started: Instant::now(), stopped: OnceLock::new(), iterations, fraction_bits }
+    }
+
+    pub fn watch(&self) -> Watch<'_> {
+        Watch { session: self, nested: false }
+    }
+
+    fn consult(&self, objective: Option<f64>) -> Option<Status> {
+        let Control { time_limit, observer } = self.control;
+        if self.stopped.get().is_none() && (time_limit.is_some() || observer.is_some()) {
+            let (iterations, fraction) =
+                (self.iterations.load(Relaxed), f64::from_bits(self.fraction_bits.load(Relaxed)));
+            let progress = Progress { iterations, fraction, objective, elapsed: self.started.elapsed() };
+            if observer.is_some_and(|observer| observer(&progress).is_break()) {
+                self.stopped.get_or_init(|| Status::Cancelled);
+            } else if time_limit.is_some_and(|limit| progress.elapsed >= limit) {
+                self.stopped.get_or_init(|| Status::TimeLimit);
+            }
+        }
+        self.stopped.get().copied()
+    }
+}
+
+/// A handle through which work reports progress and learns that it must stop.
+#[derive(Clone, Copy)]
+#[doc(hidden)]
+pub struct Watch<'a> {
+    session: &'a Session<'a>,
+    nested: bool,
+}
+
+#[doc(hidden)]
+impl Watch<'_> {
+    /// A handle for part of the work: it can be stopped, but its reports are not passed on.
+    pub fn nested(self) -> Self {
+        Self { nested: true, ..self }
+    }
+
+    /// Why the work must stop, if it must.
+    pub fn poll(self) -> Option<Status> {
+        self.session.consult(None)
+    }
+
+    /// Why the work was stopped, without asking again.
+    pub fn stopped(self) -> Option<Status> {
+        self.session.stopped.get().copied()
+    }
+
+    /// Reports progress, then polls.
+    pub fn report(self, iterations: usize, fraction: f64, objective: Option<f64>) -> Option<Status> {
+        if self.nested {
+            return self.poll();
+        }
+        self.session.iterations.store(iterations, Relaxed);
+        // Non-negative floats order as their bits do. NaN becomes 0.
+        self.session.fraction_bits.fetch_max(if fraction > 0.0 { fraction.min(1.0).to_bits() } else { 0 }, Relaxed);
+        self.session.consult(objective)
+    }
+
+    /// Reports that one more of `total` items is done.
+    pub fn count(self, done: &AtomicUsize, total: usize) {
+        let done = done.fetch_add(1, Relaxed) + 1;
+        self.report(done, done as f64 / total as f64, None);
+    }
+}

@@ -1,0 +1,319 @@
+//! Coordinate descent on working sets, to a coordinate-wise minimum.
+
+use super::columns::{Model, Residual};
+use super::gram::Gram;
+use super::sweeps::{ByGram, ByResidual, Slopes, Sweeper};
+use crate::control::Watch;
+use crate::pressure::Pressure;
+use crate::proximal::fraction_done;
+use crate::pull::side;
+use crate::rules::Rules;
+use crate::task::DIVERGED;
+use crate::{Result, Status};
+
+/// The largest working set whose Gram matrix is formed: 288 MB.
+const MAX_GRAM: usize = 6000;
+/// Sweeps between extrapolations.
+const HISTORY: usize = 5;
+/// The time to visit one coordinate, in the unit of [`Descent::work`].
+const VISIT_COST: f64 = 30.0;
+
+pub struct Descent<'a> {
+    pub model: &'a Model<'a>,
+    pub pressure: Pressure<'a>,
+    pub x: Vec<f64>,
+    /// `-∇f(x)` as of the last refresh.
+    pub slopes: Vec<f64>,
+    /// `f(x)` as of the last refresh.
+    pub loss: f64,
+    pub stationarity: f64,
+    pub sweeps: usize,
+    /// A count of time that does not depend on the machine, in units of one matrix entry read from memory.
+    pub work: f64,
+    /// Whether to take slopes from the residual even where the whole Gram matrix is at hand, which squares the
+    /// condition number.
+    pub precise: bool,
+    pub watch: Watch<'a>,
+    residual: Residual,
+    cache: Gram,
+    /// Work on residual sweeps that a Gram matrix would have saved.
+    regret: f64,
+}
+
+/// How far one visit to a working set goes.
+#[derive(Clone, Copy)]
+struct Visit {
+    /// The largest move at which to stop.
+    target: f64,
+    max_sweeps: usize,
+    /// Whether to extrapolate and solve directly.
+    thorough: bool,
+}
+
+impl<'a> Descent<'a> {
+    pub fn new(model: &'a Model<'a>, rules: &'a Rules, x: Vec<f64>, watch: Watch<'a>) -> Self {
+        Self {
+            model,
+            pressure: Pressure::new(rules, x.len()),
+            slopes: vec![0.0; x.len()],
+            x,
+            loss: model.null_loss,
+            stationarity: 1.0,
+            sweeps: 0,
+            work: 0.0,
+            precise: false,
+            watch,
+            residual: Residual::default(),
+            cache: Gram::default(),
+            regret: 0.0,
+        }
+    }
+
+    /// The objective as of the last refresh.
+    pub fn objective(&self) -> f64 {
+        self.loss + self.pressure.rules.cost(&self.x)
+    }
+
+    pub fn make_feasible(&mut self) {
+        self.pressure.make_feasible(&mut self.x, |j| self.model.columns.norms[j]);
+    }
+
+    /// Recomputes slopes, loss and loads from `x`.
+    pub fn refresh(&mut self) {
+        let (columns, len) = (self.model.columns, self.x.len() as f64);
+        self.pressure.reset(&self.x);
+        if columns.gram.is_some() && !self.precise {
+            self.loss = self.model.slopes(&self.x, &mut self.slopes);
+            self.work += len * (VISIT_COST + 0.25 * len);
+            return;
+        }
+        (self.residual, self.loss) = self.model.residual(&self.x);
+        if self.x.iter().all(|&t| t == 0.0) {
+            self.slopes.copy_from_slice(&self.model.moments);
+        } else {
+            columns.slopes(&self.residual, &mut self.slopes);
+        }
+        self.work += len * (VISIT_COST + columns.design.column_cost());
+    }
+
+    /// Measures stationarity, and returns the zero coordinates that may move, each with the margin by which it
+    /// wants to; a margin that is not positive says how far it is from wanting to.
+    fn score(&mut self) -> Vec<(f64, usize)> {
+        let (mut worst, mut outsiders) = (0.0f64, Vec::new());
+        for (j, (&old, &norm)) in
+            self.x.iter().zip(&self.model.columns.norms).enumerate().filter(|(_, (_, n))| **n > 0.0)
+        {
+            let (pull, slope) = (self.pressure.pull(j, old), self.slopes[j]);
+            let step = (pull.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
+            worst = worst.max(step);
+            let margin = if step > 0.0 { step } else { ((slope.abs() - pull.slope[side(slope)]) / norm).min(0.0) };
+            if old == 0.0 && margin.is_finite() {
+                outsiders.push((margin, j));
+            }
+        }
+        self.stationarity = worst / self.model.scale;
+        outsiders
+    }
+
+    /// The support and the most eager of `outsiders`, sorted.
+    fn working_set(&self, mut outsiders: Vec<(f64, usize)>) -> Vec<usize> {
+        let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
+        let eager = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
+        let room = set.len().max(100).max(self.x.len() / 200);
+        let count = (eager + set.len() / 8).min(room).min(outsiders.len());
+        if count < outsiders.len() {
+            outsiders.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        }
+        set.extend(outsiders[..count].iter().map(|(_, j)| j));
+        set.sort_unstable();
+        set
+    }
+
+    /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
+    pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
+        let (last_sweep, mut best, mut idle) =
+            (self.sweeps.saturating_add(max_sweeps), (f64::INFINITY, f64::INFINITY), 0);
+        loop {
+            self.refresh();
+            let (outsiders, objective) = (self.score(), self.objective());
+            if !(objective.is_finite() && self.stationarity.is_finite()) {
+                return Err(DIVERGED);
+            }
+            let stopped = self.watch.report(self.sweeps, fraction_done(self.stationarity, tolerance), Some(objective));
+            let progressed = self.stationarity < 0.9 * best.0 || objective < best.1 - 1e-14 * self.model.null_loss;
+            (best, idle) =
+                ((best.0.min(self.stationarity), best.1.min(objective)), if progressed { 0 } else { idle + 1 });
+            match stopped {
+                _ if self.stationarity <= tolerance => return Ok(Status::Converged),
+                Some(status) => return Ok(status),
+                None if self.sweeps >= last_sweep => return Ok(Status::IterationLimit),
+                None if idle >= 5 => return Ok(Status::Stalled),
+                None => {}
+            }
+            // While many coordinates still wait outside, precision on this set would be wasted.
+            let waiting = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
+            let reduction = if self.model.columns.gram.is_some() {
+                0.0
+            } else if waiting > 50 {
+                0.03
+            } else {
+                1e-4
+            };
+            let target = (reduction * self.stationarity).max(0.3 * tolerance).max(1e-16) * self.model.scale;
+            self.visit(outsiders, Visit { target, max_sweeps: (last_sweep - self.sweeps).min(500), thorough: true });
+        }
+    }
+
+    /// A few plain sweeps, for one stage of a continuation.
+    pub fn relax(&mut self, max_sweeps: usize) {
+        self.refresh();
+        let outsiders = if self.model.columns.gram.is_some() { Vec::new() } else { self.score() };
+        self.visit(outsiders, Visit { target: 1e-4 * self.model.scale, max_sweeps, thorough: false });
+    }
+
+    fn visit(&mut self, outsiders: Vec<(f64, usize)>, visit: Visit) {
+        let columns = self.model.columns;
+        if let Some(gram) = &columns.gram {
+            return self.visit_by_gram(gram, visit);
+        }
+        let set = self.working_set(outsiders);
+        let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
+        let sweep_cost = set.len() as f64 * (VISIT_COST + 1.5 * columns.design.column_cost());
+        // Rent or buy: pay for the Gram matrix once residual sweeps have cost, or are about to cost, as much.
+        let expected = if visit.thorough { 8.0 } else { visit.max_sweeps as f64 };
+        let useful = set.len() <= MAX_GRAM && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
+        let ahead = if columns.design.is_sparse() { 0.0 } else { expected * sweep_cost };
+        if useful && price <= self.regret + ahead {
+            let mut cache = std::mem::take(&mut self.cache);
+            if cache.cover(columns, &set, self.watch) {
+                self.visit_by_gram(&cache, visit);
+            }
+            (self.cache, self.regret, self.work) = (cache, 0.0, self.work + price);
+            return;
+        }
+        let affordable = if useful { ((price - self.regret) / sweep_cost) as usize + 1 } else { usize::MAX };
+        let design = visit.thorough.then(|| columns.design.packed(&set)).flatten();
+        let packed = design.as_deref().map(|design| columns.restricted(design, &set));
+        let slopes = ByResidual {
+            columns: packed.as_ref().unwrap_or(columns),
+            packed: packed.is_some(),
+            residual: &mut self.residual,
+        };
+        let mut sweeper = Sweeper {
+            slopes,
+            set: &set,
+            norms: &columns.norms,
+            x: &mut self.x,
+            pressure: &mut self.pressure,
+            moves: 0,
+        };
+        let sweeps =
+            run(&mut sweeper, Visit { max_sweeps: visit.max_sweeps.min(affordable), ..visit }, self.watch, |_| {});
+        self.sweeps += sweeps;
+        self.work += sweeps as f64 * sweep_cost;
+        self.regret += if useful { sweeps as f64 * sweep_cost } else { 0.0 };
+    }
+
+    fn sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {
+        let slopes = ByGram { gram, slopes: gram.members.iter().map(|&j| self.slopes[j]).collect() };
+        let norms = &self.model.columns.norms;
+        Sweeper { slopes, set: &gram.members, norms, x: &mut self.x, pressure: &mut self.pressure, moves: 0 }
+    }
+
+    fn visit_by_gram(&mut self, gram: &Gram, visit: Visit) {
+        let (watch, len, earlier_sweeps) = (self.watch, gram.members.len() as f64, self.sweeps);
+        let mut sweeper = self.sweeper(gram);
+        let mut solved_at = 0;
+        let sweeps = run(&mut sweeper, visit, watch, |sweeper| {
+            // Rent or buy again: factor once the sweeps since the last factorisation have cost as much.
+            let size = sweeper.set.iter().filter(|&&j| sweeper.x[j] != 0.0).count() as f64;
+            if (sweeper.moves - solved_at) as f64 * len >= size.powi(2) * (4.0 + size / 40.0) {
+                sweeper.solve_on_support(8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize);
+                solved_at = sweeper.moves;
+            }
+        });
+        let moves = sweeper.moves as f64;
+        self.sweeps += sweeps;
+        self.work += sweeps as f64 * len * VISIT_COST + moves * (VISIT_COST + 0.5 * len);
+    }
+
+    /// Refines a converged point to working precision where that is cheap, and clears entries that are only
+    /// rounding error. Ends refreshed.
+    pub fn polish(&mut self) {
+        let (columns, mut cache) = (self.model.columns, std::mem::take(&mut self.cache));
+        let support: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
+        let size = support.len() as f64;
+        if columns.gram_cost(size, size) + size.powi(3) / 40.0 > 0.1 * self.work + 1e6 {
+            return;
+        }
+        if columns.gram.is_some() || cache.cover(columns, &support, self.watch) {
+            self.sweeper(columns.gram.as_ref().unwrap_or(&cache)).solve_on_support(4);
+        }
+        let floor = 1e-13 * self.model.scale;
+        self.x.iter_mut().zip(&columns.norms).filter(|(t, norm)| t.abs() * **norm < floor).for_each(|(t, _)| *t = 0.0);
+        self.refresh();
+        self.score();
+    }
+
+    /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
+    /// pass over A and needs no Gram matrix. Call it refreshed; returns whether anything changed.
+    pub fn swap_neighbours(&mut self) -> bool {
+        let (columns, rules, floor) = (self.model.columns, self.pressure.rules, 1e-12 * self.model.null_loss);
+        let all: Vec<usize> = (0..self.x.len()).collect();
+        self.residual = self.model.residual(&self.x).0;
+        let slopes = ByResidual { columns, packed: false, residual: &mut self.residual };
+        let mut sweeper = Sweeper {
+            slopes,
+            set: &all,
+            norms: &columns.norms,
+            x: &mut self.x,
+            pressure: &mut self.pressure,
+            moves: 0,
+        };
+        let mut swapped = false;
+        for i in 0..all.len() {
+            if sweeper.x[i] == 0.0 || self.watch.poll().is_some() {
+                continue;
+            }
+            sweeper.set_to(i, 0.0);
+            let mut best = (i, sweeper.best(i));
+            for link in &rules.links {
+                link.structure.for_each_neighbour(i, |j, _| {
+                    let offer = if sweeper.x[j] == 0.0 { sweeper.best(j) } else { (0.0, 0.0) };
+                    if offer.1 < best.1.1 - floor {
+                        best = (j, offer);
+                    }
+                });
+            }
+            sweeper.set_to(best.0, best.1.0);
+            swapped |= best.0 != i;
+        }
+        self.work += all.len() as f64 * (VISIT_COST + 2.0 * columns.design.column_cost());
+        swapped
+    }
+}
+
+/// Sweeps until the visit is over, and returns how often. On a thorough visit `assist` is offered a turn regularly.
+fn run<S: Slopes>(
+    sweeper: &mut Sweeper<S>,
+    visit: Visit,
+    watch: Watch,
+    mut assist: impl FnMut(&mut Sweeper<S>),
+) -> usize {
+    let mut history = Vec::new();
+    for done in 1..=visit.max_sweeps {
+        let moved = sweeper.sweep();
+        if moved <= visit.target || !moved.is_finite() || (sweeper.set.len() > 256 && watch.poll().is_some()) {
+            return done;
+        }
+        if visit.thorough {
+            history.push(sweeper.values());
+            if history.len() > HISTORY {
+                sweeper.extrapolate(&history);
+                history.clear();
+                assist(sweeper);
+            }
+        }
+    }
+    visit.max_sweeps
+}

@@ -1,0 +1,289 @@
+//! The search for the global minimum: continuation in λ, exchange moves and seeded restarts.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+use rayon::prelude::*;
+use swagger_core::internal::vector::{dot, quantile};
+
+use super::columns::Model;
+use super::descent::Descent;
+use super::exchange;
+use crate::conjugate::{self, Stop};
+use crate::control::Watch;
+use crate::rules::Rules;
+use crate::solution::Outcome;
+use crate::{Result, Solver};
+
+/// The tolerance of the descents whose results are only compared.
+const SCOUTING_TOLERANCE: f64 = 1e-6;
+/// The work allowed at effort 1: about 50 ms, plus this many passes over A.
+const BASE_BUDGET: f64 = 2e8;
+const BUDGET_PASSES: f64 = 30.0;
+/// How many restarts must reach the best point, and how many if every rival's objective is more than twice its own.
+const AGREEMENT: f64 = 24.0;
+const AGREEMENT_IF_CLEAR: f64 = 3.0;
+/// The spreads of the restarts' log-normal factors, in turn. The wide one is close to a random start.
+const JITTER: [f64; 4] = [3.2, 0.8, 0.8, 1.2];
+
+struct Candidate {
+    x: Vec<f64>,
+    objective: f64,
+    /// The objective of the second-best point met on the way.
+    runner_up: f64,
+    work: f64,
+    sweeps: usize,
+}
+
+struct Search<'a> {
+    solver: &'a Solver<'a>,
+    model: &'a Model<'a>,
+    watch: Watch<'a>,
+    /// Where continuations begin.
+    origin: Vec<f64>,
+    /// The work that restarts may add up to.
+    budget: f64,
+}
+
+pub fn minimise(solver: &Solver, model: &Model, rules: &Rules, start: Option<&[f64]>, watch: Watch) -> Result<Outcome> {
+    let len = model.columns.len();
+    let (mut x, mut sweeps) = (start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec), 0);
+    let searching = !rules.is_convex() && model.null_loss > 0.0;
+    if searching {
+        let pass = len as f64 * model.columns.design.column_cost();
+        let budget = solver.effort * (BASE_BUDGET + BUDGET_PASSES * pass);
+        let search = Search { solver, model, watch, origin: minimum_norm_fit(model, rules, watch), budget };
+        let constraint = rules.as_constraint();
+        let mut best = search.restarts(
+            |index, rng| search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng),
+            rules.is_constrained(),
+        )?;
+        if rules.is_coupled() && !rules.is_constrained() {
+            // The best feasible point is a start like no other when λ is large.
+            let starts: Vec<&[f64]> = start.into_iter().chain([&best.x[..]]).collect();
+            let soft = search.restarts(|index, rng| search.penalised_point(rules, &starts, index, rng), true)?;
+            best = Candidate { sweeps: best.sweeps + soft.sweeps, ..soft };
+        }
+        (x, sweeps) = (best.x, best.sweeps);
+    } else if model.null_loss == 0.0 {
+        x.fill(0.0);
+    }
+    let mut descent = Descent::new(model, rules, x, if searching { watch.nested() } else { watch });
+    descent.precise = true;
+    descent.make_feasible();
+    let status = descent.converge(solver.tolerance_for(f64::EPSILON), solver.iteration_limit())?;
+    if status.is_solved() {
+        descent.polish();
+    }
+    let status = watch.stopped().filter(|_| searching).unwrap_or(status);
+    Ok(Outcome::new(descent.x, descent.stationarity, sweeps + descent.sweeps, status))
+}
+
+/// Near the least-squares fit of least norm, with columns scaled to unit length.
+fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
+    let norms = &model.columns.norms;
+    let unscaled =
+        |v: &[f64]| -> Vec<f64> { v.iter().zip(norms).map(|(v, &n)| if n > 0.0 { v / n } else { 0.0 }).collect() };
+    let f = |v: &[f64], gradient: &mut [f64]| {
+        let loss = model.slopes(&unscaled(v), gradient);
+        gradient.iter_mut().zip(norms).for_each(|(g, &n)| *g = if n > 0.0 { -*g / n } else { 0.0 });
+        loss
+    };
+    let mut v = vec![0.0; norms.len()];
+    let max_iterations = if model.columns.gram.is_some() { 30 } else { 2 };
+    conjugate::minimise(
+        &f,
+        true,
+        1.0,
+        &mut v,
+        Stop { reduction: 1e-3, max_iterations, interrupted: &|| watch.poll().is_some() },
+    );
+    v.iter_mut().filter(|v| rules.nonneg && **v < 0.0).for_each(|v| *v = 0.0);
+    unscaled(&v)
+}
+
+impl Search<'_> {
+    /// The best of `attempt(0)`, `attempt(1)`, ..., until enough of them agree or the budget is spent.
+    ///
+    /// Attempts run in parallel but are judged in order, so the number of threads does not change the answer.
+    fn restarts(
+        &self,
+        attempt: impl Fn(usize, &mut ChaCha8Rng) -> Result<Candidate> + Sync,
+        reporting: bool,
+    ) -> Result<Candidate> {
+        let (effort, null_loss) = (self.solver.effort, self.model.null_loss);
+        let seeded = |index: usize| {
+            let mut rng = ChaCha8Rng::seed_from_u64(self.solver.seed);
+            rng.set_stream(index as u64);
+            attempt(index, &mut rng)
+        };
+        let mut best = seeded(0)?;
+        let (mut done, mut agreeing, mut work, mut sweeps) = (1, 1, best.work, best.sweeps);
+        let mut waiting = Vec::new().into_iter();
+        loop {
+            // Restarts agree on a wrong point now and then, but such a point rarely stands clear of its rivals.
+            let is_clear = best.runner_up > 2.0 * best.objective;
+            let needed = effort.sqrt() * if is_clear { AGREEMENT_IF_CLEAR } else { AGREEMENT };
+            let spent = work * (1.0 + 1.0 / done as f64) / self.budget;
+            let watch = if reporting { self.watch } else { self.watch.nested() };
+            let stopped = watch.report(done, spent.max(agreeing as f64 / needed), Some(best.objective)).is_some();
+            let exact_fit = best.objective.abs() <= 1e-12 * null_loss;
+            if stopped || exact_fit || agreeing as f64 >= needed || spent >= 1.0 {
+                return Ok(Candidate { sweeps, ..best });
+            }
+            if waiting.len() == 0 {
+                // Threads are woken only once the search has proved long enough to repay it.
+                let wave = if work > 3e6 && rayon::current_thread_index().is_none() {
+                    rayon::current_num_threads()
+                } else {
+                    1
+                };
+                let each = if wave > 1 { (1e6 * done as f64 / work).clamp(1.0, 4.0) as usize } else { 1 };
+                let indices = done..done + wave * each;
+                let results: Vec<_> = if wave > 1 {
+                    indices.into_par_iter().map(&seeded).collect()
+                } else {
+                    indices.map(&seeded).collect()
+                };
+                waiting = results.into_iter();
+            }
+            let next = waiting.next().expect("a wave has at least one attempt")?;
+            (done, work, sweeps) = (done + 1, work + next.work, sweeps + next.sweeps);
+            let resolution = 1e-8 * best.objective.abs() + 1e-12 * null_loss;
+            if next.objective < best.objective - resolution {
+                (best, agreeing) = (Candidate { runner_up: next.runner_up.min(best.objective), ..next }, 1);
+            } else if next.objective <= best.objective + resolution {
+                (best.runner_up, agreeing) = (best.runner_up.min(next.runner_up), agreeing + 1);
+            } else {
+                best.runner_up = best.runner_up.min(next.objective);
+            }
+        }
+    }
+
+    fn descent<'s>(&'s self, rules: &'s Rules, from: &[f64]) -> Descent<'s> {
+        Descent::new(self.model, rules, from.to_vec(), self.watch.nested())
+    }
+
+    fn settle(&self, descent: &mut Descent) -> Result<()> {
+        descent.converge(SCOUTING_TOLERANCE, self.solver.iteration_limit().min(2000)).map(|_| ())
+    }
+
+    /// Log-normal factors that make each restart favour other unknowns. The first restart has none.
+    fn jitter(&self, index: usize, rng: &mut ChaCha8Rng) -> Vec<f64> {
+        let spread = JITTER[index % JITTER.len()];
+        let mut draw = || -> f64 { StandardNormal.sample(rng) };
+        self.origin.iter().map(|_| if index == 0 { 1.0 } else { (spread * draw()).exp() }).collect()
+    }
+
+    /// One attempt at the constrained problem.
+    fn feasible_point(
+        &self,
+        rules: &Rules,
+        start: Option<&[f64]>,
+        index: usize,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Candidate> {
+        let mut descent = self.descent(rules, start.unwrap_or(&self.origin));
+        if start.is_none() {
+            self.continuation(&mut descent, &self.jitter(index, rng));
+        }
+        descent.make_feasible();
+        self.settle(&mut descent)?;
+        let mut runner_up = f64::INFINITY;
+        if self.solver.effort > 0.0 && self.watch.stopped().is_none() {
+            let size = descent.x.iter().filter(|t| **t != 0.0).count();
+            let patience = (30.0 * self.solver.effort.sqrt()) as usize + size;
+            if let Some(second) = exchange::improve(&mut descent, patience, self.budget, rng) {
+                runner_up = second;
+                self.settle(&mut descent)?;
+            }
+            // Without the whole Gram matrix the exchange search may have seen only a shortlist, or not run.
+            for _ in 0..if self.model.columns.gram.is_some() { 0 } else { 10 } {
+                let (before, swapped) = (descent.objective(), descent.swap_neighbours());
+                if swapped {
+                    self.settle(&mut descent)?;
+                }
+                if !swapped || descent.objective() > before * (1.0 - 1e-3 / self.solver.effort) {
+                    break;
+                }
+            }
+        }
+        Ok(Candidate {
+            objective: descent.objective(),
+            runner_up,
+            work: descent.work,
+            sweeps: descent.sweeps,
+            x: descent.x,
+        })
+    }
+
+    /// Raises λ geometrically, on columns of unit length, until the point is feasible.
+    fn continuation(&self, descent: &mut Descent, jitter: &[f64]) {
+        let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
+        descent.pressure.scale = norms.iter().zip(jitter).map(|(norm, jitter)| norm * jitter).collect();
+        descent.pressure.counting = false;
+        let heaviest = rules.links.iter().map(|link| link.weight).fold(f64::MIN_POSITIVE, f64::max);
+        let sizes: Vec<f64> = descent.x.iter().zip(norms).map(|(t, norm)| t * norm).collect();
+        // A coordinate's threshold grows with its number of neighbours, so begin lower where there are many.
+        let crowding = rules.penalty(&sizes) / heaviest / dot(&sizes, &sizes).max(f64::MIN_POSITIVE);
+        let growth = 1.0 + 0.3 / self.solver.effort.clamp(1.0, 100.0).sqrt();
+        let mut level = 0.15 / crowding.max(1.0);
+        while level < 4.0 && self.watch.poll().is_none() {
+            descent.pressure.lambda = 0.5 * level / heaviest;
+            if rules.counts_nonzeros() {
+                self.press_toward_sparsity(descent, jitter, level);
+            }
+            descent.relax(3);
+            if !rules.counts_nonzeros() && rules.penalty(&descent.x) == 0.0 {
+                break;
+            }
+            level *= growth;
+        }
+    }
+
+    /// Stands in for the `l0` cost and the cap during continuation: a reweighted ℓ₁ term that fades above the size
+    /// at which an entry is worth keeping.
+    fn press_toward_sparsity(&self, descent: &mut Descent, jitter: &[f64], level: f64) {
+        let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
+        let sizes: Vec<f64> = descent.x.iter().zip(norms).map(|(t, norm)| t.abs() * norm).collect();
+        let capped = match sizes.len().checked_sub(rules.max_nonzeros) {
+            Some(excluded) => quantile(&mut sizes.clone(), (excluded as f64 + 0.5) / sizes.len() as f64),
+            None => 0.0,
+        };
+        let worth = capped.max((2.0 * rules.l0).sqrt()).max(1e-12 * self.model.scale);
+        let weight = |j: usize| level.min(1.0) * jitter[j] * norms[j] * worth * worth / (worth + 3.0 * sizes[j]);
+        descent.pressure.extra_l1 = (0..sizes.len()).map(weight).collect();
+    }
+
+    /// One attempt at the penalised problem. The first is the best of `starts` and a plain continuation.
+    fn penalised_point(
+        &self,
+        rules: &Rules,
+        starts: &[&[f64]],
+        index: usize,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Candidate> {
+        let mut descent = self.descent(rules, &self.origin);
+        let jitter = self.jitter(index, rng);
+        const STAGES: i32 = 12;
+        descent.pressure.counting = false;
+        for left in (1..=STAGES).rev().take_while(|_| self.watch.poll().is_none()) {
+            descent.pressure.lambda = rules.lambda * 0.6f64.powi(left);
+            descent.pressure.scale = jitter.iter().map(|d| d.powf(f64::from(left.min(3)) / 3.0)).collect();
+            descent.relax(3);
+        }
+        let mut best: Option<(f64, Vec<f64>)> = None;
+        for from in [None].into_iter().chain(starts.iter().filter(|_| index == 0).map(Some)) {
+            if let Some(from) = from {
+                descent.x.copy_from_slice(from);
+            }
+            descent.make_feasible();
+            self.settle(&mut descent)?;
+            if best.as_ref().is_none_or(|(objective, _)| descent.objective() < *objective) {
+                best = Some((descent.objective(), descent.x.clone()));
+            }
+        }
+        let (objective, x) = best.expect("the continuation is always tried");
+        Ok(Candidate { x, objective, runner_up: f64::INFINITY, work: descent.work, sweeps: descent.sweeps })
+    }
+}

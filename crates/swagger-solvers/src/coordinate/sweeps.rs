@@ -1,0 +1,211 @@
+//! Moves on a working set: coordinate sweeps, extrapolation and direct solves. Each lowers the objective.
+
+use swagger_core::internal::dense::Cholesky;
+use swagger_core::internal::vector::{add_scaled, dot};
+
+use super::columns::{Columns, Residual};
+use super::gram::Gram;
+use crate::pressure::Pressure;
+use crate::pull::side;
+
+/// The slopes `-∂f/∂x` of a working set, by position in it.
+pub trait Slopes {
+    fn get(&self, k: usize, j: usize) -> f64;
+    /// Accounts for `xⱼ += step`.
+    fn shift(&mut self, k: usize, j: usize, step: f64);
+}
+
+/// Slopes kept up to date through the Gram matrix: free to read, `O(set)` to move.
+pub struct ByGram<'a> {
+    pub gram: &'a Gram,
+    pub slopes: Vec<f64>,
+}
+
+/// Slopes computed from the residual: one column to read, one to move.
+pub struct ByResidual<'a> {
+    pub columns: &'a Columns<'a>,
+    /// Whether `columns` holds the working set alone, in its order.
+    pub packed: bool,
+    pub residual: &'a mut Residual,
+}
+
+impl Slopes for ByGram<'_> {
+    #[inline]
+    fn get(&self, k: usize, _: usize) -> f64 {
+        self.slopes[k]
+    }
+
+    #[inline]
+    fn shift(&mut self, k: usize, _: usize, step: f64) {
+        add_scaled(&mut self.slopes, -step, self.gram.column(k));
+    }
+}
+
+impl Slopes for ByResidual<'_> {
+    #[inline]
+    fn get(&self, k: usize, j: usize) -> f64 {
+        self.columns.slope(if self.packed { k } else { j }, self.residual)
+    }
+
+    #[inline]
+    fn shift(&mut self, k: usize, j: usize, step: f64) {
+        self.columns.shift(if self.packed { k } else { j }, step, self.residual);
+    }
+}
+
+pub struct Sweeper<'s, 'a, S> {
+    pub slopes: S,
+    pub set: &'s [usize],
+    pub norms: &'s [f64],
+    pub x: &'s mut [f64],
+    pub pressure: &'s mut Pressure<'a>,
+    /// The number of coordinate changes so far.
+    pub moves: usize,
+}
+
+impl<S: Slopes> Sweeper<'_, '_, S> {
+    #[inline]
+    pub fn set_to(&mut self, k: usize, value: f64) {
+        let j = self.set[k];
+        let old = std::mem::replace(&mut self.x[j], value);
+        if value != old {
+            self.slopes.shift(k, j, value - old);
+            self.pressure.moved(j, old, value);
+            self.moves += 1;
+        }
+    }
+
+    /// The best value of one coordinate, and the change in the objective if it went there.
+    #[inline]
+    pub fn best(&mut self, k: usize) -> (f64, f64) {
+        let j = self.set[k];
+        let (old, curvature) = (self.x[j], self.norms[j] * self.norms[j]);
+        let pull = self.pressure.pull(j, old);
+        if curvature == 0.0 || (old == 0.0 && pull.slope == [f64::INFINITY; 2]) {
+            return (0.0, 0.0);
+        }
+        let slope = self.slopes.get(k, j);
+        let new = pull.minimise(curvature, slope + curvature * old);
+        (new, (new - old) * (0.5 * curvature * (new - old) - slope) + pull.change(old, new))
+    }
+
+    /// Minimises over each coordinate in turn. Returns the largest move, in the units of the data.
+    pub fn sweep(&mut self) -> f64 {
+        let mut largest = 0.0;
+        for k in 0..self.set.len() {
+            let (j, value) = (self.set[k], self.best(k).0);
+            let moved = (value - self.x[j]).abs() * self.norms[j];
+            if moved > largest || moved.is_nan() {
+                largest = moved;
+            }
+            self.set_to(k, value);
+        }
+        largest
+    }
+
+    pub fn values(&self) -> Vec<f64> {
+        self.set.iter().map(|&j| self.x[j]).collect()
+    }
+
+    /// Goes to `target` if that lowers the objective. Summing the change move by move keeps it accurate when tiny.
+    fn try_point(&mut self, target: &[f64]) {
+        if !target.iter().all(|t| t.is_finite()) {
+            return;
+        }
+        let (before, mut change) = (self.values(), 0.0);
+        for (k, (&new, &old)) in target.iter().zip(&before).enumerate().filter(|(_, (new, old))| new != old) {
+            let j = self.set[k];
+            change += (new - old) * (0.5 * self.norms[j].powi(2) * (new - old) - self.slopes.get(k, j));
+            change += self.pressure.pull(j, old).change(old, new);
+            self.set_to(k, new);
+        }
+        if change > 0.0 || change.is_nan() {
+            before.iter().enumerate().for_each(|(k, &old)| self.set_to(k, old));
+        }
+    }
+
+    /// Anderson extrapolation from the values after consecutive sweeps, the last being the present ones.
+    pub fn extrapolate(&mut self, history: &[Vec<f64>]) {
+        let difference = |pair: &[Vec<f64>]| -> Vec<f64> {
+            self.set.iter().enumerate().map(|(k, &j)| (pair[1][k] - pair[0][k]) * self.norms[j]).collect()
+        };
+        let steps: Vec<Vec<f64>> = history.windows(2).map(difference).collect();
+        let count = steps.len();
+        let entry = |at: usize| {
+            dot(&steps[at % count], &steps[at / count]) * if at.is_multiple_of(count + 1) { 1.0 + 1e-10 } else { 1.0 }
+        };
+        let Some(factor) = Cholesky::new((0..count * count).map(entry).collect(), count) else { return };
+        let mut shares = vec![1.0; count];
+        factor.solve(&mut shares);
+        let (total, mut target) = (shares.iter().sum::<f64>(), vec![0.0; self.set.len()]);
+        shares.iter().zip(&history[1..]).for_each(|(share, values)| add_scaled(&mut target, share / total, values));
+        target
+            .iter_mut()
+            .zip(&history[count])
+            .filter(|(new, old)| **new * **old <= 0.0)
+            .for_each(|(new, _)| *new = 0.0);
+        self.try_point(&target);
+    }
+}
+
+impl Sweeper<'_, '_, ByGram<'_>> {
+    /// Newton's method on the present sign pattern, where the objective is quadratic. An entry that reaches a kink
+    /// at zero is dropped, at most `max_drops` times.
+    pub fn solve_on_support(&mut self, max_drops: usize) {
+        let mut target = self.values();
+        let mut support: Vec<usize> = (0..target.len()).filter(|&k| target[k] != 0.0).collect();
+        let rules = self.pressure.rules;
+        let soft = rules.is_coupled() && !self.pressure.is_hard();
+        if support.is_empty() || (soft && rules.has_powers()) {
+            return;
+        }
+        let (mut force, mut bends) = (Vec::new(), Vec::new());
+        for &k in &support {
+            let (t, pull) = (target[k], self.pressure.pull(self.set[k], target[k]));
+            force.push(self.slopes.slopes[k] - pull.slope[side(t)].copysign(t) - pull.bend[side(t)] * t);
+            bends.push(pull.bend[side(t)]);
+        }
+        // A ridge turns a singular system's step into one along its null space, which ends at a kink.
+        let factored = [0.0, 1e-12]
+            .into_iter()
+            .find_map(|ridge| Cholesky::new(self.hessian(&support, &bends, soft, ridge), support.len()));
+        let Some(mut factor) = factored else { return };
+        for _ in 0..=max_drops {
+            let mut step = force.clone();
+            factor.solve(&mut step);
+            let crossings = support.iter().zip(&step).map(|(&k, step)| -target[k] / step).enumerate();
+            let kink = crossings.filter(|(_, share)| (0.0..1.0).contains(share)).min_by(|a, b| a.1.total_cmp(&b.1));
+            let kink = kink.filter(|_| soft || rules.is_signed());
+            let share = kink.map_or(1.0, |(_, share)| share);
+            support.iter().zip(&step).for_each(|(&k, step)| target[k] += share * step);
+            let Some((gone, _)) = kink else { break };
+            target[support.remove(gone)] = 0.0;
+            force.remove(gone);
+            force.iter_mut().for_each(|force| *force *= 1.0 - share);
+            factor.remove(gone);
+        }
+        if rules.is_signed() {
+            target.iter_mut().zip(self.set).filter(|(t, j)| **t * self.x[**j] < 0.0).for_each(|(t, _)| *t = 0.0);
+        }
+        self.try_point(&target);
+    }
+
+    /// The lower triangle of `G + 2λ X S X` on `support`.
+    fn hessian(&self, support: &[usize], bends: &[f64], soft: bool, ridge: f64) -> Vec<f64> {
+        let len = support.len();
+        let mut hessian = vec![0.0; len * len];
+        for (c, (column, &k)) in hessian.chunks_mut(len).zip(support).enumerate() {
+            let (gram, j) = (self.slopes.gram.column(k), self.set[k]);
+            (c..len).for_each(|r| column[r] = gram[support[r]]);
+            column[c] += bends[c] + ridge * gram[k];
+            for link in self.pressure.rules.links.iter().filter(|_| soft) {
+                let factor = |i: usize| self.pressure.scale[i] * link.phi.derivative(self.x[i]);
+                let own = 2.0 * self.pressure.lambda * link.weight * factor(j);
+                for (entry, &other) in column[c + 1..].iter_mut().zip(&support[c + 1..]) {
+                    *entry += own * factor(self.set[other]) * link.structure.entry(j, self.set[other]);
+                }
+            }
+        }
+        hessian
+    }
+}

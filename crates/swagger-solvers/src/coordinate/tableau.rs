@@ -1,0 +1,168 @@
+//! The least-squares fit on a support, in a form from which the effect of any exchange can be read.
+
+use swagger_core::internal::vector::{add_scaled, vectorised};
+
+/// The most members that one exchange may drop.
+pub const MAX_DROPS: usize = 6;
+/// A column whose share outside the span of the support is below this counts as dependent on it.
+const INDEPENDENT: f64 = 1e-10;
+
+pub struct Member {
+    pub candidate: usize,
+    pub value: f64,
+    pub sign: f64,
+    /// This member's coefficient in the regression of each candidate on the support.
+    pub regression: Vec<f64>,
+    /// This member's row of the inverse Gram matrix of the support.
+    pub inverse: Vec<f64>,
+}
+
+pub struct Tableau {
+    pub members: Vec<Member>,
+    /// `-∂f/∂x` of each candidate.
+    pub slopes: Vec<f64>,
+    /// Each candidate's squared distance from the span of the support.
+    pub remainders: Vec<f64>,
+    /// The remainder below which a candidate cannot enter.
+    floors: Vec<f64>,
+    /// The objective less `f(0)`, without the `l0` term.
+    pub value: f64,
+    l1: f64,
+}
+
+/// The closed-form result of adding one candidate and dropping some members.
+#[derive(Clone, Copy)]
+pub struct Exchange {
+    pub change: f64,
+    /// The value at which the candidate enters.
+    pub entry: f64,
+    /// The multipliers that hold the dropped members at zero.
+    multipliers: [f64; MAX_DROPS],
+}
+
+impl Tableau {
+    pub fn new(moments: Vec<f64>, curvatures: Vec<f64>, l1: f64) -> Self {
+        let floors = curvatures.iter().map(|&c| if c > 0.0 { INDEPENDENT * c } else { f64::INFINITY }).collect();
+        Self { members: Vec::new(), slopes: moments, remainders: curvatures, floors, value: 0.0, l1 }
+    }
+
+    /// Adds candidate `j`, given its column of the Gram matrix. Returns false if it depends on the support.
+    pub fn add(&mut self, j: usize, sign: f64, gram: &[f64]) -> bool {
+        if self.remainders[j] <= self.floors[j] {
+            return false;
+        }
+        let mut row = gram.to_vec();
+        self.members.iter().for_each(|member| add_scaled(&mut row, -gram[member.candidate], &member.regression));
+        let pivot = row[j];
+        if pivot <= self.floors[j] {
+            return false;
+        }
+        let value = (self.slopes[j] - self.l1 * sign) / pivot;
+        self.value -= 0.5 * pivot * value * value;
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((row, slope), remainder) in row.iter_mut().zip(&mut self.slopes).zip(&mut self.remainders) {
+                    *slope -= value * *row;
+                    *remainder -= *row * *row * pivot.recip();
+                    *row *= pivot.recip();
+                }
+            },
+        );
+        let mut inverse: Vec<f64> = self.members.iter().map(|member| -member.regression[j] / pivot).collect();
+        inverse.push(pivot.recip());
+        for member in &mut self.members {
+            let share = member.regression[j];
+            member.value -= share * value;
+            add_scaled(&mut member.regression, -share, &row);
+            member.inverse.push(0.0);
+            member.inverse.iter_mut().zip(&inverse).for_each(|(h, new)| *h -= share * new);
+        }
+        self.members.push(Member { candidate: j, value, sign, regression: row, inverse });
+        true
+    }
+
+    /// Drops the member at `slot`, into which the last member moves.
+    pub fn drop(&mut self, slot: usize) -> Member {
+        let gone = self.members.swap_remove(slot);
+        let weight = gone.inverse[slot].recip();
+        self.value += 0.5 * weight * gone.value * gone.value;
+        add_scaled(&mut self.slopes, weight * gone.value, &gone.regression);
+        self.remainders.iter_mut().zip(&gone.regression).for_each(|(remainder, u)| *remainder += weight * u * u);
+        for member in &mut self.members {
+            let share = member.inverse[slot] * weight;
+            member.value -= share * gone.value;
+            add_scaled(&mut member.regression, -share, &gone.regression);
+            member.inverse.iter_mut().zip(&gone.inverse).for_each(|(h, old)| *h -= share * old);
+            member.inverse.swap_remove(slot);
+        }
+        gone
+    }
+
+    /// The effect of adding `j` and dropping the members at `slots`; `None` if `j` would not enter.
+    #[inline]
+    pub fn price(&self, j: usize, slots: &[usize]) -> Option<Exchange> {
+        // With H the inverse Gram matrix on the dropped members: p = H⁻¹ x and q = H⁻¹ u.
+        let (mut p, mut q) = ([0.0; MAX_DROPS], [0.0; MAX_DROPS]);
+        if let &[slot] = slots {
+            let member = &self.members[slot];
+            let weight = member.inverse[slot].recip();
+            (p[0], q[0]) = (member.value * weight, member.regression[j] * weight);
+        } else if !slots.is_empty() {
+            self.solve_dropped(j, slots, &mut p, &mut q);
+        }
+        let (mut cost, mut slope, mut remainder) = (0.0, self.slopes[j], self.remainders[j]);
+        for (d, &slot) in slots.iter().enumerate() {
+            let member = &self.members[slot];
+            cost += 0.5 * member.value * p[d];
+            slope += member.regression[j] * p[d];
+            remainder += member.regression[j] * q[d];
+        }
+        let excess = slope.abs() - self.l1;
+        (excess > 0.0 && remainder > self.floors[j]).then(|| {
+            let entry = (excess / remainder).copysign(slope);
+            Exchange {
+                change: cost - 0.5 * excess * entry.abs(),
+                entry,
+                multipliers: std::array::from_fn(|d| p[d] - q[d] * entry),
+            }
+        })
+    }
+
+    fn solve_dropped(&self, j: usize, slots: &[usize], p: &mut [f64; MAX_DROPS], q: &mut [f64; MAX_DROPS]) {
+        let (count, mut h) = (slots.len(), [[0.0; MAX_DROPS]; MAX_DROPS]);
+        for (r, &slot) in slots.iter().enumerate() {
+            let member = &self.members[slot];
+            (p[r], q[r]) = (member.value, member.regression[j]);
+            (r..count).for_each(|c| h[r][c] = member.inverse[slots[c]]);
+        }
+        for d in 0..count {
+            h[d][d] = h[d][d].recip();
+            for r in d + 1..count {
+                let factor = h[d][r] * h[d][d];
+                (r..count).for_each(|c| h[r][c] -= factor * h[d][c]);
+                (p[r], q[r]) = (p[r] - factor * p[d], q[r] - factor * q[d]);
+            }
+        }
+        for d in (0..count).rev() {
+            (d + 1..count).for_each(|c| (p[d], q[d]) = (p[d] - h[d][c] * p[c], q[d] - h[d][c] * q[c]));
+            (p[d], q[d]) = (p[d] * h[d][d], q[d] * h[d][d]);
+        }
+    }
+
+    /// The slot of the member that `exchange` would push furthest past zero, if any.
+    pub fn worst_sign_after(&self, j: usize, slots: &[usize], exchange: &Exchange) -> Option<usize> {
+        let after = |member: &Member| {
+            let held: f64 = slots.iter().zip(&exchange.multipliers).map(|(&slot, m)| member.inverse[slot] * m).sum();
+            member.value - member.regression[j] * exchange.entry - held
+        };
+        self.worst_sign(|slot, member| if slots.contains(&slot) { 0.0 } else { after(member) })
+    }
+
+    /// The slot of the member whose `value` is furthest on the wrong side of zero, if any.
+    pub fn worst_sign(&self, value: impl Fn(usize, &Member) -> f64) -> Option<usize> {
+        let signed = self.members.iter().enumerate().map(|(slot, member)| (slot, member.sign * value(slot, member)));
+        let depth = |&(slot, value): &(usize, f64)| value * value / self.members[slot].inverse[slot];
+        signed.filter(|(_, value)| *value < 0.0).max_by(|a, b| depth(a).total_cmp(&depth(b))).map(|(slot, _)| slot)
+    }
+}

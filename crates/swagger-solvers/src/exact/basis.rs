@@ -1,0 +1,103 @@
+//! A thin QR factorisation to which columns can be added and from which they can be removed.
+//!
+//! A proof cannot rest on a Gram matrix, which loses half the digits.
+
+use swagger_core::internal::vector::{add_scaled, dot, norm};
+
+/// A column of unit length that is closer than this to the span is taken to lie in it.
+const DEPENDENT: f64 = 1e-12;
+
+#[derive(Clone, Default)]
+pub struct Basis {
+    height: usize,
+    /// Orthonormal columns, one after the other.
+    q: Vec<f64>,
+    /// The columns of R down to the diagonal, one after the other.
+    r: Vec<f64>,
+    len: usize,
+}
+
+impl Basis {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    fn r_column(&self, k: usize) -> &[f64] {
+        &self.r[k * (k + 1) / 2..][..=k]
+    }
+
+    fn q_columns(&self) -> impl Iterator<Item = &[f64]> {
+        self.q.chunks_exact(self.height.max(1))
+    }
+
+    /// `Qᵀ v`.
+    pub fn coordinates(&self, v: &[f64]) -> Vec<f64> {
+        self.q_columns().map(|q| dot(q, v)).collect()
+    }
+
+    /// `v -= Q coordinates`.
+    pub fn subtract(&self, coordinates: &[f64], v: &mut [f64]) {
+        self.q_columns().zip(coordinates).for_each(|(q, c)| add_scaled(v, -c, q));
+    }
+
+    /// Adds a column of unit length unless it depends on the others. Returns its coordinates either way.
+    pub fn push(&mut self, column: &[f64]) -> (Vec<f64>, bool) {
+        self.height = column.len();
+        let (mut rest, mut coordinates) = (column.to_vec(), vec![0.0; self.len]);
+        // The second pass restores the orthogonality that cancellation costs the first.
+        for _ in 0..2 {
+            let part = self.coordinates(&rest);
+            self.subtract(&part, &mut rest);
+            add_scaled(&mut coordinates, 1.0, &part);
+        }
+        let length = norm(&rest);
+        let independent = length > DEPENDENT && self.len < self.height;
+        if independent {
+            coordinates.push(length);
+            self.q.extend(rest.iter().map(|v| v / length));
+            self.r.extend(&coordinates);
+            self.len += 1;
+        }
+        (coordinates, independent)
+    }
+
+    /// Removes a column, restoring the triangle by Givens rotations.
+    pub fn remove(&mut self, gone: usize) {
+        let (mut rotations, mut column) = (Vec::new(), Vec::new());
+        for k in gone..self.len - 1 {
+            column.clear();
+            column.extend_from_slice(self.r_column(k + 1));
+            for (row, &(cos, sin)) in (gone..).zip(&rotations) {
+                (column[row], column[row + 1]) =
+                    (cos * column[row] + sin * column[row + 1], cos * column[row + 1] - sin * column[row]);
+            }
+            let radius = (column[k] * column[k] + column[k + 1] * column[k + 1]).sqrt();
+            let (cos, sin) = (column[k] / radius, column[k + 1] / radius);
+            rotations.push((cos, sin));
+            column[k] = radius;
+            self.r[k * (k + 1) / 2..][..=k].copy_from_slice(&column[..=k]);
+            let (left, right) = self.q[k * self.height..].split_at_mut(self.height);
+            left.iter_mut().zip(right).for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
+        }
+        self.len -= 1;
+        self.q.truncate(self.len * self.height);
+        self.r.truncate(self.len * (self.len + 1) / 2);
+    }
+
+    /// Replaces `v` by `R⁻¹ v`.
+    pub fn solve(&self, v: &mut [f64]) {
+        for k in (0..self.len).rev() {
+            let column = self.r_column(k);
+            v[k] /= column[k];
+            (0..k).for_each(|row| v[row] -= v[k] * column[row]);
+        }
+    }
+
+    /// Replaces `v` by `R⁻ᵀ v`.
+    pub fn solve_transposed(&self, v: &mut [f64]) {
+        for k in 0..self.len {
+            let column = self.r_column(k);
+            v[k] = (v[k] - dot(&column[..k], &v[..k])) / column[k];
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The smooth loss `f`, in `f64`.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use swagger_core::internal::vector::{add_scaled, norm};
+
+use crate::Loss;
+use crate::map::Map;
+
+/// Returns a function's value at its first argument and writes the gradient to its second.
+pub type Smooth<'a> = dyn Fn(&[f64], &mut [f64]) -> f64 + 'a;
+
+#[derive(Clone)]
+pub enum Fit<'a> {
+    Linear(Linear<'a>),
+    Custom(&'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync)),
+}
+
+/// A loss on the predictions of a linear model. The intercept is minimised out, so `f` depends on `x` alone.
+#[derive(Clone)]
+pub struct Linear<'a> {
+    pub a: &'a dyn Map,
+    pub y: Vec<f64>,
+    pub weights: Option<Vec<f64>>,
+    pub loss: Loss,
+    pub intercept: bool,
+}
+
+impl Linear<'_> {
+    #[inline]
+    pub fn weight(&self, i: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |w| w[i])
+    }
+
+    /// The samples that count, as `(index, weight)`. Skipping the others keeps their overflows out of sums.
+    fn samples(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        (0..self.y.len()).map(|i| (i, self.weight(i))).filter(|(_, w)| *w > 0.0)
+    }
+
+    /// The predictions at `x`, with the best intercept added, and that intercept.
+    pub fn predict(&self, x: &[f64]) -> (Vec<f64>, f64) {
+        let mut eta = vec![0.0; self.y.len()];
+        self.a.forward(x, &mut eta);
+        let intercept = if self.intercept && !eta.is_empty() { self.best_intercept(&eta) } else { 0.0 };
+        eta.iter_mut().for_each(|eta| *eta += intercept);
+        (eta, intercept)
+    }
+
+    pub fn loss_of(&self, eta: &[f64]) -> f64 {
+        self.samples().fold(0.0, |sum, (i, w)| sum + w * self.loss.at(eta[i], self.y[i]).0)
+    }
+
+    /// Newton's method within a bracket; one step is exact for least squares.
+    fn best_intercept(&self, eta: &[f64]) -> f64 {
+        if self.loss == Loss::Poisson {
+            let top = self.samples().fold(f64::MIN, |top, (i, _)| top.max(eta[i]));
+            let seen: f64 = self.samples().map(|(i, w)| w * self.y[i]).sum();
+            let expected: f64 = self.samples().map(|(i, w)| w * (eta[i] - top).exp()).sum();
+            return (seen / expected).max(1e-30).ln() - top;
+        }
+        let (mut b, mut low, mut high, mut boost) = (0.0, f64::NEG_INFINITY, f64::INFINITY, 1.0);
+        let (mut last, mut last_slope) = (f64::NAN, f64::NAN);
+        for _ in 0..100 {
+            let (mut slope, mut size, mut curvature) = (0.0, 0.0, 0.0);
+            for (i, w) in self.samples() {
+                let term = w * self.loss.at(eta[i] + b, self.y[i]).1;
+                (slope, size) = (slope + term, size + term.abs());
+                curvature += w * self.loss.curvature(eta[i] + b, self.y[i]);
+            }
+            if self.loss == Loss::Squares {
+                return -slope / curvature;
+            }
+            if slope > 0.0 {
+                high = b
+            } else {
+                low = b
+            }
+            let secant = (slope - last_slope) / (b - last);
+            let bracketed = (high - low).is_finite();
+            let mut next = b - slope / if bracketed && secant > 0.0 { secant } else { curvature / boost };
+            if bracketed && !(low..=high).contains(&next) {
+                next = 0.5 * (low + high);
+            }
+            if slope.abs() <= 1e-14 * size || size < 1e-25 || next == b || !next.is_finite() {
+                break;
+            }
+            (last, last_slope, b, boost) = (b, slope, next, boost * 1.5);
+        }
+        b
+    }
+}
+
+impl Fit<'_> {
+    /// `f(x)` and the intercept.
+    pub fn value(&self, x: &[f64]) -> (f64, f64) {
+        match self {
+            Self::Custom(f) => (f(x, &mut vec![0.0; x.len()]), 0.0),
+            Self::Linear(model) => {
+                let (eta, intercept) = model.predict(x);
+                (model.loss_of(&eta), intercept)
+            }
+        }
+    }
+
+    /// Returns `f(x)` and writes `∇f(x)`.
+    pub fn evaluate(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        match self {
+            Self::Custom(f) => f(x, gradient),
+            Self::Linear(model) => {
+                let (eta, _) = model.predict(x);
+                let (mut slopes, mut value) = (vec![0.0; eta.len()], 0.0);
+                for (i, w) in model.samples() {
+                    let (loss, slope) = model.loss.at(eta[i], model.y[i]);
+                    (value, slopes[i]) = (value + w * loss, w * slope);
+                }
+                model.a.backward(&slopes, gradient);
+                value
+            }
+        }
+    }
+
+    pub fn is_quadratic(&self) -> bool {
+        matches!(self, Self::Linear(model) if model.loss == Loss::Squares)
+    }
+}
+
+/// The largest curvature of `f` near `x`, by `rounds` of power iteration on differences of gradients; after one
+/// round it is a typical curvature instead. 1 if `f` is flat.
+pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut direction: Vec<f64> = x.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
+    let mut gradient = vec![0.0; x.len()];
+    let value = f(x, &mut gradient);
+    // A probe in the problem's own units: short enough to be local, long enough to beat rounding.
+    let lengths = [norm(x), value.abs() / norm(&gradient), 1.0];
+    let reach = 1e-2 * lengths.into_iter().find(|length| length.is_normal()).unwrap_or(1.0);
+    let mut estimate = 1.0;
+    for _ in 0..rounds {
+        let mut probe = x.to_vec();
+        add_scaled(&mut probe, reach / norm(&direction), &direction);
+        f(&probe, &mut direction);
+        add_scaled(&mut direction, -1.0, &gradient);
+        let (before, now) = (estimate, norm(&direction) / reach);
+        if !now.is_normal() {
+            break;
+        }
+        estimate = now;
+        if (now / before - 1.0).abs() < 1e-3 {
+            break;
+        }
+    }
+    estimate
+}

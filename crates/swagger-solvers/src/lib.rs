@@ -1,0 +1,49 @@
+//! Solvers for estimation under mutual exclusivity. Every one minimises
+//!
+//! ```text
+//! f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx),     R(x) = Φ(Bx)ᵀ S Φ(Bx),
+//! ```
+//!
+//! and without a `lambda`, `R(x) = 0` is a hard constraint. State a [`Problem`] once and give it to any [`Solver`].
+//!
+//! ```
+//! use swagger_solvers::{Matrix, Problem, Structure};
+//!
+//! let a = Matrix::from_rows(&[1.0, 0.9, 0.0, 0.1, 0.0, 0.4, 1.0, 0.8, 0.5, 0.1, 0.2, 0.6], 3, 4)?;
+//! let y = [1.7, 0.0, -0.4];
+//! let solution = Problem::new(a, &y).penalty(Structure::groups(4, 2)?).solve()?;
+//! assert_eq!(solution.support(), [1, 3]);
+//! # Ok::<(), swagger_solvers::Error>(())
+//! ```
+
+mod admm;
+mod conjugate;
+mod control;
+mod coordinate;
+mod exact;
+mod fit;
+mod loss;
+mod map;
+mod path;
+mod pressure;
+mod problem;
+mod proximal;
+mod pull;
+mod rules;
+mod solution;
+mod solver;
+mod task;
+
+pub use control::{Control, Progress};
+pub use loss::{Loss, SmoothLoss};
+pub use path::{Criterion, Path, Weight};
+pub use problem::Problem;
+pub use solution::{Solution, Status};
+pub use solver::{Method, SignRule, Solver};
+pub use swagger_core::{Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs};
+
+/// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::control::{Session, Watch};
+}

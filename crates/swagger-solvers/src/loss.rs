@@ -1,0 +1,94 @@
+use swagger_core::internal::check;
+
+use crate::{Real, Result};
+
+/// The loss of one sample with prediction `η = (Ax)ᵢ + intercept` and observation `y`. `f` is their weighted sum.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[non_exhaustive]
+pub enum Loss {
+    /// `½ (η - y)²`.
+    #[default]
+    Squares,
+    /// `ln(1 + e^η) - y η` for `y` in `[0, 1]`. A label of -1 is read as 0.
+    Logistic,
+    /// `e^η - y - y (η - ln y)` for counts `y ≥ 0`: half the deviance, with a log link.
+    Poisson,
+    /// `½ r²` for `|r| ≤ δ` and `δ |r| - ½ δ²` beyond, with `r = η - y`.
+    Huber(f64),
+}
+
+/// Your own differentiable loss `f(x)`, for [`Problem::from_loss`](crate::Problem::from_loss).
+pub trait SmoothLoss<T>: Sync {
+    /// The length of `x`.
+    fn unknowns(&self) -> usize;
+
+    /// Returns `f(x)` and overwrites `gradient` with `∇f(x)`.
+    ///
+    /// Outside the domain of `f`, return infinity: the solver then shortens its step.
+    fn evaluate(&self, x: &[T], gradient: &mut [T]) -> f64;
+}
+
+impl Loss {
+    pub(crate) fn check<T: Real>(self, name: &str, y: &[T]) -> Result<()> {
+        check::finite(name, y)?;
+        match self {
+            Self::Squares => Ok(()),
+            Self::Logistic => {
+                check::each(name, y, "a label between 0 and 1, or -1", |y| y == -1.0 || (0.0..=1.0).contains(&y))
+            }
+            Self::Poisson => check::each(name, y, "a count that is not negative", |y| y >= 0.0),
+            Self::Huber(delta) => check::positive("the Huber threshold", delta),
+        }
+    }
+
+    /// The loss and its derivative in `eta`.
+    #[inline]
+    pub(crate) fn at(self, eta: f64, y: f64) -> (f64, f64) {
+        match self {
+            Self::Squares => (0.5 * (eta - y) * (eta - y), eta - y),
+            Self::Logistic => {
+                let (y, tail) = (y.max(0.0), (-eta.abs()).exp());
+                let (side, excess) = if eta > 0.0 { (1.0, -tail) } else { (0.0, tail) };
+                (tail.ln_1p() + (side - y) * eta, side - y + excess / (1.0 + tail))
+            }
+            Self::Poisson if y == 0.0 => (eta.exp(), eta.exp()),
+            Self::Poisson => {
+                let excess = eta - y.ln();
+                (y * (excess.exp_m1() - excess), y * excess.exp_m1())
+            }
+            Self::Huber(delta) => {
+                let slope = (eta - y).clamp(-delta, delta);
+                (slope * (eta - y - 0.5 * slope), slope)
+            }
+        }
+    }
+
+    /// The positive curvature of a quadratic model at `eta`.
+    ///
+    /// The floor keeps the model's minimum within reach where the loss is nearly linear.
+    pub(crate) fn curvature(self, eta: f64, y: f64) -> f64 {
+        let floored = |exact: f64| exact.max(self.at(eta, y).1.abs() / 30.0).max(1e-30);
+        match self {
+            Self::Squares => 1.0,
+            Self::Logistic => floored(0.25 / (0.5 * eta).cosh().powi(2)),
+            Self::Poisson => floored(eta.exp()),
+            Self::Huber(delta) => (delta / (eta - y).abs()).min(1.0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slopes_match_finite_differences() {
+        for loss in [Loss::Squares, Loss::Logistic, Loss::Poisson, Loss::Huber(0.6)] {
+            for (eta, y) in [(-3.0, 0.0), (0.3, 1.0), (2.5, 0.3), (0.9, 1.0)] {
+                let difference = (loss.at(eta + 1e-6, y).0 - loss.at(eta - 1e-6, y).0) / 2e-6;
+                assert!((difference - loss.at(eta, y).1).abs() < 1e-7, "{loss:?} at {eta}");
+            }
+        }
+        assert_eq!(Loss::Logistic.at(-800.0, 1.0), (800.0, -1.0));
+    }
+}

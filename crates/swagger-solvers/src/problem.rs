@@ -1,0 +1,118 @@
+use crate::{Loss, Matrix, Penalty, Real, Result, SmoothLoss, Solution, Solver};
+
+/// What to minimise: `f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx)`.
+///
+/// `l1` and `l0` apply once to each distinct B of the penalty's terms, and to `x` itself if there are no terms.
+/// A problem borrows its data, and is checked when it is solved.
+#[derive(Clone)]
+pub struct Problem<'a, T: Real> {
+    pub(crate) source: Source<'a, T>,
+    pub(crate) loss: Loss,
+    pub(crate) weights: Option<&'a [T]>,
+    pub(crate) intercept: bool,
+    pub(crate) penalty: Penalty<'a, T>,
+    pub(crate) lambda: Option<f64>,
+    pub(crate) l1: f64,
+    pub(crate) l0: f64,
+    pub(crate) max_nonzeros: Option<usize>,
+    pub(crate) nonneg: bool,
+    pub(crate) start: Option<&'a [T]>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'a, T> {
+    Linear(Matrix<'a, T>, &'a [T]),
+    Custom(&'a dyn SmoothLoss<T>),
+}
+
+impl<'a, T: Real> Problem<'a, T> {
+    /// The linear model `y ≈ A x`, with `f(x) = ½‖Ax - y‖²` until [`Problem::loss`] says otherwise.
+    pub fn new(a: impl Into<Matrix<'a, T>>, y: &'a [T]) -> Self {
+        Self::from_source(Source::Linear(a.into(), y))
+    }
+
+    /// A problem with your own `f`.
+    pub fn from_loss(loss: &'a dyn SmoothLoss<T>) -> Self {
+        Self::from_source(Source::Custom(loss))
+    }
+
+    fn from_source(source: Source<'a, T>) -> Self {
+        Self {
+            source,
+            loss: Loss::Squares,
+            weights: None,
+            intercept: false,
+            penalty: Penalty::default(),
+            lambda: None,
+            l1: 0.0,
+            l0: 0.0,
+            max_nonzeros: None,
+            nonneg: false,
+            start: None,
+        }
+    }
+
+    /// Sets the loss of each sample.
+    pub fn loss(self, loss: Loss) -> Self {
+        Self { loss, ..self }
+    }
+
+    /// Multiplies each sample's loss by a weight that is not negative.
+    pub fn sample_weights(self, weights: &'a [T]) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets whether to fit a constant, which is never penalised or constrained.
+    pub fn intercept(self, intercept: bool) -> Self {
+        Self { intercept, ..self }
+    }
+
+    /// Sets `R`, from a [`Structure`](crate::Structure), a [`Term`](crate::Term) or a [`Penalty`].
+    /// It is the hard constraint `R(x) = 0` until [`Problem::lambda`] is given.
+    pub fn penalty(self, penalty: impl Into<Penalty<'a, T>>) -> Self {
+        Self { penalty: penalty.into(), ..self }
+    }
+
+    /// Makes `R` a penalty of this weight instead of a constraint.
+    pub fn lambda(self, lambda: f64) -> Self {
+        Self { lambda: Some(lambda), ..self }
+    }
+
+    /// Adds `l1 · ‖Bx‖₁`.
+    pub fn l1(self, l1: f64) -> Self {
+        Self { l1, ..self }
+    }
+
+    /// Adds `l0` for each nonzero of `Bx`, so that a group stays empty unless it explains more than noise.
+    pub fn l0(self, l0: f64) -> Self {
+        Self { l0, ..self }
+    }
+
+    /// Allows `x` at most `count` nonzeros.
+    pub fn max_nonzeros(self, count: usize) -> Self {
+        Self { max_nonzeros: Some(count), ..self }
+    }
+
+    /// Sets whether `x ≥ 0` is required.
+    pub fn nonneg(self, nonneg: bool) -> Self {
+        Self { nonneg, ..self }
+    }
+
+    /// Starts from `x`, which need not be feasible, instead of the minimum-norm fit.
+    pub fn start(self, x: &'a [T]) -> Self {
+        Self { start: Some(x), ..self }
+    }
+
+    /// Solves with the default [`Solver`].
+    pub fn solve(&self) -> Result<Solution<T>> {
+        Solver::new().solve(self)
+    }
+}
+
+impl<T: Real> std::fmt::Debug for Problem<'_, T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("Problem");
+        fields.field("loss", &self.loss).field("lambda", &self.lambda).field("l1", &self.l1).field("l0", &self.l0);
+        fields.finish_non_exhaustive()
+    }
+}

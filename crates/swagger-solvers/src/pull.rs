@@ -1,0 +1,108 @@
+//! The exact minimum of the objective over one coordinate.
+
+/// What one coordinate pays for a value `t`, with the others fixed:
+/// `slope·|t| + ½ bend·t² + Σ w |t|^κ + toll·[t ≠ 0]`. Slope and bend are given for `t > 0` and for `t < 0`.
+#[derive(Debug, Clone, Default)]
+pub struct Pull {
+    /// Infinite where that sign is forbidden.
+    pub slope: [f64; 2],
+    pub bend: [f64; 2],
+    /// `(w, κ)` with `w > 0`.
+    pub powers: Vec<(f64, f64)>,
+    pub toll: f64,
+}
+
+/// The index into [`Pull::slope`] and [`Pull::bend`] for the sign of `t`.
+#[inline]
+pub fn side(t: f64) -> usize {
+    usize::from(t < 0.0)
+}
+
+impl Pull {
+    #[inline]
+    fn power_cost(&self, size: f64) -> f64 {
+        self.powers.iter().map(|(w, kappa)| w * size.powf(*kappa)).sum()
+    }
+
+    /// The cost of `new` less the cost of `old`.
+    #[inline]
+    pub fn change(&self, old: f64, new: f64) -> f64 {
+        let (s, from, to) = (side(new), old.abs(), new.abs());
+        if old * new > 0.0 && self.powers.is_empty() {
+            // Written as a product, so that a tiny step is not lost to cancellation.
+            return (to - from) * (self.slope[s] + 0.5 * self.bend[s] * (to + from));
+        }
+        let cost = |t: f64| match t.abs() {
+            0.0 => 0.0,
+            size => size * (self.slope[side(t)] + 0.5 * self.bend[side(t)] * size) + self.power_cost(size) + self.toll,
+        };
+        cost(new) - cost(old)
+    }
+
+    /// The minimiser of `½ a t² - b t` plus this pull; infinite if there is none.
+    #[inline]
+    pub fn minimise(&self, a: f64, b: f64) -> f64 {
+        let (a, excess) = (a + self.bend[side(b)], b.abs() - self.slope[side(b)]);
+        if excess <= 0.0 {
+            return 0.0;
+        }
+        if a <= 0.0 {
+            return f64::INFINITY.copysign(b);
+        }
+        let (size, paid) = if self.powers.is_empty() {
+            (excess / a, 0.0)
+        } else {
+            let size = self.last_root(a, excess);
+            (size, self.power_cost(size))
+        };
+        if size * (excess - 0.5 * a * size) - paid > self.toll { size.copysign(b) } else { 0.0 }
+    }
+
+    /// The largest root of `a t - b + Σ w κ t^(κ-1)`, or 0, by Newton's method from the right within a bracket.
+    fn last_root(&self, a: f64, b: f64) -> f64 {
+        let concave = self.powers.iter().all(|(_, kappa)| *kappa < 1.0);
+        let (mut low, mut high, mut t) = (0.0, b / a, b / a);
+        for _ in 0..100 {
+            let (mut value, mut slope) = (a * t - b, a);
+            for (w, kappa) in &self.powers {
+                let term = w * kappa * t.powf(kappa - 1.0);
+                value += term;
+                slope += term * (kappa - 1.0) / t;
+            }
+            if value > 0.0 {
+                high = t
+            } else {
+                low = t
+            }
+            let next = t - value / slope;
+            if slope > 0.0 && (next - t).abs() <= 1e-14 * t {
+                return next;
+            }
+            t = match slope > 0.0 && next > low && next < high {
+                true => next,
+                // With concave powers the function is convex, so Newton's method only fails if it has no root.
+                false if concave && low == 0.0 => return 0.0,
+                false => 0.5 * (low + high),
+            };
+        }
+        t
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_point_of_a_fine_grid_is_better() {
+        let power_sets = [vec![], vec![(0.8, 0.5)], vec![(3.0, 0.75)], vec![(5.0, 1.3)], vec![(0.3, 0.5), (0.4, 3.0)]];
+        for powers in power_sets {
+            for (b, toll) in [(-3.0, 0.0), (-1.0, 0.3), (0.1, 0.0), (1.2, 0.0), (2.0, 0.1), (4.0, 1.0)] {
+                let pull = Pull { slope: [0.2, 0.5], bend: [0.0, -0.3], powers: powers.clone(), toll };
+                let objective = |t: f64| 0.75 * t * t - b * t + pull.change(0.0, t);
+                let best = objective(pull.minimise(1.5, b));
+                assert!((-4000..4000).all(|k| objective(f64::from(k) * 1e-3) >= best - 1e-12), "{pull:?} {b}");
+            }
+        }
+    }
+}

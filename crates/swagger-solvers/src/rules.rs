@@ -1,0 +1,91 @@
+//! The part of the objective that is not smooth, on one vector.
+
+use swagger_core::internal::vector::dot;
+
+use crate::{Phi, Structure};
+
+/// One term of the penalty, without its B.
+#[derive(Debug, Clone)]
+pub struct Link {
+    pub structure: Structure,
+    pub phi: Phi,
+    pub weight: f64,
+    pub shift: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Rules {
+    pub links: Vec<Link>,
+    /// Infinite for the constraint `R = 0`.
+    pub lambda: f64,
+    pub l1: f64,
+    pub l0: f64,
+    pub max_nonzeros: usize,
+    pub nonneg: bool,
+}
+
+impl Rules {
+    pub fn is_constrained(&self) -> bool {
+        self.lambda == f64::INFINITY
+    }
+
+    /// Whether the terms have any effect.
+    pub fn is_coupled(&self) -> bool {
+        !self.links.is_empty() && self.lambda > 0.0
+    }
+
+    pub fn counts_nonzeros(&self) -> bool {
+        self.l0 > 0.0 || self.max_nonzeros < usize::MAX
+    }
+
+    pub fn is_convex(&self) -> bool {
+        !self.is_coupled() && !self.counts_nonzeros()
+    }
+
+    /// Whether exclusion depends on signs.
+    pub fn is_one_sided(&self) -> bool {
+        self.links.iter().any(|link| matches!(link.phi, Phi::Positive | Phi::Negative))
+    }
+
+    /// Whether an entry of a feasible point meets a kink or a wall when it changes sign.
+    pub fn is_signed(&self) -> bool {
+        self.l1 > 0.0 || self.nonneg || self.is_one_sided()
+    }
+
+    pub fn has_powers(&self) -> bool {
+        self.links.iter().any(|link| link.phi.exponent() != 1.0)
+    }
+
+    /// The same terms as a constraint, for which powers and shifts make no difference.
+    pub fn as_constraint(&self) -> Self {
+        let plain = |link: &Link| Link {
+            phi: if let Phi::Power(_) = link.phi { Phi::Abs } else { link.phi },
+            shift: 0.0,
+            ..link.clone()
+        };
+        let links = if self.is_coupled() { self.links.iter().map(plain).collect() } else { Vec::new() };
+        Self { links, lambda: f64::INFINITY, ..*self }
+    }
+
+    /// `R(z)`.
+    pub fn penalty(&self, z: &[f64]) -> f64 {
+        self.links.iter().fold(0.0, |total, link| {
+            let activity: Vec<f64> = z.iter().map(|&t| link.phi.value(t)).collect();
+            let mut load = vec![0.0; z.len()];
+            link.structure.multiply(&activity, &mut load);
+            let diagonal = if link.shift == 0.0 { 0.0 } else { link.shift * dot(&activity, &activity) };
+            total + link.weight * (dot(&activity, &load) - diagonal)
+        })
+    }
+
+    /// The `l1` and `l0` terms.
+    pub fn separable_cost(&self, z: &[f64]) -> f64 {
+        z.iter().filter(|t| **t != 0.0).fold(0.0, |total, t| total + self.l1 * t.abs() + self.l0)
+    }
+
+    /// Everything but the smooth loss, at a feasible `z`.
+    pub fn cost(&self, z: &[f64]) -> f64 {
+        let penalised = self.is_coupled() && !self.is_constrained();
+        self.separable_cost(z) + if penalised { self.lambda * self.penalty(z) } else { 0.0 }
+    }
+}

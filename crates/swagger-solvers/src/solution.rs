@@ -1,0 +1,95 @@
+use std::fmt;
+
+use crate::Real;
+
+/// Why a solver stopped. The variants are ordered from best to worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The result is proved to be a global minimum.
+    Optimal,
+    /// The result is stationary to the tolerance. On a convex problem it is a global minimum.
+    Converged,
+    /// Rounding error allowed no more progress before the tolerance was met.
+    Stalled,
+    /// The iteration limit was reached.
+    IterationLimit,
+    /// The time limit was reached.
+    TimeLimit,
+    /// The observer asked to stop.
+    Cancelled,
+}
+
+impl Status {
+    /// Whether the solver finished its job: [`Status::Optimal`] or [`Status::Converged`].
+    pub fn is_solved(self) -> bool {
+        self <= Self::Converged
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Optimal => "optimal",
+            Self::Converged => "converged",
+            Self::Stalled => "stalled",
+            Self::IterationLimit => "iteration limit",
+            Self::TimeLimit => "time limit",
+            Self::Cancelled => "cancelled",
+        })
+    }
+}
+
+/// The result of a solve. It satisfies every constraint, whatever its status.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Solution<T> {
+    /// The estimate.
+    pub x: Vec<T>,
+    /// The fitted intercept; zero unless one was asked for.
+    pub intercept: T,
+    /// The whole objective at `x`.
+    pub objective: f64,
+    /// The smooth loss `f(x)` alone.
+    pub loss: f64,
+    /// `R(x)`; exactly zero for a constrained problem.
+    pub penalty: f64,
+    /// The size of one more step of the solver, relative to the data; zero at a stationary point.
+    pub stationarity: f64,
+    /// Sweeps, proximal steps, ADMM rounds or tree nodes, according to the method.
+    pub iterations: usize,
+    /// Why the solver stopped.
+    pub status: Status,
+    /// A proved lower bound on the objective, from [`Method::Exact`](crate::Method::Exact).
+    pub lower_bound: Option<f64>,
+}
+
+impl<T: Real> Solution<T> {
+    /// The indices of the nonzero entries of `x`.
+    pub fn support(&self) -> Vec<usize> {
+        (0..self.x.len()).filter(|&j| !self.x[j].is_zero()).collect()
+    }
+
+    /// `objective - lower_bound`: how far from the global minimum `x` can be at most.
+    pub fn gap(&self) -> Option<f64> {
+        self.lower_bound.map(|bound| (self.objective - bound).max(0.0))
+    }
+}
+
+/// What a method hands back, before it is rounded and measured.
+#[derive(Debug, Clone)]
+pub(crate) struct Outcome {
+    pub x: Vec<f64>,
+    pub stationarity: f64,
+    pub iterations: usize,
+    pub status: Status,
+    pub lower_bound: Option<f64>,
+    /// For each transform, which entries of `Bx` are zero but for rounding.
+    pub vanishing: Vec<Vec<bool>>,
+}
+
+impl Outcome {
+    pub fn new(x: Vec<f64>, stationarity: f64, iterations: usize, status: Status) -> Self {
+        Self { x, stationarity, iterations, status, lower_bound: None, vanishing: Vec::new() }
+    }
+}

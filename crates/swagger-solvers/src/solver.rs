@@ -1,0 +1,279 @@
+use std::sync::atomic::AtomicUsize;
+
+use rayon::prelude::*;
+use swagger_core::internal::check;
+use swagger_core::internal::vector::convert;
+
+use crate::control::{Session, Watch};
+use crate::coordinate::{self, Columns};
+use crate::fit::Fit;
+use crate::map::Design;
+use crate::solution::Outcome;
+use crate::task::{Task, check_data};
+use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Status, admm, exact, proximal};
+
+/// An algorithm.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Method {
+    /// Coordinate descent with continuation, exchange moves and restarts. It hands a B other than the identity to
+    /// [`Method::Admm`], and your own loss or an operator above 2²⁴ entries to [`Method::Accelerated`].
+    #[default]
+    Auto,
+    /// The paper's Algorithm 1, proximal subgradient. Needs `B = I`.
+    Proximal,
+    /// The paper's Algorithm 3, monotone accelerated proximal subgradient. Needs `B = I`.
+    Accelerated,
+    /// ADMM on `z = Bx`, with Algorithm 3 for `z`.
+    Admm,
+    /// ADMM on `z = Bx`, with Algorithm 1 for `z`.
+    AdmmProximal,
+    /// Branch and bound for constrained least squares with `B = I`. Its time can grow exponentially, so give it a
+    /// time limit; it then returns a lower bound beside the best point.
+    Exact,
+}
+
+/// The sign that Algorithms 1 and 3 give an entry that is zero.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum SignRule {
+    /// The sign of `-∂f/∂xⱼ`, so that every fixed point is stationary.
+    #[default]
+    Downhill,
+    /// `sign(0) = 0`, as printed in the paper. It can trap entries at zero.
+    Printed,
+}
+
+/// A method and its settings. The same seed gives the same answer on any number of threads.
+///
+/// Threads come from the current rayon pool.
+///
+/// ```
+/// use swagger_solvers::{Matrix, Method, Problem, Solver, Status, Structure};
+///
+/// let y = [2.0, 3.0, 2.5];
+/// let problem = Problem::new(Matrix::identity(3), &y).penalty(Structure::band(3, 1, 1.0)?);
+/// let solution = Solver::new().method(Method::Exact).solve(&problem)?;
+/// assert_eq!((solution.support(), solution.status), (vec![0, 2], Status::Optimal));
+/// # Ok::<(), swagger_solvers::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy)]
+pub struct Solver<'a> {
+    pub(crate) method: Method,
+    pub(crate) effort: f64,
+    pub(crate) seed: u64,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) max_iterations: Option<usize>,
+    pub(crate) step: Option<f64>,
+    pub(crate) multiplier_step: Option<f64>,
+    pub(crate) sign_rule: SignRule,
+    pub(crate) control: Control<'a>,
+}
+
+impl Default for Solver<'_> {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            effort: 1.0,
+            seed: 0,
+            tolerance: None,
+            max_iterations: None,
+            step: None,
+            multiplier_step: None,
+            sign_rule: SignRule::Downhill,
+            control: Control::new(),
+        }
+    }
+}
+
+impl<'a> Solver<'a> {
+    /// The default solver.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the algorithm.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Scales the default method's search for the global minimum: 1 by default, 0 for a single descent.
+    pub fn effort(self, effort: f64) -> Self {
+        Self { effort, ..self }
+    }
+
+    /// Seeds the restarts and the folds of cross-validation; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Stops when [`Solution::stationarity`] is this small; by default 1e-9, or what `f32` allows.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Limits the iterations of one descent (100 000 by default), or the nodes of [`Method::Exact`] (no limit).
+    pub fn max_iterations(self, count: usize) -> Self {
+        Self { max_iterations: Some(count), ..self }
+    }
+
+    /// Gives Algorithms 1 and 3 the fixed step `α` in place of backtracking.
+    pub fn step(self, alpha: f64) -> Self {
+        Self { step: Some(alpha), ..self }
+    }
+
+    /// Gives Algorithms 1 and 3 the paper's fixed ascent `λ ← λ + α R(x)` on a constrained problem. By default
+    /// that step follows the units of the data and grows slowly, so that `R(x) = 0` is reached.
+    pub fn multiplier_step(self, alpha: f64) -> Self {
+        Self { multiplier_step: Some(alpha), ..self }
+    }
+
+    /// Chooses how Algorithms 1 and 3 treat zeros.
+    pub fn sign_rule(self, sign_rule: SignRule) -> Self {
+        Self { sign_rule, ..self }
+    }
+
+    /// Sets a time limit or an observer.
+    pub fn control(self, control: Control<'a>) -> Self {
+        Self { control, ..self }
+    }
+
+    /// Solves `problem`.
+    pub fn solve<T: Real>(&self, problem: &Problem<T>) -> Result<Solution<T>> {
+        let session = Session::start(self.control);
+        Task::with(problem, |task| {
+            let design = self.design(&task)?;
+            let engine = Engine::new(self, &task, design.as_deref(), 1, session.watch())?;
+            task.measure(engine.run(&task, session.watch())?)
+        })
+    }
+
+    /// Solves `problem` once for each vector in `data`, which takes the place of its `y`.
+    ///
+    /// The solves share one set-up and run in parallel.
+    pub fn solve_each<T: Real, Y>(&self, problem: &Problem<T>, data: &[Y]) -> Result<Vec<Solution<T>>>
+    where
+        Y: AsRef<[T]> + Sync,
+    {
+        let session = Session::start(self.control);
+        Task::with(problem, |task| {
+            let Fit::Linear(model) = &task.fit else {
+                return Err(Error::Unsupported { method: "solve_each", what: "a problem with its own loss" });
+            };
+            for (k, y) in data.iter().enumerate() {
+                check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
+            }
+            let (design, done) = (self.design(&task)?, AtomicUsize::new(0));
+            let engine = Engine::new(self, &task, design.as_deref(), data.len(), session.watch())?;
+            let solve = |y: &Y| {
+                let mut task = task.clone();
+                if let Fit::Linear(model) = &mut task.fit {
+                    model.y = convert(y.as_ref());
+                }
+                let watch = if data.len() > 1 { session.watch().nested() } else { session.watch() };
+                let solution = task.measure(engine.run(&task, watch)?);
+                session.watch().count(&done, data.len());
+                solution
+            };
+            if data.len() > 1 { data.par_iter().map(solve).collect() } else { data.iter().map(solve).collect() }
+        })
+    }
+
+    /// Checks the settings, and returns A by columns if the method works on them.
+    pub(crate) fn design<'t>(&self, task: &Task<'t>) -> Result<Option<Box<dyn Design + 't>>> {
+        check::that((0.0..=1e6).contains(&self.effort), "the effort", self.effort, "between 0 and 1e6")?;
+        self.tolerance.map(|tolerance| check::nonnegative("the tolerance", tolerance)).transpose()?;
+        self.step.map(|step| check::positive("the step", step)).transpose()?;
+        self.multiplier_step.map(|step| check::positive("the multiplier step", step)).transpose()?;
+        let stepped = self.step.is_some() || self.multiplier_step.is_some() || self.sign_rule != SignRule::Downhill;
+        if stepped && !matches!(self.method, Method::Proximal | Method::Accelerated) {
+            let what = "a fixed step or the printed sign rule; those belong to the proximal and accelerated methods";
+            return Err(Error::Unsupported { method: "this method", what });
+        }
+        let by_columns = matches!(self.method, Method::Auto | Method::Exact) && task.direct_rules().is_some();
+        let Fit::Linear(model) = &task.fit else { return Ok(None) };
+        let design = if by_columns { model.a.design() } else { None };
+        if design.is_none() {
+            model.a.check("A")?;
+        }
+        Ok(design)
+    }
+
+    pub(crate) fn tolerance_for(&self, epsilon: f64) -> f64 {
+        self.tolerance.unwrap_or(1e-9f64.max(30.0 * epsilon))
+    }
+
+    pub(crate) fn iteration_limit(&self) -> usize {
+        self.max_iterations.unwrap_or(100_000)
+    }
+}
+
+/// A solver with the set-up that tasks on one matrix share.
+pub(crate) struct Engine<'a> {
+    solver: &'a Solver<'a>,
+    design: Option<&'a dyn Design>,
+    /// Present for least squares; other losses reweight the columns as they go.
+    columns: Option<Columns<'a>>,
+}
+
+impl<'a> Engine<'a> {
+    /// Prepares for about `uses` tasks that differ from `task` in `y`, the start or the weights of the penalties.
+    pub fn new(
+        solver: &'a Solver,
+        task: &Task,
+        design: Option<&'a dyn Design>,
+        uses: usize,
+        watch: Watch,
+    ) -> Result<Self> {
+        let mut columns = None;
+        if let (Some(design), Fit::Linear(model), Some(rules)) = (design, &task.fit, task.direct_rules()) {
+            if model.loss == Loss::Squares {
+                let made = Columns::new(design, model.weights.clone(), model.intercept);
+                let mut made = made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
+                made.cache_gram_if_worthwhile(uses, !rules.is_convex(), watch);
+                columns = Some(made);
+            } else {
+                model.a.check("A")?;
+            }
+        }
+        Ok(Self { solver, design, columns })
+    }
+
+    pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        let solver = self.solver;
+        let mut outcome = match (solver.method, &task.fit, task.direct_rules(), self.design, &self.columns) {
+            (Method::Exact, Fit::Linear(model), Some(rules), _, Some(columns)) => {
+                exact::check(columns, rules)?;
+                let first = Solver { max_iterations: None, ..*solver };
+                let incumbent = coordinate::least_squares(&first, task, columns, &model.y, rules, watch.nested())?;
+                exact::solve(solver, columns, &model.y, rules, incumbent, watch)
+            }
+            (Method::Exact, ..) => {
+                let what = "anything but least squares on a stored matrix with B = I";
+                return Err(Error::Unsupported { method: "the exact solver", what });
+            }
+            (Method::Auto, Fit::Linear(model), Some(rules), _, Some(columns)) => {
+                coordinate::least_squares(solver, task, columns, &model.y, rules, watch)?
+            }
+            (Method::Auto, Fit::Linear(model), Some(rules), Some(design), None) => {
+                coordinate::newton(solver, task, design, model, rules, watch)?
+            }
+            _ if task.blocks[0].rules.max_nonzeros < usize::MAX => {
+                return Err(Error::Unsupported { method: "a gradient method", what: "a cap on nonzeros; use l0" });
+            }
+            (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(rules), ..) => {
+                proximal::solve(solver, task, rules, watch)?
+            }
+            (Method::Proximal | Method::Accelerated, ..) => {
+                return Err(Error::Unsupported { method: "a proximal method", what: "a B other than I; use ADMM" });
+            }
+            _ => admm::solve(solver, task, watch)?,
+        };
+        // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
+        let beyond_precision = solver.tolerance.is_some_and(|tolerance| tolerance < task.epsilon);
+        if outcome.status == Status::Converged && beyond_precision && outcome.x.iter().any(|&t| t != 0.0) {
+            (outcome.status, outcome.stationarity) = (Status::Stalled, outcome.stationarity.max(task.epsilon));
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,163 @@
+//! A checked problem with its precision erased: what the methods work on.
+
+use swagger_core::internal::check;
+use swagger_core::internal::vector::{all_finite, convert, max_abs};
+
+use crate::fit::{Fit, Linear};
+use crate::map::{Map, in_precision};
+use crate::problem::Source;
+use crate::rules::{Link, Rules};
+use crate::solution::Outcome;
+use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, Status};
+
+pub const DIVERGED: Error =
+    Error::Overflow { cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long" };
+
+/// One distinct B and the rules on `Bx`.
+#[derive(Clone)]
+pub struct Block<'a> {
+    pub transform: &'a dyn Map,
+    pub rules: Rules,
+    /// Whether the block only holds `x ≥ 0`, so that no weight applies to it.
+    pub is_bound: bool,
+}
+
+#[derive(Clone)]
+pub struct Task<'a> {
+    pub len: usize,
+    pub fit: Fit<'a>,
+    /// Never empty. `nonneg` is set on the identity's block only.
+    pub blocks: Vec<Block<'a>>,
+    pub start: Option<Vec<f64>>,
+    /// The machine epsilon of the caller's precision.
+    pub epsilon: f64,
+}
+
+impl Task<'_> {
+    /// Checks `problem` and runs `work` on it. The entries of A are left to the methods, which read them anyway.
+    pub fn with<T: Real, R>(problem: &Problem<T>, work: impl FnOnce(Task) -> Result<R>) -> Result<R> {
+        let custom;
+        let (len, fit) = match &problem.source {
+            Source::Linear(a, y) => {
+                check_data(problem.loss, "y", y, a.rows())?;
+                problem.weights.map(|weights| check::weights(weights, a.rows())).transpose()?;
+                let (y, weights) = (convert(y), problem.weights.map(convert));
+                (a.cols(), Fit::Linear(Linear { a, y, weights, loss: problem.loss, intercept: problem.intercept }))
+            }
+            Source::Custom(loss) => {
+                if problem.weights.is_some() || problem.intercept || problem.loss != Loss::Squares {
+                    let what = "sample weights, an intercept or a built-in loss";
+                    return Err(Error::Unsupported { method: "a problem with its own loss", what });
+                }
+                custom = |x: &[f64], gradient: &mut [f64]| in_precision(x, gradient, |x, g| loss.evaluate(x, g));
+                (loss.unknowns(), Fit::Custom(&custom))
+            }
+        };
+        if let Some(start) = problem.start {
+            check::size("the length of the start", start.len(), len)?;
+            check::finite("start", start)?;
+        }
+        let identity = Matrix::identity(len);
+        let blocks = blocks(problem, &identity)?;
+        work(Task { len, fit, blocks, start: problem.start.map(convert), epsilon: T::epsilon().wide() })
+    }
+
+    /// The rules, if they all apply to `x` itself.
+    pub fn direct_rules(&self) -> Option<&Rules> {
+        match &self.blocks[..] {
+            [block] if block.transform.is_identity() => Some(&block.rules),
+            _ => None,
+        }
+    }
+
+    /// Rounds an outcome to the caller's precision and measures it there.
+    pub fn measure<T: Real>(&self, outcome: Outcome) -> Result<Solution<T>> {
+        // Adding zero turns -0 into 0.
+        let x: Vec<T> = outcome.x.iter().map(|&t| T::of(t) + T::zero()).collect();
+        let rounded: Vec<f64> = convert(&x);
+        let (loss, intercept) = self.fit.value(&rounded);
+        let (mut objective, mut penalty) = (loss, 0.0);
+        for (k, block) in self.blocks.iter().enumerate() {
+            let mut z = vec![0.0; block.transform.shape().0];
+            block.transform.forward(&rounded, &mut z);
+            z.iter_mut()
+                .zip(outcome.vanishing.get(k).into_iter().flatten())
+                .filter(|(_, v)| **v)
+                .for_each(|(z, _)| *z = 0.0);
+            objective += block.rules.cost(&z);
+            penalty += block.rules.penalty(&z);
+        }
+        if !all_finite(&x) || !objective.is_finite() || !penalty.is_finite() {
+            return Err(DIVERGED);
+        }
+        let Outcome { stationarity, iterations, status, .. } = outcome;
+        let lower_bound =
+            outcome.lower_bound.map(|bound| if status == Status::Optimal { objective } else { bound.min(objective) });
+        Ok(Solution {
+            x,
+            intercept: T::of(intercept),
+            objective,
+            loss,
+            penalty,
+            stationarity,
+            iterations,
+            status,
+            lower_bound,
+        })
+    }
+}
+
+pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Result<()> {
+    check::size(&format!("the length of {name} (one value for each row of A)"), y.len(), rows)?;
+    loss.check(name, y)?;
+    let largest = max_abs(y);
+    let in_range = largest == 0.0 || (1e-100..=1e100).contains(&largest);
+    check::that(in_range, &format!("the largest magnitude in {name}"), largest, "between 1e-100 and 1e100")
+}
+
+fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Result<Vec<Block<'a>>> {
+    let &Problem { l1, l0, nonneg, .. } = problem;
+    problem.penalty.check(identity.cols())?;
+    problem.lambda.map(|lambda| check::nonnegative("lambda", lambda)).transpose()?;
+    check::nonnegative("l1", l1)?;
+    check::nonnegative("l0", l0)?;
+    let lambda = problem.lambda.unwrap_or(f64::INFINITY);
+    let max_nonzeros = problem.max_nonzeros.filter(|&count| count < identity.cols()).unwrap_or(usize::MAX);
+    let plain = Rules { links: Vec::new(), lambda, l1, l0, max_nonzeros, nonneg: false };
+    let mut found: Vec<(&Matrix<T>, Rules)> = Vec::new();
+    for term in problem.penalty.parts() {
+        if term.shift != 0.0 && problem.lambda.is_none() {
+            return Err(Error::Unsupported { method: "a hard constraint", what: "a shifted S; give a lambda" });
+        }
+        if term.shift > 0.0 && term.phi.exponent() != 1.0 {
+            return Err(Error::Unsupported { method: "a penalty on |t|^kappa", what: "a positive shift" });
+        }
+        let index = found.iter().position(|(b, _)| b.is_same(&term.transform)).unwrap_or_else(|| {
+            found.push((&term.transform, plain.clone()));
+            found.len() - 1
+        });
+        if term.structure.has_exclusions() || term.shift != 0.0 {
+            let phi = if term.phi == Phi::Power(1.0) { Phi::Abs } else { term.phi };
+            found[index].1.links.push(Link {
+                structure: term.structure.clone(),
+                phi,
+                weight: term.weight,
+                shift: term.shift,
+            });
+        }
+    }
+    if found.is_empty() {
+        found.push((identity, plain.clone()));
+    }
+    let weighted = found.len();
+    match found.iter_mut().find(|(b, _)| b.is_same(identity)) {
+        Some((_, rules)) => rules.nonneg = nonneg,
+        None if nonneg => found.push((identity, Rules { l1: 0.0, l0: 0.0, nonneg, ..plain })),
+        None => {}
+    }
+    Ok(found
+        .into_iter()
+        .zip(0..)
+        .map(|((transform, rules), k)| Block { transform, rules, is_bound: k >= weighted })
+        .collect())
+}

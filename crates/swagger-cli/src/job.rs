@@ -1,0 +1,181 @@
+//! What every command does around its work: outputs checked first, progress, Ctrl-C, and files committed last.
+
+use std::io::{IsTerminal, Write};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+use swagger_io::plot::Figure;
+use swagger_io::{Output, Reader, Staged};
+use swagger_solvers::{Control, Progress, Status};
+
+use crate::Result;
+use crate::common::Common;
+
+/// Whether there is, or will be, a result worth keeping.
+static WORKING: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Writes a line to standard error; a closed pipe is no reason to lose a result.
+pub fn say(line: &str) {
+    writeln!(std::io::stderr(), "{line}").ok();
+}
+
+pub struct Job<'a> {
+    common: &'a Common,
+    pub reader: Reader,
+    claimed: Vec<PathBuf>,
+    report: Option<Output>,
+    plot: Option<Output>,
+    staged: Vec<Staged>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+    seconds: f64,
+}
+
+impl<'a> Job<'a> {
+    pub fn start(common: &'a Common) -> Result<Self> {
+        if let Some(threads) = common.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+        }
+        // Before the work, or on a second press, there is nothing to wait for.
+        let on_interrupt = || {
+            if INTERRUPTED.swap(true, Relaxed) || !WORKING.load(Relaxed) {
+                std::process::exit(130);
+            }
+        };
+        ctrlc::set_handler(on_interrupt).ok();
+        let (claimed, staged, notes, warnings) = Default::default();
+        let mut job = Self {
+            common,
+            reader: common.text.reader(),
+            claimed,
+            report: None,
+            plot: None,
+            staged,
+            notes,
+            warnings,
+            seconds: 0.0,
+        };
+        job.report = job.optional_output(&common.report, &[])?;
+        job.plot = job.optional_output(&common.plot, &Figure::EXTENSIONS)?;
+        Ok(job)
+    }
+
+    /// Checks that `path` can be written, and that no other output of this run goes there.
+    pub fn output(&mut self, path: &Path, extensions: &[&str]) -> Result<Output> {
+        let output = Output::new(path, extensions)?;
+        let place = std::path::absolute(output.path())?;
+        if self.claimed.contains(&place) {
+            return Err(format!("{}: two outputs would be written to this file", path.display()).into());
+        }
+        self.claimed.push(place);
+        Ok(output)
+    }
+
+    pub fn optional_output(&mut self, path: &Option<PathBuf>, extensions: &[&str]) -> Result<Option<Output>> {
+        path.as_ref().map(|path| self.output(path, extensions)).transpose()
+    }
+
+    pub fn note(&mut self, note: String) {
+        if !self.common.quiet {
+            say(&format!("note: {note}"));
+        }
+        self.notes.push(note);
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        say(&format!("warning: {warning}"));
+        self.warnings.push(warning);
+    }
+
+    /// Passes on what the reader skipped or guessed.
+    pub fn flush_notes(&mut self) {
+        self.reader.take_notes().into_iter().for_each(|note| self.note(note));
+    }
+
+    /// Runs `work` under the time limit, with Ctrl-C armed and a progress bar if it takes long.
+    pub fn run<R>(&mut self, work: impl FnOnce(Control) -> R) -> R {
+        self.flush_notes();
+        let (bar, visible) = (OnceLock::new(), !self.common.quiet && std::io::stderr().is_terminal());
+        let started = Instant::now();
+        let observer = |progress: &Progress| {
+            if visible && started.elapsed() > Duration::from_millis(400) {
+                let style =
+                    || ProgressStyle::with_template("{bar:40} {percent:>3}% {elapsed}").expect("the template is valid");
+                bar.get_or_init(|| ProgressBar::new(1000).with_style(style()))
+                    .set_position((1000.0 * progress.fraction) as u64);
+            }
+            if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let limit = self.common.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let control = Control::new().observer(&observer);
+        WORKING.store(true, Relaxed);
+        let result = work(limit.map_or(control, |limit| control.time_limit(limit)));
+        self.seconds += started.elapsed().as_secs_f64();
+        bar.get().inspect(|bar| bar.finish_and_clear());
+        result
+    }
+
+    pub fn keep(&mut self, staged: Staged) {
+        self.staged.push(staged);
+    }
+
+    /// Draws the figure if `--plot` was given.
+    pub fn plot(&mut self, figure: impl FnOnce() -> Figure) -> Result<()> {
+        if let Some(output) = &self.plot {
+            self.staged.push(figure().stage(output)?);
+        }
+        Ok(())
+    }
+
+    /// Writes the report, moves every file into place and prints `summary`.
+    pub fn finish(
+        mut self,
+        command: &str,
+        status: Status,
+        summary: &str,
+        details: impl FnOnce() -> Value,
+    ) -> Result<()> {
+        self.flush_notes();
+        let cause = match status {
+            Status::Cancelled => Some("interrupted"),
+            Status::TimeLimit => Some("the time limit was reached"),
+            Status::IterationLimit => Some("the iteration limit was reached"),
+            Status::Stalled => Some("rounding error stopped progress before the tolerance was met"),
+            _ => None,
+        };
+        cause.into_iter().for_each(|cause| self.warn(format!("{cause}; the result is the best found so far")));
+        if let Some(output) = &self.report {
+            let mut report = json!({
+                "format": 1,
+                "version": env!("CARGO_PKG_VERSION"),
+                "command": command,
+                "status": status.to_string(),
+                "seconds": self.seconds,
+                "seed": self.common.seed,
+                "notes": self.notes,
+                "warnings": self.warnings,
+            });
+            if let (Value::Object(report), Value::Object(details)) = (&mut report, details()) {
+                report.extend(details);
+            }
+            self.staged.push(output.stage(|out| writeln!(out, "{report:#}"))?);
+        }
+        self.staged.into_iter().try_for_each(Staged::commit)?;
+        if !self.common.quiet {
+            say(&format!("{status}: {summary}"));
+        }
+        Ok(())
+    }
+}
+
+/// `value` to six digits, for people.
+pub fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
+}

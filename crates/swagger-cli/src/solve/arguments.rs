@@ -1,0 +1,216 @@
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use swagger_io::Source;
+use swagger_solvers::{Criterion, Loss, Method, Phi, Weight};
+
+use super::structure::Spec;
+use crate::common::{Common, Parsed, count, finite, nonnegative, positive, source, whole};
+
+const AFTER_HELP: &str = "\
+Structures:
+  one-sparse        at most one nonzero
+  groups:SIZE       at most one in each run of SIZE unknowns
+  band:N            nonzeros more than N apart
+  ramp:N            the same band, with strength falling from 1 to 0.5
+  labels:FILE       a group label, word or number, for each unknown
+  groups-file:FILE  a group on each line; groups may overlap
+  pairs:FILE        two unknowns on each line, and optionally a strength
+  FILE              the matrix S itself
+
+Examples:
+  swagger solve --matrix A.csv --data y.csv --structure groups:4 -o x.csv
+  swagger solve --matrix d.mat:A --data d.mat:y --path l1 --select cv:5 --plot path.svg -o x.npy";
+
+/// Fit y = Ax where some entries of x exclude each other
+///
+/// Minimises f(x) + lambda R(x) + l1 |Bx|_1 + l0 nnz(Bx), with R(x) = Phi(Bx)' S Phi(Bx).
+/// Without --lambda, R(x) = 0 holds exactly.
+#[derive(Args)]
+#[command(after_help = AFTER_HELP, allow_negative_numbers = true, verbatim_doc_comment)]
+pub struct Arguments {
+    /// The matrix A: .npy, .npz, .mat, .mtx or text; FILE:NAME picks a variable
+    #[arg(long, value_name = "A", value_parser = source())]
+    pub matrix: Source,
+    /// The data y; each column of a matrix is a problem of its own
+    #[arg(long, value_name = "Y", value_parser = source())]
+    pub data: Source,
+    /// Where to write x: .npy, .csv, .tsv, .txt or .mat
+    #[arg(short, long, value_name = "X")]
+    pub output: PathBuf,
+    /// Which unknowns exclude each other (see below) [default: none]
+    #[arg(long, value_name = "SPEC", value_parser = Spec::parse)]
+    pub structure: Option<Spec>,
+    /// Penalise R(x) with this weight instead of forbidding it
+    #[arg(long, value_name = "W", value_parser = nonnegative, requires = "structure")]
+    pub lambda: Option<f64>,
+    /// Weight of the l1 norm
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    pub l1: Option<f64>,
+    /// Cost of each nonzero
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    pub l0: Option<f64>,
+    /// Allow at most this many nonzeros
+    #[arg(long, value_name = "K")]
+    pub max_nonzeros: Option<usize>,
+    /// Require x >= 0
+    #[arg(long)]
+    pub nonneg: bool,
+
+    /// squares, logistic, poisson or huber:DELTA
+    #[arg(long, default_value = "squares", value_parser = loss, help_heading = "Model")]
+    pub loss: Loss,
+    /// A weight for each sample
+    #[arg(long, value_name = "FILE", value_parser = source(), help_heading = "Model")]
+    pub weights: Option<Source>,
+    /// Fit a constant as well; it is printed, and given in the report
+    #[arg(long, help_heading = "Model")]
+    pub intercept: bool,
+    /// abs, positive, negative, signs (one term for each sign) or power:KAPPA [default: abs]
+    #[arg(long, value_parser = phis, requires = "structure", help_heading = "Model")]
+    pub phi: Option<std::vec::Vec<Phi>>,
+    /// The matrix B [default: the identity]
+    #[arg(long, value_name = "B", value_parser = source(), help_heading = "Model")]
+    pub transform: Option<Source>,
+    /// Use S - cI: a number c (-1 is E-LASSO), convex-penalty or convex-objective
+    #[arg(long, value_name = "C", value_parser = shift, requires = "structure", help_heading = "Model")]
+    pub shift: Option<Shift>,
+    /// The number of the first unknown in groups-file: and pairs:
+    #[arg(long, value_name = "0|1", value_parser = clap::value_parser!(u8).range(0..=1), help_heading = "Model")]
+    pub index_base: Option<u8>,
+
+    /// The algorithm
+    #[arg(long, value_name = "NAME", default_value = "auto", help_heading = "Solver")]
+    pub solver: SolverName,
+    /// Scale the search for the global optimum; 0 is a single descent
+    #[arg(long, value_name = "E", default_value_t = 1.0, value_parser = nonnegative, help_heading = "Solver")]
+    pub effort: f64,
+    /// Stationarity at which to stop [default: 1e-9]
+    #[arg(long, value_name = "T", value_parser = nonnegative, help_heading = "Solver")]
+    pub tolerance: Option<f64>,
+    /// Limit on iterations, or on nodes of the exact solver
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    pub max_iterations: Option<usize>,
+    /// Start from this x
+    #[arg(long, value_name = "FILE", value_parser = source(), help_heading = "Solver")]
+    pub start: Option<Source>,
+    /// A fixed step for proximal and accelerated [default: backtracking]
+    #[arg(long, value_name = "ALPHA", value_parser = positive, help_heading = "Solver")]
+    pub step: Option<f64>,
+    /// Take sign(0) = 0 in proximal and accelerated, as the paper prints it
+    #[arg(long, help_heading = "Solver")]
+    pub printed_sign_rule: bool,
+
+    /// Solve along a range of this weight; X gets a column for each value
+    #[arg(long, value_name = "WEIGHT", help_heading = "Paths")]
+    pub path: Option<WeightName>,
+    /// The values of the path, separated by commas
+    #[arg(long, value_name = "W", value_delimiter = ',', value_parser = nonnegative, requires = "path", help_heading = "Paths")]
+    pub path_values: Vec<f64>,
+    /// The number of values, if they are not given
+    #[arg(long, value_name = "N", default_value_t = 30, value_parser = count, requires = "path", conflicts_with = "path_values", help_heading = "Paths")]
+    pub path_length: usize,
+    /// Write only the solution chosen by nonzeros:K, noise:SIGMA or cv:FOLDS
+    #[arg(long, value_name = "RULE", value_parser = criterion, requires = "path", help_heading = "Paths")]
+    pub select: Option<Criterion>,
+
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum SolverName {
+    /// Coordinate descent with exchange moves and restarts
+    #[value(alias = "default")]
+    Auto,
+    /// The paper's Algorithm 1
+    Proximal,
+    /// The paper's Algorithm 3
+    Accelerated,
+    /// ADMM with Algorithm 3 inside
+    Admm,
+    /// ADMM with Algorithm 1 inside
+    AdmmProximal,
+    /// Branch and bound, with a proof or a gap
+    Exact,
+}
+
+impl From<SolverName> for Method {
+    fn from(name: SolverName) -> Self {
+        match name {
+            SolverName::Auto => Self::Auto,
+            SolverName::Proximal => Self::Proximal,
+            SolverName::Accelerated => Self::Accelerated,
+            SolverName::Admm => Self::Admm,
+            SolverName::AdmmProximal => Self::AdmmProximal,
+            SolverName::Exact => Self::Exact,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum WeightName {
+    Lambda,
+    L1,
+    L0,
+}
+
+impl From<WeightName> for Weight {
+    fn from(name: WeightName) -> Self {
+        match name {
+            WeightName::Lambda => Self::Lambda,
+            WeightName::L1 => Self::L1,
+            WeightName::L0 => Self::L0,
+        }
+    }
+}
+
+/// A value as it is spelled on the command line.
+pub fn spelling(value: impl ValueEnum) -> String {
+    value.to_possible_value().map_or(String::new(), |value| value.get_name().into())
+}
+
+#[derive(Clone, Copy)]
+pub enum Shift {
+    Given(f64),
+    ConvexPenalty,
+    ConvexObjective,
+}
+
+fn shift(text: &str) -> Parsed<Shift> {
+    match text {
+        "convex-penalty" => Ok(Shift::ConvexPenalty),
+        "convex-objective" => Ok(Shift::ConvexObjective),
+        _ => finite(text).map(Shift::Given).map_err(|_| "use a number, convex-penalty or convex-objective".into()),
+    }
+}
+
+fn loss(text: &str) -> Parsed<Loss> {
+    match (text, text.strip_prefix("huber:")) {
+        ("squares", _) => Ok(Loss::Squares),
+        ("logistic", _) => Ok(Loss::Logistic),
+        ("poisson", _) => Ok(Loss::Poisson),
+        (_, Some(delta)) => positive(delta).map(Loss::Huber),
+        _ => Err("use squares, logistic, poisson or huber:DELTA".into()),
+    }
+}
+
+fn phis(text: &str) -> Parsed<Vec<Phi>> {
+    match (text, text.strip_prefix("power:")) {
+        ("abs", _) => Ok(vec![Phi::Abs]),
+        ("positive", _) => Ok(vec![Phi::Positive]),
+        ("negative", _) => Ok(vec![Phi::Negative]),
+        ("signs", _) => Ok(vec![Phi::Positive, Phi::Negative]),
+        (_, Some(kappa)) => positive(kappa).map(|kappa| vec![Phi::Power(kappa)]),
+        _ => Err("use abs, positive, negative, signs or power:KAPPA".into()),
+    }
+}
+
+fn criterion(text: &str) -> Parsed<Criterion> {
+    match text.split_once(':') {
+        Some(("nonzeros", count)) => whole(count).map(Criterion::Nonzeros),
+        Some(("noise", sigma)) => nonnegative(sigma).map(Criterion::Noise),
+        Some(("cv", folds)) => whole(folds).map(Criterion::CrossValidation),
+        _ => Err("use nonzeros:K, noise:SIGMA or cv:FOLDS".into()),
+    }
+}

@@ -1,0 +1,146 @@
+//! `--structure`.
+
+use std::path::Path;
+
+use swagger_io::Source;
+use swagger_solvers::Structure;
+
+use crate::Result;
+use crate::common::{Parsed, count, whole};
+use crate::job::Job;
+
+#[derive(Clone)]
+pub enum Spec {
+    OneSparse,
+    Groups(usize),
+    Band(usize),
+    Ramp(usize),
+    Labels(Source),
+    GroupsFile(Source),
+    Pairs(Source),
+    Matrix(Source),
+}
+
+/// What a structure is built over.
+pub struct Unknowns<'a> {
+    pub len: usize,
+    pub names: Option<&'a [String]>,
+    pub index_base: Option<u8>,
+}
+
+impl Spec {
+    pub fn parse(text: &str) -> Parsed<Self> {
+        Ok(match text.split_once(':') {
+            None if text == "one-sparse" => Self::OneSparse,
+            Some(("groups", size)) => Self::Groups(count(size)?),
+            Some(("band", width)) => Self::Band(whole(width)?),
+            Some(("ramp", width)) => Self::Ramp(whole(width)?),
+            Some(("labels", file)) => Self::Labels(Source::new(file)),
+            Some(("groups-file", file)) => Self::GroupsFile(Source::new(file)),
+            Some(("pairs", file)) => Self::Pairs(Source::new(file)),
+            _ if text.contains(['.', '/']) || Path::new(text).exists() => Self::Matrix(Source::new(text)),
+            _ => {
+                return Err(
+                    "use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, groups-file:FILE, pairs:FILE or a file"
+                        .into(),
+                );
+            }
+        })
+    }
+
+    pub fn build(&self, unknowns: &Unknowns, job: &mut Job) -> Result<Structure> {
+        let len = unknowns.len;
+        Ok(match self {
+            Self::OneSparse => Structure::one_sparse(len)?,
+            Self::Groups(size) => Structure::groups(len, *size)?,
+            Self::Band(width) => Structure::band(len, *width, 1.0)?,
+            Self::Ramp(width) => Structure::ramp(len, *width, 1.0, 0.5)?,
+            Self::Labels(source) => Structure::labels(&job.reader.labels(source, len)?)?,
+            Self::GroupsFile(source) => {
+                let groups: Vec<Vec<usize>> =
+                    unknowns.rows(source, usize::MAX, job)?.into_iter().map(|row| row.members).collect();
+                Structure::overlapping_groups(len, &groups)?
+            }
+            Self::Pairs(source) => {
+                let pair = |row: Row| {
+                    match (&row.members[..], &row.rest[..]) {
+                        (&[i, j], []) if i != j => Some((i, j, 1.0)),
+                        (&[i, j], [strength]) if i != j => strength
+                            .replace(',', ".")
+                            .parse()
+                            .ok()
+                            .filter(|s| (0.0..=1.0).contains(s))
+                            .map(|s| (i, j, s)),
+                        _ => None,
+                    }
+                    .ok_or_else(|| {
+                        source.error(format!(
+                            "line {} must hold two different unknowns, and at most a strength from 0 to 1",
+                            row.line
+                        ))
+                    })
+                };
+                Structure::pairs(
+                    len,
+                    unknowns.rows(source, 2, job)?.into_iter().map(pair).collect::<swagger_io::Result<Vec<_>>>()?,
+                )?
+            }
+            Self::Matrix(source) => {
+                let s = job.reader.operand(source, false)?;
+                if s.shape() != (len, len) {
+                    return Err(source
+                        .error(format!("S is {} x {}, but must be square of size {len}", s.shape().0, s.shape().1))
+                        .into());
+                }
+                Structure::from_matrix(s.double().expect("it was read in double precision"))
+                    .map_err(|error| source.error(error))?
+            }
+        })
+    }
+}
+
+struct Row {
+    line: usize,
+    members: Vec<usize>,
+    rest: Vec<String>,
+}
+
+impl Unknowns<'_> {
+    /// The rows of a file whose first `count` cells are unknowns, by name or by number.
+    fn rows(&self, source: &Source, count: usize, job: &mut Job) -> Result<Vec<Row>> {
+        let base = usize::from(self.index_base.unwrap_or(0));
+        let named: std::collections::HashMap<&String, usize> = self.names.into_iter().flatten().zip(0..).collect();
+        let number = |cell: &String| cell.parse::<f64>().ok();
+        let find = |cell: &String| match number(cell) {
+            Some(index) => (index.fract() == 0.0 && (base as f64..(base + self.len) as f64).contains(&index))
+                .then(|| index as usize - base),
+            None => named.get(cell).copied(),
+        };
+        let (mut rows, mut numbered) = (Vec::new(), false);
+        for (line, mut cells) in job.reader.rows(source)? {
+            let is_heading = cells.iter().all(|cell| find(cell).is_none());
+            if rows.is_empty() && is_heading && cells.iter().any(|cell| number(cell).is_none()) {
+                job.note(format!("{source}: line {line} was skipped as a heading"));
+                continue;
+            }
+            let rest = cells.split_off(count.min(cells.len()));
+            let unknown = |cell: &String| {
+                let range = format!("{base} to {}", base + self.len - 1);
+                find(cell).ok_or_else(|| {
+                    source.error(format!(
+                        "line {line}: {cell:?} is neither a column name nor an index from {range} (see --index-base)"
+                    ))
+                })
+            };
+            numbered |= cells.iter().any(|cell| number(cell).is_some());
+            rows.push(Row { line, members: cells.iter().map(unknown).collect::<swagger_io::Result<_>>()?, rest });
+        }
+        if rows.is_empty() {
+            return Err(source.error("it names no unknowns").into());
+        }
+        if numbered && self.index_base.is_none() && rows.iter().all(|row| !row.members.contains(&0)) {
+            job.warn(format!("{source}: its indices were counted from 0; give --index-base 1 if they count from 1"));
+        }
+        Ok(rows)
+    }
+}

@@ -1,0 +1,249 @@
+use swagger_core::Matrix;
+use swagger_core::internal::vector::all_finite;
+use swagger_core::sprs::CsMat;
+
+use crate::binary::bytes::{Buffer, zeroed};
+use crate::error::Parsed;
+
+/// The most entries of a dense array: 32 GiB in double precision.
+pub(crate) const MAX_ENTRIES: usize = 1 << 32;
+/// The most rows or columns of a sparse matrix.
+const MAX_SPARSE_SIDE: usize = 100_000_000;
+/// Single precision is kept for a matrix of more entries than this, where doubling its size would matter.
+const LARGE: usize = 1 << 22;
+
+pub(crate) enum Values {
+    Double(Buffer<f64>),
+    Single(Buffer<f32>),
+    Sparse(CsMat<f64>),
+}
+
+/// Numbers from a file, still in the file's layout.
+pub(crate) struct Stored {
+    pub shape: Vec<usize>,
+    pub row_major: bool,
+    pub values: Values,
+    pub names: Option<Vec<String>>,
+    pub index: Option<(String, Vec<String>)>,
+}
+
+pub(crate) fn entry_count(shape: &[usize]) -> Parsed<usize> {
+    let count = shape.iter().try_fold(1usize, |count, &side| count.checked_mul(side));
+    let sane = |count: &usize| *count <= MAX_ENTRIES && shape.iter().all(|&side| side <= MAX_ENTRIES);
+    count.filter(sane).ok_or_else(|| format!("an array of shape {shape:?} is above the limit of {MAX_ENTRIES} entries"))
+}
+
+impl Stored {
+    pub fn new(shape: Vec<usize>, row_major: bool, values: Values) -> Self {
+        Self { shape, row_major, values, names: None, index: None }
+    }
+
+    /// From `(row, column, value)` entries; repeated ones add up.
+    pub fn sparse(
+        rows: usize,
+        cols: usize,
+        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+    ) -> Parsed<Self> {
+        if rows.max(cols) > MAX_SPARSE_SIDE {
+            return Err(format!(
+                "a sparse {rows} x {cols} matrix is above the limit of {MAX_SPARSE_SIDE} on each side"
+            ));
+        }
+        let mut next = vec![0; cols + 1];
+        let mut inside = true;
+        entries.clone().for_each(|(i, j, _)| if i < rows && j < cols { next[j + 1] += 1 } else { inside = false });
+        if !inside {
+            return Err(format!("an entry lies outside the {rows} x {cols} matrix"));
+        }
+        (0..cols).for_each(|j| next[j + 1] += next[j]);
+        let (mut indices, mut data) = (vec![0; next[cols]], vec![0.0; next[cols]]);
+        entries.for_each(|(i, j, value)| {
+            (indices[next[j]], data[next[j]]) = (i, value);
+            next[j] += 1;
+        });
+        // `next` now holds where each column ends. Sort and merge the columns, turning it into where each starts.
+        let (mut read, mut written, mut column) = (0, 0, Vec::new());
+        for slot in &mut next[..cols] {
+            let (end, start) = (std::mem::replace(slot, written), written);
+            column.clear();
+            column.extend((read..end).map(|k| (indices[k], data[k])));
+            column.sort_by_key(|entry| entry.0);
+            for &(i, value) in &column {
+                if written > start && indices[written - 1] == i {
+                    data[written - 1] += value;
+                } else {
+                    (indices[written], data[written]) = (i, value);
+                    written += 1;
+                }
+            }
+            read = end;
+        }
+        next[cols] = written;
+        indices.truncate(written);
+        data.truncate(written);
+        Ok(Self::new(vec![rows, cols], false, Values::Sparse(CsMat::new_csc((rows, cols), next, indices, data))))
+    }
+
+    fn sides(&self) -> Parsed<(usize, usize)> {
+        match self.shape[..] {
+            _ if self.shape.contains(&0) => Err("it holds no numbers".into()),
+            [] => Ok((1, 1)),
+            [rows] => Ok((rows, 1)),
+            [rows, cols] => Ok((rows, cols)),
+            _ => Err(format!("it has shape {:?}, but a vector or a matrix is needed", self.shape)),
+        }
+    }
+
+    pub fn into_array(self) -> Parsed<Array> {
+        let ((rows, cols), flat) = (self.sides()?, self.shape.len() < 2);
+        let values = match self.values {
+            Values::Double(values) => values.by_columns(rows, cols, self.row_major)?,
+            Values::Single(values) => values.widened()?.by_columns(rows, cols, self.row_major)?,
+            Values::Sparse(matrix) => {
+                let mut values = zeroed(
+                    entry_count(&[rows, cols, 16]).map_err(|_| "it is too large to be used as a dense array")? / 16,
+                )?;
+                matrix.iter().for_each(|(&value, (i, j))| values[j * rows + i] = value);
+                values.into()
+            }
+        };
+        Ok(Array { rows, cols, flat, values, names: self.names, index: self.index })
+    }
+
+    pub fn into_operand(self) -> Parsed<Operand> {
+        let (rows, cols) = self.sides()?;
+        let values = match self.values {
+            Values::Double(values) => Values::Double(values.by_columns(rows, cols, self.row_major)?),
+            Values::Single(values) if values.len() > LARGE => {
+                Values::Single(values.by_columns(rows, cols, self.row_major)?)
+            }
+            Values::Single(values) => Values::Double(values.widened()?.by_columns(rows, cols, self.row_major)?),
+            sparse => sparse,
+        };
+        Ok(Operand { rows, cols, values, names: self.names })
+    }
+}
+
+fn not_finite(row: usize, col: usize, value: f64) -> String {
+    let what = if value.is_nan() { "missing or NaN".into() } else { value.to_string() };
+    format!("row {}, column {} is {what}, but must be a finite number", row + 1, col + 1)
+}
+
+/// A dense table of numbers, stored by columns.
+pub struct Array {
+    rows: usize,
+    cols: usize,
+    /// Whether the file gave one dimension, not a matrix with one row or column.
+    pub(crate) flat: bool,
+    values: Buffer<f64>,
+    names: Option<Vec<String>>,
+    index: Option<(String, Vec<String>)>,
+}
+
+impl Array {
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// Whether the file held a plain vector, for which the result should be one too.
+    pub fn is_vector(&self) -> bool {
+        self.flat
+    }
+
+    /// All values, column after column.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The columns.
+    pub fn columns(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.values.chunks_exact(self.rows)
+    }
+
+    /// The names of the columns, if the file had a header.
+    pub fn names(&self) -> Option<&[String]> {
+        self.names.as_deref()
+    }
+
+    /// The heading and cells of a time, date or label column that was set aside.
+    pub fn index(&self) -> Option<(&str, &[String])> {
+        self.index.as_ref().map(|(name, cells)| (&name[..], &cells[..]))
+    }
+
+    /// Turns a single row into a column; anything else stays as it is.
+    pub fn row_as_column(self) -> Self {
+        if self.rows == 1 && self.cols > 1 {
+            Self { rows: self.cols, cols: 1, flat: true, names: None, index: None, ..self }
+        } else {
+            self
+        }
+    }
+
+    /// Refuses infinities, and NaN unless `missing` values are allowed.
+    pub(crate) fn check_finite(&self, missing: bool) -> Parsed<()> {
+        let is_bad = |v: &f64| v.is_infinite() || (v.is_nan() && !missing);
+        match (!all_finite(&self.values)).then(|| self.values.iter().position(is_bad)).flatten() {
+            Some(k) => Err(not_finite(k % self.rows, k / self.rows, self.values[k])),
+            None => Ok(()),
+        }
+    }
+}
+
+/// A matrix to multiply by: dense or sparse as in its file, and mapped rather than copied where possible.
+pub struct Operand {
+    rows: usize,
+    cols: usize,
+    values: Values,
+    names: Option<Vec<String>>,
+}
+
+impl Operand {
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    /// The names of the columns, if the file had a header.
+    pub fn names(&self) -> Option<&[String]> {
+        self.names.as_deref()
+    }
+
+    /// The matrix, unless it is a large one in single precision.
+    pub fn double(&self) -> Option<Matrix<'_, f64>> {
+        match &self.values {
+            Values::Double(values) => Matrix::from_columns(values, self.rows, self.cols).ok(),
+            Values::Sparse(matrix) => Some(matrix.into()),
+            Values::Single(_) => None,
+        }
+    }
+
+    /// The matrix, if it has more than 2²² entries in single precision.
+    pub fn single(&self) -> Option<Matrix<'_, f32>> {
+        let Values::Single(values) = &self.values else { return None };
+        Matrix::from_columns(values, self.rows, self.cols).ok()
+    }
+
+    /// The same matrix in double precision.
+    pub(crate) fn widened(self) -> Parsed<Self> {
+        let Values::Single(values) = &self.values else { return Ok(self) };
+        Ok(Self { values: Values::Double(values.widened()?), ..self })
+    }
+
+    /// Describes the first entry that is NaN or infinite. Reading does not look, since that would cost a pass.
+    pub fn first_bad_entry(&self) -> Option<String> {
+        let dense = |k: usize, value: f64| not_finite(k % self.rows, k / self.rows, value);
+        match &self.values {
+            Values::Double(values) => values.iter().position(|v| !v.is_finite()).map(|k| dense(k, values[k])),
+            Values::Single(values) => values.iter().position(|v| !v.is_finite()).map(|k| dense(k, values[k].into())),
+            Values::Sparse(matrix) => {
+                matrix.iter().find(|(v, _)| !v.is_finite()).map(|(&v, (i, j))| not_finite(i, j, v))
+            }
+        }
+    }
+}

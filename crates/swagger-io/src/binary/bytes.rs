@@ -1,0 +1,269 @@
+//! The bytes of a file, and the numbers in them without a copy where the layout allows.
+
+use std::fs::File;
+use std::io::Read;
+use std::ops::{Deref, Range};
+use std::path::Path;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use memmap2::Mmap;
+
+use crate::array::Values;
+use crate::error::Parsed;
+
+/// Smaller files are read; larger ones are mapped.
+const MAP_FROM: u64 = 1 << 20;
+pub const TRUNCATED: &str = "the file is truncated or damaged";
+
+enum Backing {
+    Mapped(Mmap),
+    Owned(Vec<u8>),
+}
+
+/// A shared range of bytes.
+#[derive(Clone)]
+pub struct Bytes(Arc<Backing>, Range<usize>);
+
+impl Bytes {
+    pub fn open(path: &Path) -> Parsed<Self> {
+        if path.is_dir() {
+            return Err("it is a folder, not a file".into());
+        }
+        let describe = |error: std::io::Error| format!("cannot read it: {error}");
+        let file = File::open(path).map_err(describe)?;
+        let metadata = file.metadata().map_err(describe)?;
+        if metadata.len() >= MAP_FROM {
+            // SAFETY: the map is only read, and is sound while no other process rewrites the file in place, which
+            // the manual asks of users. Our own outputs replace a file by renaming, which leaves a map intact.
+            #[allow(unsafe_code)]
+            if let Ok(map) = unsafe { Mmap::map(&file) } {
+                let len = map.len();
+                return Ok(Self(Arc::new(Backing::Mapped(map)), 0..len));
+            }
+        }
+        // A pipe or a device has no length, and may have no end.
+        Self::read(file, if metadata.is_file() { metadata.len() } else { 1 << 30 })
+    }
+
+    /// All of `source`, which must not exceed `limit`. Memory grows with what is really there, not with a claim.
+    pub fn read(source: impl Read, limit: u64) -> Parsed<Self> {
+        let mut bytes = Vec::new();
+        source
+            .take(limit.saturating_add(1))
+            .read_to_end(&mut bytes)
+            .map_err(|error| format!("{TRUNCATED}: {error}"))?;
+        if bytes.len() as u64 > limit {
+            Err(format!("it holds more than the {limit} bytes expected"))
+        } else {
+            Ok(bytes.into())
+        }
+    }
+
+    pub fn slice(&self, start: usize, len: usize) -> Parsed<Self> {
+        let end = start.checked_add(len).filter(|&end| end <= self.len()).ok_or(TRUNCATED)?;
+        Ok(Self(self.0.clone(), self.1.start + start..self.1.start + end))
+    }
+
+    /// Lets the system drop a mapped range that has been copied, so that the copy does not double the memory.
+    fn release(&self, start: usize, len: usize) {
+        #[cfg(unix)]
+        if let Backing::Mapped(map) = &*self.0 {
+            // SAFETY: the map is shared and read-only, so a later read just faults the same bytes in again.
+            #[allow(unsafe_code)]
+            unsafe { map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, self.1.start + start, len) }.ok();
+        }
+        let _ = (start, len);
+    }
+}
+
+impl From<Vec<u8>> for Bytes {
+    fn from(bytes: Vec<u8>) -> Self {
+        let len = bytes.len();
+        Self(Arc::new(Backing::Owned(bytes)), 0..len)
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        match &*self.0 {
+            Backing::Mapped(map) => &map[self.1.clone()],
+            Backing::Owned(bytes) => &bytes[self.1.clone()],
+        }
+    }
+}
+
+/// `len` zeros, or an error where an allocation would abort.
+pub fn zeroed<T: Pod>(len: usize) -> Parsed<Vec<T>> {
+    bytemuck::allocation::try_zeroed_vec(len).map_err(|()| format!("its {len} entries do not fit in memory"))
+}
+
+/// Numbers that are owned, or that sit aligned in a file's bytes.
+pub enum Buffer<T> {
+    Owned(Vec<T>),
+    Viewed(Bytes),
+}
+
+impl<T> From<Vec<T>> for Buffer<T> {
+    fn from(values: Vec<T>) -> Self {
+        Self::Owned(values)
+    }
+}
+
+impl<T: Pod> Deref for Buffer<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        match self {
+            Self::Owned(values) => values,
+            Self::Viewed(bytes) => bytemuck::cast_slice(bytes),
+        }
+    }
+}
+
+impl<T: Pod> Buffer<T> {
+    /// The `rows × cols` matrix in column-major order.
+    pub fn by_columns(self, rows: usize, cols: usize, row_major: bool) -> Parsed<Self> {
+        if !row_major || rows == 1 || cols == 1 {
+            return Ok(self);
+        }
+        const STRIP: usize = 32;
+        let (mut out, source) = (zeroed(rows * cols)?, &*self);
+        for first in (0..rows).step_by(STRIP) {
+            let height = STRIP.min(rows - first);
+            for j in 0..cols {
+                out[j * rows + first..][..height]
+                    .iter_mut()
+                    .zip(first..)
+                    .for_each(|(out, i)| *out = source[i * cols + j]);
+            }
+            if let Self::Viewed(bytes) = &self
+                && cols >= 256
+            {
+                bytes.release(first * cols * size_of::<T>(), height * cols * size_of::<T>());
+            }
+        }
+        Ok(out.into())
+    }
+}
+
+impl Buffer<f32> {
+    pub fn widened(&self) -> Parsed<Buffer<f64>> {
+        let mut out = zeroed(self.len())?;
+        out.iter_mut().zip(self.iter()).for_each(|(out, &v)| *out = f64::from(v));
+        Ok(out.into())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+/// How one number is stored.
+#[derive(Clone, Copy)]
+pub struct Element {
+    pub kind: Kind,
+    pub size: usize,
+    pub big_endian: bool,
+}
+
+impl Element {
+    fn is_native(self) -> bool {
+        self.big_endian == cfg!(target_endian = "big")
+    }
+
+    pub fn bits(self, bytes: &[u8]) -> u64 {
+        let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+        if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
+    }
+
+    fn value(self, bytes: &[u8]) -> f64 {
+        if self.size == 16 {
+            // x87 extended precision, padded: NumPy's long double on x86-64.
+            let (head, fraction) = (self.bits(&bytes[8..10]), self.bits(&bytes[..8]) as f64 / 2f64.powi(63));
+            let size =
+                if head & 0x7fff == 0x7fff { f64::NAN } else { fraction * 2f64.powi((head & 0x7fff) as i32 - 16383) };
+            return if head >> 15 == 1 { -size } else { size };
+        }
+        let (bits, unused) = (self.bits(bytes), 64 - 8 * self.size);
+        match (self.kind, self.size) {
+            (Kind::Unsigned, _) => bits as f64,
+            (Kind::Signed, _) => ((bits << unused) as i64 >> unused) as f64,
+            (Kind::Float, 8) => f64::from_bits(bits),
+            (Kind::Float, 4) => f32::from_bits(bits as u32).into(),
+            (Kind::Float, _) => {
+                let size = match (bits >> 10 & 31, (bits & 1023) as f64) {
+                    (0, fraction) => fraction * 2f64.powi(-24),
+                    (31, 0.0) => f64::INFINITY,
+                    (31, _) => f64::NAN,
+                    (exponent, fraction) => (1024.0 + fraction) * 2f64.powi(exponent as i32 - 25),
+                };
+                if bits >> 15 == 1 { -size } else { size }
+            }
+        }
+    }
+
+    /// Every whole number of elements in `bytes`, in double precision.
+    pub fn doubles(self, bytes: Bytes) -> Parsed<Buffer<f64>> {
+        if self.kind == Kind::Float
+            && self.size == 8
+            && self.is_native()
+            && bytemuck::try_cast_slice::<u8, f64>(&bytes).is_ok()
+        {
+            return Ok(Buffer::Viewed(bytes));
+        }
+        let mut out = zeroed(bytes.len() / self.size)?;
+        fn fill<const N: usize>(out: &mut [f64], bytes: &[u8], value: impl Fn([u8; N]) -> f64) {
+            out.iter_mut().zip(bytes.as_chunks().0).for_each(|(out, &bytes)| *out = value(bytes));
+        }
+        // The types that large files use get loops of their own.
+        match (self.kind, self.size, self.big_endian) {
+            (Kind::Float, 8, false) => fill(&mut out, &bytes, f64::from_le_bytes),
+            (Kind::Signed, 4, false) => fill(&mut out, &bytes, |bytes| i32::from_le_bytes(bytes).into()),
+            (Kind::Signed, 8, false) => fill(&mut out, &bytes, |bytes| i64::from_le_bytes(bytes) as f64),
+            _ => out.iter_mut().zip(bytes.chunks_exact(self.size)).for_each(|(out, bytes)| *out = self.value(bytes)),
+        }
+        Ok(out.into())
+    }
+
+    /// Like [`Element::doubles`], but single precision is kept.
+    pub fn values(self, bytes: Bytes) -> Parsed<Values> {
+        if self.kind == Kind::Float
+            && self.size == 4
+            && self.is_native()
+            && bytemuck::try_cast_slice::<u8, f32>(&bytes).is_ok()
+        {
+            return Ok(Values::Single(Buffer::Viewed(bytes)));
+        }
+        self.doubles(bytes).map(Values::Double)
+    }
+}
+
+/// A stored index; anything but a whole number becomes an index that is out of range.
+pub fn index(value: f64) -> usize {
+    if value >= 0.0 && value as i64 as f64 == value { value as i64 as usize } else { usize::MAX }
+}
+
+/// The `(outer, inner, value)` entries of a compressed sparse matrix with `count` outer lanes.
+pub fn compressed<'a>(
+    count: usize,
+    starts: &'a [f64],
+    inner: &'a [f64],
+    data: &'a [f64],
+) -> Parsed<impl Iterator<Item = (usize, usize, f64)> + Clone + 'a> {
+    let stored = inner.len().min(data.len());
+    if starts.len().checked_sub(1) != Some(count)
+        || !starts.is_sorted()
+        || starts.iter().any(|&start| index(start) > stored)
+    {
+        return Err("the index of its sparse matrix is damaged".into());
+    }
+    Ok(starts.windows(2).enumerate().flat_map(move |(outer, pair)| {
+        (index(pair[0])..index(pair[1])).map(move |k| (outer, index(inner[k]), data[k]))
+    }))
+}

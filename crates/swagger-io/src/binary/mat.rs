@@ -1,0 +1,219 @@
+//! MATLAB's level 5 format, which `save` writes with `-v6` and `-v7`.
+
+use std::io::{self, Read, Write};
+
+use flate2::bufread::ZlibDecoder;
+
+use super::bytes::{Bytes, Element, Kind, TRUNCATED, compressed, index};
+use super::{COMPLEX, Variable, choose};
+use crate::array::{Stored, entry_count};
+use crate::error::Parsed;
+
+const HEADER: usize = 128;
+// Types of data elements.
+const INT8: u32 = 1;
+const INT32: u32 = 5;
+const UINT32: u32 = 6;
+const DOUBLE: u32 = 9;
+const MATRIX: u32 = 14;
+const COMPRESSED: u32 = 15;
+const UTF8: u32 = 16;
+// Classes of arrays.
+const CELL: u32 = 1;
+const CHAR: u32 = 4;
+const SPARSE: u32 = 5;
+const DOUBLE_CLASS: u32 = 6;
+const LAST_NUMERIC: u32 = 15;
+const OPAQUE: u32 = 17;
+const IS_COMPLEX: u32 = 1 << 11;
+
+/// A sequence of tagged data elements.
+#[derive(Clone)]
+struct Elements {
+    bytes: Bytes,
+    position: usize,
+    big_endian: bool,
+}
+
+/// The start of an array, and the elements that follow its name.
+struct Head {
+    flags: u32,
+    shape: Vec<usize>,
+    name: String,
+    rest: Elements,
+}
+
+impl Elements {
+    fn over(&self, bytes: Bytes) -> Self {
+        Self { bytes, position: 0, big_endian: self.big_endian }
+    }
+
+    fn word(&self, at: usize) -> Parsed<u32> {
+        Ok(Element { kind: Kind::Unsigned, size: 4, big_endian: self.big_endian }.bits(&self.bytes.slice(at, 4)?)
+            as u32)
+    }
+
+    fn next(&mut self) -> Parsed<(u32, Bytes)> {
+        let (at, tag) = (self.position, self.word(self.position)?);
+        if tag >> 16 != 0 {
+            self.position += 8;
+            return Ok((tag & 0xffff, self.bytes.slice(at + 4, 4)?.slice(0, (tag >> 16) as usize)?));
+        }
+        let len = self.word(at + 4)? as usize;
+        self.position += 8 + if tag == COMPRESSED { len } else { len.next_multiple_of(8) };
+        Ok((tag, self.bytes.slice(at + 8, len)?))
+    }
+
+    fn element(&self, tag: u32) -> Parsed<Element> {
+        let (kind, size) = match tag {
+            1 | 3 | 5 => (Kind::Signed, 1 << (tag / 2)),
+            2 | 4 | 6 => (Kind::Unsigned, 1 << (tag / 2 - 1)),
+            7 => (Kind::Float, 4),
+            9 => (Kind::Float, 8),
+            12 => (Kind::Signed, 8),
+            13 => (Kind::Unsigned, 8),
+            16..=18 => (Kind::Unsigned, 1 << (tag - 16)),
+            _ => return Err(TRUNCATED.into()),
+        };
+        Ok(Element { kind, size, big_endian: self.big_endian })
+    }
+
+    fn numbers(&mut self) -> Parsed<super::bytes::Buffer<f64>> {
+        let (tag, bytes) = self.next()?;
+        self.element(tag)?.doubles(bytes)
+    }
+
+    fn head(mut self) -> Parsed<Head> {
+        let flags = *self.numbers()?.first().ok_or(TRUNCATED)? as u32;
+        // Objects such as strings and tables have no dimensions.
+        let shape =
+            if flags & 0xff == OPAQUE { Vec::new() } else { self.numbers()?.iter().map(|&side| index(side)).collect() };
+        let name = String::from_utf8_lossy(&self.next()?.1).into_owned();
+        Ok(Head { flags, shape, name, rest: self })
+    }
+}
+
+impl Head {
+    fn is_numeric(&self) -> bool {
+        (SPARSE..=LAST_NUMERIC).contains(&(self.flags & 0xff))
+    }
+
+    /// The rows of a character matrix.
+    fn lines(mut self) -> Parsed<Vec<String>> {
+        let (tag, bytes) = self.rest.next()?;
+        let letters: Vec<char> = match tag {
+            UTF8 => String::from_utf8_lossy(&bytes).chars().collect(),
+            _ => self
+                .rest
+                .element(tag)?
+                .doubles(bytes)?
+                .iter()
+                .map(|&c| char::from_u32(c as u32).unwrap_or('?'))
+                .collect(),
+        };
+        let rows = self.shape.first().map_or(0, |&rows| rows.min(letters.len()));
+        Ok((0..rows).map(|row| letters[row..].iter().step_by(rows).collect::<String>().trim_end().into()).collect())
+    }
+
+    fn variable(mut self) -> Parsed<Variable> {
+        let unsupported = "it is a struct, an object or a mixed cell array; save the numeric array on its own";
+        match self.flags & 0xff {
+            _ if self.flags & IS_COMPLEX != 0 => Err(COMPLEX.into()),
+            CHAR => self.lines().map(Variable::Words),
+            CELL => {
+                let count = entry_count(&self.shape)?;
+                let word = |_| {
+                    let bytes = self.rest.next()?.1;
+                    let cell = self.rest.over(bytes).head()?;
+                    if cell.flags & 0xff == CHAR { Ok(cell.lines()?.concat()) } else { Err(unsupported.into()) }
+                };
+                (0..count).map(word).collect::<Parsed<_>>().map(Variable::Words)
+            }
+            SPARSE => {
+                let &[rows, cols] = &self.shape[..] else { return Err(TRUNCATED.into()) };
+                let (inner, starts, (tag, bytes)) = (self.rest.numbers()?, self.rest.numbers()?, self.rest.next()?);
+                // MATLAB tags the bytes of a sparse logical matrix as doubles.
+                let short =
+                    bytes.len() / 8 < starts.last().map_or(0, |&count| index(count)) && self.flags & (1 << 9) != 0;
+                let data = self.rest.element(if short { 2 } else { tag })?.doubles(bytes)?;
+                Ok(Stored::sparse(rows, cols, compressed(cols, &starts, &inner, &data)?.map(|(j, i, v)| (i, j, v)))?
+                    .into())
+            }
+            DOUBLE_CLASS..=LAST_NUMERIC => {
+                let (count, (tag, bytes)) = (entry_count(&self.shape)?, self.rest.next()?);
+                let element = self.rest.element(tag)?;
+                if bytes.len() != count * element.size {
+                    return Err(format!(
+                        "{TRUNCATED}: shape {:?} does not match its {} bytes",
+                        self.shape,
+                        bytes.len()
+                    ));
+                }
+                // MATLAB has no plain vectors, so a single column stands for one.
+                let shape = if let [rows, 1] = self.shape[..] { vec![rows] } else { self.shape };
+                Ok(Stored::new(shape, false, element.values(bytes)?).into())
+            }
+            _ => Err(unsupported.into()),
+        }
+    }
+}
+
+pub struct Workspace {
+    pub names: Vec<String>,
+    /// Each variable's head, and its compressed bytes if the head is only a preview of them.
+    variables: Vec<(Head, Option<Bytes>)>,
+}
+
+impl Workspace {
+    pub fn open(bytes: &Bytes) -> Parsed<Self> {
+        let big_endian = match bytes.get(124..HEADER) {
+            Some(b"\x00\x01IM") => false,
+            Some(b"\x01\x00MI") => true,
+            Some(b"\x00\x02IM" | b"\x02\x00MI") => {
+                return Err("it is a MAT v7.3 (HDF5) file; in MATLAB, save it again with save(..., '-v7')".into());
+            }
+            _ => return Err("it is not a MAT file of version 5 to 7; save it again with save(..., '-v7')".into()),
+        };
+        let (mut elements, mut variables) =
+            (Elements { bytes: bytes.clone(), position: HEADER, big_endian }, Vec::new());
+        while elements.position < bytes.len() {
+            variables.push(match elements.next()? {
+                (MATRIX, body) => (elements.over(body).head()?, None),
+                (COMPRESSED, packed) => {
+                    let preview = Bytes::read(ZlibDecoder::new(&*packed).take(1024), 1024)?;
+                    (Elements { position: 8, ..elements.over(preview) }.head()?, Some(packed))
+                }
+                _ => return Err(TRUNCATED.into()),
+            });
+        }
+        variables.retain(|(head, _)| !head.name.is_empty());
+        Ok(Self { names: variables.iter().map(|(head, _)| head.name.clone()).collect(), variables })
+    }
+
+    pub fn read(mut self, wanted: Option<&str>) -> Parsed<Variable> {
+        let chosen = choose(&self.names, wanted, |k| self.variables[k].0.is_numeric())?;
+        match self.variables.swap_remove(chosen) {
+            (head, None) => head.variable(),
+            (Head { rest, .. }, Some(packed)) => {
+                let whole = Bytes::read(ZlibDecoder::new(&*packed), u64::from(rest.word(4)?) + 16)?;
+                Elements { position: 8, ..rest.over(whole) }.head()?.variable()
+            }
+        }
+    }
+}
+
+/// Writes one column-major matrix of doubles.
+pub fn write(out: &mut dyn Write, name: &str, rows: usize, cols: usize, values: &[f64]) -> io::Result<()> {
+    let (name_len, data_len) = (name.len().next_multiple_of(8), size_of_val(values));
+    if data_len > i32::MAX as usize - 256 {
+        return Err(io::Error::other("a .mat variable holds at most 2 GiB; write .npy instead"));
+    }
+    write!(out, "{:124}", "MATLAB 5.0 MAT-file, written by swagger")?;
+    out.write_all(bytemuck::cast_slice(&[0x0100, u16::from_be_bytes(*b"MI")]))?;
+    let total = (48 + name_len + data_len) as u32;
+    let head = [MATRIX, total, UINT32, 8, DOUBLE_CLASS, 0, INT32, 8, rows as u32, cols as u32, INT8, name.len() as u32];
+    out.write_all(bytemuck::cast_slice(&head))?;
+    write!(out, "{name:\0<name_len$}")?;
+    out.write_all(bytemuck::cast_slice(&[DOUBLE, data_len as u32]))?;
+    out.write_all(bytemuck::cast_slice(values))
+}

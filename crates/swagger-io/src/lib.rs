@@ -1,0 +1,29 @@
+//! Array files, images and plots for the `swagger` program.
+//!
+//! [`Reader`] takes files as people save them, and [`Output`] writes a file whole or not at all. Messages count rows
+//! and columns from 1, and name the flag of the program that settles an ambiguity.
+//!
+//! ```
+//! use swagger_io::{Reader, Source};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("levels.csv");
+//! std::fs::write(&path, "day;level\nMonday;1,5\nTuesday;2,25\n")?;
+//! let mut reader = Reader::new();
+//! assert_eq!(reader.vector(&Source::new(&path))?, [1.5, 2.25]);
+//! assert!(reader.take_notes()[0].contains("day"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod array;
+mod binary;
+mod error;
+mod output;
+pub mod plot;
+mod reader;
+mod text;
+
+pub use array::{Array, Operand};
+pub use error::{Error, Result};
+pub use output::{Output, Staged, Table};
+pub use reader::{Reader, Source};

@@ -1,7 +1,9 @@
 //! The `swagger` program: arguments and wiring.
 
 mod common;
+mod denoise;
 mod job;
+mod restore;
 mod solve;
 
 use std::io::Write;
@@ -23,6 +25,8 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Solve(Box<solve::Arguments>),
+    Denoise(Box<denoise::Arguments>),
+    Restore(Box<restore::Arguments>),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  swagger completions bash > ~/.local/share/bash-completion/completions/swagger")]
     Completions {
@@ -34,6 +38,8 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Denoise(arguments) => denoise::run(&arguments),
+        Command::Restore(arguments) => restore::run(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "swagger", &mut script);

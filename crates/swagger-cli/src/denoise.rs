@@ -1,0 +1,165 @@
+//! `swagger denoise`.
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::{Value, json};
+use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
+use swagger_io::{Array, Output, Source, Staged, Table};
+use swagger_tv::{Denoised, Denoiser, Status};
+
+use crate::Result;
+use crate::common::{Common, count, nonnegative, source};
+use crate::job::{Job, short};
+
+/// The most signals that are drawn.
+const PLOTTED: usize = 6;
+
+/// Find the steps in a noisy signal
+///
+/// Minimises 1/2 |x - y|^2 + jump-cost * changes + tv |Dx|_1, with no segment shorter than --min-length.
+/// With no weight given, the jump cost comes from the noise.
+#[derive(Args)]
+#[command(allow_negative_numbers = true, verbatim_doc_comment)]
+#[command(
+    after_help = "Example:\n  swagger denoise log.csv --min-length 10 --segments steps.csv --plot fit.svg -o fit.csv"
+)]
+pub struct Arguments {
+    /// The signal, or one in each column; FILE:NAME picks a variable or a column
+    #[arg(value_parser = source())]
+    signal: Source,
+    /// Where to write the fit: .npy, .csv, .tsv, .txt or .mat
+    #[arg(short, long, value_name = "X")]
+    output: PathBuf,
+    /// The shortest segment allowed
+    #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
+    min_length: usize,
+    /// Let the first and last segments be shorter
+    #[arg(long)]
+    free_ends: bool,
+    /// Cost of each change
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    jump_cost: Option<f64>,
+    /// Weight of total variation
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    tv: Option<f64>,
+    /// Penalise short segments with this weight instead of forbidding them
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    lambda: Option<f64>,
+    /// Let that penalty fall from 1 to 0.5 across its band
+    #[arg(long, requires = "lambda")]
+    ramp: bool,
+    /// Use Moreau-enhanced TV, with a strength below 1 such as 0.7
+    #[arg(long, value_name = "STRENGTH", value_parser = nonnegative, requires = "tv")]
+    moreau: Option<f64>,
+    /// A weight for each sample
+    #[arg(long, value_name = "FILE", value_parser = source())]
+    weights: Option<Source>,
+    /// Read NaN and empty cells as missing samples
+    #[arg(long)]
+    missing: bool,
+    /// Write start (from 0), end (exclusive) and level of each segment
+    #[arg(long, value_name = "FILE")]
+    segments: Option<PathBuf>,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let mut job = Job::start(&arguments.common)?;
+    let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
+    let segments = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
+    let hint = |error: swagger_io::Error| {
+        if error.to_string().contains("missing or NaN") {
+            format!("{error}; --missing allows gaps")
+        } else {
+            error.to_string()
+        }
+    };
+    let signals = job.reader.signals(&arguments.signal, arguments.missing).map_err(hint)?.row_as_column();
+    let weights = arguments.weights.as_ref().map(|source| job.reader.vector(source)).transpose()?;
+
+    let mut denoiser = Denoiser::new().min_length(arguments.min_length).free_ends(arguments.free_ends);
+    denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
+    denoiser = arguments.jump_cost.into_iter().fold(denoiser, Denoiser::jump_cost);
+    denoiser = arguments.tv.into_iter().fold(denoiser, Denoiser::tv);
+    denoiser = arguments.lambda.into_iter().fold(denoiser, Denoiser::lambda);
+    denoiser = arguments.moreau.into_iter().fold(denoiser, Denoiser::moreau);
+    denoiser = weights.as_deref().into_iter().fold(denoiser, Denoiser::sample_weights);
+    let fits = job.run(|control| denoiser.control(control).denoise_each(&signals.columns().collect::<Vec<_>>()));
+    let fits = fits.map_err(|error| {
+        arguments
+            .weights
+            .as_ref()
+            .filter(|_| error.to_string().contains("weights"))
+            .unwrap_or(&arguments.signal)
+            .error(error)
+    })?;
+
+    let values: Cow<[f64]> =
+        if let [only] = &fits[..] { only.x[..].into() } else { fits.iter().flat_map(|fit| &fit.x).copied().collect() };
+    job.keep(
+        Table::new(&values, fits.len())
+            .vector(signals.is_vector())
+            .names(signals.names())
+            .index(signals.index())
+            .stage(&output)?,
+    );
+    if let Some(output) = segments {
+        job.keep(stage_segments(&fits, signals.names(), &output)?);
+    }
+    job.plot(|| plot(&signals, &fits))?;
+    let count = |fit: &Denoised<f64>| 1 + fit.x.iter().zip(&fit.x[1..]).filter(|(a, b)| a != b).count();
+    let summary = match &fits[..] {
+        [fit @ Denoised { noise: Some(noise), .. }] => {
+            format!("{} segments, noise {}, jump cost {}", count(fit), short(*noise), short(fit.jump_cost))
+        }
+        [fit] => format!("{} segments, objective {}", count(fit), short(fit.objective)),
+        _ => format!("{} signals, {} segments in all", fits.len(), fits.iter().map(count).sum::<usize>()),
+    };
+    let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise });
+    job.finish("denoise", fits.iter().map(|fit| fit.status).max().unwrap_or(Status::Optimal), &summary, || {
+        json!({
+            "samples": signals.rows(),
+            "min_length": arguments.min_length,
+            "free_ends": arguments.free_ends,
+            "tv": arguments.tv,
+            "lambda": arguments.lambda,
+            "moreau": arguments.moreau,
+            "signals": fits.iter().map(describe).collect::<Vec<Value>>(),
+        })
+    })
+}
+
+fn stage_segments(fits: &[Denoised<f64>], names: Option<&[String]>, output: &Output) -> swagger_io::Result<Staged> {
+    let of_signal = |(k, fit): (usize, &Denoised<f64>)| {
+        fit.segments().into_iter().map(move |s| [s.start as f64, s.end as f64, s.level, (k + 1) as f64])
+    };
+    let rows: Vec<[f64; 4]> = fits.iter().enumerate().flat_map(of_signal).collect();
+    let cols = if fits.len() > 1 { 4 } else { 3 };
+    let values: Vec<f64> = (0..cols).flat_map(|j| rows.iter().map(move |row| row[j])).collect();
+    let labels: Option<Vec<String>> =
+        names.filter(|_| cols == 4).map(|names| rows.iter().map(|row| names[row[3] as usize - 1].clone()).collect());
+    let headings = ["start", "end", "level", "signal"].map(String::from);
+    Table::new(&values, cols)
+        .names(Some(&headings))
+        .index(labels.as_deref().map(|labels| ("name", labels)))
+        .stage(output)
+}
+
+fn plot(signals: &Array, fits: &[Denoised<f64>]) -> Figure {
+    let panel = |(k, (y, fit)): (usize, (&[f64], &Denoised<f64>))| {
+        let title = signals.names().map_or(format!("Signal {} of {}", k + 1, fits.len()), |names| names[k].clone());
+        let steps =
+            fit.segments().into_iter().flat_map(|s| [(s.start as f64 - 0.5, s.level), (s.end as f64 - 0.5, s.level)]);
+        let mark = if y.len() > 20_000 { Mark::Line } else { Mark::Dots };
+        Panel::new(title, "sample (from 0)", "value").samples("data", mark, GREY, y).series(
+            "fit",
+            Mark::Line,
+            PALETTE[1],
+            steps,
+        )
+    };
+    Figure::new(signals.columns().zip(fits).enumerate().take(PLOTTED).map(panel).collect(), 1, 900, 300)
+}

@@ -1,0 +1,219 @@
+//! `swagger restore`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use serde_json::json;
+use swagger_io::plot::{Figure, Panel};
+use swagger_io::{Picture, Source};
+use swagger_tv::operators::{Border, Kernel};
+use swagger_tv::{Image, Restorer};
+
+use crate::Result;
+use crate::common::{Common, Parsed, count, nonnegative, positive, source};
+use crate::job::{Job, short};
+
+/// Denoise, deblur, inpaint or enlarge an image
+///
+/// Minimises 1/2 |Ax - y|^2 + tv TV(x) + lambda LN-TV(x). With no weight given, weights come from the noise.
+/// Integer images count as running from 0 to 1.
+#[derive(Args)]
+#[command(allow_negative_numbers = true, verbatim_doc_comment)]
+#[command(after_help = "Example:\n  swagger restore blurred.png --blur 1.5 --min-length 4 -o sharp.png")]
+pub struct Arguments {
+    /// The image: PNG, TIFF, JPEG or an array file
+    #[arg(value_parser = source())]
+    image: Source,
+    /// Where to write the result: .png, .tif, .jpg, .npy, .mat or text
+    #[arg(short, long, value_name = "X")]
+    output: PathBuf,
+    /// The blur to undo, as an array or an image; it is scaled to sum to 1
+    #[arg(long, value_name = "FILE", value_parser = source(), group = "blurred")]
+    kernel: Option<Source>,
+    /// A Gaussian blur to undo, in pixels
+    #[arg(long, value_name = "SIGMA", value_parser = nonnegative, group = "blurred")]
+    blur: Option<f64>,
+    /// What the blur found beyond the frame [default: mirror, or open if the data call for it]
+    #[arg(long, requires = "blurred")]
+    border: Option<BorderName>,
+    /// The smallest feature expected, in pixels; leave it at 1 for photographs
+    #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
+    min_length: usize,
+    /// Inpaint the pixels where this image or array is zero
+    #[arg(long, value_name = "FILE", value_parser = source())]
+    mask: Option<Source>,
+    /// Inpaint the pixels that are NaN
+    #[arg(long)]
+    missing: bool,
+    /// Enlarge each side by this factor
+    #[arg(long, value_name = "FACTOR", default_value_t = 1, value_parser = count)]
+    upscale: usize,
+
+    /// Weight of total variation
+    #[arg(long, value_name = "W", value_parser = nonnegative, help_heading = "Weights")]
+    tv: Option<f64>,
+    /// Measure it as sqrt(h^2 + v^2); the default without any weight or --min-length
+    #[arg(long, help_heading = "Weights")]
+    isotropic: bool,
+    /// Measure it as |h| + |v|; the default otherwise
+    #[arg(long, conflicts_with = "isotropic", help_heading = "Weights")]
+    anisotropic: bool,
+    /// Make it concave above this height of edge, or 'none'
+    #[arg(long, value_name = "HEIGHT", value_parser = knee, help_heading = "Weights")]
+    knee: Option<f64>,
+    /// Weight of LN-TV; needs a --min-length
+    #[arg(long, value_name = "W", value_parser = nonnegative, help_heading = "Weights")]
+    lambda: Option<f64>,
+    /// Exponent of LN-TV
+    #[arg(long, value_name = "K", default_value_t = 0.75, value_parser = positive, help_heading = "Weights")]
+    kappa: f64,
+    /// Let LN-TV fall from 1 to 0.5 across its band
+    #[arg(long, help_heading = "Weights")]
+    ramp: bool,
+    /// Standard deviation of the noise [default: estimated]
+    #[arg(long, value_name = "SIGMA", value_parser = nonnegative, help_heading = "Weights")]
+    noise: Option<f64>,
+    /// Relative accuracy at which to stop [default: 1e-4]
+    #[arg(long, value_name = "T", value_parser = nonnegative, help_heading = "Solver")]
+    tolerance: Option<f64>,
+    /// Limit on iterations [default: 5000]
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    max_iterations: Option<usize>,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum BorderName {
+    /// The image's reflection
+    Mirror,
+    /// The opposite edge
+    Periodic,
+    /// More of the scene, as in a cropped photograph
+    Open,
+}
+
+fn knee(text: &str) -> Parsed<f64> {
+    if text == "none" { Ok(f64::INFINITY) } else { positive(text) }
+}
+
+/// A picture with its channels averaged.
+fn read_grey(job: &mut Job, source: &Source) -> Result<(usize, usize, Vec<f64>)> {
+    let mut picture = job.reader.picture(source)?;
+    let ((rows, cols, channels), values) = (picture.shape(), picture.take_values());
+    Ok((
+        rows,
+        cols,
+        (0..rows * cols).map(|k| values[k..].iter().step_by(rows * cols).sum::<f64>() / channels as f64).collect(),
+    ))
+}
+
+fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Result<Option<Kernel>> {
+    let Some(source) = &arguments.kernel else { return Ok(arguments.blur.map(Kernel::gaussian).transpose()?) };
+    let (rows, cols, taps) = read_grey(job, source)?;
+    let total: f64 = taps.iter().sum();
+    if (total - 1.0).abs() > 1e-3 && total > 0.0 {
+        job.note(format!("{source}: the kernel sums to {}, and was scaled to sum to 1", short(total)));
+    }
+    // A plain vector has no direction of its own, so it follows an image of one row.
+    let (rows, cols) = if image_rows == 1 && cols == 1 { (1, rows) } else { (rows, cols) };
+    Ok(Some(Kernel::new(rows, cols, taps).map_err(|error| source.error(error))?))
+}
+
+fn read_known(arguments: &Arguments, job: &mut Job, image: &Image<f64>) -> Result<Option<Vec<bool>>> {
+    let mut known = vec![true; image.rows() * image.cols()];
+    if let Some(source) = &arguments.mask {
+        let (rows, cols, values) = read_grey(job, source)?;
+        if (rows, cols) != (image.rows(), image.cols()) {
+            return Err(source
+                .error(format!("the mask is {cols} x {rows}, but the image is {} x {}", image.cols(), image.rows()))
+                .into());
+        }
+        known.iter_mut().zip(values).for_each(|(known, value)| *known = value.abs() > 0.0);
+    }
+    for plane in image.values().chunks(known.len()).filter(|_| arguments.missing) {
+        known.iter_mut().zip(plane).for_each(|(known, value)| *known &= !value.is_nan());
+    }
+    Ok(known.contains(&false).then_some(known))
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let mut job = Job::start(&arguments.common)?;
+    let output = job.output(&arguments.output, &Picture::EXTENSIONS)?;
+    let mut picture = job.reader.picture(&arguments.image)?;
+    picture.check_output(&output)?;
+    let (rows, cols, channels) = picture.shape();
+    let image = Image::new(rows, cols, channels, picture.take_values())?;
+    let (kernel, known) = (read_kernel(arguments, &mut job, rows)?, read_known(arguments, &mut job, &image)?);
+
+    let mut restorer = Restorer::new()
+        .min_length(arguments.min_length)
+        .upscale(arguments.upscale)
+        .kappa(arguments.kappa)
+        .ramp(arguments.ramp);
+    let border = arguments.border.map(|name| match name {
+        BorderName::Mirror => Border::Mirror,
+        BorderName::Periodic => Border::Periodic,
+        BorderName::Open => Border::Open,
+    });
+    restorer = border.into_iter().fold(restorer, Restorer::border);
+    restorer = kernel.iter().fold(restorer, Restorer::kernel);
+    restorer = known.as_deref().into_iter().fold(restorer, Restorer::mask);
+    restorer = (arguments.isotropic || arguments.anisotropic)
+        .then_some(arguments.isotropic)
+        .into_iter()
+        .fold(restorer, Restorer::isotropic);
+    restorer = arguments.tv.into_iter().fold(restorer, Restorer::tv);
+    restorer = arguments.knee.into_iter().fold(restorer, Restorer::knee);
+    restorer = arguments.lambda.into_iter().fold(restorer, Restorer::lambda);
+    restorer = arguments.noise.into_iter().fold(restorer, Restorer::noise);
+    restorer = arguments.tolerance.into_iter().fold(restorer, Restorer::tolerance);
+    restorer = arguments.max_iterations.into_iter().fold(restorer, Restorer::max_iterations);
+    let restored =
+        job.run(|control| restorer.control(control).restore(&image)).map_err(|error| match error.to_string() {
+            message if message.starts_with("pixel") => {
+                arguments.image.error(message + "; --missing inpaints NaN").to_string()
+            }
+            message => message,
+        })?;
+
+    job.keep(picture.stage_like(restored.image.values(), arguments.upscale, &output)?);
+    job.plot(|| plot(&image, &restored.image))?;
+    if restored.border == Border::Open && border.is_none() {
+        job.note(
+            "the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into(),
+        );
+    }
+    let summary =
+        format!("noise {}, tv {}, lambda {}", short(restored.noise), short(restored.tv), short(restored.lambda));
+    job.finish("restore", restored.status, &summary, || {
+        json!({
+            "rows": restored.image.rows(),
+            "columns": restored.image.cols(),
+            "channels": channels,
+            "min_length": arguments.min_length,
+            "noise": restored.noise,
+            "tv": restored.tv,
+            "knee": restored.knee,
+            "isotropic": restored.isotropic,
+            "lambda": restored.lambda,
+            "kappa": restored.kappa,
+            "border": format!("{:?}", restored.border).to_lowercase(),
+            "objective": restored.objective,
+            "iterations": restored.iterations,
+        })
+    })
+}
+
+fn plot(before: &Image<f64>, after: &Image<f64>) -> Figure {
+    let (low, high) = after.values().iter().fold((f64::MAX, f64::MIN), |(low, high), &v| (low.min(v), high.max(v)));
+    let (low, high) = if low > -0.3 && (0.5..1.3).contains(&high) { (0.0, 1.0) } else { (low, high) };
+    let panel = |(title, image): (&str, &Image<f64>)| {
+        let value = |c: usize, i: usize, j: usize| {
+            image.values()[((if image.channels() >= 3 { c } else { 0 }) * image.rows() + i) * image.cols() + j]
+        };
+        let colour = |i, j| std::array::from_fn(|c| (255.0 * (value(c, i, j) - low) / (high - low)) as u8);
+        Panel::new(title, "column", "row").raster(image.rows(), image.cols(), colour)
+    };
+    Figure::new([("Input", before), ("Restored", after)].map(panel).into(), 2, 520, 520)
+}

@@ -1,0 +1,136 @@
+//! ADMM on `z = ∇x` with a threshold for every difference.
+
+use swagger_core::internal::vector::{add_scaled, sum_pairs, vectorised};
+
+use super::add_adjoint;
+use super::fidelity::Fidelity;
+use super::prior::Thresholds;
+
+/// Over-relaxation.
+const RELAXATION: f32 = 1.7;
+
+pub struct Admm {
+    pub fidelity: Fidelity,
+    pub thresholds: Thresholds,
+    /// One plane for each channel.
+    pub x: Vec<Vec<f32>>,
+    /// `Aᵀy`, likewise.
+    pulled: Vec<Vec<f32>>,
+    /// Row by row: `z` and then the scaled multiplier `u`, each with both directions of every channel.
+    split: Vec<f32>,
+    right_side: Vec<f32>,
+    rho: f32,
+}
+
+impl Admm {
+    pub fn new(fidelity: Fidelity, thresholds: Thresholds, data: &[Vec<f32>], x: Vec<Vec<f32>>, rho: f32) -> Self {
+        let (grid, split) = (fidelity.grid, vec![0.0; 4 * x.len() * fidelity.grid.len()]);
+        let pulled = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
+        let mut admm = Self { fidelity, thresholds, x, pulled, split, right_side: grid.plane(), rho };
+        admm.follow_x();
+        admm
+    }
+
+    /// `Aᵀ(Ax - y)` for each channel.
+    pub fn data_gradient(&self) -> Vec<Vec<f32>> {
+        let gradient = |(x, pulled): (&Vec<f32>, &Vec<f32>)| {
+            let mut gradient = self.fidelity.adjoint(self.fidelity.apply(x));
+            add_scaled(&mut gradient, -1.0, pulled);
+            gradient
+        };
+        self.x.iter().zip(&self.pulled).map(gradient).collect()
+    }
+
+    /// Sets `z = ∇x`, after `x` was changed from outside.
+    pub fn follow_x(&mut self) {
+        let grid = self.fidelity.grid;
+        grid.sum_rows(&mut self.split, 4 * self.x.len(), |i, row| {
+            for (x, z) in self.x.iter().zip(row.chunks_mut(2 * grid.cols)) {
+                let (across, down) = z.split_at_mut(grid.cols);
+                grid.differences(x, i, across, down);
+            }
+            []
+        });
+    }
+
+    pub fn set_rho(&mut self, rho: f32) {
+        let (half, factor) = (2 * self.x.len() * self.fidelity.grid.cols, self.rho / rho);
+        self.split.chunks_mut(half).skip(1).step_by(2).flatten().for_each(|u| *u *= factor);
+        self.rho = rho;
+    }
+
+    /// One round. Returns the root mean square of `∇x - z`, which is zero only at a fixed point.
+    pub fn advance(&mut self) -> f64 {
+        let (grid, channels, rho) = (self.fidelity.grid, self.x.len(), self.rho);
+        let (cols, half) = (grid.cols, 2 * channels * grid.cols);
+        let (x, planes) = (&self.x, &self.thresholds.planes);
+        let [residual] = grid.sum_rows(&mut self.split, 4 * channels, |i, row| {
+            let (mut gradient, (z, u)) = (vec![0.0; half + 2 * cols], row.split_at_mut(half));
+            let (gradient, factors) = gradient.split_at_mut(half);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (x, out) in x.iter().zip(gradient.chunks_mut(2 * cols)) {
+                        let (across, down) = out.split_at_mut(cols);
+                        grid.differences(x, i, across, down);
+                    }
+                    // From here `gradient` holds the step of the fixed-point iteration, and `u` the point to shrink.
+                    for ((gradient, z), u) in gradient.iter_mut().zip(&*z).zip(&mut *u) {
+                        *gradient -= z;
+                        *u += z + RELAXATION * *gradient;
+                    }
+                    shrink_factors(u, planes.each_ref().map(|plane| &plane[i * cols..][..cols]), rho.recip(), factors);
+                    for (z, u) in z.chunks_mut(2 * cols).zip(u.chunks_mut(2 * cols)) {
+                        z.iter_mut()
+                            .zip(u)
+                            .zip(&*factors)
+                            .for_each(|((z, u), factor)| (*z, *u) = (factor * *u, *u - factor * *u));
+                    }
+                },
+            );
+            [sum_pairs(gradient, gradient, |step, _| step * step)]
+        });
+        for (c, (x, pulled)) in self.x.iter_mut().zip(&self.pulled).enumerate() {
+            let line = |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
+            grid.sum_rows(&mut self.right_side, 1, |i, out| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        out.copy_from_slice(&pulled[i * cols..][..cols]);
+                        for (start, scale) in [(0, rho), (half, -rho)] {
+                            add_adjoint(
+                                out,
+                                scale,
+                                line(i, start),
+                                line(i, start + cols),
+                                (i > 0).then(|| line(i - 1, start + cols)),
+                            );
+                        }
+                    },
+                );
+                []
+            });
+            self.fidelity.solve(x, &mut self.right_side, rho);
+        }
+        (residual / (channels * grid.len()) as f64).sqrt()
+    }
+}
+
+/// Writes the factor by which the prox shrinks each horizontal, then each vertical difference of one row.
+///
+/// The groups nest (each direction across channels, then both directions), so their proxes compose.
+#[inline(always)]
+fn shrink_factors(point: &[f32], [on_across, on_down, on_both]: [&[f32]; 3], scale: f32, factors: &mut [f32]) {
+    let cols = on_both.len();
+    point.chunks(2 * cols).for_each(|channel| factors.iter_mut().zip(channel).for_each(|(sum, v)| *sum += v * v));
+    let (across, down) = factors.split_at_mut(cols);
+    let positive = |t: f32| if t > 0.0 { t } else { 0.0 };
+    for ((((across, down), on_across), on_down), on_both) in
+        across.iter_mut().zip(down).zip(on_across).zip(on_down).zip(on_both)
+    {
+        let (a, d) = (across.sqrt() + 1e-15, down.sqrt() + 1e-15);
+        let (kept_a, kept_d) = (positive(a - scale * on_across), positive(d - scale * on_down));
+        let both = positive(1.0 - scale * on_both / ((kept_a * kept_a + kept_d * kept_d).sqrt() + 1e-15));
+        (*across, *down) = (both * kept_a / a, both * kept_d / d);
+    }
+}

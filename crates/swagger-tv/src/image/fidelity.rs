@@ -1,0 +1,181 @@
+//! The data term `½‖Ax - y‖²`, and the linear system `(AᵀA + ρ DᵀD) x = b` of ADMM.
+
+use std::f64::consts::PI;
+
+use rayon::prelude::*;
+use rustfft::num_complex::Complex64;
+use swagger_core::internal::vector::{add_scaled, dot, vectorised};
+
+use super::cosine::Cosine;
+use super::{Grid, add_adjoint};
+use crate::operators::{Blur, Border, Downsample, Kernel, Mask};
+use crate::{Operator, Result};
+
+/// Conjugate-gradient steps in one ADMM round; warm starts carry the rest over.
+const GRADIENT_STEPS: usize = 3;
+
+pub struct Fidelity {
+    /// Of the unknown image, which is larger than the data when it is enlarged or its borders are open.
+    pub grid: Grid,
+    /// Where the part to be returned begins in it.
+    pub origin: (usize, usize),
+    /// A: a blur, block means and a mask, each only if present.
+    stages: Vec<Box<dyn Operator<f32>>>,
+    /// `AᵀA` in the cosine basis, by horizontal frequency and then vertical.
+    response: Vec<f32>,
+    /// Whether `response` is exact, and not only a preconditioner.
+    pub is_diagonal: bool,
+    /// The mean of the diagonal of `AᵀA` without the blur.
+    pub coverage: f32,
+    /// `DᵀD` of the vertical and the horizontal frequencies.
+    roughness: [Vec<f32>; 2],
+    cosine: Cosine,
+}
+
+impl Fidelity {
+    pub fn new(
+        data: Grid,
+        kernel: Option<&Kernel>,
+        border: Border,
+        upscale: usize,
+        known: Option<&[bool]>,
+    ) -> Result<Self> {
+        let fine = Grid { rows: data.rows.saturating_mul(upscale), cols: data.cols.saturating_mul(upscale) };
+        let block_means = Downsample::new(fine.rows, fine.cols, (upscale, upscale))?;
+        let (mut stages, mut grid, mut origin): (Vec<Box<dyn Operator<f32>>>, _, _) = (Vec::new(), fine, (0, 0));
+        if let Some(kernel) = kernel {
+            stages.push(Box::new(Blur::new(fine.rows, fine.cols, kernel, border)?));
+            if border == Border::Open {
+                grid = Grid { rows: fine.rows + kernel.rows - 1, cols: fine.cols + kernel.cols - 1 };
+                origin = ((kernel.rows - 1) / 2, (kernel.cols - 1) / 2);
+            }
+        }
+        let is_diagonal = upscale == 1
+            && known.is_none()
+            && kernel.is_none_or(|kernel| kernel.is_symmetric() && border == Border::Mirror);
+        let mut coverage = (upscale as f32).powi(-2);
+        if upscale > 1 {
+            stages.push(Box::new(block_means));
+        }
+        if let Some(known) = known {
+            coverage *= known.iter().filter(|&&known| known).count() as f32 / known.len() as f32;
+            stages.push(Box::new(Mask::new(known.to_vec())));
+        }
+        let mut response = vec![coverage; grid.len()];
+        let boxes = [(1, upscale), (upscale, 1)].map(|(rows, cols)| Kernel {
+            rows,
+            cols,
+            taps: vec![1.0 / upscale as f64; upscale],
+        });
+        for factor in kernel.map_or(Vec::new(), Kernel::factors).iter().chain(boxes.iter().filter(|_| upscale > 1)) {
+            multiply_by_power(&mut response, grid, factor);
+        }
+        let roughness = [grid.rows, grid.cols]
+            .map(|len| (0..len).map(|k| (2.0 * (PI * k as f64 / (2 * len) as f64).sin()).powi(2) as f32).collect());
+        Ok(Self { grid, origin, stages, response, is_diagonal, coverage, roughness, cosine: Cosine::new(grid) })
+    }
+
+    /// The share of white noise's power that `A` passes: 1 without blur, and less the more there is.
+    pub fn sharpness(&self) -> f64 {
+        swagger_core::internal::vector::sum(&self.response) / (self.response.len() as f64 * f64::from(self.coverage))
+    }
+
+    pub fn apply(&self, x: &[f32]) -> Vec<f32> {
+        self.stages.iter().fold(x.to_vec(), |input, stage| {
+            let mut out = vec![0.0; stage.rows()];
+            stage.apply(&input, &mut out);
+            out
+        })
+    }
+
+    pub fn adjoint(&self, y: Vec<f32>) -> Vec<f32> {
+        self.stages.iter().rev().fold(y, |input, stage| {
+            let mut out = vec![0.0; stage.cols()];
+            stage.adjoint(&input, &mut out);
+            out
+        })
+    }
+
+    fn precondition(&mut self, plane: &mut [f32], rho: f32) {
+        let (normaliser, [vertical, horizontal], response) =
+            (self.cosine.normaliser(), &self.roughness, &self.response);
+        self.cosine.filter(plane, |j, column| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let terms = response[j * vertical.len()..].iter().zip(vertical);
+                    column
+                        .iter_mut()
+                        .zip(terms)
+                        .for_each(|(c, (response, v))| *c *= normaliser / (response + rho * (v + horizontal[j])));
+                },
+            );
+        });
+    }
+
+    fn system(&self, x: &[f32], rho: f32) -> Vec<f32> {
+        let (grid, mut out) = (self.grid, self.adjoint(self.apply(x)));
+        grid.sum_rows(&mut out, 1, |i, out| {
+            let mut buffer = vec![0.0; 3 * grid.cols];
+            let (across, rest) = buffer.split_at_mut(grid.cols);
+            let (down, above) = rest.split_at_mut(grid.cols);
+            vectorised(
+                #[inline(always)]
+                || {
+                    grid.differences(x, i.saturating_sub(1), across, above);
+                    grid.differences(x, i, across, down);
+                    add_adjoint(out, rho, across, down, (i > 0).then_some(above));
+                },
+            );
+            []
+        });
+        out
+    }
+
+    /// Moves `x` to, or toward, the solution for the right-hand side `b`, which is overwritten.
+    pub fn solve(&mut self, x: &mut Vec<f32>, b: &mut Vec<f32>, rho: f32) {
+        if self.is_diagonal {
+            self.precondition(b, rho);
+            return std::mem::swap(x, b);
+        }
+        add_scaled(b, -1.0, &self.system(x, rho));
+        let (mut direction, mut previous) = (self.grid.plane(), f64::INFINITY);
+        for _ in 0..GRADIENT_STEPS {
+            let mut next = b.clone();
+            self.precondition(&mut next, rho);
+            let energy = dot(b, &next);
+            add_scaled(&mut next, energy / previous, &direction);
+            (direction, previous) = (next, energy);
+            let image = self.system(&direction, rho);
+            let step = energy / dot(&direction, &image);
+            if !(step.is_finite() && step > 0.0) {
+                return;
+            }
+            add_scaled(x, step, &direction);
+            add_scaled(b, -step, &image);
+        }
+    }
+}
+
+/// Multiplies by the kernel's power spectrum, averaged with its mirror image as the cosine basis requires.
+fn multiply_by_power(response: &mut [f32], grid: Grid, kernel: &Kernel) {
+    let wave =
+        |frequency: usize, position: usize, len: usize| Complex64::cis(PI * (frequency * position) as f64 / len as f64);
+    let vertical: Vec<Complex64> =
+        (0..grid.rows * kernel.rows).map(|k| wave(k / kernel.rows, k % kernel.rows, grid.rows)).collect();
+    response.par_chunks_mut(grid.rows).enumerate().for_each(|(j, column)| {
+        let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
+        let rows: Vec<Complex64> = kernel
+            .taps
+            .chunks(kernel.cols)
+            .map(|row| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum())
+            .collect();
+        for (response, waves) in column.iter_mut().zip(vertical.chunks(kernel.rows)) {
+            let (even, odd) =
+                rows.iter().zip(waves).fold((Complex64::ZERO, Complex64::ZERO), |(even, odd), (row, wave)| {
+                    (even + row * wave.re, odd + row * wave.im)
+                });
+            *response *= (even.norm_sqr() + odd.norm_sqr()) as f32;
+        }
+    });
+}

@@ -1,0 +1,246 @@
+use swagger_core::internal::check;
+use swagger_solvers::internal::Session;
+
+use super::schedule::{Finished, Run};
+use super::{Grid, Image, noise};
+use crate::operators::{Border, Kernel};
+use crate::{Control, Error, Real, Result, Status};
+
+/// The noise that is assumed at least, as a share of the contrast.
+const LEAST_NOISE: f64 = 5e-4;
+
+/// Denoises, deblurs, inpaints or enlarges an image by minimising
+///
+/// ```text
+/// ½‖Ax - y‖² + tv · Σ ψ(|∇x|) + lambda · (Φ(D_h x)ᵀ S_h Φ(D_h x) + Φ(D_v x)ᵀ S_v Φ(D_v x))
+/// ```
+///
+/// with `Φ(t) = |t|^κ` and `ψ(t) = knee · ln(1 + t / knee)`. Channels share their edges: `|·|` is the length across
+/// them. With no weight given, all come from an estimate of the noise. The arithmetic is single precision.
+///
+/// ```
+/// use swagger_tv::operators::Kernel;
+/// use swagger_tv::{Image, Restorer};
+///
+/// let soft_edge = [0.0f64, 0.0, 0.0, 0.25, 0.75, 1.0, 1.0, 1.0];
+/// let image = Image::new(6, 8, 1, soft_edge.repeat(6))?;
+/// let blur = Kernel::new(1, 3, vec![0.25, 0.5, 0.25])?;
+/// let sharp = Restorer::new().kernel(&blur).min_length(3).restore(&image)?.image;
+/// assert!(sharp.values()[3].abs() < 0.01 && (sharp.values()[4] - 1.0).abs() < 0.01);
+/// # Ok::<(), swagger_tv::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Restorer<'a> {
+    pub(super) kernel: Option<&'a Kernel>,
+    pub(super) border: Option<Border>,
+    pub(super) upscale: Option<usize>,
+    pub(super) known: Option<&'a [bool]>,
+    pub(super) min_length: Option<usize>,
+    pub(super) ramp: bool,
+    pub(super) tv: Option<f64>,
+    pub(super) knee: Option<f64>,
+    pub(super) isotropic: Option<bool>,
+    pub(super) lambda: Option<f64>,
+    pub(super) kappa: Option<f64>,
+    pub(super) noise: Option<f64>,
+    pub(super) tolerance: Option<f64>,
+    pub(super) max_iterations: Option<usize>,
+    pub(super) control: Control<'a>,
+}
+
+/// A restored image and the settings that made it, in the units of the input.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Restored<T> {
+    /// The estimate. It is not clipped to any range.
+    pub image: Image<T>,
+    /// The standard deviation of the noise, as given or estimated.
+    pub noise: f64,
+    /// The weight of total variation.
+    pub tv: f64,
+    /// The knee of total variation; infinite if it is plain.
+    pub knee: f64,
+    /// Whether total variation is isotropic.
+    pub isotropic: bool,
+    /// The weight of LN-TV.
+    pub lambda: f64,
+    /// The exponent of LN-TV.
+    pub kappa: f64,
+    /// The border of the blur.
+    pub border: Border,
+    /// The objective at `image`.
+    pub objective: f64,
+    /// The rounds that were run.
+    pub iterations: usize,
+    /// Why the method stopped.
+    pub status: Status,
+}
+
+impl<'a> Restorer<'a> {
+    /// Denoising with weights from the noise.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Undoes convolution with `kernel`, which is scaled to sum to 1.
+    pub fn kernel(self, kernel: &'a Kernel) -> Self {
+        Self { kernel: Some(kernel), ..self }
+    }
+
+    /// Sets the border of the blur. By default it is mirrored, unless the weights come from the noise and the data
+    /// show that the scene goes on beyond the frame.
+    pub fn border(self, border: Border) -> Self {
+        Self { border: Some(border), ..self }
+    }
+
+    /// Returns an image `factor` times larger on each side, whose block means (after any blur) are the data.
+    pub fn upscale(self, factor: usize) -> Self {
+        Self { upscale: Some(factor), ..self }
+    }
+
+    /// Inpaints the pixels that are not `known`, whose values are ignored. One flag for each pixel, row by row.
+    pub fn mask(self, known: &'a [bool]) -> Self {
+        Self { known: Some(known), ..self }
+    }
+
+    /// Penalises edges less than `len` pixels apart. At 1, the default, there is no LN-TV term.
+    pub fn min_length(self, len: usize) -> Self {
+        Self { min_length: Some(len), ..self }
+    }
+
+    /// Sets whether that penalty falls from 1 to 0.5 across its band.
+    pub fn ramp(self, ramp: bool) -> Self {
+        Self { ramp, ..self }
+    }
+
+    /// Sets the weight of total variation, which is then plain unless a [`Restorer::knee`] is given.
+    pub fn tv(self, weight: f64) -> Self {
+        Self { tv: Some(weight), ..self }
+    }
+
+    /// Makes total variation concave above this height of edge; infinity keeps it plain.
+    pub fn knee(self, knee: f64) -> Self {
+        Self { knee: Some(knee), ..self }
+    }
+
+    /// Chooses `√(h² + v²)` or `|h| + |v|`. The default is isotropic only without any weight or minimum length.
+    pub fn isotropic(self, isotropic: bool) -> Self {
+        Self { isotropic: Some(isotropic), ..self }
+    }
+
+    /// Sets the weight of LN-TV. Total variation is then left out unless [`Restorer::tv`] is given too.
+    pub fn lambda(self, lambda: f64) -> Self {
+        Self { lambda: Some(lambda), ..self }
+    }
+
+    /// Sets the exponent of LN-TV, up to 4; 0.75 by default.
+    pub fn kappa(self, kappa: f64) -> Self {
+        Self { kappa: Some(kappa), ..self }
+    }
+
+    /// Gives the standard deviation of the noise instead of estimating it.
+    pub fn noise(self, sigma: f64) -> Self {
+        Self { noise: Some(sigma), ..self }
+    }
+
+    /// Sets the relative accuracy at which to stop; 1e-4 by default.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Limits the rounds; 5000 by default.
+    pub fn max_iterations(self, count: usize) -> Self {
+        Self { max_iterations: Some(count), ..self }
+    }
+
+    /// Sets a time limit or an observer.
+    pub fn control(self, control: Control<'a>) -> Self {
+        Self { control, ..self }
+    }
+
+    fn check<T: Real>(&self, image: &Image<T>) -> Result<()> {
+        for (name, value) in [
+            ("the TV weight", self.tv),
+            ("lambda", self.lambda),
+            ("the noise level", self.noise),
+            ("the tolerance", self.tolerance),
+        ] {
+            value.map(|value| check::nonnegative(name, value)).transpose()?;
+        }
+        self.knee.map(|knee| check::that(knee > 0.0, "the knee", knee, "positive")).transpose()?;
+        self.kappa
+            .map(|kappa| check::that(kappa > 0.0 && kappa <= 4.0, "kappa", kappa, "above 0 and at most 4"))
+            .transpose()?;
+        check::at_least(
+            "the minimum length",
+            self.min_length.unwrap_or(1),
+            1 + usize::from(self.lambda.is_some_and(|lambda| lambda > 0.0)),
+        )?;
+        check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
+        let pixels = image.rows * image.cols;
+        if let Some(known) = self.known {
+            check::size("the number of flags in the mask", known.len(), pixels)?;
+            known
+                .contains(&true)
+                .then_some(())
+                .ok_or_else(|| Error::Insufficient("the mask leaves no known pixel".into()))?;
+        }
+        let is_bad = |&k: &usize| {
+            !(0.0..1e100).contains(&image.values[k].wide().abs()) && self.known.is_none_or(|known| known[k % pixels])
+        };
+        (0..image.values.len()).find(is_bad).map_or(Ok(()), |k| {
+            let place = format!("pixel [{}, {}] of channel {}", k % pixels / image.cols, k % image.cols, k / pixels);
+            Err(check::invalid(place, image.values[k].wide(), "finite and below 1e100"))
+        })
+    }
+
+    /// Restores `image`.
+    pub fn restore<T: Real>(&self, image: &Image<T>) -> Result<Restored<T>> {
+        self.check(image)?;
+        let (session, grid) = (Session::start(self.control), Grid { rows: image.rows, cols: image.cols });
+        let (centre, contrast) = noise::centre_and_contrast(image, self.known);
+        let noise = self.noise.unwrap_or_else(|| noise::level(image, self.known));
+        let scaled = |(k, value): (usize, &T)| {
+            if self.known.is_none_or(|known| known[k]) { ((value.wide() - centre) / contrast) as f32 } else { 0.0 }
+        };
+        let data =
+            image.values.chunks(grid.len()).map(|plane| plane.iter().enumerate().map(scaled).collect()).collect();
+        let kernel = self.kernel.map(Kernel::normalised).transpose()?.filter(|kernel| kernel.taps.len() > 1);
+        let (sigma, watch) = ((noise / contrast).clamp(LEAST_NOISE, 1e3), session.watch());
+        let mut run = Run {
+            settings: self,
+            grid,
+            data,
+            kernel,
+            contrast,
+            sigma,
+            watch,
+            iterations: 0,
+            border: self.border.unwrap_or_default(),
+        };
+        let Finished { x, prior, objective, status, grid: whole, origin } = run.solve()?;
+        let upscale = self.upscale.unwrap_or(1);
+        let (rows, cols, mut values) = (upscale * grid.rows, upscale * grid.cols, Vec::new());
+        values.reserve_exact(rows * cols * x.len());
+        for row in x.iter().flat_map(|plane| plane.chunks(whole.cols).skip(origin.0).take(rows)) {
+            values.extend(row[origin.1..][..cols].iter().map(|&value| T::of(centre + contrast * f64::from(value))));
+        }
+        if !objective.is_finite() {
+            return Err(Error::Overflow { cause: "a weight is too large for the contrast of the image" });
+        }
+        let kappa = self.kappa.unwrap_or(0.75);
+        Ok(Restored {
+            image: Image { rows, cols, values },
+            noise,
+            tv: self.tv.unwrap_or(f64::from(prior.tv) * contrast),
+            knee: self.knee.unwrap_or(f64::from(prior.knee) * contrast),
+            isotropic: prior.isotropic,
+            lambda: self.lambda.unwrap_or(f64::from(prior.lambda) * contrast.powf(2.0 - 2.0 * kappa)),
+            kappa,
+            border: run.border,
+            objective: objective * contrast * contrast,
+            iterations: run.iterations,
+            status,
+        })
+    }
+}

@@ -1,0 +1,254 @@
+//! The course of a restoration: plain TV first, then the nonconvex terms eased in.
+
+use swagger_core::internal::vector::sum_pairs;
+use swagger_solvers::internal::Watch;
+
+use super::admm::Admm;
+use super::exchange::{Exchange, Overlap};
+use super::fidelity::Fidelity;
+use super::prior::{Prior, Thresholds};
+use super::{Grid, Restorer, dual};
+use crate::operators::{Border, Kernel};
+use crate::{Result, Status};
+
+/// The rounds of one stage, between updates of the weights or thresholds.
+const UPDATE_EVERY: usize = 5;
+const EASING_STAGES: usize = 40;
+const HOLDING_STAGES: usize = 16;
+/// The default `tv · knee` in noise variances: what an edge pays each time its height grows by a factor of e.
+const EDGE_COST: f64 = 1.3;
+/// The default LN-TV weight, relative to the weight of the plain TV start.
+const LAMBDA_PER_TV: f32 = 0.7;
+
+/// ADMM's ρ, which makes the largest threshold a fiftieth of the contrast.
+fn stiffness(admm: &Admm, tv: f32) -> f32 {
+    (50.0 * tv).max(1e-5 * admm.fidelity.coverage)
+}
+
+/// One restoration, in units of the image's contrast.
+pub struct Run<'a> {
+    pub settings: &'a Restorer<'a>,
+    pub grid: Grid,
+    pub data: Vec<Vec<f32>>,
+    pub kernel: Option<Kernel>,
+    pub border: Border,
+    pub contrast: f64,
+    pub sigma: f64,
+    pub watch: Watch<'a>,
+    pub iterations: usize,
+}
+
+pub struct Finished {
+    pub x: Vec<Vec<f32>>,
+    pub grid: Grid,
+    pub origin: (usize, usize),
+    pub prior: Prior,
+    pub objective: f64,
+    pub status: Status,
+}
+
+impl Run<'_> {
+    fn limits(&self) -> (f64, usize) {
+        (self.settings.tolerance.unwrap_or(1e-4), self.settings.max_iterations.unwrap_or(5000))
+    }
+
+    fn stopped(&self) -> Option<Status> {
+        self.watch.stopped().or((self.iterations >= self.limits().1).then_some(Status::IterationLimit))
+    }
+
+    /// A few rounds at fixed thresholds. Returns the last residual.
+    fn advance(&mut self, admm: &mut Admm, fraction: f64) -> f64 {
+        let mut residual = f64::INFINITY;
+        for _ in 0..UPDATE_EVERY {
+            if self.stopped().is_none() {
+                (residual, self.iterations) = (admm.advance(), self.iterations + 1);
+                self.watch.report(self.iterations, fraction, None);
+            }
+        }
+        residual
+    }
+
+    pub fn solve(&mut self) -> Result<Finished> {
+        let settings = self.settings;
+        let (min_length, kappa) = (settings.min_length.unwrap_or(1), settings.kappa.unwrap_or(0.75));
+        let automatic = settings.tv.is_none() && settings.lambda.is_none();
+        let given_tv = settings.tv.map(|tv| (tv / self.contrast).min(1e6) as f32);
+        let mut prior = Prior {
+            tv: given_tv.unwrap_or(0.0),
+            knee: f32::INFINITY,
+            isotropic: settings.isotropic.unwrap_or(automatic && min_length == 1),
+            lambda: 0.0,
+            kappa: kappa as f32,
+            floor: 0.01,
+        };
+        let is_direct = self.kernel.is_none() && settings.known.is_none() && settings.upscale.unwrap_or(1) == 1;
+        let is_plain = min_length == 1 && settings.knee.is_none_or(f64::is_infinite);
+        if is_direct && is_plain && !automatic && prior.tv <= 0.5 {
+            let mut thresholds = Thresholds::new(self.grid, 1, false)?;
+            let (x, iterations, status) =
+                dual::denoise(self.grid, &self.data, &prior, &mut thresholds, self.limits(), self.watch);
+            let objective = self.misfit(x.iter().cloned()) + thresholds.value(&prior, &x);
+            self.iterations = iterations;
+            return Ok(Finished { x, grid: self.grid, origin: (0, 0), prior, objective, status });
+        }
+
+        let share = if is_plain { 0.5 } else { 0.2 };
+        let mut admm = self.start(&mut prior, given_tv.filter(|&tv| tv > 0.0 || is_plain), share)?;
+        if automatic
+            && settings.border.is_none()
+            && self.kernel.is_some()
+            && self.stopped().is_none()
+            && self.border_misfits(&admm)
+        {
+            drop(admm);
+            self.border = Border::Open;
+            admm = self.start(&mut prior, None, share)?;
+        }
+        if !is_plain {
+            let (first, noise) = (prior, self.sigma * (admm.x.len() as f64).sqrt());
+            let lambda = settings.lambda.map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
+            prior.lambda = lambda.unwrap_or(if min_length > 1 { LAMBDA_PER_TV * first.tv } else { 0.0 });
+            let knee = settings
+                .knee
+                .map_or(if automatic { noise } else { f64::INFINITY }, |knee| (knee / self.contrast).max(1e-9));
+            prior.knee = knee as f32;
+            prior.tv = if automatic {
+                first.tv.max((EDGE_COST * noise * noise / knee) as f32)
+            } else {
+                given_tv.unwrap_or(0.0)
+            };
+            self.sharpen(&mut admm, &first, &prior)?;
+        }
+        let status = loop {
+            let residual = self.advance(&mut admm, if is_plain { 0.75 } else { 0.95 });
+            if let Some(status) = (residual <= self.limits().0).then_some(Status::Converged).or(self.stopped()) {
+                break status;
+            }
+        };
+        let objective =
+            self.misfit(admm.x.iter().map(|x| admm.fidelity.apply(x))) + admm.thresholds.value(&prior, &admm.x);
+        Ok(Finished { x: admm.x, grid: admm.fidelity.grid, origin: admm.fidelity.origin, prior, objective, status })
+    }
+
+    /// Eases from the convex prior `first` to `last`, then alternates reweighting with pixel exchanges.
+    fn sharpen(&mut self, admm: &mut Admm, first: &Prior, last: &Prior) -> Result<()> {
+        for stage in 1..=EASING_STAGES + HOLDING_STAGES {
+            if self.stopped().is_some() {
+                break;
+            }
+            let ease = (stage as f32 / EASING_STAGES as f32).min(1.0).powi(2);
+            let now = Prior {
+                tv: first.tv + ease * (last.tv - first.tv),
+                knee: last.knee / ease,
+                lambda: ease * last.lambda,
+                ..*last
+            };
+            if [0, 5, 10].map(|later| EASING_STAGES + later).contains(&stage) {
+                self.exchange(admm, &now)?;
+            }
+            admm.thresholds.linearise(&now, &admm.x);
+            admm.set_rho(stiffness(admm, first.tv.max(now.tv)));
+            self.advance(admm, 0.2 + 0.7 * stage as f64 / (EASING_STAGES + HOLDING_STAGES) as f64);
+        }
+        Ok(())
+    }
+
+    /// A pass of pixel exchanges, where `AᵀA` is the same everywhere and not too wide.
+    fn exchange(&self, admm: &mut Admm, prior: &Prior) -> Result<()> {
+        let (settings, grid, identity) = (self.settings, admm.fidelity.grid, Kernel::gaussian(0.0)?);
+        let kernel = self.kernel.as_ref().unwrap_or(&identity);
+        if settings.known.is_some() || settings.upscale.unwrap_or(1) > 1 || kernel.taps.len() > 1 << 12 {
+            return Ok(());
+        }
+        let (band, overlap) = (
+            crate::band(grid.rows.max(grid.cols), settings.min_length.unwrap_or(1), settings.ramp)?,
+            Overlap::new(kernel),
+        );
+        let mut exchange =
+            Exchange { grid, prior, band: &band, overlap: &overlap, gradient: admm.data_gradient(), x: &mut admm.x };
+        if exchange.sweep(self.sigma as f32, self.watch) {
+            admm.follow_x();
+        }
+        Ok(())
+    }
+
+    fn misfit(&self, predictions: impl Iterator<Item = Vec<f32>>) -> f64 {
+        predictions.zip(&self.data).map(|(fit, y)| sum_pairs(&fit, y, |fit, y| 0.5 * (fit - y) * (fit - y))).sum()
+    }
+
+    /// Plain TV at the `given` weight, or else at one that adapts to the image as it emerges.
+    fn start(&mut self, prior: &mut Prior, given: Option<f32>, share: f64) -> Result<Admm> {
+        let settings = self.settings;
+        let fidelity =
+            Fidelity::new(self.grid, self.kernel.as_ref(), self.border, settings.upscale.unwrap_or(1), settings.known)?;
+        let thresholds = Thresholds::new(fidelity.grid, settings.min_length.unwrap_or(1), settings.ramp)?;
+        let x = self.data.iter().map(|plane| self.first_guess(plane, &fidelity)).collect();
+        let (sharpness, mut admm) = (fidelity.sharpness(), Admm::new(fidelity, thresholds, &self.data, x, 1.0));
+        let channels = admm.x.len() as f64;
+        for stage in 0..12 {
+            // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
+            let gradient = admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
+            let weight = 0.55
+                * sharpness.powf(0.4)
+                * self.sigma
+                * channels.sqrt()
+                * (self.sigma * channels.sqrt() / gradient).sqrt();
+            prior.tv = given.unwrap_or(
+                (weight * f64::from(admm.fidelity.coverage).sqrt()) as f32 * if prior.isotropic { 1.0 } else { 0.8 },
+            );
+            admm.thresholds.linearise(prior, &admm.x);
+            admm.set_rho(stiffness(&admm, prior.tv));
+            self.advance(&mut admm, share * f64::from(stage) / 12.0);
+        }
+        Ok(admm)
+    }
+
+    /// The data on the unknown's grid, with gaps filled smoothly.
+    fn first_guess(&self, plane: &[f32], fidelity: &Fidelity) -> Vec<f32> {
+        let (Grid { rows, cols }, upscale) = (self.grid, self.settings.upscale.unwrap_or(1));
+        let filled = self.settings.known.map(|known| fill_gaps(plane, known, self.grid));
+        let (plane, (top, left)) = (filled.as_deref().unwrap_or(plane), fidelity.origin);
+        let nearest = |fine: usize, origin: usize, len: usize| (fine.saturating_sub(origin) / upscale).min(len - 1);
+        let columns: Vec<usize> = (0..fidelity.grid.cols).map(|j| nearest(j, left, cols)).collect();
+        (0..fidelity.grid.rows)
+            .flat_map(|i| columns.iter().map(move |j| plane[nearest(i, top, rows) * cols + j]))
+            .collect()
+    }
+
+    /// Whether the outermost pixels fit a mirrored blur much worse than the rest do.
+    fn border_misfits(&self, admm: &Admm) -> bool {
+        let (Grid { rows, cols }, mut sums) = (self.grid, [(0.0, 0.0); 2]);
+        for (x, y) in admm.x.iter().zip(&self.data) {
+            for (k, (fit, y)) in admm
+                .fidelity
+                .apply(x)
+                .iter()
+                .zip(y)
+                .enumerate()
+                .filter(|(k, _)| self.settings.known.is_none_or(|known| known[*k]))
+            {
+                let is_outer = |at: usize, len: usize| len > 8 && at.min(len - 1 - at) < 2;
+                let (energy, count) = &mut sums[usize::from(is_outer(k / cols, rows) || is_outer(k % cols, cols))];
+                (*energy, *count) = (*energy + f64::from(fit - y).powi(2), *count + 1.0);
+            }
+        }
+        let [(inner, inner_count), (outer, count)] = sums;
+        outer / count > (inner / inner_count) * (1.0 + 5.0 * (2.0 / count).sqrt()).max(1.1)
+    }
+}
+
+/// Gives each unknown pixel the mean of the smallest block around it that holds a known one.
+fn fill_gaps(plane: &[f32], known: &[bool], grid: Grid) -> Vec<f32> {
+    if !known.contains(&false) {
+        return plane.to_vec();
+    }
+    let coarse = Grid { rows: grid.rows.div_ceil(2), cols: grid.cols.div_ceil(2) };
+    let parent = |k: usize| k / grid.cols / 2 * coarse.cols + k % grid.cols / 2;
+    let (mut means, mut counts) = (coarse.plane(), coarse.plane());
+    for k in (0..grid.len()).filter(|&k| known[k]) {
+        counts[parent(k)] += 1.0;
+        means[parent(k)] += (plane[k] - means[parent(k)]) / counts[parent(k)];
+    }
+    let means = fill_gaps(&means, &counts.iter().map(|&count| count > 0.0).collect::<Vec<_>>(), coarse);
+    (0..grid.len()).map(|k| if known[k] { plane[k] } else { means[parent(k)] }).collect()
+}

@@ -1,0 +1,37 @@
+//! Local-neighbourhood total variation (LN-TV): signals and images whose changes keep a minimum distance apart.
+//!
+//! | job | type |
+//! | --- | --- |
+//! | find the steps of a noisy signal, exactly | [`Denoiser`] |
+//! | recover a signal from any linear measurements | [`Recovery`] |
+//! | denoise, deblur, inpaint or enlarge an image | [`Restorer`] |
+//! | build your own problem | [`operators`] |
+//!
+//! ```
+//! use swagger_tv::Denoiser;
+//!
+//! let y = [0.1, -0.1, 0.0, 5.1, 4.9, 5.0, 5.0];
+//! let fit = Denoiser::new().min_length(3).denoise(&y)?;
+//! let starts: Vec<usize> = fit.segments().iter().map(|segment| segment.start).collect();
+//! assert_eq!(starts, [0, 3]);
+//! # Ok::<(), swagger_tv::Error>(())
+//! ```
+
+mod image;
+pub mod operators;
+mod signal;
+
+pub use image::{Image, Restored, Restorer};
+pub use signal::{Denoised, Denoiser, Recovery, Segment};
+pub use swagger_solvers::{
+    Control, Error, Matrix, Operator, Progress, Real, Result, Solution, Solver, Status, Structure,
+};
+
+/// The band that keeps changes `min_length` apart: flat, or falling from 1 to 0.5 if `ramp`.
+fn band(len: usize, min_length: usize, ramp: bool) -> Result<Structure> {
+    swagger_core::internal::check::at_least("the minimum length", min_length, 1)?;
+    if ramp { Structure::ramp(len, min_length - 1, 1.0, 0.5) } else { Structure::band(len, min_length - 1, 1.0) }
+}
+
+/// The median absolute value of a Gaussian, in standard deviations.
+const GAUSSIAN_MAD: f64 = 0.674_489_75;

@@ -1,0 +1,162 @@
+use swagger_core::internal::check;
+use swagger_core::internal::vector::max_abs;
+
+use super::check_grid;
+use super::convolve::valid;
+use crate::{Operator, Real, Result};
+
+const MAX_KERNEL_SIDE: usize = 2049;
+
+/// A point-spread function. Its centre is the entry `(rows / 2, cols / 2)`, rounded down.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Kernel {
+    pub(crate) rows: usize,
+    pub(crate) cols: usize,
+    pub(crate) taps: Vec<f64>,
+}
+
+impl Kernel {
+    /// From `rows × cols` values in row-major order.
+    pub fn new(rows: usize, cols: usize, taps: Vec<f64>) -> Result<Self> {
+        check::at_least("the shorter side of the kernel", rows.min(cols), 1)?;
+        check::limit("the longer side of the kernel", rows.max(cols), MAX_KERNEL_SIDE)?;
+        check::size("the number of kernel values", taps.len(), rows * cols)?;
+        check::finite("kernel", &taps)?;
+        Ok(Self { rows, cols, taps })
+    }
+
+    /// A Gaussian with standard deviation `sigma` pixels, cut at `4 sigma`, that sums to 1.
+    pub fn gaussian(sigma: f64) -> Result<Self> {
+        check::that((0.0..=256.0).contains(&sigma), "the width of the blur", sigma, "between 0 and 256")?;
+        let radius = (4.0 * sigma + 0.5) as i32;
+        let line: Vec<f64> = (-radius..=radius)
+            .map(|k| if k == 0 { 1.0 } else { (-0.5 * (f64::from(k) / sigma).powi(2)).exp() })
+            .collect();
+        Self::new(line.len(), line.len(), line.iter().flat_map(|a| line.iter().map(move |b| a * b)).collect())?
+            .normalised()
+    }
+
+    pub(crate) fn normalised(&self) -> Result<Self> {
+        let total: f64 = self.taps.iter().sum();
+        check::that(
+            total > 1e-9 * max_abs(&self.taps) && total.is_finite(),
+            "the sum of the kernel",
+            total,
+            "positive",
+        )?;
+        Ok(Self { taps: self.taps.iter().map(|tap| tap / total).collect(), ..*self })
+    }
+
+    /// Whether it is its own mirror image about its centre, across both axes.
+    pub(crate) fn is_symmetric(&self) -> bool {
+        let (at, slack) = (|i: usize, j: usize| self.taps[i * self.cols + j], 1e-7 * max_abs(&self.taps));
+        let matches = |i, j| {
+            (at(i, j) - at(self.rows - 1 - i, j)).abs().max((at(i, j) - at(i, self.cols - 1 - j)).abs()) <= slack
+        };
+        self.rows % 2 == 1 && self.cols % 2 == 1 && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
+    }
+
+    /// A row and a column whose convolution it is, or else itself.
+    pub(crate) fn factors(&self) -> Vec<Self> {
+        let largest = max_abs(&self.taps);
+        let peak = self.taps.iter().position(|tap| tap.abs() == largest).unwrap_or(0);
+        let row = self.taps[peak - peak % self.cols..][..self.cols].to_vec();
+        let column: Vec<f64> =
+            (0..self.rows).map(|i| self.taps[i * self.cols + peak % self.cols] / self.taps[peak]).collect();
+        let explains =
+            |(k, tap): (usize, &f64)| (column[k / self.cols] * row[k % self.cols] - tap).abs() <= 1e-14 * largest;
+        if self.rows.min(self.cols) > 1 && self.taps.iter().enumerate().all(explains) {
+            return vec![Self { rows: 1, cols: self.cols, taps: row }, Self { rows: self.rows, cols: 1, taps: column }];
+        }
+        vec![self.clone()]
+    }
+}
+
+/// What a blur finds beyond the edge of a grid.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Border {
+    /// The grid's reflection: `c b a | a b c`.
+    #[default]
+    Mirror,
+    /// The opposite edge.
+    Periodic,
+    /// More of the scene, as in a cropped photograph: the input is larger than the result by the kernel less one.
+    Open,
+}
+
+/// Convolution (not correlation) with a [`Kernel`].
+#[derive(Debug, Clone)]
+pub struct Blur {
+    factors: Vec<Kernel>,
+    result: (usize, usize),
+    input_cols: usize,
+    input_len: usize,
+    /// The input row behind each row of the padded grid, and the same for columns.
+    sources: [Vec<usize>; 2],
+}
+
+impl Blur {
+    /// The blur whose result is `rows × cols`.
+    pub fn new(rows: usize, cols: usize, kernel: &Kernel, border: Border) -> Result<Self> {
+        check::at_least("the shorter side of the grid", rows.min(cols), 1)?;
+        check_grid(rows, cols)?;
+        check_grid(rows + kernel.rows - 1, cols + kernel.cols - 1)?;
+        let sources = [(rows, kernel.rows), (cols, kernel.cols)].map(|(len, taps)| {
+            let source = |padded: usize| match (
+                border,
+                (padded as isize - (taps as isize - 1) / 2).rem_euclid(2 * len as isize) as usize,
+            ) {
+                (Border::Open, _) => padded,
+                (Border::Periodic, at) => at % len,
+                (Border::Mirror, at) => at.min(2 * len - 1 - at),
+            };
+            (0..len + taps - 1).map(source).collect::<Vec<_>>()
+        });
+        let input = if border == Border::Open { (sources[0].len(), sources[1].len()) } else { (rows, cols) };
+        Ok(Self {
+            factors: kernel.factors(),
+            result: (rows, cols),
+            input_cols: input.1,
+            input_len: input.0 * input.1,
+            sources,
+        })
+    }
+
+    fn filter<T: Real>(&self, mut grid: Vec<T>, mut cols: usize, flipped: bool) -> Vec<T> {
+        for factor in &self.factors {
+            (grid, cols) = (valid(&grid, cols, factor, flipped), cols + 1 - factor.cols);
+        }
+        grid
+    }
+}
+
+impl<T: Real> Operator<T> for Blur {
+    fn rows(&self) -> usize {
+        self.result.0 * self.result.1
+    }
+
+    fn cols(&self) -> usize {
+        self.input_len
+    }
+
+    fn apply(&self, x: &[T], out: &mut [T]) {
+        let [rows, cols] = &self.sources;
+        let mut padded = Vec::with_capacity(rows.len() * cols.len());
+        rows.iter().for_each(|i| padded.extend(cols.iter().map(|j| x[i * self.input_cols + j])));
+        out.copy_from_slice(&self.filter(padded, cols.len(), true));
+    }
+
+    fn adjoint(&self, y: &[T], out: &mut [T]) {
+        let ([rows, cols], (height, width)) = (&self.sources, self.result);
+        let (above, left) = (rows.len() - height, cols.len() - width);
+        let mut framed = vec![T::zero(); (height + 2 * above) * (width + 2 * left)];
+        for (row, y) in framed.chunks_mut(width + 2 * left).skip(above).zip(y.chunks(width)) {
+            row[left..][..width].copy_from_slice(y);
+        }
+        out.fill(T::zero());
+        for (i, row) in rows.iter().zip(self.filter(framed, width + 2 * left, false).chunks(cols.len())) {
+            cols.iter().zip(row).for_each(|(j, &value)| out[i * self.input_cols + j] += value);
+        }
+    }
+}

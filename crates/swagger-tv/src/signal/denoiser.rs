@@ -1,0 +1,270 @@
+use std::sync::atomic::AtomicUsize;
+
+use rayon::prelude::*;
+use swagger_core::internal::check;
+use swagger_core::internal::vector::{convert, dot, sum_pairs};
+use swagger_solvers::internal::{Session, Watch};
+
+use super::{Samples, jump_cost, partition, reweighted, total_variation};
+use crate::{Control, Error, Real, Result, Status};
+
+/// Fits a piecewise-constant signal by minimising
+/// `½ Σ wᵢ (xᵢ - yᵢ)² + jump_cost · nnz(Dx) + tv · ‖Dx‖₁ + lambda · |Dx|ᵀ S |Dx|`.
+///
+/// | weights given | method | status |
+/// | --- | --- | --- |
+/// | none, or `jump_cost` | optimal partitioning under the minimum length, in near-linear time | optimal |
+/// | `tv` alone | exact total variation, in linear time | optimal |
+/// | `tv` and `moreau` | Moreau-enhanced TV | converged |
+/// | `lambda`, perhaps with `tv` | soft LN-TV by reweighted TV | converged, locally |
+/// | `tv` with a minimum length or `jump_cost` | the best of several partitions | converged, locally |
+///
+/// With no weight given, the jump cost is estimated from the noise.
+///
+/// ```
+/// let fit = swagger_tv::Denoiser::new().tv(1.0).denoise(&[0.0, 0.0, 5.0, 5.0])?;
+/// assert_eq!(fit.x, [0.5, 0.5, 4.5, 4.5]);
+/// # Ok::<(), swagger_tv::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Denoiser<'a> {
+    min_length: Option<usize>,
+    free_ends: bool,
+    jump_cost: Option<f64>,
+    tv: Option<f64>,
+    lambda: Option<f64>,
+    ramp: bool,
+    moreau: Option<f64>,
+    weights: Option<&'a [f64]>,
+    missing: bool,
+    control: Control<'a>,
+}
+
+/// A fitted signal.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Denoised<T> {
+    /// The fit, with a value for missing samples too.
+    pub x: Vec<T>,
+    /// The objective at `x`.
+    pub objective: f64,
+    /// The jump cost that was used.
+    pub jump_cost: f64,
+    /// The estimated long-run noise level, if it set the jump cost.
+    pub noise: Option<f64>,
+    /// Why the method stopped.
+    pub status: Status,
+}
+
+/// A run of equal values.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Segment<T> {
+    /// The index of its first sample.
+    pub start: usize,
+    /// One past the index of its last sample.
+    pub end: usize,
+    /// Its value.
+    pub level: T,
+}
+
+impl<T: Real> Denoised<T> {
+    /// The runs of equal values of `x`.
+    pub fn segments(&self) -> Vec<Segment<T>> {
+        let mut end = 0;
+        let segment = |run: &[T]| {
+            end += run.len();
+            Segment { start: end - run.len(), end, level: run[0] }
+        };
+        self.x.chunk_by(|a, b| a == b).map(segment).collect()
+    }
+}
+
+impl<'a> Denoiser<'a> {
+    /// No minimum length, and a jump cost from the noise.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Allows no segment shorter than `len`; with [`Denoiser::lambda`], penalises them instead.
+    pub fn min_length(self, len: usize) -> Self {
+        Self { min_length: Some(len), ..self }
+    }
+
+    /// Sets whether the first and last segments may be shorter, as in the paper. The soft penalty always lets them.
+    pub fn free_ends(self, free_ends: bool) -> Self {
+        Self { free_ends, ..self }
+    }
+
+    /// Sets the cost of each change.
+    pub fn jump_cost(self, cost: f64) -> Self {
+        Self { jump_cost: Some(cost), ..self }
+    }
+
+    /// Sets the weight of total variation.
+    pub fn tv(self, weight: f64) -> Self {
+        Self { tv: Some(weight), ..self }
+    }
+
+    /// Makes the minimum length a soft LN-TV penalty of this weight.
+    pub fn lambda(self, lambda: f64) -> Self {
+        Self { lambda: Some(lambda), ..self }
+    }
+
+    /// Sets whether the soft penalty falls from 1 to 0.5 across its band.
+    pub fn ramp(self, ramp: bool) -> Self {
+        Self { ramp, ..self }
+    }
+
+    /// Subtracts from TV its Moreau envelope with `α = strength / tv`. Below 1 the objective stays convex.
+    pub fn moreau(self, strength: f64) -> Self {
+        Self { moreau: Some(strength), ..self }
+    }
+
+    /// Weights each sample's squared error, ideally by its inverse variance.
+    pub fn sample_weights(self, weights: &'a [f64]) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets whether NaN marks a missing sample instead of being an error.
+    pub fn missing(self, missing: bool) -> Self {
+        Self { missing, ..self }
+    }
+
+    /// Sets a time limit or an observer.
+    pub fn control(self, control: Control<'a>) -> Self {
+        Self { control, ..self }
+    }
+
+    /// Fits `y`.
+    pub fn denoise<T: Real>(&self, y: &[T]) -> Result<Denoised<T>> {
+        self.fit("y", y, Session::start(self.control).watch())
+    }
+
+    /// Fits each of `signals` on its own, in parallel.
+    pub fn denoise_each<T: Real, Y: AsRef<[T]> + Sync>(&self, signals: &[Y]) -> Result<Vec<Denoised<T>>> {
+        if let [only] = signals {
+            return Ok(vec![self.denoise(only.as_ref())?]);
+        }
+        let (session, done) = (Session::start(self.control), AtomicUsize::new(0));
+        let fit = |(k, y): (usize, &Y)| {
+            let result = self.fit(&format!("signals[{k}]"), y.as_ref(), session.watch().nested());
+            session.watch().count(&done, signals.len());
+            result
+        };
+        signals.par_iter().enumerate().map(fit).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    fn check(&self, len: usize) -> Result<()> {
+        for (name, weight) in [("the jump cost", self.jump_cost), ("the TV weight", self.tv), ("lambda", self.lambda)] {
+            weight.map(|weight| check::nonnegative(name, weight)).transpose()?;
+        }
+        let min_length = self.min_length.unwrap_or(1);
+        check::at_least(
+            "the minimum length",
+            min_length,
+            1 + usize::from(self.lambda.is_some_and(|lambda| lambda > 0.0)),
+        )?;
+        check::limit("the length of the signal", len, u32::MAX as usize)?;
+        let fits = min_length <= len || len == 0 || self.free_ends || self.lambda.is_some();
+        check::that(
+            fits,
+            "the minimum length",
+            min_length as f64,
+            &format!("at most the length of the signal, {len}"),
+        )?;
+        self.weights.map(|weights| check::weights(weights, len)).transpose()?;
+        let unsupported = |method, what| Err(Error::Unsupported { method, what });
+        match self.moreau {
+            Some(strength) if !(0.0..1.0).contains(&strength) => {
+                Err(check::invalid("the Moreau strength", strength, "at least 0 and below 1"))
+            }
+            Some(_)
+                if self.tv.is_none()
+                    || min_length > 1
+                    || self.jump_cost.is_some()
+                    || self.weights.is_some()
+                    || self.missing =>
+            {
+                unsupported("Moreau-enhanced TV", "anything but a TV weight on complete, unweighted data")
+            }
+            _ if self.lambda.is_some() && self.jump_cost.is_some_and(|cost| cost > 0.0) => {
+                unsupported("the soft penalty", "a jump cost")
+            }
+            _ if self.ramp && self.lambda.is_none() => unsupported("a hard minimum length", "a ramp; give a lambda"),
+            _ => Ok(()),
+        }
+    }
+
+    /// The weights with missing samples at zero, if any are missing.
+    fn weights_with_gaps<T: Real>(&self, name: &str, y: &[T]) -> Result<Option<Vec<f64>>> {
+        // One pass finds NaN, infinity and values whose squares would overflow.
+        if dot(y, y) < 1e280 {
+            return Ok(None);
+        }
+        check::each(name, y, "finite and below 1e140", |y| y.abs() < 1e140 || (self.missing && y.is_nan()))?;
+        let weight = |i: usize| if y[i].is_nan() { 0.0 } else { self.weights.map_or(1.0, |weights| weights[i]) };
+        let weights: Vec<f64> = (0..y.len()).map(weight).collect();
+        if weights.iter().any(|&w| w > 0.0) {
+            Ok(Some(weights))
+        } else {
+            Err(Error::Insufficient(format!("every sample of {name} is missing")))
+        }
+    }
+
+    fn fit<T: Real>(&self, name: &str, y: &[T], watch: Watch) -> Result<Denoised<T>> {
+        self.check(y.len())?;
+        let gaps = self.weights_with_gaps(name, y)?;
+        let samples = Samples { y, weights: gaps.as_deref().or(self.weights) };
+        let (min_length, tv) = (self.min_length.unwrap_or(1).min(y.len()), self.tv.unwrap_or(0.0));
+        let (mut jump_cost, mut noise, mut status, mut other_terms) =
+            (self.jump_cost.unwrap_or(0.0), None, Status::Optimal, 0.0);
+        // The dynamic programme loses digits to a weight far beyond the one that already flattens the signal.
+        let flattening = || {
+            let mean = partition::Run::over(samples, 0, y.len()).mean;
+            (0..y.len())
+                .filter(|&i| samples.weight(i) > 0.0)
+                .map(|i| samples.weight(i) * (y[i].wide() - mean).abs())
+                .sum::<f64>()
+        };
+        let head = &y[..y.len().min(64)];
+        let is_modest = samples.weights.is_none() && tv <= 1e3 * reweighted::jumps(head).iter().sum::<f64>();
+        let capped_tv = if is_modest { tv } else { tv.min(flattening()) };
+        let variation = |x: &[T]| sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| (a - b).abs());
+        let x: Vec<T> = if y.is_empty() {
+            return Ok(Denoised { x: Vec::new(), objective: 0.0, jump_cost, noise, status });
+        } else if let Some(strength) = self.moreau.filter(|strength| strength * capped_tv > 0.0) {
+            let (x, penalty, ending) = reweighted::moreau(&convert(y), capped_tv, strength, watch);
+            let x = convert(&x);
+            (other_terms, status) = (penalty - tv * variation(&x), ending);
+            x
+        } else if let Some(lambda) = self.lambda {
+            let s = crate::band(y.len() - 1, self.min_length.unwrap_or(1), self.ramp)?;
+            let (x, ending) =
+                reweighted::soft(Samples { y: &convert(y), weights: samples.weights }, &s, lambda, capped_tv, watch);
+            let jumps = reweighted::jumps(&x);
+            (other_terms, status) = (lambda * dot(&jumps, &reweighted::loads(&s, &jumps)), ending);
+            convert(&x)
+        } else if self.tv.is_some() && min_length == 1 && jump_cost == 0.0 {
+            total_variation::solve(samples, |_| capped_tv)
+        } else if tv > 0.0 {
+            status = Status::Converged;
+            let wide = Samples { y: &convert(y), weights: samples.weights };
+            convert(&reweighted::partitioned(wide, min_length, jump_cost, capped_tv, self.free_ends, watch))
+        } else {
+            if self.jump_cost.is_none() && self.tv.is_none() {
+                let (cost, sigma) = jump_cost::estimate(samples, min_length, self.free_ends, watch);
+                (jump_cost, noise) = (cost, Some(sigma));
+            }
+            partition::fit(samples, &partition::optimal(samples, min_length, jump_cost, self.free_ends, watch))
+        };
+        if jump_cost > 0.0 {
+            other_terms += jump_cost * sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| f64::from(a != b));
+        }
+        let objective = samples.loss(&x) + other_terms + if tv > 0.0 { tv * variation(&x) } else { 0.0 };
+        if !objective.is_finite() {
+            return Err(Error::Overflow { cause: "the signal or a weight is too large" });
+        }
+        Ok(Denoised { x, objective, jump_cost, noise, status: watch.stopped().unwrap_or(status) })
+    }
+}

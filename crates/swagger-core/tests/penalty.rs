@@ -23,7 +23,9 @@ fn twins() -> Vec<(Structure, Mat<f64>)> {
     let soft = dense(|i, j| ((i * j) % 5) as f64 / 4.0);
     let ramp = |d: usize| if d <= 5 { 1.0 - 0.125 * (d - 1) as f64 } else { 0.0 };
     let inner = Structure::blocks([Structure::one_sparse(4).unwrap(), Structure::unconstrained(0).unwrap()]).unwrap();
+    let keys: Vec<(f64, f64)> = (0..N).map(|i| ((i * 5 % 7) as f64, (i * i % 5) as f64)).collect();
     let mut all = vec![
+        (Structure::chain(&keys), dense(|i, j| when((keys[i].0 - keys[j].0) * (keys[i].1 - keys[j].1) <= 0.0))),
         (Structure::one_sparse(N), dense(|_, _| 1.0)),
         (Structure::groups(N, 6), dense(|i, j| when(i / 6 == j / 6))),
         (Structure::labels(&(0..N).map(|i| i % 5).collect::<Vec<_>>()), dense(|i, j| when(i % 5 == j % 5))),

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Band, Form, Groups, Sparse, Structure};
+use super::{Band, Chain, Form, Groups, Sparse, Structure};
 use crate::internal::{Storage, check};
 use crate::{Error, Matrix, Operator, Real, Result};
 
@@ -120,6 +120,16 @@ impl Structure {
             }
         }
         Ok(Self::new(len, Form::Sparse(Sparse::new(len, entries))))
+    }
+
+    /// Entries exclude each other unless one exceeds the other in both of its `keys`, so the nonzeros form a rising
+    /// chain. With keys (distance, elevation of the top), that is occlusion. Memory is `O(N)`, a product `O(N log N)`.
+    pub fn chain(keys: &[(f64, f64)]) -> Result<Self> {
+        check_len(keys.len())?;
+        if let Some(k) = keys.iter().position(|key| key.0.is_nan() || key.1.is_nan()) {
+            return Err(check::invalid(format!("keys[{k}]"), f64::NAN, "a number"));
+        }
+        Ok(Self::new(keys.len(), Form::Chain(Chain::new(keys))))
     }
 
     /// Each pair is exclusive with the given `probability`, independently.

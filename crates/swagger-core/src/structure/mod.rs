@@ -2,6 +2,7 @@
 
 mod band;
 mod build;
+mod chain;
 mod groups;
 mod lists;
 mod sparse;
@@ -9,6 +10,7 @@ mod sparse;
 use std::sync::Arc;
 
 pub use band::Band;
+use chain::Chain;
 pub use groups::Groups;
 use sparse::Sparse;
 
@@ -39,6 +41,7 @@ pub struct Structure {
 pub enum Form {
     Groups(Groups),
     Band(Band),
+    Chain(Chain),
     Sparse(Sparse),
     /// Diagonal blocks, each with the index at which it starts.
     Blocks(Vec<(usize, Structure)>),
@@ -69,6 +72,7 @@ impl Structure {
         match self.form() {
             Form::Groups(groups) => groups.has_exclusions(),
             Form::Band(band) => band.width() > 0,
+            Form::Chain(chain) => chain.has_exclusions(),
             Form::Sparse(sparse) => sparse.has_exclusions(),
             Form::Blocks(blocks) => blocks.iter().any(|(_, block)| block.has_exclusions()),
         }
@@ -82,6 +86,7 @@ impl Structure {
         match self.form() {
             Form::Groups(groups) => groups.entry(i, j),
             Form::Band(band) => band.entry(i, j),
+            Form::Chain(chain) => chain.entry(i, j),
             Form::Sparse(sparse) => sparse.entry(i, j),
             Form::Blocks(blocks) => {
                 let (start, block) = block_of(blocks, i.min(j));
@@ -99,6 +104,7 @@ impl Structure {
             match inner.form() {
                 Form::Groups(groups) => return groups.for_each_neighbour(i - offset, shifted),
                 Form::Band(band) => return band.for_each_neighbour(i - offset, shifted),
+                Form::Chain(chain) => return chain.for_each_neighbour(i - offset, shifted),
                 Form::Sparse(sparse) => return sparse.for_each_neighbour(i - offset, shifted),
                 Form::Blocks(blocks) => {
                     let (start, block) = block_of(blocks, i - offset);
@@ -125,6 +131,7 @@ impl Structure {
         match self.form() {
             Form::Groups(groups) => groups.multiply(v, out),
             Form::Band(band) => band.multiply(v, out),
+            Form::Chain(chain) => chain.multiply(v, out),
             Form::Sparse(sparse) => sparse.multiply(v, out),
             Form::Blocks(blocks) => {
                 for (start, block) in blocks {

@@ -5,6 +5,7 @@ mod cosine;
 mod dual;
 mod exchange;
 mod fidelity;
+mod guess;
 mod noise;
 mod prior;
 mod restorer;

@@ -66,5 +66,9 @@ pub fn level<T: Real>(image: &Image<T>, known: Option<&[bool]>) -> f64 {
     if 3 * sizes.iter().filter(|&&size| size > 0.0).count() > sizes.len() {
         sizes.retain(|&size| size > 0.0);
     }
-    quantile(&mut sizes, 0.5) / GAUSSIAN_MAD
+    // Corners and texture still raise the median, so it is taken again without what noise cannot explain.
+    (0..3).fold(quantile(&mut sizes, 0.5) / GAUSSIAN_MAD, |sigma, _| {
+        sizes.retain(|&size| size <= 3.0 * sigma);
+        quantile(&mut sizes, 0.5014) / GAUSSIAN_MAD
+    })
 }

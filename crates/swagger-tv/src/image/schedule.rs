@@ -6,6 +6,7 @@ use swagger_solvers::internal::Watch;
 use super::admm::Admm;
 use super::exchange::{Exchange, Overlap};
 use super::fidelity::Fidelity;
+use super::guess::first_guess;
 use super::prior::{Prior, Thresholds};
 use super::{Grid, Restorer, dual};
 use crate::operators::{Border, Kernel};
@@ -13,16 +14,16 @@ use crate::{Result, Status};
 
 /// The rounds of one stage, between updates of the weights or thresholds.
 const UPDATE_EVERY: usize = 5;
-const EASING_STAGES: usize = 40;
+const EASING_STAGES: usize = 60;
 const HOLDING_STAGES: usize = 16;
 /// The default `tv · knee` in noise variances: what an edge pays each time its height grows by a factor of e.
 const EDGE_COST: f64 = 1.3;
 /// The default LN-TV weight, relative to the weight of the plain TV start.
 const LAMBDA_PER_TV: f32 = 0.7;
 
-/// ADMM's ρ, which makes the largest threshold a fiftieth of the contrast.
+/// ADMM's ρ, which makes the largest threshold a thirtieth of the contrast.
 fn stiffness(admm: &Admm, tv: f32) -> f32 {
-    (50.0 * tv).max(1e-5 * admm.fidelity.coverage)
+    (30.0 * tv).max(1e-5 * admm.fidelity.coverage)
 }
 
 /// One restoration, in units of the image's contrast.
@@ -136,13 +137,9 @@ impl Run<'_> {
             if self.stopped().is_some() {
                 break;
             }
-            let ease = (stage as f32 / EASING_STAGES as f32).min(1.0).powi(2);
-            let now = Prior {
-                tv: first.tv + ease * (last.tv - first.tv),
-                knee: last.knee / ease,
-                lambda: ease * last.lambda,
-                ..*last
-            };
+            // LN-TV acts in full from the start: it picks among edges before concavity locks them in.
+            let ease = 0.005f32.powf(1.0 - (stage as f32 / EASING_STAGES as f32).min(1.0));
+            let now = Prior { tv: first.tv + ease.powf(0.6) * (last.tv - first.tv), knee: last.knee / ease, ..*last };
             if [0, 5, 10].map(|later| EASING_STAGES + later).contains(&stage) {
                 self.exchange(admm, &now)?;
             }
@@ -182,7 +179,7 @@ impl Run<'_> {
         let fidelity =
             Fidelity::new(self.grid, self.kernel.as_ref(), self.border, settings.upscale.unwrap_or(1), settings.known)?;
         let thresholds = Thresholds::new(fidelity.grid, settings.min_length.unwrap_or(1), settings.ramp)?;
-        let x = self.data.iter().map(|plane| self.first_guess(plane, &fidelity)).collect();
+        let x = self.data.iter().map(|plane| first_guess(plane, self.grid, settings, &fidelity)).collect();
         let (sharpness, mut admm) = (fidelity.sharpness(), Admm::new(fidelity, thresholds, &self.data, x, 1.0));
         let channels = admm.x.len() as f64;
         for stage in 0..12 {
@@ -201,18 +198,6 @@ impl Run<'_> {
             self.advance(&mut admm, share * f64::from(stage) / 12.0);
         }
         Ok(admm)
-    }
-
-    /// The data on the unknown's grid, with gaps filled smoothly.
-    fn first_guess(&self, plane: &[f32], fidelity: &Fidelity) -> Vec<f32> {
-        let (Grid { rows, cols }, upscale) = (self.grid, self.settings.upscale.unwrap_or(1));
-        let filled = self.settings.known.map(|known| fill_gaps(plane, known, self.grid));
-        let (plane, (top, left)) = (filled.as_deref().unwrap_or(plane), fidelity.origin);
-        let nearest = |fine: usize, origin: usize, len: usize| (fine.saturating_sub(origin) / upscale).min(len - 1);
-        let columns: Vec<usize> = (0..fidelity.grid.cols).map(|j| nearest(j, left, cols)).collect();
-        (0..fidelity.grid.rows)
-            .flat_map(|i| columns.iter().map(move |j| plane[nearest(i, top, rows) * cols + j]))
-            .collect()
     }
 
     /// Whether the outermost pixels fit a mirrored blur much worse than the rest do.
@@ -235,20 +220,4 @@ impl Run<'_> {
         let [(inner, inner_count), (outer, count)] = sums;
         outer / count > (inner / inner_count) * (1.0 + 5.0 * (2.0 / count).sqrt()).max(1.1)
     }
-}
-
-/// Gives each unknown pixel the mean of the smallest block around it that holds a known one.
-fn fill_gaps(plane: &[f32], known: &[bool], grid: Grid) -> Vec<f32> {
-    if !known.contains(&false) {
-        return plane.to_vec();
-    }
-    let coarse = Grid { rows: grid.rows.div_ceil(2), cols: grid.cols.div_ceil(2) };
-    let parent = |k: usize| k / grid.cols / 2 * coarse.cols + k % grid.cols / 2;
-    let (mut means, mut counts) = (coarse.plane(), coarse.plane());
-    for k in (0..grid.len()).filter(|&k| known[k]) {
-        counts[parent(k)] += 1.0;
-        means[parent(k)] += (plane[k] - means[parent(k)]) / counts[parent(k)];
-    }
-    let means = fill_gaps(&means, &counts.iter().map(|&count| count > 0.0).collect::<Vec<_>>(), coarse);
-    (0..grid.len()).map(|k| if known[k] { plane[k] } else { means[parent(k)] }).collect()
 }

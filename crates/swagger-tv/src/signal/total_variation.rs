@@ -39,7 +39,7 @@ fn solve_observed<T: Real>(samples: Samples<T>, edge: &(impl Fn(usize) -> f64 + 
         let largest = (REACH / 2..3 * REACH / 2).max_by(|a, b| jump(a).abs().total_cmp(&jump(b).abs()))?;
         (jump(&largest) != 0.0).then(|| (centre - REACH + largest, jump(&largest).signum()))
     };
-    let mut cuts: Vec<(usize, f64)> = (1..len / PIECE).filter_map(|k| guess(k * PIECE)).collect();
+    let mut cuts: Vec<(usize, f64)> = (1..len / PIECE).into_par_iter().filter_map(|k| guess(k * PIECE)).collect();
     for attempt in 0.. {
         let (mut jobs, mut rest, mut from) = (Vec::new(), &mut x[..], (0, 0.0));
         for (at, force) in cuts.iter().map(|&(at, sign)| (at, sign * edge(at - 1))).chain([(len, 0.0)]) {

@@ -1,0 +1,72 @@
+use crate::Real;
+
+/// Two entries are compatible only if one exceeds the other in both of two keys.
+///
+/// With the entries in a suitable order by each key, they exclude each other exactly when the two orders disagree.
+#[derive(Debug)]
+pub struct Chain {
+    /// The entries by their first key.
+    order: Vec<usize>,
+    /// Each entry's position in `order`.
+    position: Vec<usize>,
+    /// The rank by second key of the entry at each position.
+    rank: Vec<usize>,
+}
+
+fn inverse(permutation: &[usize]) -> Vec<usize> {
+    let mut inverse = vec![0; permutation.len()];
+    permutation.iter().enumerate().for_each(|(k, &i)| inverse[i] = k);
+    inverse
+}
+
+impl Chain {
+    /// Ties are broken in opposite ways in the two orders, so that they exclude.
+    pub(super) fn new(keys: &[(f64, f64)]) -> Self {
+        // Adding zero makes -0 tie with 0.
+        let compare = |a: f64, b: f64| (a + 0.0).total_cmp(&(b + 0.0));
+        let mut order: Vec<usize> = (0..keys.len()).collect();
+        let mut by_second = order.clone();
+        order.sort_by(|&i, &j| compare(keys[i].0, keys[j].0).then(compare(keys[j].1, keys[i].1)));
+        by_second.sort_by(|&p, &q| compare(keys[order[p]].1, keys[order[q]].1).then(q.cmp(&p)));
+        Self { position: inverse(&order), rank: inverse(&by_second), order }
+    }
+
+    pub(super) fn has_exclusions(&self) -> bool {
+        !self.rank.is_sorted()
+    }
+
+    pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
+        let (p, q) = (self.position[i], self.position[j]);
+        f64::from((p < q) != (self.rank[p] < self.rank[q]))
+    }
+
+    #[inline]
+    pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let p = self.position[i];
+        (0..self.rank.len())
+            .filter(|&q| (p < q) != (self.rank[p] < self.rank[q]))
+            .for_each(|q| visit(self.order[q], 1.0));
+    }
+
+    /// A sweep from each end with a Fenwick tree of what has been passed: `O(N log N)`.
+    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
+        let len = self.order.len();
+        out.fill(T::zero());
+        for backward in [false, true] {
+            let mut tree = vec![0.0; len + 1];
+            for p in (0..len).map(|p| if backward { len - 1 - p } else { p }) {
+                let (i, slot) = (self.order[p], if backward { self.rank[p] } else { len - 1 - self.rank[p] });
+                let (mut node, mut sum) = (slot, 0.0);
+                while node > 0 {
+                    (sum, node) = (sum + tree[node], node & (node - 1));
+                }
+                out[i] += T::of(sum);
+                node = slot + 1;
+                while node <= len && !v[i].is_zero() {
+                    tree[node] += v[i].wide();
+                    node += node & node.wrapping_neg();
+                }
+            }
+        }
+    }
+}

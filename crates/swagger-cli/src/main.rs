@@ -3,6 +3,7 @@
 mod common;
 mod denoise;
 mod job;
+mod nlos;
 mod restore;
 mod solve;
 
@@ -27,6 +28,8 @@ enum Command {
     Solve(Box<solve::Arguments>),
     Denoise(Box<denoise::Arguments>),
     Restore(Box<restore::Arguments>),
+    Nlos(Box<nlos::Arguments>),
+    Simulate(Box<nlos::simulate::Arguments>),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  swagger completions bash > ~/.local/share/bash-completion/completions/swagger")]
     Completions {
@@ -40,6 +43,8 @@ fn main() -> ExitCode {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Denoise(arguments) => denoise::run(&arguments),
         Command::Restore(arguments) => restore::run(&arguments),
+        Command::Nlos(arguments) => nlos::run(&arguments),
+        Command::Simulate(arguments) => nlos::simulate::run(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "swagger", &mut script);

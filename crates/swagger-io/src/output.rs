@@ -134,9 +134,22 @@ impl<'a> Table<'a> {
         output.stage(|out| match &output.extension()[..] {
             "npy" if self.is_vector && self.cols == 1 => npy::write(out, &[rows], false, values),
             "npy" => npy::write(out, &[rows, self.cols], false, values),
-            "mat" => mat::write(out, "x", rows, self.cols, values),
+            "mat" => Self::write_mat(out, &[("x", self.clone())]),
             "csv" => self.write_text(out, rows, ","),
             _ => self.write_text(out, rows, "\t"),
+        })
+    }
+
+    /// Stages a .mat file with these variables.
+    pub fn stage_mat(variables: &[(&str, Table)], output: &Output) -> Result<Staged> {
+        output.stage(|out| Self::write_mat(out, variables))
+    }
+
+    fn write_mat(out: &mut dyn Write, variables: &[(&str, Table)]) -> io::Result<()> {
+        mat::write_header(out)?;
+        variables.iter().try_for_each(|(name, table)| {
+            let rows = table.values.len() / table.cols;
+            mat::write_variable(out, name, rows, table.cols, &table.values[..rows * table.cols])
         })
     }
 

@@ -202,14 +202,18 @@ impl Workspace {
     }
 }
 
+pub fn write_header(out: &mut dyn Write) -> io::Result<()> {
+    write!(out, "{:124}", "MATLAB 5.0 MAT-file, written by swagger")?;
+    out.write_all(bytemuck::cast_slice(&[0x0100, u16::from_be_bytes(*b"MI")]))
+}
+
 /// Writes one column-major matrix of doubles.
-pub fn write(out: &mut dyn Write, name: &str, rows: usize, cols: usize, values: &[f64]) -> io::Result<()> {
+pub fn write_variable(out: &mut dyn Write, name: &str, rows: usize, cols: usize, values: &[f64]) -> io::Result<()> {
     let (name_len, data_len) = (name.len().next_multiple_of(8), size_of_val(values));
     if data_len > i32::MAX as usize - 256 {
         return Err(io::Error::other("a .mat variable holds at most 2 GiB; write .npy instead"));
     }
-    write!(out, "{:124}", "MATLAB 5.0 MAT-file, written by swagger")?;
-    out.write_all(bytemuck::cast_slice(&[0x0100, u16::from_be_bytes(*b"MI")]))?;
+
     let total = (48 + name_len + data_len) as u32;
     let head = [MATRIX, total, UINT32, 8, DOUBLE_CLASS, 0, INT32, 8, rows as u32, cols as u32, INT8, name.len() as u32];
     out.write_all(bytemuck::cast_slice(&head))?;

@@ -1,0 +1,108 @@
+//! Neighbouring wedges support each other: a surface is cheap if it continues one next door.
+
+use crate::refine::Refined;
+use crate::transport::Surface;
+use crate::wedge::Content;
+
+/// The weights of the heavy-tailed priors on the change of distance and of height between wedges.
+const DISTANCE_WEIGHT: f64 = 3.0;
+const HEIGHT_WEIGHT: f64 = 1.5;
+/// The cost in nats of a surface's beginning or ending, and of each wedge that it spans.
+const END_COST: f64 = 11.0;
+const FACET_COST: f64 = 2.0;
+/// An edge lies where brightness halves, and a surface varies twofold anyway; so below about a quarter it is spill.
+const SPILL: f64 = 0.24;
+
+/// A wedge, and the position of a surface in it.
+pub type Place = (usize, usize);
+
+/// The cost in nats of one surface's continuing another, a wedge of `width` radians away.
+fn mismatch(a: &Surface, b: &Surface, width: f64) -> f64 {
+    let surprise = |ratio: f64, usual: f64| (ratio.ln() / usual).powi(2).ln_1p();
+    DISTANCE_WEIGHT * surprise(a.distance / b.distance, 1.1 * width + 0.01)
+        + HEIGHT_WEIGHT * surprise(a.height / b.height, 0.4)
+}
+
+/// The cheapest pairing of the surfaces of two wedges that keeps their order: its cost, and the pairs.
+pub fn pairing(a: &[Surface], b: &[Surface], width: f64) -> (f64, Vec<(usize, usize)>) {
+    let (Some((last_a, rest_a)), Some((last_b, rest_b))) = (a.split_last(), b.split_last()) else {
+        return (END_COST * (a.len() + b.len()) as f64, Vec::new());
+    };
+    let (cost, mut pairs) = pairing(rest_a, rest_b, width);
+    pairs.push((rest_a.len(), rest_b.len()));
+    let unpaired = [pairing(rest_a, b, width), pairing(a, rest_b, width)].map(|(cost, pairs)| (cost + END_COST, pairs));
+    unpaired.into_iter().fold((cost + mismatch(last_a, last_b, width), pairs), |best, other| {
+        if other.0 < best.0 { other } else { best }
+    })
+}
+
+/// For each wedge, the candidate that makes the whole room cheapest, by Viterbi's recursion.
+pub fn choose(candidates: &[Vec<Refined>], width: f64) -> Vec<Refined> {
+    let own = |candidate: &Refined| candidate.cost + FACET_COST * candidate.content.surfaces.len() as f64;
+    let cheapest =
+        |costs: &mut dyn Iterator<Item = f64>| costs.zip(0..).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0));
+    let mut table: Vec<Vec<(f64, usize)>> = vec![candidates[0].iter().map(|candidate| (own(candidate), 0)).collect()];
+    for pair in candidates.windows(2) {
+        let extend = |next: &Refined| {
+            let through = |(before, (cost, _)): (&Refined, &(f64, usize))| {
+                cost + pairing(&before.content.surfaces, &next.content.surfaces, width).0
+            };
+            let (cost, from) = cheapest(&mut pair[0].iter().zip(&table[table.len() - 1]).map(through));
+            (cost + own(next), from)
+        };
+        table.push(pair[1].iter().map(extend).collect());
+    }
+    let mut index = cheapest(&mut table[table.len() - 1].iter().map(|entry| entry.0)).1;
+    let mut chosen = Vec::new();
+    for (candidates, row) in candidates.iter().zip(&table).rev() {
+        chosen.push(candidates[index].clone());
+        index = row[index].1;
+    }
+    chosen.reverse();
+    chosen
+}
+
+/// Runs of paired surfaces.
+pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
+    let (mut tracks, mut open): (Vec<Vec<Place>>, Vec<usize>) = (Vec::new(), Vec::new());
+    for (k, content) in contents.iter().enumerate() {
+        let pairs = if k == 0 { Vec::new() } else { pairing(&contents[k - 1].surfaces, &content.surfaces, width).1 };
+        let extend = |s: usize| {
+            let track = pairs.iter().find(|pair| pair.1 == s).map_or(tracks.len(), |pair| open[pair.0]);
+            tracks.resize(tracks.len().max(track + 1), Vec::new());
+            tracks[track].push((k, s));
+            track
+        };
+        open = (0..content.surfaces.len()).map(extend).collect();
+    }
+    tracks
+}
+
+/// Drops the surfaces that explain real light but whose place the data do not give.
+///
+/// A mostly hidden facet shows only as a shadow line, which any stray echo can fake, so it must lie on one of `walls`
+/// that is seen from its foot elsewhere or that spans much of the arc. And since spots have a size, a bright surface
+/// spills faintly into the wedges beyond its end.
+pub fn drop_unsupported(contents: &mut [Content], walls: &[Vec<Place>], width: f64) {
+    let is_mostly_hidden =
+        |&(k, s): &Place| s > 0 && contents[k].surfaces[s - 1].horizon() > 0.5 * contents[k].surfaces[s].horizon();
+    let is_adrift = |wall: &&Vec<Place>| {
+        3 * wall.len() < contents.len() && wall.iter().filter(|place| !is_mostly_hidden(place)).count() < 3
+    };
+    let mut dropped: Vec<Place> = walls.iter().filter(is_adrift).flatten().copied().filter(is_mostly_hidden).collect();
+    for mut track in tracks(&contents.iter().collect::<Vec<_>>(), width) {
+        for _ in 0..2 {
+            track.reverse();
+            let brightness = |&(k, s): &Place| contents[k].surfaces[s].brightness;
+            let is_faint = |at: &usize| {
+                brightness(&track[*at]) < SPILL * track[*at..].iter().take(4).map(brightness).fold(0.0, f64::max)
+            };
+            dropped.extend((0..track.len()).take_while(is_faint).map(|at| track[at]));
+        }
+    }
+    dropped.sort_unstable();
+    dropped.dedup();
+    for &(k, s) in dropped.iter().rev() {
+        contents[k].surfaces.remove(s);
+    }
+}

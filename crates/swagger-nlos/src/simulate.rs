@@ -1,0 +1,221 @@
+//! Captures of made-up rooms, by ray casting. Nothing here is shared with the reconstruction's model.
+
+use std::f64::consts::FRAC_PI_2;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, Poisson, StandardNormal};
+use rayon::prelude::*;
+use swagger_core::internal::check;
+
+use crate::{Acquisition, Capture, Result};
+
+/// Rays across and up one wedge.
+const RAYS: (usize, usize) = (24, 2000);
+
+/// A vertical, matte rectangle that stands on the floor.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Wall {
+    /// One end, as `(x, y)`.
+    pub from: (f64, f64),
+    /// The other end.
+    pub to: (f64, f64),
+    /// The height of its top.
+    pub height: f64,
+    /// Its reflectivity; the ceiling's is 1.
+    pub reflectivity: f64,
+}
+
+impl Wall {
+    /// A wall of reflectivity 1.
+    pub fn new(from: (f64, f64), to: (f64, f64), height: f64) -> Self {
+        Self { from, to, height, reflectivity: 1.0 }
+    }
+
+    /// Sets the reflectivity.
+    pub fn reflectivity(self, reflectivity: f64) -> Self {
+        Self { reflectivity, ..self }
+    }
+
+    /// The horizontal distance at which the direction `angle`, in degrees, meets it.
+    pub fn distance(&self, angle: f64) -> Option<f64> {
+        let ((sin, cos), run) = (angle.to_radians().sin_cos(), (self.to.0 - self.from.0, self.to.1 - self.from.1));
+        let cross = cos * run.1 - sin * run.0;
+        let (distance, along) =
+            ((self.from.0 * run.1 - self.from.1 * run.0) / cross, (self.from.0 * sin - self.from.1 * cos) / cross);
+        (distance > 0.0 && distance.is_finite() && (0.0..=1.0).contains(&along)).then_some(distance)
+    }
+}
+
+/// Walls, and perhaps a ceiling.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Scene {
+    /// The walls and objects.
+    pub walls: Vec<Wall>,
+    /// The height of the ceiling.
+    pub ceiling: Option<f64>,
+}
+
+impl Scene {
+    /// Walls under the open sky.
+    pub fn new(walls: impl IntoIterator<Item = Wall>) -> Self {
+        Self { walls: walls.into_iter().collect(), ceiling: None }
+    }
+
+    /// Adds a ceiling.
+    pub fn ceiling(self, height: f64) -> Self {
+        Self { ceiling: Some(height), ..self }
+    }
+
+    /// A room with one corner cut off, a cabinet and a low box.
+    pub fn example() -> Self {
+        let corners = [(-1.8, 0.0), (-1.8, 2.3), (0.5, 2.3), (1.5, 1.3), (1.5, 0.0)];
+        let objects = [
+            Wall::new((-0.85, 0.85), (-0.25, 1.15), 0.8).reflectivity(1.3),
+            Wall::new((0.55, 0.85), (0.85, 0.5), 0.45).reflectivity(1.5),
+        ];
+        Self::new(corners.windows(2).map(|pair| Wall::new(pair[0], pair[1], 3.2)).chain(objects)).ceiling(3.2)
+    }
+
+    fn check(&self) -> Result<()> {
+        self.ceiling.map(|height| check::positive("the ceiling", height)).transpose()?;
+        self.walls.iter().enumerate().try_for_each(|(k, wall)| {
+            check::finite(&format!("the corners of walls[{k}]"), &[wall.from.0, wall.from.1, wall.to.0, wall.to.1])?;
+            check::positive(&format!("the height of walls[{k}]"), wall.height)?;
+            check::nonnegative(&format!("the reflectivity of walls[{k}]"), wall.reflectivity)
+        })
+    }
+}
+
+/// Turns a [`Scene`] into Poisson histograms. Light bounces once in the hidden room.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Simulator {
+    acquisition: Acquisition,
+    wedges: usize,
+    max_range: f64,
+    photons: f64,
+    background: f64,
+    drift: f64,
+    seed: u64,
+}
+
+impl Simulator {
+    /// 45 wedges out to a range of 7 m, with a million photons from the hidden room and as many from elsewhere.
+    pub fn new(acquisition: Acquisition) -> Self {
+        Self { acquisition, wedges: 45, max_range: 7.0, photons: 1e6, background: 1e6, drift: 0.002, seed: 0 }
+    }
+
+    /// Sets the number of wedges, which is one less than the number of spots.
+    pub fn wedges(self, wedges: usize) -> Self {
+        Self { wedges, ..self }
+    }
+
+    /// Sets the range at which the histograms end.
+    pub fn max_range(self, metres: f64) -> Self {
+        Self { max_range: metres, ..self }
+    }
+
+    /// Sets the photons expected from the whole hidden room, in the last histogram.
+    pub fn photons(self, photons: f64) -> Self {
+        Self { photons, ..self }
+    }
+
+    /// Sets the photons expected in every histogram from ambient light and the visible side.
+    pub fn background(self, photons: f64) -> Self {
+        Self { background: photons, ..self }
+    }
+
+    /// Sets the relative standard deviation of the laser power from spot to spot; 0.002 by default.
+    pub fn drift(self, drift: f64) -> Self {
+        Self { drift, ..self }
+    }
+
+    /// Seeds the noise; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The expected echo of one wedge, per unit of brightness.
+    pub(crate) fn echo(&self, scene: &Scene, wedge: usize, bins: usize) -> Vec<f64> {
+        let (acquisition, mut rng, mut sharp) =
+            (&self.acquisition, ChaCha8Rng::seed_from_u64(wedge as u64), vec![0.0; bins]);
+        let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges)).abs() * FRAC_PI_2
+            / (RAYS.0 * RAYS.1) as f64;
+        for across in 0..RAYS.0 {
+            let angle = acquisition.angle(wedge as f64 + (across as f64 + 0.5) / RAYS.0 as f64, self.wedges);
+            let mut crossed: Vec<(f64, &Wall)> =
+                scene.walls.iter().filter_map(|wall| Some((wall.distance(angle.to_degrees())?, wall))).collect();
+            crossed.sort_by(|a, b| a.0.total_cmp(&b.0));
+            for up in 0..RAYS.1 {
+                let (sin, cos) = (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / RAYS.1 as f64).sin_cos();
+                let on_wall = crossed.iter().find(|(distance, wall)| {
+                    distance * sin / cos <= wall.height.min(scene.ceiling.unwrap_or(f64::MAX))
+                });
+                let (length, normal, reflectivity) = match (on_wall, scene.ceiling) {
+                    (Some((distance, wall)), _) => {
+                        (distance / cos, [wall.to.1 - wall.from.1, wall.from.0 - wall.to.0, 0.0], wall.reflectivity)
+                    }
+                    (None, Some(height)) => (height / sin, [0.0, 0.0, 1.0], 1.0),
+                    (None, None) => continue,
+                };
+                let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+                let hit = [cos * angle.cos(), cos * angle.sin(), sin].map(|part| length * part);
+                let back = [hit[0] - acquisition.detector.0, hit[1] - acquisition.detector.1, hit[2]];
+                let way_back = dot(back, back).sqrt();
+                let leaving =
+                    (dot(normal, back) * dot(normal, hit).signum() / (dot(normal, normal).sqrt() * way_back)).max(0.0);
+                // The ray's solid angle takes the place of the element's area, one cosine and one squared distance.
+                let light = reflectivity * cell * cos * sin * leaving * hit[2] / way_back.powi(3);
+                let bin = (0.5 * (length + way_back) + acquisition.range_offset) / acquisition.bin_range();
+                sharp.get_mut(bin as usize).into_iter().filter(|_| bin >= 0.0).for_each(|total| *total += light);
+            }
+        }
+        let sigma = acquisition.pulse_range() / acquisition.bin_range();
+        let reach = (4.0 * sigma) as usize;
+        let pulse: Vec<f64> = (0..=reach).map(|k| (-0.5 * (k as f64 / sigma).powi(2)).exp()).collect();
+        let area = 2.0 * pulse.iter().sum::<f64>() - 1.0;
+        (0..bins)
+            .map(|k| {
+                (k.saturating_sub(reach)..bins.min(k + reach + 1)).map(|j| sharp[j] * pulse[j.abs_diff(k)]).sum::<f64>()
+                    / area
+            })
+            .collect()
+    }
+
+    /// Simulates one capture.
+    pub fn capture(&self, scene: &Scene) -> Result<Capture> {
+        self.acquisition.check()?;
+        scene.check()?;
+        check::at_least("the number of wedges", self.wedges, 1)?;
+        check::limit("the number of wedges", self.wedges, 2000)?;
+        check::positive("the maximum range", self.max_range)?;
+        for (place, value, most) in [
+            ("the photons", self.photons, 1e15),
+            ("the background", self.background, 1e15),
+            ("the drift", self.drift, 1.0),
+        ] {
+            check::that((0.0..=most).contains(&value), place, value, &format!("between 0 and {most:e}"))?;
+        }
+        let bins = (self.max_range / self.acquisition.bin_range()).ceil() as usize;
+        check::limit("the number of bins", bins, 1 << 16)?;
+        let echoes: Vec<Vec<f64>> =
+            (0..self.wedges).into_par_iter().map(|wedge| self.echo(scene, wedge, bins)).collect();
+        let gain = self.photons / echoes.iter().flatten().sum::<f64>().max(1e-100);
+        // Half the background is flat, and half is the visible side's smooth echo.
+        let hump = |k: usize| (k as f64 / bins as f64 * 4.0).powi(2) * (-(k as f64 / bins as f64 * 8.0)).exp();
+        let area = (0..bins).map(hump).sum::<f64>().max(1e-100);
+        let mut expected: Vec<f64> =
+            (0..bins).map(|k| 0.5 * self.background * ((bins as f64).recip() + hump(k) / area)).collect();
+        let (mut rng, mut counts) = (ChaCha8Rng::seed_from_u64(self.seed), Vec::new());
+        for echo in [&vec![0.0; bins]].into_iter().chain(&echoes) {
+            let power = (self.drift * Distribution::<f64>::sample(&StandardNormal, &mut rng)).exp();
+            expected.iter_mut().zip(echo).for_each(|(mean, echo)| *mean += gain * echo);
+            counts.extend(
+                expected.iter().map(|mean| Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))),
+            );
+        }
+        Capture::new(self.acquisition, self.wedges + 1, counts)
+    }
+}

@@ -1,0 +1,148 @@
+//! The data of one wedge, weighted by its noise and with what is not an echo of facets projected out.
+
+use swagger_core::internal::vector::{add_scaled, dot, norm};
+
+use crate::histograms::{Histograms, smoothed};
+use crate::transport::{Surface, Transport};
+
+/// The error of the model in each bin, as a share of the echo there.
+const MODEL_ERROR: f64 = 0.1;
+/// The prior on the shift in range between two histograms, in metres.
+const JITTER: f64 = 0.001;
+/// The prior on the glow, as a share of the wedge's mean echo.
+const GLOW: f64 = 0.3;
+/// The range in metres over which the glow can change.
+const GLOW_SCALE: f64 = 1.5;
+
+/// What lies in one wedge.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Content {
+    /// Nearest first, each showing above the one before.
+    pub surfaces: Vec<Surface>,
+    /// The brightness of the ceiling.
+    pub ceiling: f64,
+}
+
+impl Content {
+    /// The horizon that the surfaces nearer than `distance` make.
+    pub fn horizon_before(&self, distance: f64) -> f64 {
+        self.surfaces.iter().filter(|surface| surface.distance < distance).map(Surface::horizon).fold(0.0, f64::max)
+    }
+}
+
+pub struct Wedge {
+    pub transport: Transport,
+    pub data: Vec<f64>,
+    /// The Poisson variance of each bin.
+    pub variance: Vec<f64>,
+    /// One over each bin's standard deviation, model error included.
+    pub precision: Vec<f64>,
+    /// An orthonormal basis of the nuisance terms, each extended by a row for its prior.
+    nuisance: Vec<Vec<f64>>,
+    /// The data as [`Wedge::whiten`] gives it.
+    pub target: Vec<f64>,
+    /// By how much the noise and the nuisance priors were widened.
+    doubt: f64,
+}
+
+/// The prior on the relative change of laser power between two spots. Real drift is a percent or less; the prior is
+/// wide so that a sudden drop is absorbed too.
+const DRIFT: f64 = 0.2;
+
+impl Wedge {
+    /// From the mean echo of wedges `from..to`.
+    pub fn new(transport: Transport, histograms: &Histograms, from: usize, to: usize) -> Self {
+        let (bins, share) = (histograms.bins, ((to - from) as f64).recip());
+        let (mut data, sums) = histograms.difference(from, to);
+        data.iter_mut().for_each(|count| *count *= share);
+        let variance: Vec<f64> = smoothed(&sums, 1).iter().map(|sum| share * share * sum.max(1.0)).collect();
+        let level: Vec<f64> = sums.iter().map(|sum| 0.5 * sum).collect();
+        let drift = quantile_of_ratio(&data, &level);
+        let echo: Vec<f64> = data.iter().zip(&level).map(|(count, level)| count - drift * level).collect();
+        let mut signal = smoothed(&echo, 2);
+        let precision = variance
+            .iter()
+            .zip(&signal)
+            .map(|(variance, signal)| (variance + (MODEL_ERROR * signal).powi(2)).sqrt().recip())
+            .collect();
+
+        let slope = |k: usize| 0.5 * (level[(k + 1).min(bins.count - 1)] - level[k.saturating_sub(1)]) / bins.width;
+        let mut shapes = vec![
+            level.iter().map(|level| DRIFT * level).collect::<Vec<_>>(),
+            (0..bins.count).map(|k| JITTER * slope(k)).collect(),
+        ];
+        // Light that bounced more than once, and afterpulsing: a smooth glow, about as bright as a typical bin.
+        signal.iter_mut().for_each(|signal| *signal = signal.abs());
+        let glow = GLOW * signal.iter().sum::<f64>() / bins.count as f64;
+        let spacing = GLOW_SCALE.max((bins.end() - bins.first) / 12.0);
+        for centre in
+            (0..=((bins.end() - bins.first) / spacing).ceil() as usize).map(|k| bins.first + k as f64 * spacing)
+        {
+            let bump = |k: usize| {
+                (0.5 * std::f64::consts::PI * ((bins.centre(k) - centre) / spacing).clamp(-1.0, 1.0)).cos().powi(2)
+            };
+            shapes.push((0..bins.count).map(|k| glow * bump(k)).collect());
+        }
+        let mut wedge =
+            Self { transport, data, variance, precision, nuisance: Vec::new(), target: Vec::new(), doubt: 1.0 };
+        for (k, shape) in shapes.iter().enumerate() {
+            let mut column: Vec<f64> = shape.iter().zip(&wedge.precision).map(|(v, w)| v * w).collect();
+            column.extend((0..shapes.len()).map(|row| f64::from(row == k)));
+            wedge.project(&mut column);
+            let length = norm(&column);
+            wedge.nuisance.push(column.iter().map(|v| v / length).collect());
+        }
+        wedge.target = wedge.whiten(&wedge.data);
+        wedge
+    }
+
+    /// Multiplies the variance that the fit assumes by `factor`.
+    pub fn distrust(&mut self, factor: f64) {
+        self.precision.iter_mut().chain(&mut self.target).for_each(|v| *v /= factor.sqrt());
+        self.doubt *= factor.sqrt();
+    }
+
+    fn project(&self, column: &mut [f64]) {
+        self.nuisance.iter().for_each(|basis| add_scaled(column, -dot(basis, column), basis));
+    }
+
+    /// An echo in units of the noise, less what the nuisance terms explain; their priors add a few rows.
+    pub fn whiten(&self, echo: &[f64]) -> Vec<f64> {
+        let mut column: Vec<f64> =
+            echo.iter().zip(&self.precision).map(|(v, w)| v * w).chain(self.nuisance.iter().map(|_| 0.0)).collect();
+        self.project(&mut column);
+        column
+    }
+
+    pub fn blank(&self) -> Vec<f64> {
+        vec![0.0; self.data.len()]
+    }
+
+    pub fn echo(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
+        let (mut echo, mut horizon) = (self.blank(), 0.0f64);
+        for surface in &content.surfaces {
+            self.transport.add_facet(surface, horizon, &mut echo);
+            horizon = horizon.max(surface.horizon());
+        }
+        ceiling.into_iter().for_each(|height| self.transport.add_ceiling(height, content.ceiling, horizon, &mut echo));
+        echo
+    }
+
+    /// The whitened data less the whitened `echo`.
+    pub fn residual(&self, echo: &[f64]) -> Vec<f64> {
+        self.whiten(echo).iter().zip(&self.target).map(|(fit, data)| data - fit).collect()
+    }
+
+    /// The fitted relative change of laser power, from a residual.
+    pub fn drift(&self, residual: &[f64]) -> f64 {
+        -DRIFT * self.doubt * residual[self.data.len()]
+    }
+}
+
+/// A first guess at the drift: the median share of the histogram by which it changed.
+fn quantile_of_ratio(data: &[f64], level: &[f64]) -> f64 {
+    let mut ratios: Vec<f64> =
+        data.iter().zip(level).filter(|(_, level)| **level > 0.0).map(|(data, level)| data / level).collect();
+    let median = swagger_core::internal::vector::quantile(&mut ratios, 0.5);
+    if median.abs() > 0.1 { median } else { 0.0 }
+}

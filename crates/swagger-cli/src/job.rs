@@ -100,6 +100,7 @@ impl<'a> Job<'a> {
 
     /// Runs `work` under the time limit, with Ctrl-C armed and a progress bar if it takes long.
     pub fn run<R>(&mut self, work: impl FnOnce(Control) -> R) -> R {
+        WORKING.store(true, Relaxed);
         self.flush_notes();
         let (bar, visible) = (OnceLock::new(), !self.common.quiet && std::io::stderr().is_terminal());
         let started = Instant::now();
@@ -114,7 +115,7 @@ impl<'a> Job<'a> {
         };
         let limit = self.common.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let control = Control::new().observer(&observer);
-        WORKING.store(true, Relaxed);
+
         let result = work(limit.map_or(control, |limit| control.time_limit(limit)));
         self.seconds += started.elapsed().as_secs_f64();
         bar.get().inspect(|bar| bar.finish_and_clear());

@@ -81,13 +81,16 @@ pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
 /// Drops the surfaces that explain real light but whose place the data do not give.
 ///
 /// A mostly hidden facet shows only as a shadow line, which any stray echo can fake, so it must lie on one of `walls`
-/// that is seen from its foot elsewhere or that spans much of the arc. And since spots have a size, a bright surface
-/// spills faintly into the wedges beyond its end.
-pub fn drop_unsupported(contents: &mut [Content], walls: &[Vec<Place>], width: f64) {
+/// that is seen from its foot elsewhere, meets the ceiling, or spans much of the arc. And since spots have a size, a
+/// bright surface spills faintly into the wedges beyond its end.
+pub fn drop_unsupported(contents: &mut [Content], walls: &[Vec<Place>], ceiling: Option<f64>, width: f64) {
     let is_mostly_hidden =
         |&(k, s): &Place| s > 0 && contents[k].surfaces[s - 1].horizon() > 0.5 * contents[k].surfaces[s].horizon();
+    let meets_ceiling = |&(k, s): &Place| ceiling.is_some_and(|height| contents[k].surfaces[s].height > 0.95 * height);
     let is_adrift = |wall: &&Vec<Place>| {
-        3 * wall.len() < contents.len() && wall.iter().filter(|place| !is_mostly_hidden(place)).count() < 3
+        3 * wall.len() < contents.len()
+            && !wall.iter().all(meets_ceiling)
+            && wall.iter().filter(|place| !is_mostly_hidden(place)).count() < 3
     };
     let mut dropped: Vec<Place> = walls.iter().filter(is_adrift).flatten().copied().filter(is_mostly_hidden).collect();
     for mut track in tracks(&contents.iter().collect::<Vec<_>>(), width) {

@@ -219,7 +219,7 @@ impl<'a> Survey<'a> {
             refine(wedge, &self.space, content.clone(), &beliefs[k], 8)
                 .map_or_else(|| content.clone(), |refined| refined.content)
         });
-        link::drop_unsupported(&mut contents, &walls, self.width());
+        link::drop_unsupported(&mut contents, &walls, self.space.ceiling, self.width());
         Ok(contents)
     }
 

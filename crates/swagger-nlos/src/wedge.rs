@@ -45,9 +45,9 @@ pub struct Wedge {
     doubt: f64,
 }
 
-/// The prior on the relative change of laser power between two spots. Real drift is a percent or less; the prior is
-/// wide so that a sudden drop is absorbed too.
-const DRIFT: f64 = 0.2;
+/// The prior on the relative change of laser power between two spots. A sudden drop overrules it; a wider one would let
+/// drift stand in for a wall whose echo looks like the histogram so far.
+const DRIFT: f64 = 0.06;
 
 impl Wedge {
     /// From the mean echo of wedges `from..to`.

@@ -103,7 +103,7 @@ fn an_empty_scene_gives_no_facets() {
 fn the_constraint_gives_a_possible_wedge_where_l1_alone_does_not() {
     let capture = Simulator::new(rig().arc(130.0, 110.0)).wedges(5).photons(3e5).capture(&Scene::example()).unwrap();
     let room = reconstruct(&capture);
-    let fit = |exclusive| Reconstructor::new().fit_wedge(&capture, &room, 2, 0.02, exclusive).unwrap().facets;
+    let fit = |exclusive| Reconstructor::new().fit_wedge(&capture, &room, 2, 0.08, exclusive).unwrap().facets;
     let (constrained, plain) = (fit(true), fit(false));
     assert!(
         (constrained[0].distance - 1.14).abs() < 0.04 && (constrained[0].height - 0.8).abs() < 0.08,

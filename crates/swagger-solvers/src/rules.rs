@@ -11,6 +11,8 @@ pub struct Link {
     pub phi: Phi,
     pub weight: f64,
     pub shift: f64,
+    /// Whether the shift makes this term convex.
+    pub is_convex: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -39,7 +41,7 @@ impl Rules {
     }
 
     pub fn is_convex(&self) -> bool {
-        !self.is_coupled() && !self.counts_nonzeros()
+        (!self.is_coupled() || self.links.iter().all(|link| link.is_convex)) && !self.counts_nonzeros()
     }
 
     /// Whether exclusion depends on signs.
@@ -61,6 +63,7 @@ impl Rules {
         let plain = |link: &Link| Link {
             phi: if let Phi::Power(_) = link.phi { Phi::Abs } else { link.phi },
             shift: 0.0,
+            is_convex: false,
             ..link.clone()
         };
         let links = if self.is_coupled() { self.links.iter().map(plain).collect() } else { Vec::new() };

@@ -143,6 +143,9 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
                 phi,
                 weight: term.weight,
                 shift: term.shift,
+                is_convex: term.shift < 0.0
+                    && phi.exponent() >= 1.0
+                    && term.shift <= term.structure.smallest_eigenvalue(),
             });
         }
     }

@@ -106,7 +106,15 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         job.keep(output.stage(|out| write_mesh(&room, out))?);
     }
     if let (Some(output), Some(wedge)) = (wedge_plot, arguments.wedge) {
-        let panels = job.run(|control| views::wedge(&reconstructor.control(control), &capture, &room, wedge - 1))?;
+        let panels = job.run(|control| {
+            views::wedge(
+                &reconstructor.control(control),
+                &capture,
+                &room,
+                wedge - 1,
+                if arguments.demo { "simulated" } else { "from the capture" },
+            )
+        })?;
         job.keep(Figure::new(panels, 3, 400, 330).stage(&output)?);
     }
     for (k, fault) in room.wedges.iter().enumerate().filter_map(|(k, wedge)| Some((k + 1, wedge.fault?))) {

@@ -69,7 +69,7 @@ fn side(title: &str, room: &Room, fit: &WedgeFit) -> Panel {
             PALETTE[0],
             part(facet.hidden_below, facet.height),
         );
-        if fit.facets.len() <= 3 {
+        if fit.facets.len() <= 4 && fit.facets.iter().all(|facet| facet.hidden_below < facet.height) {
             panel = panel.text((facet.distance, facet.height + 0.05 * top), format!("{:.2}", facet.reflectivity));
         }
     }
@@ -77,17 +77,23 @@ fn side(title: &str, room: &Room, fit: &WedgeFit) -> Panel {
 }
 
 /// Six panels: the data and fit, the room's facets, the paper's fit, and three fits with ℓ₁ alone.
-pub fn wedge(reconstructor: &Reconstructor, capture: &Capture, room: &Room, index: usize) -> Result<Vec<Panel>> {
+pub fn wedge(
+    reconstructor: &Reconstructor,
+    capture: &Capture,
+    room: &Room,
+    index: usize,
+    origin: &str,
+) -> Result<Vec<Panel>> {
     let (own, paper) = (&room.wedges[index], reconstructor.fit_wedge(capture, room, index, CONSTRAINED_L1, true)?);
     let curve = |values: &[f64]| room.ranges.iter().copied().zip(values.iter().copied()).collect::<Vec<_>>();
-    let data = Panel::new(format!("Wedge {}", index + 1), "range (m)", "photons per bin").series(
-        "measured",
+    let data = Panel::new(format!("Wedge {}, {origin}", index + 1), "range (m)", "photons per bin").series(
+        "data",
         Mark::Line,
         GREY,
         curve(&own.data),
     );
     let data = data.series("room fit", Mark::Line, PALETTE[0], curve(&own.fit)).series(
-        "wedge alone",
+        "alone",
         Mark::Dashed,
         PALETTE[1],
         curve(&paper.fit),
@@ -96,7 +102,7 @@ pub fn wedge(reconstructor: &Reconstructor, capture: &Capture, room: &Room, inde
         vec![data, side("Fitted with the whole room", room, own), side("Wedge alone: l1 and SWAGGER", room, &paper)];
     for share in PLAIN_L1 {
         let fit = reconstructor.fit_wedge(capture, room, index, share, false)?;
-        panels.push(side(&format!("l1 only at {share}: {} facets", fit.facets.len()), room, &fit));
+        panels.push(side(&format!("l1 only at {share}, facets: {}", fit.facets.len()), room, &fit));
     }
     Ok(panels)
 }

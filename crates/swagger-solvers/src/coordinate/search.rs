@@ -54,16 +54,27 @@ pub fn minimise(solver: &Solver, model: &Model, rules: &Rules, start: Option<&[f
         let budget = solver.effort * (BASE_BUDGET + BUDGET_PASSES * pass);
         let search = Search { solver, model, watch, origin: minimum_norm_fit(model, rules, watch), budget };
         let constraint = rules.as_constraint();
-        let mut best = search.restarts(
-            |index, rng| search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng),
-            rules.is_constrained(),
-        )?;
-        if rules.is_coupled() && !rules.is_constrained() {
-            // The best feasible point is a start like no other when λ is large.
-            let starts: Vec<&[f64]> = start.into_iter().chain([&best.x[..]]).collect();
-            let soft = search.restarts(|index, rng| search.penalised_point(rules, &starts, index, rng), true)?;
-            best = Candidate { sweeps: best.sweeps + soft.sweeps, ..soft };
-        }
+        let feasible = |reporting| {
+            search.restarts(
+                |index, rng| search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng),
+                reporting,
+            )
+        };
+        let best = if rules.is_coupled() && !rules.is_constrained() {
+            let mut best = search.restarts(|index, rng| search.penalised_point(rules, index, rng), true)?;
+            // When λ is large, the best feasible point is a start like no other.
+            let feasible = (solver.effort > 0.0 && watch.stopped().is_none()).then(|| feasible(false)).transpose()?;
+            for from in start.into_iter().chain(feasible.iter().map(|feasible| &feasible.x[..])) {
+                let other = search.finish(search.descent(rules, from))?;
+                best = Candidate {
+                    sweeps: best.sweeps + other.sweeps,
+                    ..if other.objective < best.objective { other } else { best }
+                };
+            }
+            best
+        } else {
+            feasible(true)?
+        };
         (x, sweeps) = (best.x, best.sweeps);
     } else if model.null_loss == 0.0 {
         x.fill(0.0);
@@ -255,14 +266,8 @@ impl Search<'_> {
         descent.pressure.extra_l1 = (0..sizes.len()).map(weight).collect();
     }
 
-    /// One attempt at the penalised problem. The first is the best of `starts` and a plain continuation.
-    fn penalised_point(
-        &self,
-        rules: &Rules,
-        starts: &[&[f64]],
-        index: usize,
-        rng: &mut ChaCha8Rng,
-    ) -> Result<Candidate> {
+    /// One attempt at the penalised problem.  It eases λ in, with the jitter fading at the end.
+    fn penalised_point(&self, rules: &Rules, index: usize, rng: &mut ChaCha8Rng) -> Result<Candidate> {
         let mut descent = self.descent(rules, &self.origin);
         let jitter = self.jitter(index, rng);
         const STAGES: i32 = 12;
@@ -272,18 +277,14 @@ impl Search<'_> {
             descent.pressure.scale = jitter.iter().map(|d| d.powf(f64::from(left.min(3)) / 3.0)).collect();
             descent.relax(3);
         }
-        let mut best: Option<(f64, Vec<f64>)> = None;
-        for from in [None].into_iter().chain(starts.iter().filter(|_| index == 0).map(Some)) {
-            if let Some(from) = from {
-                descent.x.copy_from_slice(from);
-            }
-            descent.make_feasible();
-            self.settle(&mut descent)?;
-            if best.as_ref().is_none_or(|(objective, _)| descent.objective() < *objective) {
-                best = Some((descent.objective(), descent.x.clone()));
-            }
-        }
-        let (objective, x) = best.expect("the continuation is always tried");
-        Ok(Candidate { x, objective, runner_up: f64::INFINITY, work: descent.work, sweeps: descent.sweeps })
+        self.finish(descent)
+    }
+
+    /// Descends on the rules' own objective from wherever `descent` is.
+    fn finish(&self, mut descent: Descent) -> Result<Candidate> {
+        descent.make_feasible();
+        self.settle(&mut descent)?;
+        let (objective, Descent { x, work, sweeps, .. }) = (descent.objective(), descent);
+        Ok(Candidate { x, objective, runner_up: f64::INFINITY, work, sweeps })
     }
 }

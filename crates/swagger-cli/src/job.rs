@@ -69,7 +69,7 @@ impl<'a> Job<'a> {
     /// Checks that `path` can be written, and that no other output of this run goes there.
     pub fn output(&mut self, path: &Path, extensions: &[&str]) -> Result<Output> {
         let output = Output::new(path, extensions)?;
-        let place = std::path::absolute(output.path())?;
+        let place = std::path::absolute(output.target())?;
         if self.claimed.contains(&place) {
             return Err(format!("{}: two outputs would be written to this file", path.display()).into());
         }

@@ -102,6 +102,13 @@ fn names_reach_the_output_and_the_plot_as_plain_text() {
 }
 
 #[test]
+fn a_mistyped_label_is_pointed_out() {
+    let desk = Desk::new();
+    desk.write("l.txt", "soil\nSoil\ntree\ntree\n");
+    assert!(desk.run(&format!("{SOLVE} --structure labels:l.txt")).contains("\"Soil\" and \"soil\" look alike"));
+}
+
+#[test]
 fn paths_give_a_column_for_each_weight_or_the_chosen_one() {
     let desk = Desk::new();
     desk.run(&format!("{SOLVE} --path l1 --path-values 100,0 --plot p.png"));

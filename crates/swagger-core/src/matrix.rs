@@ -99,9 +99,18 @@ impl<'a, T: Real> Matrix<'a, T> {
                     (a.as_ptr(), a.row_stride(), a.col_stride()) == (b.as_ptr(), b.row_stride(), b.col_stride())
                 }
                 (Storage::Sparse(a), Storage::Sparse(b)) => {
-                    std::ptr::eq(a.data(), b.data()) && a.storage() == b.storage()
+                    std::ptr::eq(a.data(), b.data())
+                        && std::ptr::eq(a.indices(), b.indices())
+                        && a.storage() == b.storage()
                 }
-                (Storage::Free(a), Storage::Free(b)) => std::ptr::addr_eq(a, b),
+                // Operators without fields can share an address, so their action has to agree too.
+                (Storage::Free(a), Storage::Free(b)) if std::ptr::addr_eq(a, b) => {
+                    let probe: Vec<T> = (0..a.cols()).map(|j| T::of((j as f64 + 1.0).sin())).collect();
+                    let mut images = [(); 2].map(|()| vec![T::zero(); a.rows()]);
+                    a.apply(&probe, &mut images[0]);
+                    b.apply(&probe, &mut images[1]);
+                    images[0] == images[1]
+                }
                 _ => false,
             }
     }

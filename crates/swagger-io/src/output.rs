@@ -51,7 +51,7 @@ impl Output {
     }
 
     /// The destination, with links followed if it exists.
-    pub fn path(&self) -> &Path {
+    pub fn target(&self) -> &Path {
         &self.target
     }
 

@@ -202,7 +202,7 @@ impl Picture {
             "csv" | "tsv" | "txt" | "mat" if self.channels > 1 => {
                 Err(output.error("a colour image needs .npy or an image format"))
             }
-            "png" | "tif" | "tiff" | "jpg" | "jpeg" if self.channels % 2 == 0 => {
+            "png" | "tif" | "tiff" | "jpg" | "jpeg" if self.channels.is_multiple_of(2) => {
                 Err(output.error("an array with 2 or 4 channels needs .npy"))
             }
             "png" | "jpg" | "jpeg" if self.depth == Depth::Free && (low < -1.0 || high > 2.0) => {

@@ -165,6 +165,9 @@ impl Reader {
                         (true, Some(_)) => {
                             return Err("a Matrix Market file holds one matrix, which has no name".into());
                         }
+                        (false, _) if crate::output::extension(&source.path) == "mtx" => {
+                            return Err("it does not begin with a Matrix Market banner".into());
+                        }
                         (false, _) => return interpret(Contents::Text(&text), &self.options, &mut notes),
                     }
                 }

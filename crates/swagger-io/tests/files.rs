@@ -39,6 +39,8 @@ fn every_way_to_save_a_table_reads_the_same() {
         (plain.replace(',', "\t").replace('.', ","), ""),
         (plain.replace(',', "   ").replace('.', ","), ""),
         (plain.replace(',', " , ").replace('-', "−"), ""),
+        (format!("```\n{}```", plain.replace("1.5", "１．５")), ""),
+        (format!("a,b\nkg,m\n{plain}"), "skipped"),
         (format!("sep=|\n{}", plain.replace(',', "|")), ""),
         ("% made by hand\n  1.5D+00\t-2 # first\n 0 1.25025e3\n-3 +4".into(), ""),
         ("\"1.5\",\"-2\"\n0,\"1,250.25\"\n-3,4".into(), ""),
@@ -69,7 +71,15 @@ fn every_way_to_save_a_table_reads_the_same() {
 
 #[test]
 fn vectors_read_as_rows_columns_or_picked_columns() {
-    for text in ["1.5\n0\n-3", "1.5,0,-3", "1,5\n0\n-3\n", "y\n1,5\n0,0\n-3,0\n", "y,1.5,0,-3", "# y\n1.5 0 -3"] {
+    for text in [
+        "1.5\n0\n-3",
+        "1.5,0,-3",
+        "1,5\n0\n-3\n",
+        "y\n1,5\n0,0\n-3,0\n",
+        "y,1.5,0,-3",
+        "Title\n\"\"\ny\n1.5\n0\n-3",
+        "# y\n1.5 0 -3",
+    ] {
         assert_eq!(Reader::new().vector(&saved("v.txt", text).1).unwrap(), VALUES[..3], "{text:?}");
     }
     let (_folder, source) = saved("v.csv", "a,b\n1.5,-2\n0,oops\n-3,4\n");
@@ -91,6 +101,10 @@ fn ambiguous_or_broken_text_is_refused_with_its_cause() {
         ("1.5,2\n#N/A,4\n", "row 2, column 1 is missing"),
         ("1.5,2\n3,1e999\n", "row 2, column 2 is inf"),
         ("a,1.5\nb,2\nTotal,3.5\n", "summary"),
+        ("y\n#DIV/0!\n2.5\n3\n", "line 2"),
+        ("day,y\nMon,about 1.5\nTue,2.5\n", "line 2"),
+        ("day,y\nMon,\nTue,2.5\n", "row 1, column 1 is missing"),
+        ("2024-01-01,\n2024-01-02,2.5\n", "row 1, column 1 is missing"),
         ("only words\n", "no numbers"),
         ("", "empty"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 1\n", "promises 3"),
@@ -249,7 +263,11 @@ fn damaged_files_never_panic_and_truncated_ones_are_never_misread() {
                 reader.rows(&source).is_ok(),
             ];
             let is_sized = [".npy", ".npz", "plain.mat", "sparse.mat", ".jpg"].iter().any(|kind| name.ends_with(kind));
-            assert!(!(is_sized && round % 5 == 0 && results[..2].contains(&true)), "{name} cut to {} bytes", bytes.len());
+            assert!(
+                !(is_sized && round % 5 == 0 && results[..2].contains(&true)),
+                "{name} cut to {} bytes",
+                bytes.len()
+            );
         }
     }
 }

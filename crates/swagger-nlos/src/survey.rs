@@ -24,6 +24,9 @@ const PROPOSAL_EFFORT: f64 = 0.05;
 /// How far a wall may depart from a plane, in bins.
 const UNEVENNESS: f64 = 0.6;
 
+/// A quantity of a surface and its variance, from the variances of the surface's logarithms.
+type Measure<'a> = &'a dyn Fn(&Surface, [f64; 3]) -> (f64, f64);
+
 /// The state of one reconstruction.
 pub struct Survey<'a> {
     capture: &'a Capture,
@@ -259,13 +262,13 @@ impl<'a> Survey<'a> {
     }
 
     /// Fits straight walls of even height along each track. Gives each surface its wall's slant, and returns what
-    /// its wall says about it.
+    /// its wall says about it, and the walls.
     fn straighten(&self, chosen: &mut [Refined]) -> (Vec<Vec<Beliefs>>, Vec<Vec<Place>>) {
         let mut walls = Vec::new();
         let mut beliefs: Vec<Vec<Beliefs>> =
             chosen.iter().map(|one| vec![vague(&self.space); one.content.surfaces.len()]).collect();
         for track in link::tracks(&chosen.iter().map(|one| &one.content).collect::<Vec<_>>(), self.width()) {
-            let along = |straight: bool, measure: &dyn Fn(&Surface, [f64; 3]) -> (f64, f64)| {
+            let along = |straight: bool, measure: Measure| {
                 let sample = |&(k, s): &(usize, usize)| {
                     let (value, variance) = measure(&chosen[k].content.surfaces[s], chosen[k].variances[s]);
                     Sample { angle: self.wedges[k].transport.angle, value, variance }

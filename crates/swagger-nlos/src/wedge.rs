@@ -47,7 +47,7 @@ pub struct Wedge {
 
 /// The prior on the relative change of laser power between two spots. A sudden drop overrules it; a wider one would let
 /// drift stand in for a wall whose echo looks like the histogram so far.
-const DRIFT: f64 = 0.06;
+const DRIFT: f64 = 0.007;
 
 impl Wedge {
     /// From the mean echo of wedges `from..to`.
@@ -57,7 +57,7 @@ impl Wedge {
         data.iter_mut().for_each(|count| *count *= share);
         let variance: Vec<f64> = smoothed(&sums, 1).iter().map(|sum| share * share * sum.max(1.0)).collect();
         let level: Vec<f64> = sums.iter().map(|sum| 0.5 * sum).collect();
-        let drift = quantile_of_ratio(&data, &level);
+        let drift = median_ratio(&data, &level);
         let echo: Vec<f64> = data.iter().zip(&level).map(|(count, level)| count - drift * level).collect();
         let mut signal = smoothed(&echo, 2);
         let precision = variance
@@ -140,7 +140,7 @@ impl Wedge {
 }
 
 /// A first guess at the drift: the median share of the histogram by which it changed.
-fn quantile_of_ratio(data: &[f64], level: &[f64]) -> f64 {
+fn median_ratio(data: &[f64], level: &[f64]) -> f64 {
     let mut ratios: Vec<f64> =
         data.iter().zip(level).filter(|(_, level)| **level > 0.0).map(|(data, level)| data / level).collect();
     let median = swagger_core::internal::vector::quantile(&mut ratios, 0.5);

@@ -79,7 +79,7 @@ fn faulty_wedges_are_reported_and_do_not_spread() {
     let clean = Simulator::new(rig()).capture(&scene).unwrap();
     let spoil = |spot: usize, bin: usize, count: f64| match spot {
         5 => (0.6 * count).round(),
-        26 => count + if bin / 40 % 2 == 0 { 500.0 } else { 0.0 },
+        26 => count + if (bin / 40).is_multiple_of(2) { 500.0 } else { 0.0 },
         _ => count,
     };
     let counts = clean

@@ -123,9 +123,9 @@ impl<'a> Pressure<'a> {
                 Phi::Negative => [false, true],
                 _ => [true, true],
             };
-            for s in 0..2 {
-                pull.slope[s] += if sides[s] { slope } else { 0.0 };
-                pull.bend[s] += if sides[s] { bend } else { 0.0 };
+            for (s, pressed) in sides.into_iter().enumerate() {
+                pull.slope[s] += if pressed { slope } else { 0.0 };
+                pull.bend[s] += if pressed { bend } else { 0.0 };
             }
         }
         &self.pull

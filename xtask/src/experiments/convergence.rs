@@ -53,7 +53,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
         panels.push(panel);
     }
     let text = "One 250 x 600 problem in groups of six. Each dot is a whole solve under a time limit, set-up included; gaps below 1e-12 are \
-                drawn there. On the left all methods head for the same minimum. On the right, a line that levels off has reached a worse local one.";
+                drawn there. On the left all methods head for the same minimum. On the right they need not: a line that ends above the others has stopped at a worse local one.";
     Ok(Section {
         title: "Convergence against time",
         blocks: vec![Block::Text(text.into()), Block::Figure("convergence", Figure::new(panels, 2, 490, 380))],

@@ -75,7 +75,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
         let weights = match names.len() {
             0 => start,
             1 => [tune([start[0]], 1.5, |[weight]| error([weight, start[1]]))?[0], start[1]],
-            _ => tune(start, 1.5, error)?,
+            _ => tune(start, 1.7, error)?,
         };
         Ok((weights, restore(restorer(weights), tests)?))
     })?;
@@ -97,7 +97,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
         "A {side} x {side} card with values from 0 to 1, a Gaussian blur of {BLUR} pixels and noise of {NOISE}. LN-TV has kappa 0.75 and a \
          minimum length of 4; TV is anisotropic. Weights are tuned on {tuning_draws} draws, the table is over {draws} others, and the figure \
          shows the first. Panels (a) to (d) are the paper's. (d) less (b) is what LN-TV adds to TV; (e) shows what a concave TV achieves with \
-         no LN-TV at all; (f) has both and no tuning."
+         no LN-TV at all; (f) has both and no tuning. At these levels one misplaced pixel costs several dB, so single draws scatter widely."
     );
     blocks.extend([
         Block::Text(text),

@@ -91,8 +91,9 @@ impl Settings {
         let counted = |k: usize| {
             let result = work(k);
             bar.inc(1);
-            if bar.is_hidden() && count >= 1000 && (k + 1).is_multiple_of(count / 10) {
-                self.say(&format!("      {}/{count}", bar.position()));
+            let done = bar.position();
+            if bar.is_hidden() && count >= 1000 && done.is_multiple_of(count as u64 / 10) {
+                self.say(&format!("      {done}/{count}"));
             }
             result
         };
@@ -136,9 +137,9 @@ fn tune<const N: usize>(start: [f64; N], ratio: f64, cost: impl Fn([f64; N]) -> 
     let (mut best, mut seen) = (([0; N], cost(start)?), vec![[0; N]]);
     loop {
         let centre = best.0;
-        for (k, step) in (0..N).flat_map(|k| [(k, 1), (k, -1), (k, 2), (k, -2)]) {
-            let mut at = centre;
-            at[k] += step;
+        // Every point within two steps, since a valley may run diagonally.
+        for offsets in 0..5i32.pow(N as u32) {
+            let at: [i32; N] = std::array::from_fn(|k| centre[k] + offsets / 5i32.pow(k as u32) % 5 - 2);
             if !seen.contains(&at) {
                 seen.push(at);
                 let value = cost(weights(at))?;

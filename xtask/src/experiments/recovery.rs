@@ -33,7 +33,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
     }
     let text = format!(
         "Table I's group problem with more or fewer rows, {trials} trials a point, each solver on the hard constraint. Effort 0 is one \
-         continuation with no exchanges or restarts. Algorithm 3 has the printed sign rule and at most 5000 iterations."
+         continuation with no exchanges or restarts. Algorithm 3 has the printed sign rule and at most 5000 iterations. With barely more rows than nonzeros, wrong supports fit better than the truth, and searching harder does harm."
     );
     let figure = Block::Figure("recovery", Figure::new(vec![panel], 1, 680, 400));
     Ok(Section { title: "Recovery against the number of measurements", blocks: vec![Block::Text(text), figure] })

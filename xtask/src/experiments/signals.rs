@@ -73,7 +73,9 @@ pub fn minimum_length(settings: &Settings) -> Result<Section> {
     }
     let methods: [Method; 4] = [
         TV,
-        ("Moreau-enhanced TV", &["tv", "strength"], |[tv, strength]| Denoiser::new().tv(tv).moreau(strength.min(0.99))),
+        ("Moreau-enhanced TV", &["tv", "strength / (1 - strength)"], |[tv, odds]| {
+            Denoiser::new().tv(tv).moreau(odds / (1.0 + odds))
+        }),
         ("LN-TV constraint alone", &[], |_| apart().jump_cost(0.0)),
         ("LN-TV constraint with a jump cost", &["jump cost"], |[cost, _]| apart().jump_cost(cost)),
     ];

@@ -145,7 +145,7 @@ fn solve<T: Real>(
         start.as_deref().into_iter().fold(problem, Problem::start)
     };
     let (solutions, paths) = job
-        .run(|control| -> swagger_solvers::Result<(Vec<Solution<T>>, Vec<Path<T>>)> {
+        .run(|control| -> swagger_solvers::Result<_> {
             let Some(weight) = arguments.path else {
                 return Ok((solver(arguments, control).solve_each(&problem(0), &data)?, Vec::new()));
             };
@@ -187,8 +187,8 @@ fn solve<T: Real>(
         (Some(weight), Some(path)) => plots::path(path, &spelling(weight), arguments.select, inputs.a.names()),
         _ => plots::solutions(&solutions, a, &inputs.data, arguments.loss, inputs.a.names()),
     })?;
-    if arguments.intercept && solutions.len() > 1 && arguments.common.report.is_none() {
-        job.warn("the intercepts are only written to the report; add --report FILE.json to keep them".into());
+    if arguments.intercept && (solutions.len() > 1 || arguments.common.quiet) && arguments.common.report.is_none() {
+        job.warn("the intercept is only written to the report; add --report FILE.json to keep it".into());
     }
     let status = solutions.iter().map(|solution| solution.status).max().unwrap_or(Status::Converged);
     job.finish("solve", status, &summary(arguments, &solutions, &paths), || {

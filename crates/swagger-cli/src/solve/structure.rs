@@ -1,5 +1,6 @@
 //! `--structure`.
 
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use swagger_io::Source;
@@ -55,7 +56,11 @@ impl Spec {
             Self::Groups(size) => Structure::groups(len, *size)?,
             Self::Band(width) => Structure::band(len, *width, 1.0)?,
             Self::Ramp(width) => Structure::ramp(len, *width, 1.0, 0.5)?,
-            Self::Labels(source) => Structure::labels(&job.reader.labels(source, len)?)?,
+            Self::Labels(source) => {
+                let labels = job.reader.labels(source, len)?;
+                review_labels(&labels, source, job);
+                Structure::labels(&labels)?
+            }
             Self::GroupsFile(source) => {
                 let groups: Vec<Vec<usize>> =
                     unknowns.rows(source, usize::MAX, job)?.into_iter().map(|row| row.members).collect();
@@ -99,6 +104,23 @@ impl Spec {
     }
 }
 
+/// A mistyped label makes a group of its own, which nothing else would show.
+fn review_labels(labels: &[String], source: &Source, job: &mut Job) {
+    let mut counts = BTreeMap::new();
+    labels.iter().for_each(|label| *counts.entry(label).or_insert(0) += 1);
+    let mut spellings = HashMap::new();
+    for &label in counts.keys().filter(|label| label.parse::<f64>().is_err()) {
+        let folded: String = label.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
+        if let Some(other) = spellings.insert(folded, label) {
+            return job
+                .warn(format!("{source}: the labels {other:?} and {label:?} look alike, but are different groups"));
+        }
+    }
+    if let Some((label, _)) = counts.iter().find(|(_, count)| **count == 1) {
+        job.note(format!("{source}: the label {label:?} occurs once, so it excludes nothing"));
+    }
+}
+
 struct Row {
     line: usize,
     members: Vec<usize>,
@@ -109,7 +131,7 @@ impl Unknowns<'_> {
     /// The rows of a file whose first `count` cells are unknowns, by name or by number.
     fn rows(&self, source: &Source, count: usize, job: &mut Job) -> Result<Vec<Row>> {
         let base = usize::from(self.index_base.unwrap_or(0));
-        let named: std::collections::HashMap<&String, usize> = self.names.into_iter().flatten().zip(0..).collect();
+        let named: HashMap<&String, usize> = self.names.into_iter().flatten().zip(0..).collect();
         let number = |cell: &String| cell.parse::<f64>().ok();
         let find = |cell: &String| match number(cell) {
             Some(index) => (index.fract() == 0.0 && (base as f64..(base + self.len) as f64).contains(&index))

@@ -98,8 +98,11 @@ impl Structure {
     /// Calls `visit(j, Sᵢⱼ)` for each `j` that `i` excludes, in no set order.
     #[inline]
     pub fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        if i >= self.len {
+            return;
+        }
         let (mut offset, mut inner) = (0, self);
-        while i < self.len {
+        loop {
             let shifted = |j, strength| visit(j + offset, strength);
             match inner.form() {
                 Form::Groups(groups) => return groups.for_each_neighbour(i - offset, shifted),

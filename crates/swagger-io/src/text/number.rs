@@ -33,6 +33,10 @@ pub fn number(text: &str, decimal_comma: bool) -> Option<f64> {
     if let Some(truth) = ["false", "true"].iter().position(|word| word.eq_ignore_ascii_case(text)) {
         return Some(truth as f64);
     }
+    if text.contains(|c| ('＋'..='９').contains(&c)) {
+        let narrow = |c: char| if ('＋'..='９').contains(&c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c };
+        return number(&text.chars().map(narrow).collect::<String>(), decimal_comma);
+    }
     if !text.starts_with(|c: char| c.is_ascii_digit() || "+-−–.,".contains(c)) {
         return None;
     }

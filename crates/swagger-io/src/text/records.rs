@@ -70,7 +70,7 @@ impl<'a> Records<'a> {
 /// Spreadsheet errors such as `#N/A` and `#DIV/0!` are cells, not comments.
 fn after_comment_mark(text: &str) -> Option<&str> {
     let errors = ["#N/A", "#NA", "#DIV/", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
-    let marked = text.strip_prefix(['#', '%']).or(text.strip_prefix("//"));
+    let marked = text.strip_prefix(['#', '%']).or(text.strip_prefix("//")).or(text.strip_prefix("```"));
     marked.filter(|_| !errors.iter().any(|error| text.starts_with(error)))
 }
 

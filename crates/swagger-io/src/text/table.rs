@@ -180,8 +180,24 @@ fn layout(dialect: &Dialect, options: &Options, notes: &mut Vec<String>) -> Pars
             (kinds().filter(|(cell, _)| is_number(cell)).count(), kinds().find(|(_, kind)| *kind == Cell::Text));
         let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
         let has_text = row.cells.iter().any(|cell| dialect.cell(cell) == Cell::Text);
+        // A first row of data with a missing or damaged value must not pass for a second heading.
+        let is_complete =
+            |above: &Record| above.cells.len() == width && above.cells.iter().skip(1).all(|cell| !cell.is_empty());
+        let is_dated = width > 1 && row.cells[0].starts_with(|c: char| c.is_ascii_digit());
+        let follows_header = position > 0
+            && is_complete(&sample[position - 1])
+            && (width > 1 || text.is_some_and(|(text, _)| resembles_a_number(text)));
+        let is_damaged = text.map_or(width > 1, |(text, _)| numbers > 0 || resembles_a_number(text));
         Ok(match (options.header, text) {
             (Some(header), _) => header && position == 0,
+            _ if filled == 0 => sample.get(position + 1).is_some_and(|next| dialect.cell(&next.cells[0]) == Cell::Text),
+            _ if row.cells.len() == width
+                && is_damaged
+                && (follows_header || (is_dated && text.is_none()))
+                && !is_pandas_numbering(row, &sample[position + 1..]) =>
+            {
+                false
+            }
             _ if has_text && (numbers == 0 && (text.is_some() || filled < width) || row.cells.len() != width) => true,
             (_, Some(_)) if filled < width && width > 2 && dialect.cell(&row.cells[0]) == Cell::Text => true,
             (_, Some((text, _))) => {
@@ -244,6 +260,15 @@ fn layout(dialect: &Dialect, options: &Options, notes: &mut Vec<String>) -> Pars
         names
     });
     Ok(Layout { width, first_line, names })
+}
+
+/// Whether a cell that is not a number holds a decimal fraction or a spreadsheet's error.
+fn resembles_a_number(text: &str) -> bool {
+    let has_fraction = text
+        .as_bytes()
+        .windows(3)
+        .any(|run| run[0].is_ascii_digit() && b".,".contains(&run[1]) && run[2].is_ascii_digit());
+    has_fraction || text.starts_with('#')
 }
 
 fn all_decimal(rows: &[Record]) -> bool {

@@ -161,3 +161,32 @@ fn a_dense_transform_is_feasible_to_rounding() {
     assert_eq!((solution.penalty, solution.status), (0.0, Status::Converged));
     assert!(product(&b, &solution.x).chunks(3).all(|group| group.iter().filter(|z| z.abs() > 1e-11).count() == 1));
 }
+
+/// Picks one of two entries, and has no fields to give it an address of its own.
+struct Pick<const WHICH: usize>;
+
+impl<const WHICH: usize> Operator<f64> for Pick<WHICH> {
+    fn rows(&self) -> usize {
+        1
+    }
+
+    fn cols(&self) -> usize {
+        2
+    }
+
+    fn apply(&self, x: &[f64], out: &mut [f64]) {
+        out[0] = x[WHICH];
+    }
+
+    fn adjoint(&self, y: &[f64], out: &mut [f64]) {
+        (out[WHICH], out[1 - WHICH]) = (y[0], 0.0);
+    }
+}
+
+#[test]
+fn l1_applies_once_to_each_distinct_transform() {
+    let (first, second) = (Matrix::from_operator(&Pick::<0>), Matrix::from_operator(&Pick::<1>));
+    let terms = [first, second, first].map(|b| Term::new(Structure::unconstrained(1).unwrap()).transform(b));
+    let solution = Problem::new(Matrix::identity(2), &[3.0, 5.0]).penalty(Penalty::new(terms)).l1(1.0).solve().unwrap();
+    assert_close(&solution.x, &[2.0, 4.0], 1e-7);
+}

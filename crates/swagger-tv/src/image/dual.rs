@@ -8,6 +8,8 @@ use super::{Grid, add_adjoint};
 use crate::Status;
 
 const CHECK_EVERY: usize = 20;
+/// One over the largest eigenvalue of `DᵀD`.
+const STEP: f32 = 0.125;
 
 /// Minimises `½‖x - y‖² + tv · TV(x)` until the duality gap is `tolerance` times the objective.
 pub fn denoise(
@@ -41,33 +43,12 @@ pub fn denoise(
         iterations += 1;
         let momentum = (iterations as f32 - 1.0) / (iterations as f32 + 3.0);
         grid.sum_rows(&mut dual, 4 * y.len(), |i, row| {
-            let (mut buffer, (point, ahead)) = (vec![0.0; 4 * cols], row.split_at_mut(half));
-            let (gradient, lengths) = buffer.split_at_mut(2 * cols);
+            let (point, ahead) = row.split_at_mut(half);
             vectorised(
                 #[inline(always)]
-                || {
-                    for (x, ahead) in x.iter().zip(ahead.chunks_mut(2 * cols)) {
-                        let (across, down) = gradient.split_at_mut(cols);
-                        grid.differences(x, i, across, down);
-                        for ((ahead, gradient), length) in ahead.iter_mut().zip(&*gradient).zip(&mut *lengths) {
-                            *ahead += 0.125 * gradient;
-                            *length += *ahead * *ahead;
-                        }
-                    }
-                    let factor =
-                        |square: f32| if square > prior.tv * prior.tv { prior.tv / square.sqrt() } else { 1.0 };
-                    if prior.isotropic {
-                        let (across, down) = lengths.split_at_mut(cols);
-                        across.iter_mut().zip(down).for_each(|(a, d)| [*a, *d] = [factor(*a + *d); 2]);
-                    } else {
-                        lengths.iter_mut().for_each(|length| *length = factor(*length));
-                    }
-                    for (point, ahead) in point.chunks_mut(2 * cols).zip(ahead.chunks_mut(2 * cols)) {
-                        for ((point, ahead), factor) in point.iter_mut().zip(ahead).zip(&*lengths) {
-                            let next = factor * *ahead;
-                            (*point, *ahead) = (next, next + momentum * (next - *point));
-                        }
-                    }
+                || match &x[..] {
+                    [grey] if prior.isotropic => step_grey(grid, grey, i, (prior.tv, momentum), point, ahead),
+                    _ => step(grid, &x, i, prior, momentum, point, ahead),
                 },
             );
             []
@@ -84,5 +65,60 @@ pub fn denoise(
             }
         }
         primal_of(&dual, half, &mut x);
+    }
+}
+
+/// The factor that brings a vector of this squared length within `radius`.
+#[inline(always)]
+fn confine(square: f32, radius: f32) -> f32 {
+    if square > radius * radius { radius / square.sqrt() } else { 1.0 }
+}
+
+/// One projected and extrapolated step on row `i`.
+#[inline(always)]
+fn step(grid: Grid, x: &[Vec<f32>], i: usize, prior: &Prior, momentum: f32, point: &mut [f32], ahead: &mut [f32]) {
+    let (cols, mut buffer) = (grid.cols, vec![0.0; 4 * grid.cols]);
+    let (gradient, lengths) = buffer.split_at_mut(2 * cols);
+    for (x, ahead) in x.iter().zip(ahead.chunks_mut(2 * cols)) {
+        let (across, down) = gradient.split_at_mut(cols);
+        grid.differences(x, i, across, down);
+        for ((ahead, gradient), length) in ahead.iter_mut().zip(&*gradient).zip(&mut *lengths) {
+            *ahead += STEP * gradient;
+            *length += *ahead * *ahead;
+        }
+    }
+    if prior.isotropic {
+        let (across, down) = lengths.split_at_mut(cols);
+        across.iter_mut().zip(down).for_each(|(a, d)| [*a, *d] = [confine(*a + *d, prior.tv); 2]);
+    } else {
+        lengths.iter_mut().for_each(|length| *length = confine(*length, prior.tv));
+    }
+    for (point, ahead) in point.chunks_mut(2 * cols).zip(ahead.chunks_mut(2 * cols)) {
+        for ((point, ahead), factor) in point.iter_mut().zip(ahead).zip(&*lengths) {
+            let next = factor * *ahead;
+            (*point, *ahead) = (next, next + momentum * (next - *point));
+        }
+    }
+}
+
+/// [`step`] for one isotropic channel, in a single pass.
+#[inline(always)]
+fn step_grey(grid: Grid, x: &[f32], i: usize, (tv, momentum): (f32, f32), point: &mut [f32], ahead: &mut [f32]) {
+    let cols = grid.cols;
+    let (row, below) = (&x[i * cols..][..cols], &x[(i + 1).min(grid.rows - 1) * cols..][..cols]);
+    let ((point_across, point_down), (ahead_across, ahead_down)) = (point.split_at_mut(cols), ahead.split_at_mut(cols));
+    let (point_down, ahead_down) = (&mut point_down[..cols], &mut ahead_down[..cols]);
+    for (columns, right) in [(0..cols - 1, &row[1..]), (cols - 1..cols, &row[cols - 1..])] {
+        let points = point_across[columns.clone()].iter_mut().zip(&mut point_down[columns.clone()]);
+        let aheads = ahead_across[columns.clone()].iter_mut().zip(&mut ahead_down[columns.clone()]);
+        for ((point, ahead), ((this, right), below)) in
+            points.zip(aheads).zip(row[columns.clone()].iter().zip(right).zip(&below[columns]))
+        {
+            let (a, d) = (*ahead.0 + STEP * (right - this), *ahead.1 + STEP * (below - this));
+            let factor = confine(a * a + d * d, tv);
+            let (a, d) = (factor * a, factor * d);
+            (*ahead.0, *ahead.1) = (a + momentum * (a - *point.0), d + momentum * (d - *point.1));
+            (*point.0, *point.1) = (a, d);
+        }
     }
 }

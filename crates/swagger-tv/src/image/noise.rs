@@ -6,7 +6,7 @@ use super::Image;
 use crate::{GAUSSIAN_MAD, Real};
 
 /// Beyond this many pixels, a sample of them says as much.
-const ENOUGH: usize = 1 << 19;
+const ENOUGH: usize = 1 << 17;
 
 /// A stride that samples about [`ENOUGH`] values and visits every column.
 fn stride<T: Real>(image: &Image<T>) -> usize {

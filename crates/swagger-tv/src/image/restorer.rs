@@ -171,11 +171,7 @@ impl<'a> Restorer<'a> {
         self.kappa
             .map(|kappa| check::that(kappa > 0.0 && kappa <= 4.0, "kappa", kappa, "above 0 and at most 4"))
             .transpose()?;
-        check::at_least(
-            "the minimum length",
-            self.min_length.unwrap_or(1),
-            1 + usize::from(self.lambda.is_some_and(|lambda| lambda > 0.0)),
-        )?;
+        crate::check_min_length(self.min_length.unwrap_or(1), self.lambda)?;
         check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
         let pixels = image.rows * image.cols;
         if let Some(known) = self.known {

@@ -160,11 +160,7 @@ impl<'a> Denoiser<'a> {
             weight.map(|weight| check::nonnegative(name, weight)).transpose()?;
         }
         let min_length = self.min_length.unwrap_or(1);
-        check::at_least(
-            "the minimum length",
-            min_length,
-            1 + usize::from(self.lambda.is_some_and(|lambda| lambda > 0.0)),
-        )?;
+        crate::check_min_length(min_length, self.lambda)?;
         check::limit("the length of the signal", len, u32::MAX as usize)?;
         let fits = min_length <= len || len == 0 || self.free_ends || self.lambda.is_some();
         check::that(
@@ -246,7 +242,7 @@ impl<'a> Denoiser<'a> {
             (other_terms, status) = (lambda * dot(&jumps, &reweighted::loads(&s, &jumps)), ending);
             convert(&x)
         } else if self.tv.is_some() && min_length == 1 && jump_cost == 0.0 {
-            total_variation::solve(samples, |_| capped_tv)
+            total_variation::uniform(samples, capped_tv)
         } else if tv > 0.0 {
             status = Status::Converged;
             let wide = Samples { y: &convert(y), weights: samples.weights };

@@ -5,6 +5,7 @@ mod jump_cost;
 mod partition;
 mod recovery;
 mod reweighted;
+mod taut_string;
 mod total_variation;
 
 pub use denoiser::{Denoised, Denoiser, Segment};

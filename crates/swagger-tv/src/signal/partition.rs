@@ -131,7 +131,7 @@ pub fn optimal<T: Real>(
     let mut window = Window { suffixes: vec![Run::default(); min_length], prefix: Run::default(), position: 0 };
     let (mut pieces, mut spare) = (vec![Piece { upper: f64::INFINITY, start: 0, run: Run::default() }], Vec::new());
     let (mut slot, mut end, mut work) = (0, len, 0);
-    for t in 1..=len {
+    for (t, best_start) in (1..).zip(&mut last_start[1..]) {
         let recent = window.push(samples, t - 1);
         slot = if slot + 1 == min_length { 0 } else { slot + 1 };
         if t < min_length {
@@ -152,7 +152,7 @@ pub fn optimal<T: Real>(
                     * (weight * recent.weight / (weight + recent.weight + f64::MIN_POSITIVE));
             best = if cost < best.0 { (cost, piece.start) } else { best };
         }
-        (entries[slot], last_start[t]) = (best.0 + recent.cost + jump_cost, best.1);
+        (entries[slot], *best_start) = (best.0 + recent.cost + jump_cost, best.1);
         work += pieces.len();
         if work > 1 << 18 && t < len {
             work = 0;

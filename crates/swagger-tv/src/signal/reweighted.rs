@@ -25,7 +25,7 @@ pub fn loads(s: &Structure, sizes: &[f64]) -> Vec<f64> {
 /// With bounds `u ≥ |Dx|` in place of the jumps the objective is a quadratic. Linearising its λ term leaves a
 /// weighted TV problem, and an exact line search toward that solution makes every round descend.
 pub fn soft(samples: Samples<f64>, s: &Structure, lambda: f64, tv: f64, watch: Watch) -> (Vec<f64>, Status) {
-    let mut x = total_variation::solve(samples, |_| tv);
+    let mut x = total_variation::uniform(samples, tv);
     let mut bounds = jumps(&x);
     for round in 0..MAX_ROUNDS {
         let lambda = lambda * 0.5f64.powi(RAMP_ROUNDS.saturating_sub(round) as i32);
@@ -55,7 +55,7 @@ pub fn soft(samples: Samples<f64>, s: &Structure, lambda: f64, tv: f64, watch: W
 
 /// Selesnick's Moreau-enhanced TV with `α = strength / tv`, and its penalty `tv (‖Dx‖₁ - envelope(x))`.
 pub fn moreau(y: &[f64], tv: f64, strength: f64, watch: Watch) -> (Vec<f64>, f64, Status) {
-    let denoise = |y: &[f64], weight: f64| total_variation::solve(Samples { y, weights: None }, |_| weight);
+    let denoise = |y: &[f64], weight: f64| total_variation::uniform(Samples { y, weights: None }, weight);
     let (mut x, scale) = (denoise(y, tv), norm(&jumps(y)));
     let mut status = Status::IterationLimit;
     for round in 0..MAX_ROUNDS {
@@ -83,7 +83,7 @@ pub fn partitioned(
     free_ends: bool,
     watch: Watch,
 ) -> Vec<f64> {
-    let plain = total_variation::solve(samples, |_| tv);
+    let plain = total_variation::uniform(samples, tv);
     let noise = 2.0 * samples.loss(&plain) / samples.len() as f64;
     let candidate = |(guide, extra): (&[f64], f64)| {
         let starts = partition::optimal(

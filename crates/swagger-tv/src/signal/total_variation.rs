@@ -4,18 +4,23 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Samples;
+use super::{Samples, taut_string};
 use crate::Real;
 
 /// The length of the pieces of a long signal that are solved in parallel.
-const PIECE: usize = 1 << 16;
+const PIECE: usize = 1 << 14;
 /// How far around a cut a trial solve looks for a jump.
-const REACH: usize = 1 << 9;
+const REACH: usize = 1 << 8;
+
+/// [`solve`] with the same weight on every edge.
+pub fn uniform<T: Real>(samples: Samples<T>, tv: f64) -> Vec<T> {
+    if samples.weights.is_some() { solve(samples, |_| tv) } else { solve_observed(samples, &|_| tv, Some(tv)) }
+}
 
 /// Minimises `½ Σ wᵢ (xᵢ - yᵢ)² + Σ edge(i) |xᵢ₊₁ - xᵢ|`.
 pub fn solve<T: Real>(samples: Samples<T>, edge: impl Fn(usize) -> f64 + Sync) -> Vec<T> {
     let Some(weights) = samples.weights.filter(|weights| weights.contains(&0.0)) else {
-        return solve_observed(samples, &edge);
+        return solve_observed(samples, &edge, None);
     };
     // Across a gap, the change happens at the cheapest edge.
     let known: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
@@ -24,13 +29,13 @@ pub fn solve<T: Real>(samples: Samples<T>, edge: impl Fn(usize) -> f64 + Sync) -
     let crossings: Vec<usize> = known.windows(2).map(cheapest).collect();
     let (y, weights): (Vec<T>, Vec<f64>) = known.iter().map(|&i| (samples.y[i], weights[i])).unzip();
     let costs: Vec<f64> = crossings.iter().map(|&i| edge(i)).collect();
-    let levels = solve_observed(Samples { y: &y, weights: Some(&weights) }, &|k| costs[k]);
+    let levels = solve_observed(Samples { y: &y, weights: Some(&weights) }, &|k| costs[k], None);
     let starts: Vec<usize> = [0].into_iter().chain(crossings.iter().map(|i| i + 1)).collect();
     super::partition::expand(&starts, levels.iter().map(|level| level.wide()), samples.len())
 }
 
 /// At a jump of known sign the problem splits in two. Trial solves guess such jumps, and the guess is then checked.
-fn solve_observed<T: Real>(samples: Samples<T>, edge: &(impl Fn(usize) -> f64 + Sync)) -> Vec<T> {
+fn solve_observed<T: Real>(samples: Samples<T>, edge: &(impl Fn(usize) -> f64 + Sync), uniform: Option<f64>) -> Vec<T> {
     let (len, mut x) = (samples.len(), vec![T::zero(); samples.len()]);
     let guess = |centre: usize| {
         let mut trial = vec![T::zero(); 2 * REACH];
@@ -47,7 +52,11 @@ fn solve_observed<T: Real>(samples: Samples<T>, edge: &(impl Fn(usize) -> f64 + 
             jobs.push((from.0..at, [from.1, force], piece));
             (rest, from) = (later, (at, force));
         }
-        jobs.into_par_iter().for_each(|(range, forces, out)| solve_range(samples, edge, range, forces, out));
+        jobs.into_par_iter().for_each(|(range, forces, out)| {
+            if !uniform.is_some_and(|tv| taut_string::solve(&samples.y[range.clone()], tv, forces, out)) {
+                solve_range(samples, edge, range, forces, out);
+            }
+        });
         let before = cuts.len();
         cuts.retain(|&(at, sign)| sign * (x[at] - x[at - 1]).wide() >= 0.0);
         if cuts.len() == before {

@@ -91,6 +91,7 @@ fn total_variation_meets_its_optimality_conditions() {
                     |_| tv,
                     1e-6,
                 );
+                assert_tv_optimal(&Denoiser::new().tv(tv).denoise(&y).unwrap().x, &y, &vec![1.0; len], |_| tv, 1e-6);
             }
         }
     }

@@ -12,6 +12,7 @@ use swagger_core::internal::vector::{convert, max_abs};
 use crate::control::{Session, Watch};
 use crate::fit::{self, Fit, Linear};
 use crate::map::Design;
+use crate::solution::Outcome;
 use crate::solver::Engine;
 use crate::task::Task;
 use crate::{Error, Loss, Problem, Real, Result, Solution, Solver};
@@ -102,7 +103,13 @@ impl Walker<'_> {
                 Weight::L0 => block.rules.l0 = value,
             }
         }
-        task.measure(self.engine.run(&task, self.watch.nested())?)
+        match (self.watch.stopped(), from) {
+            // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
+            (Some(status), Some(from)) if task.direct_rules().is_some() => {
+                task.measure(Outcome::new(convert(&from.x), 1.0, 0, status))
+            }
+            _ => task.measure(self.engine.run(&task, self.watch.nested())?),
+        }
     }
 
     fn walk<T: Real>(&self, values: &[f64], done: &AtomicUsize, total: usize) -> Result<Vec<Solution<T>>> {

@@ -2,6 +2,8 @@
 
 use swagger_core::internal::vector::{add_scaled, sum_pairs, vectorised};
 
+use swagger_solvers::internal::Watch;
+
 use super::add_adjoint;
 use super::fidelity::Fidelity;
 use super::prior::Thresholds;
@@ -60,7 +62,7 @@ impl Admm {
     }
 
     /// One round. Returns the root mean square of `∇x - z`, which is zero only at a fixed point.
-    pub fn advance(&mut self) -> f64 {
+    pub fn advance(&mut self, watch: Watch) -> f64 {
         let (grid, channels, rho) = (self.fidelity.grid, self.x.len(), self.rho);
         let (cols, half) = (grid.cols, 2 * channels * grid.cols);
         let (x, planes) = (&self.x, &self.thresholds.planes);
@@ -110,7 +112,7 @@ impl Admm {
                 );
                 []
             });
-            self.fidelity.solve(x, &mut self.right_side, rho);
+            self.fidelity.solve(x, &mut self.right_side, rho, watch);
         }
         (residual / (channels * grid.len()) as f64).sqrt()
     }

@@ -6,6 +6,8 @@ use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use swagger_core::internal::vector::{add_scaled, dot, vectorised};
 
+use swagger_solvers::internal::Watch;
+
 use super::cosine::Cosine;
 use super::{Grid, add_adjoint};
 use crate::operators::{Blur, Border, Downsample, Kernel, Mask};
@@ -133,14 +135,14 @@ impl Fidelity {
     }
 
     /// Moves `x` to, or toward, the solution for the right-hand side `b`, which is overwritten.
-    pub fn solve(&mut self, x: &mut Vec<f32>, b: &mut Vec<f32>, rho: f32) {
+    pub fn solve(&mut self, x: &mut Vec<f32>, b: &mut Vec<f32>, rho: f32, watch: Watch) {
         if self.is_diagonal {
             self.precondition(b, rho);
             return std::mem::swap(x, b);
         }
         add_scaled(b, -1.0, &self.system(x, rho));
         let (mut direction, mut previous) = (self.grid.plane(), f64::INFINITY);
-        for _ in 0..GRADIENT_STEPS {
+        for _ in (0..GRADIENT_STEPS).take_while(|_| watch.poll().is_none()) {
             let mut next = b.clone();
             self.precondition(&mut next, rho);
             let energy = dot(b, &next);

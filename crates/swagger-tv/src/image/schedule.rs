@@ -62,7 +62,7 @@ impl Run<'_> {
         let mut residual = f64::INFINITY;
         for _ in 0..UPDATE_EVERY {
             if self.stopped().is_none() {
-                (residual, self.iterations) = (admm.advance(), self.iterations + 1);
+                (residual, self.iterations) = (admm.advance(self.watch), self.iterations + 1);
                 self.watch.report(self.iterations, fraction, None);
             }
         }
@@ -105,7 +105,7 @@ impl Run<'_> {
             self.border = Border::Open;
             admm = self.start(&mut prior, None, share)?;
         }
-        if !is_plain {
+        if !is_plain && self.stopped().is_none() {
             let (first, noise) = (prior, self.sigma * (admm.x.len() as f64).sqrt());
             let lambda = settings.lambda.map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
             prior.lambda = lambda.unwrap_or(if min_length > 1 { LAMBDA_PER_TV * first.tv } else { 0.0 });
@@ -183,6 +183,9 @@ impl Run<'_> {
         let (sharpness, mut admm) = (fidelity.sharpness(), Admm::new(fidelity, thresholds, &self.data, x, 1.0));
         let channels = admm.x.len() as f64;
         for stage in 0..12 {
+            if stage > 0 && self.stopped().is_some() {
+                break;
+            }
             // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
             let gradient = admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
             let weight = 0.55

@@ -248,11 +248,14 @@ impl<'a> Denoiser<'a> {
             let wide = Samples { y: &convert(y), weights: samples.weights };
             convert(&reweighted::partitioned(wide, min_length, jump_cost, capped_tv, self.free_ends, watch))
         } else {
+            let mut trial = None;
             if self.jump_cost.is_none() && self.tv.is_none() {
-                let (cost, sigma) = jump_cost::estimate(samples, min_length, self.free_ends, watch);
-                (jump_cost, noise) = (cost, Some(sigma));
+                let (cost, sigma, finished) = jump_cost::estimate(samples, min_length, self.free_ends, watch);
+                (jump_cost, noise, trial) = (cost, Some(sigma), finished);
             }
-            partition::fit(samples, &partition::optimal(samples, min_length, jump_cost, self.free_ends, watch))
+            let starts = partition::optimal(samples, min_length, jump_cost, self.free_ends, watch);
+            // A whole trial fit is worth more than part of the final one.
+            partition::fit(samples, &trial.filter(|_| watch.stopped().is_some()).unwrap_or(starts))
         };
         if jump_cost > 0.0 {
             other_terms += jump_cost * sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| f64::from(a != b));

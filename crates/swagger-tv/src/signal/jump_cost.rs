@@ -23,12 +23,19 @@ fn white_noise<T: Real>(samples: Samples<T>) -> f64 {
     }
 }
 
-/// `σ² ln n` and `σ`, where `σ²` is the long-run variance of the noise.
+/// The cost `σ² ln n`, where `σ²` is the long-run variance of the noise; `σ`; and the starts of the last trial fit
+/// that was finished.
 ///
 /// Real noise has outliers and memory, both of which fake steps that white noise of the same size would not. So the
 /// variance is measured on the residual of a trial fit, times `(1 + ρ) / (1 - ρ)` for its lag-one correlation ρ.
 /// A trial fit absorbs part of that memory, hence a second round; more rounds would begin to absorb true steps.
-pub fn estimate<T: Real>(samples: Samples<T>, min_length: usize, free_ends: bool, watch: Watch) -> (f64, f64) {
+pub fn estimate<T: Real>(
+    samples: Samples<T>,
+    min_length: usize,
+    free_ends: bool,
+    watch: Watch,
+) -> (f64, f64, Option<Vec<usize>>) {
+    let mut finished = None;
     let count = (0..samples.len()).filter(|&i| samples.weight(i) > 0.0).count();
     let (log_count, mut variance) = ((count as f64).max(3.0).ln(), white_noise(samples).powi(2));
     for _ in 0..2 {
@@ -44,6 +51,7 @@ pub fn estimate<T: Real>(samples: Samples<T>, min_length: usize, free_ends: bool
         }
         let memory = if energy > 0.0 { (lagged / energy).clamp(0.0, 0.9) } else { 0.0 };
         variance = energy / count.saturating_sub(starts.len()).max(1) as f64 * (1.0 + memory) / (1.0 - memory);
+        finished = Some(starts);
     }
-    (variance * log_count, variance.sqrt())
+    (variance * log_count, variance.sqrt(), finished)
 }

@@ -190,6 +190,9 @@ fn solve<T: Real>(
     if arguments.intercept && (solutions.len() > 1 || arguments.common.quiet) && arguments.common.report.is_none() {
         job.warn("the intercept is only written to the report; add --report FILE.json to keep it".into());
     }
+    if paths.iter().any(|path| path.values.len() > 1 && path.chosen == Some(path.values.len() - 1)) {
+        job.note("the chosen weight is the last on the path; --path-values can go further".into());
+    }
     let status = solutions.iter().map(|solution| solution.status).max().unwrap_or(Status::Converged);
     job.finish("solve", status, &summary(arguments, &solutions, &paths), || {
         report(arguments, inputs, &solutions, &paths)

@@ -6,7 +6,8 @@ use crate::Real;
 
 const LANES: usize = 16;
 
-/// Runs `work` with the best vector instructions of this processor. Mark the closure `#[inline(always)]`.
+/// Runs `work` with the best vector instructions of this processor. Mark the closure `#[inline(always)]`:
+/// whatever is not inlined into it, as a nested `for_each` may not be, gets the baseline instructions.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)

@@ -1,6 +1,7 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
 use super::columns::{Model, Residual};
+use super::compact::Compact;
 use super::gram::Gram;
 use super::sweeps::{ByGram, ByResidual, Slopes, Sweeper};
 use crate::control::Watch;
@@ -36,6 +37,8 @@ pub struct Descent<'a> {
     pub watch: Watch<'a>,
     residual: Residual,
     cache: Gram,
+    /// Memory for [`Compact`].
+    buffer: Vec<f32>,
     /// Work on residual sweeps that a Gram matrix would have saved.
     regret: f64,
 }
@@ -65,6 +68,7 @@ impl<'a> Descent<'a> {
             watch,
             residual: Residual::default(),
             cache: Gram::default(),
+            buffer: Vec::new(),
             regret: 0.0,
         }
     }
@@ -115,11 +119,11 @@ impl<'a> Descent<'a> {
         outsiders
     }
 
-    /// The support and the most eager of `outsiders`, sorted.
+    /// The support and the most eager of `outsiders`, sorted. It at most doubles, once it is past its first size.
     fn working_set(&self, mut outsiders: Vec<(f64, usize)>) -> Vec<usize> {
         let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
         let eager = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
-        let room = set.len().max(100).max(self.x.len() / 200);
+        let room = set.len().max((self.model.columns.design.shape().0 / 5).clamp(100, 400)).max(self.x.len() / 200);
         let count = (eager + set.len() / 8).min(room).min(outsiders.len());
         if count < outsiders.len() {
             outsiders.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
@@ -155,7 +159,7 @@ impl<'a> Descent<'a> {
             let reduction = if self.model.columns.gram.is_some() {
                 0.0
             } else if waiting > 50 {
-                0.03
+                0.1
             } else {
                 1e-4
             };
@@ -178,7 +182,11 @@ impl<'a> Descent<'a> {
         }
         let set = self.working_set(outsiders);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
-        let sweep_cost = set.len() as f64 * (VISIT_COST + 1.5 * columns.design.column_cost());
+        // The copy stays within a quarter of the size of A in double precision.
+        let compact = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
+        let per_column =
+            if compact { 0.4 * columns.design.shape().0 as f64 } else { 1.5 * columns.design.column_cost() };
+        let sweep_cost = set.len() as f64 * (VISIT_COST + per_column);
         // Rent or buy: pay for the Gram matrix once residual sweeps have cost, or are about to cost, as much.
         let expected = if visit.thorough { 8.0 } else { visit.max_sweeps as f64 };
         let useful = set.len() <= MAX_GRAM && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
@@ -192,26 +200,32 @@ impl<'a> Descent<'a> {
             return;
         }
         let affordable = if useful { ((price - self.regret) / sweep_cost) as usize + 1 } else { usize::MAX };
-        let design = visit.thorough.then(|| columns.design.packed(&set)).flatten();
-        let packed = design.as_deref().map(|design| columns.restricted(design, &set));
-        let slopes = ByResidual {
-            columns: packed.as_ref().unwrap_or(columns),
-            packed: packed.is_some(),
-            residual: &mut self.residual,
+        let visit = Visit { max_sweeps: visit.max_sweeps.min(affordable), ..visit };
+        let sweeps = if compact {
+            let (mut buffer, slopes) = (std::mem::take(&mut self.buffer), std::mem::take(&mut self.slopes));
+            let unit = self.stationarity * self.model.scale;
+            let sweeps = self.sweep_set(Compact::new(columns, &set, &slopes, unit, &mut buffer), &set, visit);
+            (self.buffer, self.slopes) = (buffer, slopes);
+            sweeps
+        } else {
+            let design = visit.thorough.then(|| columns.design.packed(&set)).flatten();
+            let packed = design.as_deref().map(|design| columns.restricted(design, &set));
+            let (columns, residual) = (packed.as_ref().unwrap_or(columns), &mut std::mem::take(&mut self.residual));
+            self.sweep_set(ByResidual { columns, packed: packed.is_some(), residual }, &set, visit)
         };
-        let mut sweeper = Sweeper {
-            slopes,
-            set: &set,
-            norms: &columns.norms,
-            x: &mut self.x,
-            pressure: &mut self.pressure,
-            moves: 0,
-        };
-        let sweeps =
-            run(&mut sweeper, Visit { max_sweeps: visit.max_sweeps.min(affordable), ..visit }, self.watch, |_| {});
         self.sweeps += sweeps;
         self.work += sweeps as f64 * sweep_cost;
         self.regret += if useful { sweeps as f64 * sweep_cost } else { 0.0 };
+    }
+
+    fn sweep_set(&mut self, slopes: impl Slopes, set: &[usize], visit: Visit) -> usize {
+        let norms = &self.model.columns.norms;
+        run(
+            &mut Sweeper { slopes, set, norms, x: &mut self.x, pressure: &mut self.pressure, moves: 0 },
+            visit,
+            self.watch,
+            |_| {},
+        )
     }
 
     fn sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {

@@ -4,6 +4,7 @@
 //! continuation, restarts and the exchange moves of [`exchange`], and [`newton`] wraps both for other losses.
 
 mod columns;
+mod compact;
 mod descent;
 mod exchange;
 mod gram;

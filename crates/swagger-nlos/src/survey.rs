@@ -15,7 +15,7 @@ use crate::link::Place;
 use crate::refine::{Beliefs, Refined, Space, refine, vague};
 use crate::transport::{Surface, Transport};
 use crate::walls::{self, Sample};
-use crate::wedge::{Content, Wedge};
+use crate::wedge::{Content, USUAL_DRIFT, Wedge};
 use crate::{Capture, Control, Fault, Result, ceiling, link};
 
 /// The cost in nats of a facet in the solver's proposals, and the solver's effort.
@@ -55,9 +55,7 @@ impl<'a> Survey<'a> {
             .transpose()?;
         let histograms = Histograms::new(capture)?;
         let (bins, count) = (histograms.bins, histograms.wedges());
-        let wedges = (0..count)
-            .map(|k| Wedge::new(Transport::new(&capture.acquisition, bins, k, count), &histograms, k, k + 1))
-            .collect();
+        let wedges = wedges(capture, &histograms, USUAL_DRIFT);
         let ceiling = ceiling.unwrap_or_else(|| ceiling::onset(&histograms));
         let nearest = bins.first.max(10.0 * bins.width);
         let space = Space {
@@ -179,7 +177,7 @@ impl<'a> Survey<'a> {
         // Pooling neighbours adds no noise, so it shows surfaces that are too faint in one wedge.
         let pooled = |k: usize| {
             let transport = Transport::new(&self.capture.acquisition, self.histograms.bins, k, count);
-            Wedge::new(transport, &self.histograms, k.saturating_sub(1), count.min(k + 2))
+            Wedge::new(transport, &self.histograms, k.saturating_sub(1), count.min(k + 2), USUAL_DRIFT)
         };
         let first = self.pass(|k, _| self.propose(&pooled(k), &nothing)).into_iter().collect::<Result<Vec<_>>>()?;
         let nearest_tall = |content: &Content| Content {
@@ -190,6 +188,7 @@ impl<'a> Survey<'a> {
             .or(median_brightness(first.iter()));
         let mut chosen =
             link::choose(&self.pass(|k, wedge| self.candidates(wedge, vec![first[k].clone()])), self.width());
+        self.allow_for_drift(&chosen);
         self.find_faults(&chosen);
         if find_ceiling {
             self.adjust_ceiling(&chosen);
@@ -224,6 +223,17 @@ impl<'a> Survey<'a> {
         });
         link::drop_unsupported(&mut contents, &walls, self.space.ceiling, self.width());
         Ok(contents)
+    }
+
+    /// Widens the prior on the drift if this laser is plainly less steady than usual.
+    fn allow_for_drift(&mut self, chosen: &[Refined]) {
+        let drift = |(wedge, chosen): (&Wedge, &Refined)| {
+            wedge.drift(&wedge.residual(&wedge.echo(&chosen.content, self.space.ceiling))).abs()
+        };
+        let typical = quantile(&mut self.wedges.iter().zip(chosen).map(drift).collect::<Vec<_>>(), 0.5);
+        if typical > 1.5 * USUAL_DRIFT {
+            self.wedges = wedges(self.capture, &self.histograms, 1.5 * typical);
+        }
     }
 
     /// Marks the wedges whose data cannot be trusted, and makes them lean on their neighbours.
@@ -295,6 +305,11 @@ impl<'a> Survey<'a> {
         }
         (beliefs, walls)
     }
+}
+
+fn wedges(capture: &Capture, histograms: &Histograms, drift_spread: f64) -> Vec<Wedge> {
+    let transport = |k: usize| Transport::new(&capture.acquisition, histograms.bins, k, histograms.wedges());
+    (0..histograms.wedges()).map(|k| Wedge::new(transport(k), histograms, k, k + 1, drift_spread)).collect()
 }
 
 pub fn median_brightness<'c>(contents: impl Iterator<Item = &'c Content>) -> Option<f64> {

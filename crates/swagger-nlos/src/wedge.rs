@@ -43,15 +43,16 @@ pub struct Wedge {
     pub target: Vec<f64>,
     /// By how much the noise and the nuisance priors were widened.
     doubt: f64,
+    drift_spread: f64,
 }
 
-/// The prior on the relative change of laser power between two spots. A sudden drop overrules it; a wider one would let
+/// The usual prior on the relative change of laser power between two spots. A sudden drop overrules it; a wider one would let
 /// drift stand in for a wall whose echo looks like the histogram so far.
-const DRIFT: f64 = 0.007;
+pub const USUAL_DRIFT: f64 = 0.007;
 
 impl Wedge {
-    /// From the mean echo of wedges `from..to`.
-    pub fn new(transport: Transport, histograms: &Histograms, from: usize, to: usize) -> Self {
+    /// From the mean echo of wedges `from..to`, with this prior on the drift.
+    pub fn new(transport: Transport, histograms: &Histograms, from: usize, to: usize, drift_spread: f64) -> Self {
         let (bins, share) = (histograms.bins, ((to - from) as f64).recip());
         let (mut data, sums) = histograms.difference(from, to);
         data.iter_mut().for_each(|count| *count *= share);
@@ -68,7 +69,7 @@ impl Wedge {
 
         let slope = |k: usize| 0.5 * (level[(k + 1).min(bins.count - 1)] - level[k.saturating_sub(1)]) / bins.width;
         let mut shapes = vec![
-            level.iter().map(|level| DRIFT * level).collect::<Vec<_>>(),
+            level.iter().map(|level| drift_spread * level).collect::<Vec<_>>(),
             (0..bins.count).map(|k| JITTER * slope(k)).collect(),
         ];
         // Light that bounced more than once, and afterpulsing: a smooth glow, about as bright as a typical bin.
@@ -83,8 +84,16 @@ impl Wedge {
             };
             shapes.push((0..bins.count).map(|k| glow * bump(k)).collect());
         }
-        let mut wedge =
-            Self { transport, data, variance, precision, nuisance: Vec::new(), target: Vec::new(), doubt: 1.0 };
+        let mut wedge = Self {
+            transport,
+            data,
+            variance,
+            precision,
+            nuisance: Vec::new(),
+            target: Vec::new(),
+            doubt: 1.0,
+            drift_spread,
+        };
         for (k, shape) in shapes.iter().enumerate() {
             let mut column: Vec<f64> = shape.iter().zip(&wedge.precision).map(|(v, w)| v * w).collect();
             column.extend((0..shapes.len()).map(|row| f64::from(row == k)));
@@ -135,7 +144,7 @@ impl Wedge {
 
     /// The fitted relative change of laser power, from a residual.
     pub fn drift(&self, residual: &[f64]) -> f64 {
-        -DRIFT * self.doubt * residual[self.data.len()]
+        -self.drift_spread * self.doubt * residual[self.data.len()]
     }
 }
 

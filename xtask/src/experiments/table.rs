@@ -131,8 +131,8 @@ fn explanations([group, band, random]: [f64; 3]) -> [String; 5] {
             .into(),
         "swagger-paper is Algorithm 3 with sign(0) = 0 as printed, and with the doubled prox parameter without which it diverges. It \
          starts from the minimum-norm fit and follows 16 rising values of lambda, for at most 400 iterations each. The paper does not \
-         say how it swept lambda. Each value here starts from the last, which finds better minima than starting each afresh, and is the \
-         likely reason where we are above the paper."
+         say how it swept lambda. Each value here starts from the last, which makes the sweep a continuation, and is the \
+         likely reason that we are above the paper."
             .into(),
         format!(
             "e-lasso has one group for each row of S. Tuned for sparsity, its mean number of nonzeros differs from the truth's by \

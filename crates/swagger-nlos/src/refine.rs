@@ -125,7 +125,7 @@ pub fn refine(
 ) -> Option<Refined> {
     let count = 3 * content.surfaces.len() + 1;
     let evaluate = |content: &Content| {
-        let residual = wedge.residual(&wedge.echo(content, space.ceiling));
+        let residual = wedge.residual_of(content, space.ceiling);
         let doubts = content
             .surfaces
             .iter()
@@ -147,7 +147,7 @@ pub fn refine(
         let roots: Vec<f64> = residual.iter().map(|r| ((DEGREES + 1.0) / (DEGREES + r * r)).sqrt()).collect();
         let column = |k: usize| -> Vec<f64> {
             let probe: Vec<f64> = (0..count).map(|row| if row == k { PROBE } else { 0.0 }).collect();
-            let after = wedge.residual(&wedge.echo(&moved(&content, &probe, unit), space.ceiling));
+            let after = wedge.residual_of(&moved(&content, &probe, unit), space.ceiling);
             residual
                 .iter()
                 .zip(after)

@@ -228,7 +228,7 @@ impl<'a> Survey<'a> {
     /// Widens the prior on the drift if this laser is plainly less steady than usual.
     fn allow_for_drift(&mut self, chosen: &[Refined]) {
         let drift = |(wedge, chosen): (&Wedge, &Refined)| {
-            wedge.drift(&wedge.residual(&wedge.echo(&chosen.content, self.space.ceiling))).abs()
+            wedge.drift(&wedge.residual_of(&chosen.content, self.space.ceiling)).abs()
         };
         let typical = quantile(&mut self.wedges.iter().zip(chosen).map(drift).collect::<Vec<_>>(), 0.5);
         if typical > 1.5 * USUAL_DRIFT {
@@ -238,8 +238,7 @@ impl<'a> Survey<'a> {
 
     /// Marks the wedges whose data cannot be trusted, and makes them lean on their neighbours.
     fn find_faults(&mut self, chosen: &[Refined]) {
-        let residual =
-            |(wedge, chosen): (&Wedge, &Refined)| wedge.residual(&wedge.echo(&chosen.content, self.space.ceiling));
+        let residual = |(wedge, chosen): (&Wedge, &Refined)| wedge.residual_of(&chosen.content, self.space.ceiling);
         let residuals: Vec<Vec<f64>> = self.wedges.iter().zip(chosen).map(residual).collect();
         // The upper quartile, scaled to be 1 for pure noise: a bright echo that fits poorly is not yet a fault.
         let misfit =
@@ -262,7 +261,7 @@ impl<'a> Survey<'a> {
         let Some(onset) = self.space.ceiling else { return };
         let cost = |height: f64| -> f64 {
             let misfit = |(wedge, chosen): (&Wedge, &Refined)| {
-                wedge.residual(&wedge.echo(&chosen.content, Some(height))).iter().map(|r| r * r).sum::<f64>()
+                wedge.residual_of(&chosen.content, Some(height)).iter().map(|r| r * r).sum::<f64>()
             };
             self.wedges.iter().zip(chosen).map(misfit).sum()
         };

@@ -142,6 +142,11 @@ impl Wedge {
         self.whiten(echo).iter().zip(&self.target).map(|(fit, data)| data - fit).collect()
     }
 
+    /// The residual that `content` leaves under this ceiling.
+    pub fn residual_of(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
+        self.residual(&self.echo(content, ceiling))
+    }
+
     /// The fitted relative change of laser power, from a residual.
     pub fn drift(&self, residual: &[f64]) -> f64 {
         -self.drift_spread * self.doubt * residual[self.data.len()]

@@ -79,8 +79,8 @@ impl<'a> Split<'a> {
 pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
     let Start { mut x, curvature, gradient_scale } = Start::new(task, watch)?;
     let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
-    let simplest = |rules: &Rules| if rules.is_constrained() { rules.as_constraint() } else { rules.clone() };
-    let rules: Vec<Rules> = task.blocks.iter().map(|block| simplest(&block.rules)).collect();
+
+    let rules: Vec<Rules> = task.blocks.iter().map(|block| block.rules.simplest()).collect();
     let accelerated = solver.method != Method::AdmmProximal;
     let mut splits: Vec<Split> = task
         .blocks
@@ -89,7 +89,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         .map(|(block, rules)| Split::new(block.transform, rules, &x, accelerated))
         .collect();
 
-    let mut level = rules.iter().any(|rules| rules.is_constrained() && rules.is_coupled()).then_some(FIRST_LEVEL);
+    let mut level = rules.iter().any(Rules::excludes).then_some(FIRST_LEVEL);
     let (mut rho, mut least_rho) = (0.1 * curvature, 1e-6 * curvature);
     let (mut iterations, mut stationarity, mut plateau) = (0, 1.0, Plateau::new());
     let mut status = loop {
@@ -156,7 +156,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         splits.iter().map(|split| split.stepper.x().iter().map(|&z| z == 0.0).collect()).collect();
     if !enforce_zeros(&splits, &vanishing, &mut x, task.epsilon) {
         vanishing.clear();
-        if rules.iter().any(|rules| rules.is_constrained() && rules.is_coupled()) {
+        if rules.iter().any(Rules::excludes) {
             // The one point that is always feasible.
             x.fill(0.0);
             status = status.max(Status::Stalled);

@@ -253,7 +253,7 @@ pub fn fraction_done(residual: f64, tolerance: f64) -> f64 {
 
 pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Result<Outcome> {
     let f = |x: &[f64], gradient: &mut [f64]| task.fit.evaluate(x, gradient);
-    let rules = &if rules.is_constrained() { rules.as_constraint() } else { rules.clone() };
+    let rules = &rules.simplest();
     let start = Start::new(task, watch)?;
     let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
     let mut stepper = Stepper::new(rules, task.len);
@@ -265,7 +265,7 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
     stepper.begin(&f, start.x);
 
     let (mut iterations, mut stationarity, mut status) = (0, 1.0, Status::Converged);
-    if rules.is_constrained() && rules.is_coupled() {
+    if rules.excludes() {
         // A tenth of the iterations is kept for the refit.
         status = Status::IterationLimit;
         while iterations < limit - limit / 10 {

@@ -36,6 +36,11 @@ impl Rules {
         !self.links.is_empty() && self.lambda > 0.0
     }
 
+    /// Whether the terms are a hard constraint that rules something out.
+    pub fn excludes(&self) -> bool {
+        self.is_constrained() && self.is_coupled()
+    }
+
     pub fn counts_nonzeros(&self) -> bool {
         self.l0 > 0.0 || self.max_nonzeros < usize::MAX
     }
@@ -68,6 +73,11 @@ impl Rules {
         };
         let links = if self.is_coupled() { self.links.iter().map(plain).collect() } else { Vec::new() };
         Self { links, lambda: f64::INFINITY, ..*self }
+    }
+
+    /// The same objective, without what makes no difference to it.
+    pub fn simplest(&self) -> Self {
+        if self.is_constrained() { self.as_constraint() } else { self.clone() }
     }
 
     /// `R(z)`.

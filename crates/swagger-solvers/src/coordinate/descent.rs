@@ -270,11 +270,11 @@ impl<'a> Descent<'a> {
     }
 
     /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
-    /// pass over A and needs no Gram matrix. Call it refreshed; returns whether anything changed.
+    /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
     pub fn swap_neighbours(&mut self) -> bool {
         let (columns, rules, floor) = (self.model.columns, self.pressure.rules, 1e-12 * self.model.null_loss);
         let all: Vec<usize> = (0..self.x.len()).collect();
-        self.residual = self.model.residual(&self.x).0;
+
         let slopes = ByResidual { columns, packed: false, residual: &mut self.residual };
         let mut sweeper = Sweeper {
             slopes,

@@ -186,16 +186,16 @@ impl Run<'_> {
             if stage > 0 && self.stopped().is_some() {
                 break;
             }
-            // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
-            let gradient = admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
-            let weight = 0.55
-                * sharpness.powf(0.4)
-                * self.sigma
-                * channels.sqrt()
-                * (self.sigma * channels.sqrt() / gradient).sqrt();
-            prior.tv = given.unwrap_or(
-                (weight * f64::from(admm.fidelity.coverage).sqrt()) as f32 * if prior.isotropic { 1.0 } else { 0.8 },
-            );
+            prior.tv = given.unwrap_or_else(|| {
+                // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
+                let gradient = admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
+                let weight = 0.55
+                    * sharpness.powf(0.4)
+                    * self.sigma
+                    * channels.sqrt()
+                    * (self.sigma * channels.sqrt() / gradient).sqrt();
+                (weight * f64::from(admm.fidelity.coverage).sqrt()) as f32 * if prior.isotropic { 1.0 } else { 0.8 }
+            });
             admm.thresholds.linearise(prior, &admm.x);
             admm.set_rho(stiffness(&admm, prior.tv));
             self.advance(&mut admm, share * f64::from(stage) / 12.0);

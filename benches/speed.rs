@@ -16,7 +16,10 @@ use swagger_tv::{Denoiser, Image, Restorer};
 const MILLION: usize = 1_000_000;
 
 fn normals(len: usize, seed: u64) -> Vec<f64> {
-    ChaCha8Rng::seed_from_u64(seed).sample_iter(StandardNormal).take(len).collect()
+    ChaCha8Rng::seed_from_u64(seed)
+        .sample_iter(StandardNormal)
+        .take(len)
+        .collect()
 }
 
 /// Times the work that `prepare` returns. Inputs are only made if the benchmark is selected.
@@ -29,22 +32,35 @@ fn bench<R, W: FnMut() -> R>(c: &mut Criterion, group: &str, name: &str, prepare
 
 /// Data at about 25 dB from one unit entry in each group.
 fn measure(a: Matrix<f64>, group: usize) -> Vec<f64> {
-    let truth: Vec<f64> = (0..a.cols()).map(|j| f64::from(j % group == j / group % group)).collect();
+    let truth: Vec<f64> = (0..a.cols())
+        .map(|j| f64::from(j % group == j / group % group))
+        .collect();
     let mut y = vec![0.0; a.rows()];
     a.apply(&truth, &mut y);
     let sigma = 0.056 * (y.iter().map(|y| y * y).sum::<f64>() / y.len() as f64).sqrt();
-    y.iter().zip(normals(a.rows(), 1)).map(|(y, e)| y + sigma * e).collect()
+    y.iter()
+        .zip(normals(a.rows(), 1))
+        .map(|(y, e)| y + sigma * e)
+        .collect()
 }
 
 fn prox(c: &mut Criterion) {
     let (z, mut scratch) = (normals(MILLION, 0), Scratch::new());
     for weight in [1e-6, 1e-2] {
         let prox = L1Squared::new(weight);
-        for (name, apply) in
-            [("linear", L1Squared::apply as fn(_, &mut [f64], &mut Scratch) -> _), ("sorted", L1Squared::apply_sorted)]
-        {
+        for (name, apply) in [
+            (
+                "linear",
+                L1Squared::apply as fn(_, &mut [f64], &mut Scratch) -> _,
+            ),
+            ("sorted", L1Squared::apply_sorted),
+        ] {
             c.bench_function(&format!("prox/{name}/{weight:e}"), |b| {
-                b.iter_batched_ref(|| z.clone(), |z| apply(&prox, z, &mut scratch), BatchSize::PerIteration)
+                b.iter_batched_ref(
+                    || z.clone(),
+                    |z| apply(&prox, z, &mut scratch),
+                    BatchSize::PerIteration,
+                )
             });
         }
     }
@@ -52,10 +68,14 @@ fn prox(c: &mut Criterion) {
 
 fn penalty(c: &mut Criterion) {
     for width in [10, 1000, 100_000] {
-        for (name, s) in [("band", Structure::band(MILLION, width, 1.0)), ("groups", Structure::groups(MILLION, width))]
-        {
+        for (name, s) in [
+            ("band", Structure::band(MILLION, width, 1.0)),
+            ("groups", Structure::groups(MILLION, width)),
+        ] {
             let (penalty, x) = (Penalty::from(s.unwrap()), normals(MILLION, 0));
-            bench(c, "penalty", &format!("{name}/{width}"), || || penalty.value(&x).unwrap());
+            bench(c, "penalty", &format!("{name}/{width}"), || {
+                || penalty.value(&x).unwrap()
+            });
         }
     }
 }
@@ -63,19 +83,26 @@ fn penalty(c: &mut Criterion) {
 fn solvers(c: &mut Criterion) {
     for (rows, cols, group) in [(25, 60, 6), (3000, 10_000, 10)] {
         bench(c, "solve", &format!("dense/{rows}x{cols}"), || {
-            let (values, s) = (normals(rows * cols, 0), Structure::groups(cols, group).unwrap());
+            let (values, s) = (
+                normals(rows * cols, 0),
+                Structure::groups(cols, group).unwrap(),
+            );
             let y = measure(Matrix::from_columns(&values, rows, cols).unwrap(), group);
             move || {
-                Problem::new(Matrix::from_columns(&values, rows, cols).unwrap(), &y).penalty(s.clone()).solve().unwrap()
+                Problem::new(Matrix::from_columns(&values, rows, cols).unwrap(), &y)
+                    .penalty(s.clone())
+                    .solve()
+                    .unwrap()
             }
         });
     }
     for cols in [MILLION / 10, MILLION] {
         bench(c, "solve", &format!("sparse/{}x{cols}", cols / 10), || {
-            let (mut rng, mut triplets) = (ChaCha8Rng::seed_from_u64(2), TriMat::new((cols / 10, cols)));
-            (0..)
-                .zip(normals(10 * cols, 0))
-                .for_each(|(k, value)| triplets.add_triplet(rng.random_range(0..cols / 10), k / 10, value));
+            let (mut rng, mut triplets) =
+                (ChaCha8Rng::seed_from_u64(2), TriMat::new((cols / 10, cols)));
+            (0..).zip(normals(10 * cols, 0)).for_each(|(k, value)| {
+                triplets.add_triplet(rng.random_range(0..cols / 10), k / 10, value)
+            });
             let (a, s) = (triplets.to_csc(), Structure::groups(cols, 100).unwrap());
             let y = measure((&a).into(), 100);
             move || Problem::new(&a, &y).penalty(s.clone()).solve().unwrap()
@@ -85,11 +112,15 @@ fn solvers(c: &mut Criterion) {
 
 fn signals(c: &mut Criterion) {
     let (noise, levels) = (normals(MILLION, 0), normals(MILLION / 200, 1));
-    let steps: Vec<f64> = (0..MILLION).map(|i| 2.0 * levels[i / 200] + noise[i]).collect();
+    let steps: Vec<f64> = (0..MILLION)
+        .map(|i| 2.0 * levels[i / 200] + noise[i])
+        .collect();
     let exact = Denoiser::new().min_length(20).jump_cost(14.0);
-    for (name, denoiser, y) in
-        [("steps", exact, &steps), ("no-steps", exact, &noise), ("tv", Denoiser::new().tv(5.0), &steps)]
-    {
+    for (name, denoiser, y) in [
+        ("steps", exact, &steps),
+        ("no-steps", exact, &noise),
+        ("tv", Denoiser::new().tv(5.0), &steps),
+    ] {
         bench(c, "denoise", name, || || denoiser.denoise(y).unwrap());
     }
 }
@@ -99,20 +130,38 @@ fn images(c: &mut Criterion) {
     for side in [256, 1024] {
         bench(c, "restore", &format!("ln-tv/{side}"), || {
             let (cells, mut y, kernel) = (normals(side * side, 0), vec![0.0; side * side], &kernel);
-            let code: Vec<f64> =
-                (0..side * side).map(|k| f64::from(cells[k / side / 6 * side + k % side / 6] > 0.0)).collect();
-            Blur::new(side, side, kernel, Border::Mirror).unwrap().apply(&code, &mut y);
-            let image =
-                Image::new(side, side, 1, y.iter().zip(normals(side * side, 1)).map(|(y, e)| y + 0.01 * e).collect())
-                    .unwrap();
-            move || Restorer::new().kernel(kernel).min_length(4).restore(&image).unwrap()
+            let code: Vec<f64> = (0..side * side)
+                .map(|k| f64::from(cells[k / side / 6 * side + k % side / 6] > 0.0))
+                .collect();
+            Blur::new(side, side, kernel, Border::Mirror)
+                .unwrap()
+                .apply(&code, &mut y);
+            let image = Image::new(
+                side,
+                side,
+                1,
+                y.iter()
+                    .zip(normals(side * side, 1))
+                    .map(|(y, e)| y + 0.01 * e)
+                    .collect(),
+            )
+            .unwrap();
+            move || {
+                Restorer::new()
+                    .kernel(kernel)
+                    .min_length(4)
+                    .restore(&image)
+                    .unwrap()
+            }
         });
     }
 }
 
 fn rooms(c: &mut Criterion) {
     bench(c, "nlos", "example", || {
-        let capture = Simulator::new(Acquisition::new(16e-12)).capture(&Scene::example()).unwrap();
+        let capture = Simulator::new(Acquisition::new(16e-12))
+            .capture(&Scene::example())
+            .unwrap();
         move || Reconstructor::new().reconstruct(&capture).unwrap()
     });
 }
@@ -123,6 +172,8 @@ fn main() {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
     let mut c = brief.configure_from_args();
-    [prox, penalty, solvers, signals, images, rooms].into_iter().for_each(|group| group(&mut c));
+    [prox, penalty, solvers, signals, images, rooms]
+        .into_iter()
+        .for_each(|group| group(&mut c));
     c.final_summary();
 }

@@ -9,21 +9,57 @@ use crate::experiments::{deblurring, noisy, rng};
 
 pub fn write(folder: &Path) -> Result<()> {
     let save = |name: &str, values: &[f64], cols: usize, names: Option<&[String]>| -> Result<()> {
-        let rounded: Vec<f64> = values.iter().map(|value| (value * 1e3).round() / 1e3 + 0.0).collect();
-        Ok(Table::new(&rounded, cols).names(names).stage(&Output::new(&folder.join(name), &[])?)?.commit()?)
+        let rounded: Vec<f64> = values
+            .iter()
+            .map(|value| (value * 1e3).round() / 1e3 + 0.0)
+            .collect();
+        Ok(Table::new(&rounded, cols)
+            .names(names)
+            .stage(&Output::new(&folder.join(name), &[])?)?
+            .commit()?)
     };
     // Three materials, each in four similar variants: a bump that drifts and widens.
     let spectrum = |j: usize, band: usize| {
-        let (centre, width) = ([9.0, 19.0, 29.0][j / 4] + 0.8 * (j % 4) as f64, 4.0 + 0.4 * (j % 4) as f64);
+        let (centre, width) = (
+            [9.0, 19.0, 29.0][j / 4] + 0.8 * (j % 4) as f64,
+            4.0 + 0.4 * (j % 4) as f64,
+        );
         0.1 + (-0.5 * ((band as f64 - centre) / width).powi(2)).exp()
     };
-    let names: Vec<String> = (0..12).map(|j| format!("{}-{}", ["clay", "moss", "sand"][j / 4], j % 4 + 1)).collect();
-    save("library.csv", &(0..12 * 40).map(|k| spectrum(k / 40, k % 40)).collect::<Vec<_>>(), 12, Some(&names))?;
-    let mixture: Vec<f64> =
-        (0..40).map(|band| 0.5 * spectrum(1, band) + 0.2 * spectrum(7, band) + 0.3 * spectrum(8, band)).collect();
-    save("mixture.csv", &noisy(&mixture, 0.004, &mut rng(0, 0)), 1, Some(&["abundance".into()]))?;
-    let steps: Vec<f64> = (0..300).map(|i| [2.0, 5.0, 5.0, 3.5, 1.0, 4.0][i / 50]).collect();
-    save("steps.csv", &noisy(&steps, 0.6, &mut rng(0, 1)), 1, Some(&["level".into()]))?;
+    let names: Vec<String> = (0..12)
+        .map(|j| format!("{}-{}", ["clay", "moss", "sand"][j / 4], j % 4 + 1))
+        .collect();
+    save(
+        "library.csv",
+        &(0..12 * 40)
+            .map(|k| spectrum(k / 40, k % 40))
+            .collect::<Vec<_>>(),
+        12,
+        Some(&names),
+    )?;
+    let mixture: Vec<f64> = (0..40)
+        .map(|band| 0.5 * spectrum(1, band) + 0.2 * spectrum(7, band) + 0.3 * spectrum(8, band))
+        .collect();
+    save(
+        "mixture.csv",
+        &noisy(&mixture, 0.004, &mut rng(0, 0)),
+        1,
+        Some(&["abundance".into()]),
+    )?;
+    let steps: Vec<f64> = (0..300)
+        .map(|i| [2.0, 5.0, 5.0, 3.5, 1.0, 4.0][i / 50])
+        .collect();
+    save(
+        "steps.csv",
+        &noisy(&steps, 0.6, &mut rng(0, 1)),
+        1,
+        Some(&["level".into()]),
+    )?;
     // The card is stored by rows and a table by columns, which only mirrors it.
-    save("blurred.csv", &deblurring::observe(&deblurring::card(64), 64, &mut rng(0, 2))?, 64, None)
+    save(
+        "blurred.csv",
+        &deblurring::observe(&deblurring::card(64), 64, &mut rng(0, 2))?,
+        64,
+        None,
+    )
 }

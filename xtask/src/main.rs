@@ -48,23 +48,49 @@ enum Task {
 }
 
 fn workspace() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies inside the workspace")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("xtask lies inside the workspace")
 }
 
 fn run(task: Task) -> Result<()> {
     match task {
-        Task::Reproduce { experiment, quick, seed, out, erti_data } => {
-            let (page, settings) = (report::prepare(&out)?, Settings { quick, seed, erti_data, show_progress: true });
-            let chosen = experiment.as_ref().map_or(Experiment::value_variants(), std::slice::from_ref);
+        Task::Reproduce {
+            experiment,
+            quick,
+            seed,
+            out,
+            erti_data,
+        } => {
+            let (page, settings) = (
+                report::prepare(&out)?,
+                Settings {
+                    quick,
+                    seed,
+                    erti_data,
+                    show_progress: true,
+                },
+            );
+            let chosen = experiment
+                .as_ref()
+                .map_or(Experiment::value_variants(), std::slice::from_ref);
             report::write_folder(&settings.run(chosen)?, &settings, &out, &page)?;
             eprintln!("Open {}", out.join("report.html").display());
             Ok(())
         }
         Task::Snapshots { review, accept } => snapshots::run(review, accept),
         Task::Docs => {
-            let settings = Settings { quick: false, seed: 0, erti_data: None, show_progress: true };
+            let settings = Settings {
+                quick: false,
+                seed: 0,
+                erti_data: None,
+                show_progress: true,
+            };
             examples::write(&workspace().join("examples"))?;
-            report::write_docs(&settings.run(Experiment::value_variants())?, &workspace().join("docs"))
+            report::write_docs(
+                &settings.run(Experiment::value_variants())?,
+                &workspace().join("docs"),
+            )
         }
     }
 }
@@ -81,8 +107,18 @@ mod tests {
 
     #[test]
     fn snapshot_of_the_quick_run() {
-        let settings = Settings { quick: true, seed: 0, erti_data: None, show_progress: false };
+        let settings = Settings {
+            quick: true,
+            seed: 0,
+            erti_data: None,
+            show_progress: false,
+        };
         let sections = settings.run(Experiment::value_variants()).unwrap();
-        insta::assert_snapshot!(sections.iter().map(report::Section::digest).collect::<String>());
+        insta::assert_snapshot!(
+            sections
+                .iter()
+                .map(report::Section::digest)
+                .collect::<String>()
+        );
     }
 }

@@ -37,17 +37,25 @@ impl Section {
         let line = |block: &Block| match block {
             Block::Coarse(result) => format!("  {result}\n"),
             Block::Figure(name, _) => format!("  figure {name}\n"),
-            Block::File(name, contents) => format!("  {name}: {}\n", contents.lines().next().unwrap_or("")),
+            Block::File(name, contents) => {
+                format!("  {name}: {}\n", contents.lines().next().unwrap_or(""))
+            }
             Block::Text(_) | Block::Table(_) => String::new(),
         };
-        format!("{}\n{}", self.title, self.blocks.iter().map(line).collect::<String>())
+        format!(
+            "{}\n{}",
+            self.title,
+            self.blocks.iter().map(line).collect::<String>()
+        )
     }
 
     fn html(&self, id: usize) -> String {
         let cells = |tag: &str, row: &[String]| {
             format!(
                 "<tr>{}</tr>\n",
-                row.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+                row.iter()
+                    .map(|cell| format!("<{tag}>{}</{tag}>", escape(cell)))
+                    .collect::<String>()
             )
         };
         let block = |block: &Block| match block {
@@ -55,14 +63,24 @@ impl Section {
             Block::Table(rows) => format!(
                 "<div><table>\n{}{}</table></div>\n",
                 cells("th", &rows[0]),
-                rows[1..].iter().map(|row| cells("td", row)).collect::<String>()
+                rows[1..]
+                    .iter()
+                    .map(|row| cells("td", row))
+                    .collect::<String>()
             ),
             Block::Figure(name, figure) => {
-                format!("<figure role=\"img\" aria-label=\"{name}\">{}</figure>\n", figure.svg())
+                format!(
+                    "<figure role=\"img\" aria-label=\"{name}\">{}</figure>\n",
+                    figure.svg()
+                )
             }
             Block::File(..) | Block::Coarse(_) => String::new(),
         };
-        format!("<h2 id=\"s{id}\">{}</h2>\n{}", escape(self.title), self.blocks.iter().map(block).collect::<String>())
+        format!(
+            "<h2 id=\"s{id}\">{}</h2>\n{}",
+            escape(self.title),
+            self.blocks.iter().map(block).collect::<String>()
+        )
     }
 
     fn markdown(&self) -> String {
@@ -78,7 +96,11 @@ impl Section {
             Block::Figure(name, _) => format!("\n![{name}](figures/{name}.png)\n"),
             Block::File(..) | Block::Coarse(_) => String::new(),
         };
-        format!("\n## {}\n{}", self.title, self.blocks.iter().map(block).collect::<String>())
+        format!(
+            "\n## {}\n{}",
+            self.title,
+            self.blocks.iter().map(block).collect::<String>()
+        )
     }
 }
 
@@ -88,7 +110,9 @@ div{overflow-x:auto}table{border-collapse:collapse;font-size:14px;font-variant-n
 th,td{padding:.2rem .7rem;text-align:left;border-bottom:1px solid #e4e4e4}th{border-bottom:2px solid #999}";
 
 fn save(output: &Output, text: &str) -> Result<()> {
-    Ok(output.stage(|out| out.write_all(text.as_bytes()))?.commit()?)
+    Ok(output
+        .stage(|out| out.write_all(text.as_bytes()))?
+        .commit()?)
 }
 
 /// Makes sure, before any work, that the report can be written.
@@ -101,14 +125,26 @@ pub fn prepare(folder: &Path) -> Result<Output> {
 fn write_figures(sections: &[Section], folder: &Path, extension: &str) -> Result<()> {
     for block in sections.iter().flat_map(|section| &section.blocks) {
         if let Block::Figure(name, figure) = block {
-            figure.stage(&Output::new(&folder.join(format!("{name}.{extension}")), &[])?)?.commit()?;
+            figure
+                .stage(&Output::new(
+                    &folder.join(format!("{name}.{extension}")),
+                    &[],
+                )?)?
+                .commit()?;
         }
     }
     Ok(())
 }
 
-pub fn write_folder(sections: &[Section], settings: &Settings, folder: &Path, page: &Output) -> Result<()> {
-    Figure::EXTENSIONS.iter().try_for_each(|extension| write_figures(sections, folder, extension))?;
+pub fn write_folder(
+    sections: &[Section],
+    settings: &Settings,
+    folder: &Path,
+    page: &Output,
+) -> Result<()> {
+    Figure::EXTENSIONS
+        .iter()
+        .try_for_each(|extension| write_figures(sections, folder, extension))?;
     for block in sections.iter().flat_map(|section| &section.blocks) {
         if let Block::File(name, contents) = block {
             save(&Output::new(&folder.join(name), &[])?, contents)?;
@@ -119,8 +155,16 @@ pub fn write_folder(sections: &[Section], settings: &Settings, folder: &Path, pa
         .zip(0..)
         .map(|(section, id)| format!("<li><a href=\"#s{id}\">{}</a></li>", escape(section.title)))
         .collect();
-    let body: String = sections.iter().zip(0..).map(|(section, id)| section.html(id)).collect();
-    let caveat = if settings.quick { " This is a quick run with few trials, so expect wide errors." } else { "" };
+    let body: String = sections
+        .iter()
+        .zip(0..)
+        .map(|(section, id)| section.html(id))
+        .collect();
+    let caveat = if settings.quick {
+        " This is a quick run with few trials, so expect wide errors."
+    } else {
+        ""
+    };
     save(
         page,
         &format!(

@@ -9,10 +9,15 @@ const FOLDERS: [&str; 2] = ["xtask/src/snapshots", "crates/swagger-cli/tests/sna
 
 fn pending() -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
-    for folder in FOLDERS.map(|folder| workspace().join(folder)).iter().filter(|folder| folder.is_dir()) {
+    for folder in FOLDERS
+        .map(|folder| workspace().join(folder))
+        .iter()
+        .filter(|folder| folder.is_dir())
+    {
         for entry in folder.read_dir()? {
             paths.extend(
-                Some(entry?.path()).filter(|path| path.extension().is_some_and(|extension| extension == "new")),
+                Some(entry?.path())
+                    .filter(|path| path.extension().is_some_and(|extension| extension == "new")),
             );
         }
     }
@@ -22,16 +27,28 @@ fn pending() -> Result<Vec<PathBuf>> {
 pub fn run(review: bool, accept: bool) -> Result<()> {
     pending()?.iter().try_for_each(std::fs::remove_file)?;
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(workspace()).args(["test", "--workspace", "--tests", "--no-fail-fast", "snapshot"]);
+    cargo.current_dir(workspace()).args([
+        "test",
+        "--workspace",
+        "--tests",
+        "--no-fail-fast",
+        "snapshot",
+    ]);
     cargo
         .env("INSTA_UPDATE", if accept { "always" } else { "new" })
         .env("INSTA_FORCE_PASS", if review { "1" } else { "0" });
     if !cargo.status()?.success() {
-        return Err("the snapshot tests failed; `cargo xtask snapshots --review` goes through the changes".into());
+        return Err(
+            "the snapshot tests failed; `cargo xtask snapshots --review` goes through the changes"
+                .into(),
+        );
     }
     for new in pending()? {
         let old = new.with_extension("");
-        let (before, after) = (std::fs::read_to_string(&old).unwrap_or_default(), std::fs::read_to_string(&new)?);
+        let (before, after) = (
+            std::fs::read_to_string(&old).unwrap_or_default(),
+            std::fs::read_to_string(&new)?,
+        );
         println!("\n{}", old.display());
         for (sign, text, other) in [('-', &before, &after), ('+', &after, &before)] {
             text.lines()
@@ -41,7 +58,11 @@ pub fn run(review: bool, accept: bool) -> Result<()> {
         println!("Keep this change? [y/N]");
         let mut answer = String::new();
         std::io::stdin().read_line(&mut answer)?;
-        if answer.trim().eq_ignore_ascii_case("y") { std::fs::rename(new, old)? } else { std::fs::remove_file(new)? }
+        if answer.trim().eq_ignore_ascii_case("y") {
+            std::fs::rename(new, old)?
+        } else {
+            std::fs::remove_file(new)?
+        }
     }
     Ok(())
 }

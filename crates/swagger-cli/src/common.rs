@@ -92,25 +92,47 @@ pub fn finite(text: &str) -> Parsed<f64> {
 }
 
 pub fn nonnegative(text: &str) -> Parsed<f64> {
-    finite(text).and_then(|value| if value >= 0.0 { Ok(value) } else { Err("it must not be negative".into()) })
+    finite(text).and_then(|value| {
+        if value >= 0.0 {
+            Ok(value)
+        } else {
+            Err("it must not be negative".into())
+        }
+    })
 }
 
 pub fn positive(text: &str) -> Parsed<f64> {
-    finite(text).and_then(|value| if value > 0.0 { Ok(value) } else { Err("it must be positive".into()) })
+    finite(text).and_then(|value| {
+        if value > 0.0 {
+            Ok(value)
+        } else {
+            Err("it must be positive".into())
+        }
+    })
 }
 
 pub fn whole(text: &str) -> Parsed<usize> {
-    text.trim().parse().map_err(|_| format!("'{text}' is not a whole number"))
+    text.trim()
+        .parse()
+        .map_err(|_| format!("'{text}' is not a whole number"))
 }
 
 pub fn count(text: &str) -> Parsed<usize> {
-    whole(text).and_then(|value| if value > 0 { Ok(value) } else { Err("it must be at least 1".into()) })
+    whole(text).and_then(|value| {
+        if value > 0 {
+            Ok(value)
+        } else {
+            Err("it must be at least 1".into())
+        }
+    })
 }
 
 fn delimiter(text: &str) -> Parsed<char> {
     match text {
         "tab" | "\\t" => Ok('\t'),
         "space" => Ok(' '),
-        _ => text.parse().map_err(|_| "it must be one character, 'tab' or 'space'".into()),
+        _ => text
+            .parse()
+            .map_err(|_| "it must be one character, 'tab' or 'space'".into()),
     }
 }

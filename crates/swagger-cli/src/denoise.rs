@@ -77,17 +77,43 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             error.to_string()
         }
     };
-    let signals = job.reader.signals(&arguments.signal, arguments.missing).map_err(hint)?.row_as_column();
-    let weights = arguments.weights.as_ref().map(|source| job.reader.vector(source)).transpose()?;
+    let signals = job
+        .reader
+        .signals(&arguments.signal, arguments.missing)
+        .map_err(hint)?
+        .row_as_column();
+    let weights = arguments
+        .weights
+        .as_ref()
+        .map(|source| job.reader.vector(source))
+        .transpose()?;
 
-    let mut denoiser = Denoiser::new().min_length(arguments.min_length).free_ends(arguments.free_ends);
+    let mut denoiser = Denoiser::new()
+        .min_length(arguments.min_length)
+        .free_ends(arguments.free_ends);
     denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
-    denoiser = arguments.jump_cost.into_iter().fold(denoiser, Denoiser::jump_cost);
+    denoiser = arguments
+        .jump_cost
+        .into_iter()
+        .fold(denoiser, Denoiser::jump_cost);
     denoiser = arguments.tv.into_iter().fold(denoiser, Denoiser::tv);
-    denoiser = arguments.lambda.into_iter().fold(denoiser, Denoiser::lambda);
-    denoiser = arguments.moreau.into_iter().fold(denoiser, Denoiser::moreau);
-    denoiser = weights.as_deref().into_iter().fold(denoiser, Denoiser::sample_weights);
-    let fits = job.run(|control| denoiser.control(control).denoise_each(&signals.columns().collect::<Vec<_>>()));
+    denoiser = arguments
+        .lambda
+        .into_iter()
+        .fold(denoiser, Denoiser::lambda);
+    denoiser = arguments
+        .moreau
+        .into_iter()
+        .fold(denoiser, Denoiser::moreau);
+    denoiser = weights
+        .as_deref()
+        .into_iter()
+        .fold(denoiser, Denoiser::sample_weights);
+    let fits = job.run(|control| {
+        denoiser
+            .control(control)
+            .denoise_each(&signals.columns().collect::<Vec<_>>())
+    });
     let fits = fits.map_err(|error| {
         arguments
             .weights
@@ -97,8 +123,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             .error(error)
     })?;
 
-    let values: Cow<[f64]> =
-        if let [only] = &fits[..] { only.x[..].into() } else { fits.iter().flat_map(|fit| &fit.x).copied().collect() };
+    let values: Cow<[f64]> = if let [only] = &fits[..] {
+        only.x[..].into()
+    } else {
+        fits.iter().flat_map(|fit| &fit.x).copied().collect()
+    };
     job.keep(
         Table::new(&values, fits.len())
             .vector(signals.is_vector())
@@ -110,37 +139,80 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         job.keep(stage_segments(&fits, signals.names(), &output)?);
     }
     job.plot(|| plot(&signals, &fits))?;
-    let count = |fit: &Denoised<f64>| 1 + fit.x.iter().zip(&fit.x[1..]).filter(|(a, b)| a != b).count();
+    let count = |fit: &Denoised<f64>| {
+        1 + fit
+            .x
+            .iter()
+            .zip(&fit.x[1..])
+            .filter(|(a, b)| a != b)
+            .count()
+    };
     let summary = match &fits[..] {
-        [fit @ Denoised { noise: Some(noise), .. }] => {
-            format!("{} segments, noise {}, jump cost {}", count(fit), short(*noise), short(fit.jump_cost))
+        [
+            fit @ Denoised {
+                noise: Some(noise), ..
+            },
+        ] => {
+            format!(
+                "{} segments, noise {}, jump cost {}",
+                count(fit),
+                short(*noise),
+                short(fit.jump_cost)
+            )
         }
-        [fit] => format!("{} segments, objective {}", count(fit), short(fit.objective)),
-        _ => format!("{} signals, {} segments in all", fits.len(), fits.iter().map(count).sum::<usize>()),
+        [fit] => format!(
+            "{} segments, objective {}",
+            count(fit),
+            short(fit.objective)
+        ),
+        _ => format!(
+            "{} signals, {} segments in all",
+            fits.len(),
+            fits.iter().map(count).sum::<usize>()
+        ),
     };
     let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise });
-    job.finish("denoise", fits.iter().map(|fit| fit.status).max().unwrap_or(Status::Optimal), &summary, || {
-        json!({
-            "samples": signals.rows(),
-            "min_length": arguments.min_length,
-            "free_ends": arguments.free_ends,
-            "tv": arguments.tv,
-            "lambda": arguments.lambda,
-            "moreau": arguments.moreau,
-            "signals": fits.iter().map(describe).collect::<Vec<Value>>(),
-        })
-    })
+    job.finish(
+        "denoise",
+        fits.iter()
+            .map(|fit| fit.status)
+            .max()
+            .unwrap_or(Status::Optimal),
+        &summary,
+        || {
+            json!({
+                "samples": signals.rows(),
+                "min_length": arguments.min_length,
+                "free_ends": arguments.free_ends,
+                "tv": arguments.tv,
+                "lambda": arguments.lambda,
+                "moreau": arguments.moreau,
+                "signals": fits.iter().map(describe).collect::<Vec<Value>>(),
+            })
+        },
+    )
 }
 
-fn stage_segments(fits: &[Denoised<f64>], names: Option<&[String]>, output: &Output) -> swagger_io::Result<Staged> {
+fn stage_segments(
+    fits: &[Denoised<f64>],
+    names: Option<&[String]>,
+    output: &Output,
+) -> swagger_io::Result<Staged> {
     let of_signal = |(k, fit): (usize, &Denoised<f64>)| {
-        fit.segments().into_iter().map(move |s| [s.start as f64, s.end as f64, s.level, (k + 1) as f64])
+        fit.segments()
+            .into_iter()
+            .map(move |s| [s.start as f64, s.end as f64, s.level, (k + 1) as f64])
     };
     let rows: Vec<[f64; 4]> = fits.iter().enumerate().flat_map(of_signal).collect();
     let cols = if fits.len() > 1 { 4 } else { 3 };
-    let values: Vec<f64> = (0..cols).flat_map(|j| rows.iter().map(move |row| row[j])).collect();
-    let labels: Option<Vec<String>> =
-        names.filter(|_| cols == 4).map(|names| rows.iter().map(|row| names[row[3] as usize - 1].clone()).collect());
+    let values: Vec<f64> = (0..cols)
+        .flat_map(|j| rows.iter().map(move |row| row[j]))
+        .collect();
+    let labels: Option<Vec<String>> = names.filter(|_| cols == 4).map(|names| {
+        rows.iter()
+            .map(|row| names[row[3] as usize - 1].clone())
+            .collect()
+    });
     let headings = ["start", "end", "level", "signal"].map(String::from);
     Table::new(&values, cols)
         .names(Some(&headings))
@@ -150,16 +222,36 @@ fn stage_segments(fits: &[Denoised<f64>], names: Option<&[String]>, output: &Out
 
 fn plot(signals: &Array, fits: &[Denoised<f64>]) -> Figure {
     let panel = |(k, (y, fit)): (usize, (&[f64], &Denoised<f64>))| {
-        let title = signals.names().map_or(format!("Signal {} of {}", k + 1, fits.len()), |names| names[k].clone());
-        let steps =
-            fit.segments().into_iter().flat_map(|s| [(s.start as f64 - 0.5, s.level), (s.end as f64 - 0.5, s.level)]);
-        let mark = if y.len() > 20_000 { Mark::Line } else { Mark::Dots };
-        Panel::new(title, "sample (from 0)", "value").samples("data", mark, GREY, y).series(
-            "fit",
-            Mark::Line,
-            PALETTE[1],
-            steps,
-        )
+        let title = signals
+            .names()
+            .map_or(format!("Signal {} of {}", k + 1, fits.len()), |names| {
+                names[k].clone()
+            });
+        let steps = fit.segments().into_iter().flat_map(|s| {
+            [
+                (s.start as f64 - 0.5, s.level),
+                (s.end as f64 - 0.5, s.level),
+            ]
+        });
+        let mark = if y.len() > 20_000 {
+            Mark::Line
+        } else {
+            Mark::Dots
+        };
+        Panel::new(title, "sample (from 0)", "value")
+            .samples("data", mark, GREY, y)
+            .series("fit", Mark::Line, PALETTE[1], steps)
     };
-    Figure::new(signals.columns().zip(fits).enumerate().take(PLOTTED).map(panel).collect(), 1, 900, 300)
+    Figure::new(
+        signals
+            .columns()
+            .zip(fits)
+            .enumerate()
+            .take(PLOTTED)
+            .map(panel)
+            .collect(),
+        1,
+        900,
+        300,
+    )
 }

@@ -40,7 +40,9 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn start(common: &'a Common) -> Result<Self> {
         if let Some(threads) = common.threads {
-            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads.into())
+                .build_global()?;
         }
         // Before the work, or on a second press, there is nothing to wait for.
         let on_interrupt = || {
@@ -71,14 +73,24 @@ impl<'a> Job<'a> {
         let output = Output::new(path, extensions)?;
         let place = std::path::absolute(output.target())?;
         if self.claimed.contains(&place) {
-            return Err(format!("{}: two outputs would be written to this file", path.display()).into());
+            return Err(format!(
+                "{}: two outputs would be written to this file",
+                path.display()
+            )
+            .into());
         }
         self.claimed.push(place);
         Ok(output)
     }
 
-    pub fn optional_output(&mut self, path: &Option<PathBuf>, extensions: &[&str]) -> Result<Option<Output>> {
-        path.as_ref().map(|path| self.output(path, extensions)).transpose()
+    pub fn optional_output(
+        &mut self,
+        path: &Option<PathBuf>,
+        extensions: &[&str],
+    ) -> Result<Option<Output>> {
+        path.as_ref()
+            .map(|path| self.output(path, extensions))
+            .transpose()
     }
 
     pub fn note(&mut self, note: String) {
@@ -95,25 +107,40 @@ impl<'a> Job<'a> {
 
     /// Passes on what the reader skipped or guessed.
     pub fn flush_notes(&mut self) {
-        self.reader.take_notes().into_iter().for_each(|note| self.note(note));
+        self.reader
+            .take_notes()
+            .into_iter()
+            .for_each(|note| self.note(note));
     }
 
     /// Runs `work` under the time limit, with Ctrl-C armed and a progress bar if it takes long.
     pub fn run<R>(&mut self, work: impl FnOnce(Control) -> R) -> R {
         WORKING.store(true, Relaxed);
         self.flush_notes();
-        let (bar, visible) = (OnceLock::new(), !self.common.quiet && std::io::stderr().is_terminal());
+        let (bar, visible) = (
+            OnceLock::new(),
+            !self.common.quiet && std::io::stderr().is_terminal(),
+        );
         let started = Instant::now();
         let observer = |progress: &Progress| {
             if visible && started.elapsed() > Duration::from_millis(400) {
-                let style =
-                    || ProgressStyle::with_template("{bar:40} {percent:>3}% {elapsed}").expect("the template is valid");
+                let style = || {
+                    ProgressStyle::with_template("{bar:40} {percent:>3}% {elapsed}")
+                        .expect("the template is valid")
+                };
                 bar.get_or_init(|| ProgressBar::new(1000).with_style(style()))
                     .set_position((1000.0 * progress.fraction) as u64);
             }
-            if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if INTERRUPTED.load(Relaxed) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
-        let limit = self.common.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let limit = self
+            .common
+            .time_limit
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let control = Control::new().observer(&observer);
 
         let result = work(limit.map_or(control, |limit| control.time_limit(limit)));
@@ -150,7 +177,9 @@ impl<'a> Job<'a> {
             Status::Stalled => Some("rounding error stopped progress before the tolerance was met"),
             _ => None,
         };
-        cause.into_iter().for_each(|cause| self.warn(format!("{cause}; the result is the best found so far")));
+        cause
+            .into_iter()
+            .for_each(|cause| self.warn(format!("{cause}; the result is the best found so far")));
         if let Some(output) = &self.report {
             let mut report = json!({
                 "format": 1,
@@ -165,7 +194,8 @@ impl<'a> Job<'a> {
             if let (Value::Object(report), Value::Object(details)) = (&mut report, details()) {
                 report.extend(details);
             }
-            self.staged.push(output.stage(|out| writeln!(out, "{report:#}"))?);
+            self.staged
+                .push(output.stage(|out| writeln!(out, "{report:#}"))?);
         }
         self.staged.into_iter().try_for_each(Staged::commit)?;
         if !self.common.quiet {
@@ -178,5 +208,9 @@ impl<'a> Job<'a> {
 /// `value` to six digits, for people.
 pub fn short(value: f64) -> String {
     let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
 }

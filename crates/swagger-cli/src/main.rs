@@ -31,7 +31,9 @@ enum Command {
     Nlos(Box<nlos::Arguments>),
     Simulate(Box<nlos::simulate::Arguments>),
     /// Print a completion script for a shell
-    #[command(after_help = "Example:\n  swagger completions bash > ~/.local/share/bash-completion/completions/swagger")]
+    #[command(
+        after_help = "Example:\n  swagger completions bash > ~/.local/share/bash-completion/completions/swagger"
+    )]
     Completions {
         /// The shell
         shell: clap_complete::Shell,

@@ -19,7 +19,9 @@ use crate::job::{Job, short};
 /// Integer images count as running from 0 to 1.
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
-#[command(after_help = "Example:\n  swagger restore blurred.png --blur 1.5 --min-length 4 -o sharp.png")]
+#[command(
+    after_help = "Example:\n  swagger restore blurred.png --blur 1.5 --min-length 4 -o sharp.png"
+)]
 pub struct Arguments {
     /// The image: PNG, TIFF, JPEG or an array file
     #[arg(value_parser = source())]
@@ -94,7 +96,11 @@ enum BorderName {
 }
 
 fn knee(text: &str) -> Parsed<f64> {
-    if text == "none" { Ok(f64::INFINITY) } else { positive(text) }
+    if text == "none" {
+        Ok(f64::INFINITY)
+    } else {
+        positive(text)
+    }
 }
 
 /// A picture with its channels averaged.
@@ -104,35 +110,66 @@ fn read_grey(job: &mut Job, source: &Source) -> Result<(usize, usize, Vec<f64>)>
     Ok((
         rows,
         cols,
-        (0..rows * cols).map(|k| values[k..].iter().step_by(rows * cols).sum::<f64>() / channels as f64).collect(),
+        (0..rows * cols)
+            .map(|k| values[k..].iter().step_by(rows * cols).sum::<f64>() / channels as f64)
+            .collect(),
     ))
 }
 
 fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Result<Option<Kernel>> {
-    let Some(source) = &arguments.kernel else { return Ok(arguments.blur.map(Kernel::gaussian).transpose()?) };
+    let Some(source) = &arguments.kernel else {
+        return Ok(arguments.blur.map(Kernel::gaussian).transpose()?);
+    };
     let (rows, cols, taps) = read_grey(job, source)?;
     let total: f64 = taps.iter().sum();
     if (total - 1.0).abs() > 1e-3 && total > 0.0 {
-        job.note(format!("{source}: the kernel sums to {}, and was scaled to sum to 1", short(total)));
+        job.note(format!(
+            "{source}: the kernel sums to {}, and was scaled to sum to 1",
+            short(total)
+        ));
     }
     // A plain vector has no direction of its own, so it follows an image of one row.
-    let (rows, cols) = if image_rows == 1 && cols == 1 { (1, rows) } else { (rows, cols) };
-    Ok(Some(Kernel::new(rows, cols, taps).map_err(|error| source.error(error))?))
+    let (rows, cols) = if image_rows == 1 && cols == 1 {
+        (1, rows)
+    } else {
+        (rows, cols)
+    };
+    Ok(Some(
+        Kernel::new(rows, cols, taps).map_err(|error| source.error(error))?,
+    ))
 }
 
-fn read_known(arguments: &Arguments, job: &mut Job, image: &Image<f64>) -> Result<Option<Vec<bool>>> {
+fn read_known(
+    arguments: &Arguments,
+    job: &mut Job,
+    image: &Image<f64>,
+) -> Result<Option<Vec<bool>>> {
     let mut known = vec![true; image.rows() * image.cols()];
     if let Some(source) = &arguments.mask {
         let (rows, cols, values) = read_grey(job, source)?;
         if (rows, cols) != (image.rows(), image.cols()) {
             return Err(source
-                .error(format!("the mask is {cols} x {rows}, but the image is {} x {}", image.cols(), image.rows()))
+                .error(format!(
+                    "the mask is {cols} x {rows}, but the image is {} x {}",
+                    image.cols(),
+                    image.rows()
+                ))
                 .into());
         }
-        known.iter_mut().zip(values).for_each(|(known, value)| *known = value.abs() > 0.0);
+        known
+            .iter_mut()
+            .zip(values)
+            .for_each(|(known, value)| *known = value.abs() > 0.0);
     }
-    for plane in image.values().chunks(known.len()).filter(|_| arguments.missing) {
-        known.iter_mut().zip(plane).for_each(|(known, value)| *known &= !value.is_nan());
+    for plane in image
+        .values()
+        .chunks(known.len())
+        .filter(|_| arguments.missing)
+    {
+        known
+            .iter_mut()
+            .zip(plane)
+            .for_each(|(known, value)| *known &= !value.is_nan());
     }
     Ok(known.contains(&false).then_some(known))
 }
@@ -144,7 +181,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     picture.check_output(&output)?;
     let (rows, cols, channels) = picture.shape();
     let image = Image::new(rows, cols, channels, picture.take_values())?;
-    let (kernel, known) = (read_kernel(arguments, &mut job, rows)?, read_known(arguments, &mut job, &image)?);
+    let (kernel, known) = (
+        read_kernel(arguments, &mut job, rows)?,
+        read_known(arguments, &mut job, &image)?,
+    );
 
     let mut restorer = Restorer::new()
         .min_length(arguments.min_length)
@@ -165,15 +205,26 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .fold(restorer, Restorer::isotropic);
     restorer = arguments.tv.into_iter().fold(restorer, Restorer::tv);
     restorer = arguments.knee.into_iter().fold(restorer, Restorer::knee);
-    restorer = arguments.lambda.into_iter().fold(restorer, Restorer::lambda);
+    restorer = arguments
+        .lambda
+        .into_iter()
+        .fold(restorer, Restorer::lambda);
     restorer = arguments.noise.into_iter().fold(restorer, Restorer::noise);
-    restorer = arguments.tolerance.into_iter().fold(restorer, Restorer::tolerance);
-    restorer = arguments.max_iterations.into_iter().fold(restorer, Restorer::max_iterations);
-    let restored =
-        job.run(|control| restorer.control(control).restore(&image)).map_err(|error| match error.to_string() {
-            message if message.starts_with("pixel") => {
-                arguments.image.error(message + "; --missing inpaints NaN").to_string()
-            }
+    restorer = arguments
+        .tolerance
+        .into_iter()
+        .fold(restorer, Restorer::tolerance);
+    restorer = arguments
+        .max_iterations
+        .into_iter()
+        .fold(restorer, Restorer::max_iterations);
+    let restored = job
+        .run(|control| restorer.control(control).restore(&image))
+        .map_err(|error| match error.to_string() {
+            message if message.starts_with("pixel") => arguments
+                .image
+                .error(message + "; --missing inpaints NaN")
+                .to_string(),
             message => message,
         })?;
 
@@ -184,8 +235,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into(),
         );
     }
-    let summary =
-        format!("noise {}, tv {}, lambda {}", short(restored.noise), short(restored.tv), short(restored.lambda));
+    let summary = format!(
+        "noise {}, tv {}, lambda {}",
+        short(restored.noise),
+        short(restored.tv),
+        short(restored.lambda)
+    );
     job.finish("restore", restored.status, &summary, || {
         json!({
             "rows": restored.image.rows(),
@@ -206,14 +261,31 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 }
 
 fn plot(before: &Image<f64>, after: &Image<f64>) -> Figure {
-    let (low, high) = after.values().iter().fold((f64::MAX, f64::MIN), |(low, high), &v| (low.min(v), high.max(v)));
-    let (low, high) = if low > -0.3 && (0.5..1.3).contains(&high) { (0.0, 1.0) } else { (low, high) };
+    let (low, high) = after
+        .values()
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), &v| {
+            (low.min(v), high.max(v))
+        });
+    let (low, high) = if low > -0.3 && (0.5..1.3).contains(&high) {
+        (0.0, 1.0)
+    } else {
+        (low, high)
+    };
     let panel = |(title, image): (&str, &Image<f64>)| {
         let value = |c: usize, i: usize, j: usize| {
-            image.values()[((if image.channels() >= 3 { c } else { 0 }) * image.rows() + i) * image.cols() + j]
+            image.values()[((if image.channels() >= 3 { c } else { 0 }) * image.rows() + i)
+                * image.cols()
+                + j]
         };
-        let colour = |i, j| std::array::from_fn(|c| (255.0 * (value(c, i, j) - low) / (high - low)) as u8);
+        let colour =
+            |i, j| std::array::from_fn(|c| (255.0 * (value(c, i, j) - low) / (high - low)) as u8);
         Panel::new(title, "column", "row").raster(image.rows(), image.cols(), colour)
     };
-    Figure::new([("Input", before), ("Restored", after)].map(panel).into(), 2, 520, 520)
+    Figure::new(
+        [("Input", before), ("Restored", after)].map(panel).into(),
+        2,
+        520,
+        520,
+    )
 }

@@ -11,7 +11,10 @@ impl Desk {
     /// A folder with a small problem whose answer is `Cu = 2`, `Pb = -1.5`.
     fn new() -> Self {
         let desk = Self(tempfile::tempdir().unwrap());
-        desk.write("a.csv", "Fe,Cu,=Zn,Pb <b>\n1,0.5,0,1\n0,1,2,0\n1,1,0,2\n3,0,1,1\n0,2,1,1\n");
+        desk.write(
+            "a.csv",
+            "Fe,Cu,=Zn,Pb <b>\n1,0.5,0,1\n0,1,2,0\n1,1,0,2\n3,0,1,1\n0,2,1,1\n",
+        );
         desk.write("y.csv", "-0.5\n2\n-1\n-1.5\n2.5\n");
         desk
     }
@@ -26,7 +29,11 @@ impl Desk {
 
     /// The last cell of each row below the header.
     fn last_column(&self, name: &str) -> Vec<f64> {
-        self.read(name).lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse().unwrap()).collect()
+        self.read(name)
+            .lines()
+            .skip(1)
+            .map(|line| line.rsplit(',').next().unwrap().parse().unwrap())
+            .collect()
     }
 
     fn report(&self) -> Value {
@@ -35,7 +42,9 @@ impl Desk {
 
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_swagger"));
-        command.current_dir(self.0.path()).args(line.split_whitespace());
+        command
+            .current_dir(self.0.path())
+            .args(line.split_whitespace());
         command
     }
 
@@ -44,7 +53,9 @@ impl Desk {
         let output = self.command(line).output().unwrap();
         (
             output.status.code().unwrap(),
-            String::from_utf8([output.stdout, output.stderr].concat()).unwrap().replace("swagger.exe", "swagger"),
+            String::from_utf8([output.stdout, output.stderr].concat())
+                .unwrap()
+                .replace("swagger.exe", "swagger"),
         )
     }
 
@@ -82,21 +93,37 @@ fn every_structure_and_solver_finds_the_answer() {
     ];
     let solvers = ["proximal", "accelerated", "admm", "admm-proximal", "exact"]
         .map(|solver| format!("groups:2 --solver {solver}"));
-    for flags in structures.into_iter().chain(solvers.iter().map(String::as_str)) {
+    for flags in structures
+        .into_iter()
+        .chain(solvers.iter().map(String::as_str))
+    {
         desk.run(&format!("{SOLVE} --structure {flags}"));
         let x = desk.last_column("x.csv");
-        assert!(x.iter().zip([0.0, 2.0, 0.0, -1.5]).all(|(x, wanted)| (x - wanted).abs() < 1e-6), "{flags}: {x:?}");
+        assert!(
+            x.iter()
+                .zip([0.0, 2.0, 0.0, -1.5])
+                .all(|(x, wanted)| (x - wanted).abs() < 1e-6),
+            "{flags}: {x:?}"
+        );
     }
 }
 
 #[test]
 fn names_reach_the_output_and_the_plot_as_plain_text() {
     let desk = Desk::new();
-    desk.run(&format!("{SOLVE} --structure groups:2 --plot p.svg --report r.json --quiet"));
-    assert!(desk.read("x.csv").starts_with("name,x\nFe,0\n") && desk.read("x.csv").contains("\n'=Zn,0\n"));
+    desk.run(&format!(
+        "{SOLVE} --structure groups:2 --plot p.svg --report r.json --quiet"
+    ));
+    assert!(
+        desk.read("x.csv").starts_with("name,x\nFe,0\n")
+            && desk.read("x.csv").contains("\n'=Zn,0\n")
+    );
     assert!(desk.read("p.svg").contains("Pb &lt;b&gt;"));
     assert_eq!(
-        (&desk.report()["status"], &desk.report()["solutions"][0]["nonzeros"]),
+        (
+            &desk.report()["status"],
+            &desk.report()["solutions"][0]["nonzeros"]
+        ),
         (&"converged".into(), &2.into())
     );
 }
@@ -105,28 +132,42 @@ fn names_reach_the_output_and_the_plot_as_plain_text() {
 fn a_mistyped_label_is_pointed_out() {
     let desk = Desk::new();
     desk.write("l.txt", "soil\nSoil\ntree\ntree\n");
-    assert!(desk.run(&format!("{SOLVE} --structure labels:l.txt")).contains("\"Soil\" and \"soil\" look alike"));
+    assert!(
+        desk.run(&format!("{SOLVE} --structure labels:l.txt"))
+            .contains("\"Soil\" and \"soil\" look alike")
+    );
 }
 
 #[test]
 fn paths_give_a_column_for_each_weight_or_the_chosen_one() {
     let desk = Desk::new();
-    desk.run(&format!("{SOLVE} --path l1 --path-values 100,0 --plot p.png"));
+    desk.run(&format!(
+        "{SOLVE} --path l1 --path-values 100,0 --plot p.png"
+    ));
     assert!(desk.read("x.csv").starts_with("name,l1=100,l1=0\n"));
-    desk.run(&format!("{SOLVE} --path l0 --select nonzeros:2 --report r.json"));
-    assert!((desk.last_column("x.csv")[1] - 2.0).abs() < 1e-9 && desk.report()["paths"][0]["chosen"].is_u64());
+    desk.run(&format!(
+        "{SOLVE} --path l0 --select nonzeros:2 --report r.json"
+    ));
+    assert!(
+        (desk.last_column("x.csv")[1] - 2.0).abs() < 1e-9
+            && desk.report()["paths"][0]["chosen"].is_u64()
+    );
 }
 
 #[test]
 fn limits_warn_and_still_give_a_result() {
     let desk = Desk::new();
     assert!(
-        desk.run(&format!("{SOLVE} --l1 0.01 --solver proximal --max-iterations 1 --quiet"))
-            .starts_with("warning: the iteration limit")
+        desk.run(&format!(
+            "{SOLVE} --l1 0.01 --solver proximal --max-iterations 1 --quiet"
+        ))
+        .starts_with("warning: the iteration limit")
     );
     assert!(
-        desk.run(&format!("{SOLVE} --structure groups:2 --time-limit 0 --report r.json"))
-            .contains("warning: the time limit")
+        desk.run(&format!(
+            "{SOLVE} --structure groups:2 --time-limit 0 --report r.json"
+        ))
+        .contains("warning: the time limit")
     );
     assert_eq!(desk.report()["status"], "time limit");
 }
@@ -134,9 +175,15 @@ fn limits_warn_and_still_give_a_result() {
 #[test]
 fn denoise_keeps_the_time_column_and_lists_segments() {
     let desk = Desk::new();
-    desk.write("s.csv", "date;level\nMon;1,0\nTue;\nWed;1,0\nThu;4,5\nFri;4,5\n");
+    desk.write(
+        "s.csv",
+        "date;level\nMon;1,0\nTue;\nWed;1,0\nThu;4,5\nFri;4,5\n",
+    );
     desk.run("denoise s.csv --missing --min-length 2 --segments g.csv --plot p.svg -o x.csv");
-    assert_eq!(desk.read("x.csv"), "date,level\nMon,1\nTue,1\nWed,1\nThu,4.5\nFri,4.5\n");
+    assert_eq!(
+        desk.read("x.csv"),
+        "date,level\nMon,1\nTue,1\nWed,1\nThu,4.5\nFri,4.5\n"
+    );
     assert_eq!(desk.read("g.csv"), "start,end,level\n0,3,1\n3,5,4.5\n");
 }
 
@@ -145,7 +192,10 @@ fn restore_undoes_a_shift_in_the_direction_of_convolution() {
     let desk = Desk::new();
     desk.write("i.csv", &"0.0,0,0,0,8,8,8,8\n".repeat(3));
     desk.write("k.csv", "0.0,0,2\n");
-    assert!(desk.run("restore i.csv --kernel k.csv --tv 0.01 --plot p.png -o x.csv").contains("scaled to sum to 1"));
+    assert!(
+        desk.run("restore i.csv --kernel k.csv --tv 0.01 --plot p.png -o x.csv")
+            .contains("scaled to sum to 1")
+    );
     let row: Vec<f64> = desk
         .read("x.csv")
         .lines()
@@ -163,14 +213,24 @@ fn a_simulated_capture_carries_its_rig_into_the_reconstruction() {
     desk.write("walls.csv", "-2.0,1.5,2,1.5,1.2\n");
     let rig = "--arc 110:70 --range-offset 0.3 --detector -0.1,0 --bin-width 32e-12";
     for (capture, flags) in [("c.mat", ""), ("c.npy", rig), ("c.csv", rig)] {
-        desk.run(&format!("simulate walls.csv --ceiling 3 --wedges 5 {rig} -o {capture}"));
+        desk.run(&format!(
+            "simulate walls.csv --ceiling 3 --wedges 5 {rig} -o {capture}"
+        ));
         desk.run(&format!(
             "nlos {capture} {flags} --mesh m.ply --report r.json --plot p.svg --wedge 3 --wedge-plot w.svg -o f.csv"
         ));
-        let middle: Vec<f64> =
-            desk.read("f.csv").lines().nth(3).unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+        let middle: Vec<f64> = desk
+            .read("f.csv")
+            .lines()
+            .nth(3)
+            .unwrap()
+            .split(',')
+            .map(|cell| cell.parse().unwrap())
+            .collect();
         assert!(
-            middle[..2] == [3.0, 90.0] && (middle[2] - 1.5).abs() < 0.02 && (middle[3] - 1.2).abs() < 0.05,
+            middle[..2] == [3.0, 90.0]
+                && (middle[2] - 1.5).abs() < 0.02
+                && (middle[3] - 1.2).abs() < 0.05,
             "{middle:?}"
         );
         assert!(
@@ -182,13 +242,26 @@ fn a_simulated_capture_carries_its_rig_into_the_reconstruction() {
 
 #[test]
 fn the_shipped_examples_give_what_they_were_made_from() {
-    let (desk, examples) = (Desk::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples"));
+    let (desk, examples) = (
+        Desk::new(),
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples"),
+    );
     for name in ["library.csv", "mixture.csv", "steps.csv"] {
         desk.write(name, &std::fs::read_to_string(examples.join(name)).unwrap());
     }
-    desk.run("solve --matrix library.csv --data mixture.csv --structure groups:4 --nonneg -o x.csv");
-    assert_eq!((0..12).filter(|&j| desk.last_column("x.csv")[j] > 0.0).collect::<Vec<_>>(), [1, 7, 8]);
-    assert!(desk.run("denoise steps.csv --min-length 10 -o x.csv").contains("5 segments"));
+    desk.run(
+        "solve --matrix library.csv --data mixture.csv --structure groups:4 --nonneg -o x.csv",
+    );
+    assert_eq!(
+        (0..12)
+            .filter(|&j| desk.last_column("x.csv")[j] > 0.0)
+            .collect::<Vec<_>>(),
+        [1, 7, 8]
+    );
+    assert!(
+        desk.run("denoise steps.csv --min-length 10 -o x.csv")
+            .contains("5 segments")
+    );
 }
 
 #[cfg(unix)]
@@ -204,19 +277,30 @@ fn an_interrupt_keeps_the_best_result_and_says_so() {
             + "\n"
     };
     desk.write("a.csv", &(0..60).map(|i| row(i, 300)).collect::<String>());
-    desk.write("y.csv", &format!("A title, which earns a note\n{}", row(77, 60)));
+    desk.write(
+        "y.csv",
+        &format!("A title, which earns a note\n{}", row(77, 60)),
+    );
     let mut child = desk
-        .command(&format!("{SOLVE} --structure groups:10 --solver exact --report r.json"))
+        .command(&format!(
+            "{SOLVE} --structure groups:10 --solver exact --report r.json"
+        ))
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
     // The note is printed once the work, which would never end, can be interrupted.
     let mut stderr = BufReader::new(child.stderr.take().unwrap());
     stderr.read_line(&mut String::new()).unwrap();
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    Command::new("sh")
+        .args(["-c", &format!("kill -INT {}", child.id())])
+        .status()
+        .unwrap();
     assert!(child.wait().unwrap().success());
     assert_eq!(
-        (&desk.report()["status"], &desk.report()["solutions"][0]["penalty"]),
+        (
+            &desk.report()["status"],
+            &desk.report()["solutions"][0]["penalty"]
+        ),
         (&"cancelled".into(), &0.0.into())
     );
     assert_eq!(desk.read("x.csv").lines().count(), 300);
@@ -225,8 +309,21 @@ fn an_interrupt_keeps_the_best_result_and_says_so() {
 #[test]
 fn snapshot_of_the_help() {
     let desk = Desk::new();
-    let help = ["", "solve", "denoise", "restore", "nlos", "simulate", "completions"]
-        .map(|command| format!("$ swagger {command} -h\n{}", desk.run(&format!("{command} -h"))));
+    let help = [
+        "",
+        "solve",
+        "denoise",
+        "restore",
+        "nlos",
+        "simulate",
+        "completions",
+    ]
+    .map(|command| {
+        format!(
+            "$ swagger {command} -h\n{}",
+            desk.run(&format!("{command} -h"))
+        )
+    });
     insta::assert_snapshot!(help.join("\n"));
     assert!(desk.run("completions bash").contains("--min-length"));
 }
@@ -275,11 +372,17 @@ fn snapshot_of_the_errors() {
         "nlos y.csv --bin-width 1e-11 -o x.csv",
         "nlos s.csv --bin-width 16 -o x.csv",
     ];
-    let transcript =
-        flags.map(|flags| format!("{SOLVE} {flags}")).into_iter().chain(others.map(String::from)).map(|line| {
+    let transcript = flags
+        .map(|flags| format!("{SOLVE} {flags}"))
+        .into_iter()
+        .chain(others.map(String::from))
+        .map(|line| {
             let (code, said) = desk.attempt(&line);
             assert!(code != 0 && desk.read("x.csv") == "kept", "{line}");
-            format!("$ swagger {line}\n{}\n[exit {code}]\n\n", said.split("\n\n").next().unwrap().trim_end())
+            format!(
+                "$ swagger {line}\n{}\n[exit {code}]\n\n",
+                said.split("\n\n").next().unwrap().trim_end()
+            )
         });
     insta::assert_snapshot!(transcript.collect::<String>());
 }

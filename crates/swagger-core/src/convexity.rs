@@ -11,14 +11,21 @@ impl Structure {
         match self.form() {
             _ if !self.has_exclusions() => 0.0,
             Form::Groups(groups) if groups.is_disjoint() => -1.0,
-            Form::Blocks(blocks) => blocks.iter().map(|(_, block)| block.smallest_eigenvalue()).fold(0.0, f64::min),
+            Form::Blocks(blocks) => blocks
+                .iter()
+                .map(|(_, block)| block.smallest_eigenvalue())
+                .fold(0.0, f64::min),
             _ => eigen::smallest(self.len(), |v, out| self.multiply(v, out)),
         }
     }
 
     /// The shift `c = λ_min(S) + λ_min(AᵀA) / (2λ)`, with which `½‖Ax - y‖² + λ |x|ᵀ (S - c·I) |x|` is still convex
     /// although its penalty is not. Pass it to [`Term::shift`](crate::Term::shift).
-    pub fn convex_shift<'a, T: Real>(&self, a: impl Into<Matrix<'a, T>>, lambda: f64) -> Result<f64> {
+    pub fn convex_shift<'a, T: Real>(
+        &self,
+        a: impl Into<Matrix<'a, T>>,
+        lambda: f64,
+    ) -> Result<f64> {
         let a = a.into();
         check::positive("lambda", lambda)?;
         check::size("the number of columns of A", a.cols(), self.len())?;
@@ -29,10 +36,18 @@ impl Structure {
             curvature = eigen::smallest(a.cols(), |v, out| {
                 a.apply(&convert(v), &mut image);
                 a.adjoint(&image, &mut back);
-                out.iter_mut().zip(&back).for_each(|(out, v)| *out = v.wide());
+                out.iter_mut()
+                    .zip(&back)
+                    .for_each(|(out, v)| *out = v.wide());
             });
         }
         let shift = self.smallest_eigenvalue() + curvature.max(0.0) / (2.0 * lambda);
-        if shift.is_finite() { Ok(shift) } else { Err(Error::Overflow { cause: "A is too large or lambda too small" }) }
+        if shift.is_finite() {
+            Ok(shift)
+        } else {
+            Err(Error::Overflow {
+                cause: "A is too large or lambda too small",
+            })
+        }
     }
 }

@@ -26,7 +26,9 @@ pub enum Error {
         expected: usize,
     },
     /// S differs from its transpose.
-    #[error("S must be symmetric, but S[{row}, {column}] is {value} and S[{column}, {row}] is {mirrored}")]
+    #[error(
+        "S must be symmetric, but S[{row}, {column}] is {value} and S[{column}, {row}] is {mirrored}"
+    )]
     Asymmetric {
         /// The row of the first entry that differs from its mirror image.
         row: usize,
@@ -67,5 +69,9 @@ pub enum Error {
 }
 
 fn readable(value: f64) -> String {
-    if value != 0.0 && !(1e-5..1e15).contains(&value.abs()) { format!("{value:e}") } else { value.to_string() }
+    if value != 0.0 && !(1e-5..1e15).contains(&value.abs()) {
+        format!("{value:e}")
+    } else {
+        value.to_string()
+    }
 }

@@ -47,13 +47,21 @@ impl<'a, T: Real> Matrix<'a, T> {
 
     /// A dense matrix whose `values` run down each column in turn. The solvers are fastest on this layout.
     pub fn from_columns(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
-        check::size("the number of matrix entries", values.len(), rows.saturating_mul(cols))?;
+        check::size(
+            "the number of matrix entries",
+            values.len(),
+            rows.saturating_mul(cols),
+        )?;
         Ok(MatRef::from_column_major_slice(values, rows, cols).into())
     }
 
     /// A dense matrix whose `values` run along each row in turn.
     pub fn from_rows(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
-        check::size("the number of matrix entries", values.len(), rows.saturating_mul(cols))?;
+        check::size(
+            "the number of matrix entries",
+            values.len(),
+            rows.saturating_mul(cols),
+        )?;
         Ok(MatRef::from_row_major_slice(values, rows, cols).into())
     }
 
@@ -69,12 +77,14 @@ impl<'a, T: Real> Matrix<'a, T> {
 
     /// Calls `visit(row, column, value)` on each stored entry until it fails. An [`Operator`] stores none.
     #[doc(hidden)]
-    pub fn try_each_entry(&self, mut visit: impl FnMut(usize, usize, T) -> Result<()>) -> Result<()> {
+    pub fn try_each_entry(
+        &self,
+        mut visit: impl FnMut(usize, usize, T) -> Result<()>,
+    ) -> Result<()> {
         match self.0 {
             Storage::Identity(len) => (0..len).try_for_each(|i| visit(i, i, T::one())),
-            Storage::Dense(a) => {
-                (0..a.ncols()).try_for_each(|j| (0..a.nrows()).try_for_each(|i| visit(i, j, a[(i, j)])))
-            }
+            Storage::Dense(a) => (0..a.ncols())
+                .try_for_each(|j| (0..a.nrows()).try_for_each(|i| visit(i, j, a[(i, j)]))),
             Storage::Sparse(a) => a.iter().try_for_each(|(&v, (i, j))| visit(i, j, v)),
             Storage::Free(_) => Ok(()),
         }
@@ -85,7 +95,11 @@ impl<'a, T: Real> Matrix<'a, T> {
     pub fn check_finite(&self, name: &str) -> Result<()> {
         self.try_each_entry(|i, j, v| match v.is_finite() {
             true => Ok(()),
-            false => Err(check::invalid(format!("{name}[{i}, {j}]"), v.wide(), "finite")),
+            false => Err(check::invalid(
+                format!("{name}[{i}, {j}]"),
+                v.wide(),
+                "finite",
+            )),
         })
     }
 
@@ -96,7 +110,8 @@ impl<'a, T: Real> Matrix<'a, T> {
             && match (self.0, other.0) {
                 (Storage::Identity(_), Storage::Identity(_)) => true,
                 (Storage::Dense(a), Storage::Dense(b)) => {
-                    (a.as_ptr(), a.row_stride(), a.col_stride()) == (b.as_ptr(), b.row_stride(), b.col_stride())
+                    (a.as_ptr(), a.row_stride(), a.col_stride())
+                        == (b.as_ptr(), b.row_stride(), b.col_stride())
                 }
                 (Storage::Sparse(a), Storage::Sparse(b)) => {
                     std::ptr::eq(a.data(), b.data())
@@ -105,7 +120,9 @@ impl<'a, T: Real> Matrix<'a, T> {
                 }
                 // Operators without fields can share an address, so their action has to agree too.
                 (Storage::Free(a), Storage::Free(b)) if std::ptr::addr_eq(a, b) => {
-                    let probe: Vec<T> = (0..a.cols()).map(|j| T::of((j as f64 + 1.0).sin())).collect();
+                    let probe: Vec<T> = (0..a.cols())
+                        .map(|j| T::of((j as f64 + 1.0).sin()))
+                        .collect();
                     let mut images = [(); 2].map(|()| vec![T::zero(); a.rows()]);
                     a.apply(&probe, &mut images[0]);
                     b.apply(&probe, &mut images[1]);

@@ -26,7 +26,15 @@ impl<'a, T: Real> Term<'a, T> {
     /// The term `|x|ᵀ S |x|`.
     pub fn new(structure: Structure) -> Self {
         let transform = Matrix::identity(structure.len());
-        Self { parts: Parts { structure, phi: Phi::Abs, transform, weight: 1.0, shift: 0.0 } }
+        Self {
+            parts: Parts {
+                structure,
+                phi: Phi::Abs,
+                transform,
+                weight: 1.0,
+                shift: 0.0,
+            },
+        }
     }
 
     /// Sets Φ.
@@ -81,7 +89,9 @@ impl<T: Real> Parts<'_, T> {
     fn couple(&self, v: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; v.len()];
         self.structure.multiply(v, &mut out);
-        out.iter_mut().zip(v).for_each(|(out, v)| *out = self.weight * (*out - self.shift * v));
+        out.iter_mut()
+            .zip(v)
+            .for_each(|(out, v)| *out = self.weight * (*out - self.shift * v));
         out
     }
 
@@ -135,7 +145,9 @@ pub struct Violation {
 impl<'a, T: Real> Penalty<'a, T> {
     /// The sum of `terms`.
     pub fn new(terms: impl IntoIterator<Item = Term<'a, T>>) -> Self {
-        Self { terms: terms.into_iter().collect() }
+        Self {
+            terms: terms.into_iter().collect(),
+        }
     }
 
     #[doc(hidden)]
@@ -149,14 +161,27 @@ impl<'a, T: Real> Penalty<'a, T> {
         for term in self.parts() {
             term.phi.check()?;
             check::positive("the weight of a term", term.weight)?;
-            check::that(term.shift.is_finite(), "the shift of a term", term.shift, "finite")?;
+            check::that(
+                term.shift.is_finite(),
+                "the shift of a term",
+                term.shift,
+                "finite",
+            )?;
             if term.is_direct() {
-                check::size("the size of S (one row for each unknown)", term.structure.len(), len)?;
+                check::size(
+                    "the size of S (one row for each unknown)",
+                    term.structure.len(),
+                    len,
+                )?;
             } else {
                 term.transform.check_finite("B")?;
             }
             check::size("the number of columns of B", term.transform.cols(), len)?;
-            check::size("the size of S (one row for each row of B)", term.structure.len(), term.transform.rows())?;
+            check::size(
+                "the size of S (one row for each row of B)",
+                term.structure.len(),
+                term.transform.rows(),
+            )?;
         }
         Ok(())
     }
@@ -169,8 +194,14 @@ impl<'a, T: Real> Penalty<'a, T> {
     /// `R(x)`. Without a shift it is exactly zero when no pair is violated.
     pub fn value(&self, x: &[T]) -> Result<f64> {
         self.check_point(x)?;
-        let value = self.parts().fold(0.0, |sum, term| sum + term.value_at(&term.transformed(x)));
-        if value.is_finite() { Ok(value) } else { Err(OVERFLOW) }
+        let value = self
+            .parts()
+            .fold(0.0, |sum, term| sum + term.value_at(&term.transformed(x)));
+        if value.is_finite() {
+            Ok(value)
+        } else {
+            Err(OVERFLOW)
+        }
     }
 
     /// A subgradient, `2 Bᵀ diag(Φ'(Bx)) S Φ(Bx)`, with `Φ'(0) = 0`.
@@ -180,10 +211,14 @@ impl<'a, T: Real> Penalty<'a, T> {
         for term in self.parts() {
             let z = term.transformed(x);
             let mut load = term.couple(&term.activity(&z));
-            load.iter_mut().zip(&z).for_each(|(load, &t)| *load *= term.phi.derivative(t));
+            load.iter_mut()
+                .zip(&z)
+                .for_each(|(load, &t)| *load *= term.phi.derivative(t));
             term.pull_back(&load, &mut total);
         }
-        check::finite("", &total).map(|()| total).map_err(|_| OVERFLOW)
+        check::finite("", &total)
+            .map(|()| total)
+            .map_err(|_| OVERFLOW)
     }
 
     /// The Hessian on the sign pattern of `x`, times `direction`.
@@ -197,14 +232,21 @@ impl<'a, T: Real> Penalty<'a, T> {
         for term in self.parts() {
             let (z, step) = (term.transformed(x), term.transformed(direction));
             let load = term.couple(&term.activity(&z));
-            let change: Vec<f64> = z.iter().zip(&step).map(|(&t, d)| term.phi.derivative(t) * d).collect();
+            let change: Vec<f64> = z
+                .iter()
+                .zip(&step)
+                .map(|(&t, d)| term.phi.derivative(t) * d)
+                .collect();
             let mut out = term.couple(&change);
             for (i, out) in out.iter_mut().enumerate() {
-                *out = *out * term.phi.derivative(z[i]) + term.phi.second_derivative(z[i]) * load[i] * step[i];
+                *out = *out * term.phi.derivative(z[i])
+                    + term.phi.second_derivative(z[i]) * load[i] * step[i];
             }
             term.pull_back(&out, &mut total);
         }
-        check::finite("", &total).map(|()| total).map_err(|_| OVERFLOW)
+        check::finite("", &total)
+            .map(|()| total)
+            .map_err(|_| OVERFLOW)
     }
 
     /// Every violated pair, by term and then by index.
@@ -217,7 +259,11 @@ impl<'a, T: Real> Penalty<'a, T> {
                 term.structure.for_each_neighbour(i, |j, strength| {
                     if j > i && activity[j] > 0.0 {
                         let value = 2.0 * term.weight * strength * own * activity[j];
-                        found.push(Violation { term: index, pair: (i, j), value });
+                        found.push(Violation {
+                            term: index,
+                            pair: (i, j),
+                            value,
+                        });
                     }
                 });
             }
@@ -227,7 +273,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 }
 
-const OVERFLOW: Error = Error::Overflow { cause: "x is too large for the penalty; rescale it" };
+const OVERFLOW: Error = Error::Overflow {
+    cause: "x is too large for the penalty; rescale it",
+};
 
 impl<'a, T: Real> From<Term<'a, T>> for Penalty<'a, T> {
     fn from(term: Term<'a, T>) -> Self {

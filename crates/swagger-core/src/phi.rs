@@ -32,18 +32,30 @@ impl Phi {
     /// `Φ'(t)`, taken as 0 at `t = 0`.
     #[inline]
     pub fn derivative(self, t: f64) -> f64 {
-        if t == 0.0 { 0.0 } else { self.exponent() * self.value(t) / t }
+        if t == 0.0 {
+            0.0
+        } else {
+            self.exponent() * self.value(t) / t
+        }
     }
 
     /// `Φ''(t)`, taken as 0 at `t = 0`.
     pub(crate) fn second_derivative(self, t: f64) -> f64 {
-        if t == 0.0 { 0.0 } else { (self.exponent() - 1.0) * self.derivative(t) / t }
+        if t == 0.0 {
+            0.0
+        } else {
+            (self.exponent() - 1.0) * self.derivative(t) / t
+        }
     }
 
     /// The `κ` for which `Φ(a t) = a^κ Φ(t)` when `a > 0`.
     #[inline]
     pub fn exponent(self) -> f64 {
-        if let Self::Power(kappa) = self { kappa } else { 1.0 }
+        if let Self::Power(kappa) = self {
+            kappa
+        } else {
+            1.0
+        }
     }
 
     pub(crate) fn check(self) -> Result<()> {

@@ -4,7 +4,9 @@ use std::iter::Sum;
 use num_traits::{Float, NumAssign};
 
 /// The scalar type of data and results: `f32` or `f64`. Weights and tolerances are always `f64`.
-pub trait Real: Float + NumAssign + Sum + Default + Debug + Display + Send + Sync + 'static + Sealed {
+pub trait Real:
+    Float + NumAssign + Sum + Default + Debug + Display + Send + Sync + 'static + Sealed
+{
     /// The nearest value to `value`.
     fn of(value: f64) -> Self;
 

@@ -6,7 +6,12 @@ fn main() -> Result<()> {
     let mut reader = Reader::new();
     for source in std::env::args_os().skip(1).map(Source::new) {
         let array = reader.array(&source)?;
-        println!("{source}: {} x {} {:?}", array.rows(), array.cols(), reader.take_notes());
+        println!(
+            "{source}: {} x {} {:?}",
+            array.rows(),
+            array.cols(),
+            reader.take_notes()
+        );
     }
     Ok(())
 }

@@ -28,14 +28,25 @@ pub(crate) struct Stored {
 }
 
 pub(crate) fn entry_count(shape: &[usize]) -> Parsed<usize> {
-    let count = shape.iter().try_fold(1usize, |count, &side| count.checked_mul(side));
-    let sane = |count: &usize| *count <= MAX_ENTRIES && shape.iter().all(|&side| side <= MAX_ENTRIES);
-    count.filter(sane).ok_or_else(|| format!("an array of shape {shape:?} is above the limit of {MAX_ENTRIES} entries"))
+    let count = shape
+        .iter()
+        .try_fold(1usize, |count, &side| count.checked_mul(side));
+    let sane =
+        |count: &usize| *count <= MAX_ENTRIES && shape.iter().all(|&side| side <= MAX_ENTRIES);
+    count.filter(sane).ok_or_else(|| {
+        format!("an array of shape {shape:?} is above the limit of {MAX_ENTRIES} entries")
+    })
 }
 
 impl Stored {
     pub fn new(shape: Vec<usize>, row_major: bool, values: Values) -> Self {
-        Self { shape, row_major, values, names: None, index: None }
+        Self {
+            shape,
+            row_major,
+            values,
+            names: None,
+            index: None,
+        }
     }
 
     /// From `(row, column, value)` entries; repeated ones add up.
@@ -51,7 +62,13 @@ impl Stored {
         }
         let mut next = vec![0; cols + 1];
         let mut inside = true;
-        entries.clone().for_each(|(i, j, _)| if i < rows && j < cols { next[j + 1] += 1 } else { inside = false });
+        entries.clone().for_each(|(i, j, _)| {
+            if i < rows && j < cols {
+                next[j + 1] += 1
+            } else {
+                inside = false
+            }
+        });
         if !inside {
             return Err(format!("an entry lies outside the {rows} x {cols} matrix"));
         }
@@ -81,7 +98,11 @@ impl Stored {
         next[cols] = written;
         indices.truncate(written);
         data.truncate(written);
-        Ok(Self::new(vec![rows, cols], false, Values::Sparse(CsMat::new_csc((rows, cols), next, indices, data))))
+        Ok(Self::new(
+            vec![rows, cols],
+            false,
+            Values::Sparse(CsMat::new_csc((rows, cols), next, indices, data)),
+        ))
     }
 
     fn sides(&self) -> Parsed<(usize, usize)> {
@@ -90,7 +111,10 @@ impl Stored {
             [] => Ok((1, 1)),
             [rows] => Ok((rows, 1)),
             [rows, cols] => Ok((rows, cols)),
-            _ => Err(format!("it has shape {:?}, but a vector or a matrix is needed", self.shape)),
+            _ => Err(format!(
+                "it has shape {:?}, but a vector or a matrix is needed",
+                self.shape
+            )),
         }
     }
 
@@ -101,32 +125,60 @@ impl Stored {
             Values::Single(values) => values.widened()?.by_columns(rows, cols, self.row_major)?,
             Values::Sparse(matrix) => {
                 let mut values = zeroed(
-                    entry_count(&[rows, cols, 16]).map_err(|_| "it is too large to be used as a dense array")? / 16,
+                    entry_count(&[rows, cols, 16])
+                        .map_err(|_| "it is too large to be used as a dense array")?
+                        / 16,
                 )?;
-                matrix.iter().for_each(|(&value, (i, j))| values[j * rows + i] = value);
+                matrix
+                    .iter()
+                    .for_each(|(&value, (i, j))| values[j * rows + i] = value);
                 values.into()
             }
         };
-        Ok(Array { rows, cols, flat, values, names: self.names, index: self.index })
+        Ok(Array {
+            rows,
+            cols,
+            flat,
+            values,
+            names: self.names,
+            index: self.index,
+        })
     }
 
     pub fn into_operand(self) -> Parsed<Operand> {
         let (rows, cols) = self.sides()?;
         let values = match self.values {
-            Values::Double(values) => Values::Double(values.by_columns(rows, cols, self.row_major)?),
+            Values::Double(values) => {
+                Values::Double(values.by_columns(rows, cols, self.row_major)?)
+            }
             Values::Single(values) if values.len() > LARGE => {
                 Values::Single(values.by_columns(rows, cols, self.row_major)?)
             }
-            Values::Single(values) => Values::Double(values.widened()?.by_columns(rows, cols, self.row_major)?),
+            Values::Single(values) => {
+                Values::Double(values.widened()?.by_columns(rows, cols, self.row_major)?)
+            }
             sparse => sparse,
         };
-        Ok(Operand { rows, cols, values, names: self.names })
+        Ok(Operand {
+            rows,
+            cols,
+            values,
+            names: self.names,
+        })
     }
 }
 
 fn not_finite(row: usize, col: usize, value: f64) -> String {
-    let what = if value.is_nan() { "missing or NaN".into() } else { value.to_string() };
-    format!("row {}, column {} is {what}, but must be a finite number", row + 1, col + 1)
+    let what = if value.is_nan() {
+        "missing or NaN".into()
+    } else {
+        value.to_string()
+    };
+    format!(
+        "row {}, column {} is {what}, but must be a finite number",
+        row + 1,
+        col + 1
+    )
 }
 
 /// A dense table of numbers, stored by columns.
@@ -173,13 +225,22 @@ impl Array {
 
     /// The heading and cells of a time, date or label column that was set aside.
     pub fn index(&self) -> Option<(&str, &[String])> {
-        self.index.as_ref().map(|(name, cells)| (&name[..], &cells[..]))
+        self.index
+            .as_ref()
+            .map(|(name, cells)| (&name[..], &cells[..]))
     }
 
     /// Turns a single row into a column; anything else stays as it is.
     pub fn row_as_column(self) -> Self {
         if self.rows == 1 && self.cols > 1 {
-            Self { rows: self.cols, cols: 1, flat: true, names: None, index: None, ..self }
+            Self {
+                rows: self.cols,
+                cols: 1,
+                flat: true,
+                names: None,
+                index: None,
+                ..self
+            }
         } else {
             self
         }
@@ -188,7 +249,10 @@ impl Array {
     /// Refuses infinities, and NaN unless `missing` values are allowed.
     pub(crate) fn check_finite(&self, missing: bool) -> Parsed<()> {
         let is_bad = |v: &f64| v.is_infinite() || (v.is_nan() && !missing);
-        match (!all_finite(&self.values)).then(|| self.values.iter().position(is_bad)).flatten() {
+        match (!all_finite(&self.values))
+            .then(|| self.values.iter().position(is_bad))
+            .flatten()
+        {
             Some(k) => Err(not_finite(k % self.rows, k / self.rows, self.values[k])),
             None => Ok(()),
         }
@@ -225,25 +289,39 @@ impl Operand {
 
     /// The matrix, if it has more than 2²² entries in single precision.
     pub fn single(&self) -> Option<Matrix<'_, f32>> {
-        let Values::Single(values) = &self.values else { return None };
+        let Values::Single(values) = &self.values else {
+            return None;
+        };
         Matrix::from_columns(values, self.rows, self.cols).ok()
     }
 
     /// The same matrix in double precision.
     pub(crate) fn widened(self) -> Parsed<Self> {
-        let Values::Single(values) = &self.values else { return Ok(self) };
-        Ok(Self { values: Values::Double(values.widened()?), ..self })
+        let Values::Single(values) = &self.values else {
+            return Ok(self);
+        };
+        Ok(Self {
+            values: Values::Double(values.widened()?),
+            ..self
+        })
     }
 
     /// Describes the first entry that is NaN or infinite. Reading does not look, since that would cost a pass.
     pub fn first_bad_entry(&self) -> Option<String> {
         let dense = |k: usize, value: f64| not_finite(k % self.rows, k / self.rows, value);
         match &self.values {
-            Values::Double(values) => values.iter().position(|v| !v.is_finite()).map(|k| dense(k, values[k])),
-            Values::Single(values) => values.iter().position(|v| !v.is_finite()).map(|k| dense(k, values[k].into())),
-            Values::Sparse(matrix) => {
-                matrix.iter().find(|(v, _)| !v.is_finite()).map(|(&v, (i, j))| not_finite(i, j, v))
-            }
+            Values::Double(values) => values
+                .iter()
+                .position(|v| !v.is_finite())
+                .map(|k| dense(k, values[k])),
+            Values::Single(values) => values
+                .iter()
+                .position(|v| !v.is_finite())
+                .map(|k| dense(k, values[k].into())),
+            Values::Sparse(matrix) => matrix
+                .iter()
+                .find(|(v, _)| !v.is_finite())
+                .map(|(&v, (i, j))| not_finite(i, j, v)),
         }
     }
 }

@@ -15,7 +15,10 @@ pub struct Error {
 impl Error {
     /// An error about the file at `path`.
     pub fn new(path: &Path, cause: impl Display) -> Self {
-        Self { path: path.into(), cause: cause.to_string() }
+        Self {
+            path: path.into(),
+            cause: cause.to_string(),
+        }
     }
 }
 
@@ -24,12 +27,27 @@ pub(crate) type Parsed<T> = std::result::Result<T, String>;
 
 /// Text from a file, made safe and short enough to show.
 pub(crate) fn quoted(text: &str) -> String {
-    let shown: String = text.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("'{shown}{}'", if text.chars().nth(40).is_some() { "..." } else { "" })
+    let shown: String = text
+        .chars()
+        .take(40)
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect();
+    format!(
+        "'{shown}{}'",
+        if text.chars().nth(40).is_some() {
+            "..."
+        } else {
+            ""
+        }
+    )
 }
 
 /// The first few of `names`, quoted.
 pub(crate) fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
-    let names: Vec<String> = names.into_iter().take(21).map(|name| quoted(name)).collect();
+    let names: Vec<String> = names
+        .into_iter()
+        .take(21)
+        .map(|name| quoted(name))
+        .collect();
     names[..names.len().min(20)].join(", ") + if names.len() > 20 { ", ..." } else { "" }
 }

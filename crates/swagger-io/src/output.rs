@@ -11,7 +11,9 @@ use crate::binary::{mat, npy};
 use crate::{Error, Result};
 
 pub(crate) fn extension(path: &Path) -> String {
-    path.extension().map_or(String::new(), |extension| extension.to_string_lossy().to_lowercase())
+    path.extension().map_or(String::new(), |extension| {
+        extension.to_string_lossy().to_lowercase()
+    })
 }
 
 /// A place that is known to be writable. Nothing there changes until a [`Staged`] file is committed.
@@ -33,9 +35,18 @@ pub struct Staged {
 impl Output {
     /// Checks now that `path` can be written and has one of `extensions` (any, if there are none).
     pub fn new(path: &Path, extensions: &[&str]) -> Result<Self> {
-        let output = Self { path: path.into(), target: path.canonicalize().unwrap_or_else(|_| path.into()) };
+        let output = Self {
+            path: path.into(),
+            target: path.canonicalize().unwrap_or_else(|_| path.into()),
+        };
         if !extensions.is_empty() && !extensions.contains(&&output.extension()[..]) {
-            return Err(Error::new(path, format!("cannot write this format; use one of .{}", extensions.join(", ."))));
+            return Err(Error::new(
+                path,
+                format!(
+                    "cannot write this format; use one of .{}",
+                    extensions.join(", .")
+                ),
+            ));
         }
         if let Ok(existing) = output.target.metadata() {
             if !existing.is_file() || existing.permissions().readonly() {
@@ -45,7 +56,10 @@ impl Output {
                     "it is not a regular file"
                 }));
             }
-            OpenOptions::new().append(true).open(&output.target).map_err(|error| output.error(error))?;
+            OpenOptions::new()
+                .append(true)
+                .open(&output.target)
+                .map_err(|error| output.error(error))?;
         }
         output.temporary().map(|_| output)
     }
@@ -65,31 +79,48 @@ impl Output {
     }
 
     fn temporary(&self) -> Result<NamedTempFile> {
-        let folder = self.target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = self
+            .target
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         if !folder.is_dir() {
             return Err(self.error(format!("the folder {} does not exist", folder.display())));
         }
         let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
-        tempfile::Builder::new().prefix(".swagger-").make_in(folder, create).map_err(|error| self.error(error.kind()))
+        tempfile::Builder::new()
+            .prefix(".swagger-")
+            .make_in(folder, create)
+            .map_err(|error| self.error(error.kind()))
     }
 
     /// Stages whatever `write` writes.
     pub fn stage(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Staged> {
         let file = self.temporary()?;
         let mut out = BufWriter::with_capacity(1 << 16, file.as_file());
-        write(&mut out).and_then(|()| out.flush()).map_err(|error| self.error(error))?;
+        write(&mut out)
+            .and_then(|()| out.flush())
+            .map_err(|error| self.error(error))?;
         drop(out);
         if let Ok(existing) = self.target.metadata() {
-            file.as_file().set_permissions(existing.permissions()).map_err(|error| self.error(error))?;
+            file.as_file()
+                .set_permissions(existing.permissions())
+                .map_err(|error| self.error(error))?;
         }
-        Ok(Staged { file, output: self.clone() })
+        Ok(Staged {
+            file,
+            output: self.clone(),
+        })
     }
 }
 
 impl Staged {
     /// Moves the file into place in one step.
     pub fn commit(self) -> Result<()> {
-        self.file.persist(&self.output.target).map(|_| ()).map_err(|error| self.output.error(error.error))
+        self.file
+            .persist(&self.output.target)
+            .map(|_| ())
+            .map_err(|error| self.output.error(error.error))
     }
 }
 
@@ -109,7 +140,13 @@ impl<'a> Table<'a> {
 
     /// `cols` columns of equal length, one after the other.
     pub fn new(values: &'a [f64], cols: usize) -> Self {
-        Self { values, cols: cols.max(1), is_vector: false, names: None, index: None }
+        Self {
+            values,
+            cols: cols.max(1),
+            is_vector: false,
+            names: None,
+            index: None,
+        }
     }
 
     /// Sets whether a single column is written to .npy with one dimension.
@@ -149,26 +186,51 @@ impl<'a> Table<'a> {
         mat::write_header(out)?;
         variables.iter().try_for_each(|(name, table)| {
             let rows = table.values.len() / table.cols;
-            mat::write_variable(out, name, rows, table.cols, &table.values[..rows * table.cols])
+            mat::write_variable(
+                out,
+                name,
+                rows,
+                table.cols,
+                &table.values[..rows * table.cols],
+            )
         })
     }
 
     fn write_text(&self, out: &mut dyn Write, rows: usize, delimiter: &str) -> io::Result<()> {
         if self.names.is_some() || self.index.is_some() {
-            let fallback = |j: usize| if self.cols == 1 { "x".into() } else { format!("x{}", j + 1) };
-            let name = |j: usize| {
-                self.names.and_then(|names| names.get(j)).map_or_else(|| fallback(j).into(), |name| plain(name))
+            let fallback = |j: usize| {
+                if self.cols == 1 {
+                    "x".into()
+                } else {
+                    format!("x{}", j + 1)
+                }
             };
-            let header: Vec<Cow<str>> =
-                self.index.map(|(heading, _)| plain(heading)).into_iter().chain((0..self.cols).map(name)).collect();
+            let name = |j: usize| {
+                self.names
+                    .and_then(|names| names.get(j))
+                    .map_or_else(|| fallback(j).into(), |name| plain(name))
+            };
+            let header: Vec<Cow<str>> = self
+                .index
+                .map(|(heading, _)| plain(heading))
+                .into_iter()
+                .chain((0..self.cols).map(name))
+                .collect();
             writeln!(out, "{}", header.join(delimiter))?;
         }
         for i in 0..rows {
             if let Some((_, labels)) = self.index {
-                write!(out, "{}{delimiter}", plain(labels.get(i).map_or("", |label| label)))?;
+                write!(
+                    out,
+                    "{}{delimiter}",
+                    plain(labels.get(i).map_or("", |label| label))
+                )?;
             }
             for j in 0..self.cols {
-                let (value, end) = (self.values[j * rows + i], if j + 1 == self.cols { "\n" } else { delimiter });
+                let (value, end) = (
+                    self.values[j * rows + i],
+                    if j + 1 == self.cols { "\n" } else { delimiter },
+                );
                 // Both forms give the shortest text that reads back exactly.
                 if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
                     write!(out, "{value}{end}")?
@@ -183,7 +245,8 @@ impl<'a> Table<'a> {
 
 /// A cell that a spreadsheet shows as text, and never runs as a formula.
 fn plain(text: &str) -> Cow<'_, str> {
-    let formula = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.replace(',', ".").parse::<f64>().is_err();
+    let formula = text.starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && text.replace(',', ".").parse::<f64>().is_err();
     let guard = if formula { "'" } else { "" };
     match text.contains([',', ';', '\t', '"', '\n', '\r']) || text.starts_with(['#', '%']) {
         true => format!("\"{guard}{}\"", text.replace('"', "\"\"")).into(),

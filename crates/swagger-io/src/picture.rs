@@ -45,12 +45,16 @@ impl Reader {
     pub fn picture(&mut self, source: &Source) -> Result<Picture> {
         let bytes = Bytes::open(source.path()).map_err(|cause| source.error(cause))?;
         let by_name = ImageFormat::from_extension(extension(source.path()));
-        let by_content = image::guess_format(&bytes).ok().filter(|format| format.reading_enabled());
+        let by_content = image::guess_format(&bytes)
+            .ok()
+            .filter(|format| format.reading_enabled());
         if let Some(format) = by_content.or(by_name) {
             // Damaged files have made decoders panic; that is bad input like any other.
-            let decoded = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| decode(&bytes, format)));
-            let picture =
-                decoded.unwrap_or_else(|_| Err("the image is damaged".into())).map_err(|cause| source.error(cause))?;
+            let decoded =
+                std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| decode(&bytes, format)));
+            let picture = decoded
+                .unwrap_or_else(|_| Err("the image is damaged".into()))
+                .map_err(|cause| source.error(cause))?;
             if format == ImageFormat::Tiff && has_more_pages(&bytes) {
                 self.note(source, "it has several pages, and only the first was read");
             }
@@ -75,13 +79,26 @@ impl Reader {
             stored.shape = vec![rows * cols * channels];
         }
         let array = stored.into_array().map_err(|cause| source.error(cause))?;
-        let (source_values, mut values) = (array.values(), Vec::with_capacity(array.values().len()));
+        let (source_values, mut values) =
+            (array.values(), Vec::with_capacity(array.values().len()));
         for (c, i) in (0..channels).flat_map(|c| (0..rows).map(move |i| (c, i))) {
-            let (first, stride) =
-                if row_major { (i * cols * channels + c, channels) } else { (c * rows * cols + i, rows) };
+            let (first, stride) = if row_major {
+                (i * cols * channels + c, channels)
+            } else {
+                (c * rows * cols + i, rows)
+            };
             values.extend(source_values[first..].iter().step_by(stride).take(cols));
         }
-        Ok(Picture { rows, cols, channels, values, rank, depth: Depth::Free, alpha: None, profile: None })
+        Ok(Picture {
+            rows,
+            cols,
+            channels,
+            values,
+            rank,
+            depth: Depth::Free,
+            alpha: None,
+            profile: None,
+        })
     }
 }
 
@@ -89,7 +106,9 @@ fn check_size(rows: u64, cols: u64) -> Parsed<()> {
     match rows.saturating_mul(cols) {
         0 => Err("it has no pixels".into()),
         1..=MAX_PIXELS => Ok(()),
-        _ => Err(format!("a {cols} x {rows} image is above the limit of {MAX_PIXELS} pixels")),
+        _ => Err(format!(
+            "a {cols} x {rows} image is above the limit of {MAX_PIXELS} pixels"
+        )),
     }
 }
 
@@ -101,8 +120,10 @@ fn has_more_pages(bytes: &[u8]) -> bool {
 fn decode_scientific_tiff(bytes: &[u8]) -> Option<Picture> {
     use tiff::decoder::DecodingResult::{F32, F64, I16, I32, U32};
     let mut decoder = tiff::decoder::Decoder::new(Cursor::new(bytes)).ok()?;
-    let (cols, rows) =
-        decoder.dimensions().ok().filter(|&(cols, rows)| check_size(rows.into(), cols.into()).is_ok())?;
+    let (cols, rows) = decoder
+        .dimensions()
+        .ok()
+        .filter(|&(cols, rows)| check_size(rows.into(), cols.into()).is_ok())?;
     let values: Vec<f64> = match decoder.read_image().ok()? {
         F64(values) => values,
         F32(values) => values.into_iter().map(f64::from).collect(),
@@ -145,27 +166,47 @@ fn decode(bytes: &[u8], format: ImageFormat) -> Parsed<Picture> {
     check_size(decoder.dimensions().1.into(), decoder.dimensions().0.into())?;
     // No format here packs more than about a thousand bytes into one, save for one-bit images.
     if decoder.total_bytes() > (1 << 20) + 30_000 * bytes.len() as u64 {
-        return Err("the image is truncated or damaged: its header claims more than the file can hold".into());
+        return Err(
+            "the image is truncated or damaged: its header claims more than the file can hold"
+                .into(),
+        );
     }
-    let (orientation, profile) =
-        (decoder.orientation().unwrap_or(Orientation::NoTransforms), decoder.icc_profile().ok().flatten());
+    let (orientation, profile) = (
+        decoder.orientation().unwrap_or(Orientation::NoTransforms),
+        decoder.icc_profile().ok().flatten(),
+    );
     let mut image = DynamicImage::from_decoder(decoder).map_err(damaged)?;
     image.apply_orientation(orientation);
-    let (rows, cols, stored) =
-        (image.height() as usize, image.width() as usize, usize::from(image.color().channel_count()));
-    let (channels, size) =
-        (stored - usize::from(image.color().has_alpha()), usize::from(image.color().bytes_per_pixel()) / stored);
+    let (rows, cols, stored) = (
+        image.height() as usize,
+        image.width() as usize,
+        usize::from(image.color().channel_count()),
+    );
+    let (channels, size) = (
+        stored - usize::from(image.color().has_alpha()),
+        usize::from(image.color().bytes_per_pixel()) / stored,
+    );
     let sample = |pixel: &[u8], c: usize| match pixel[c * size..][..size] {
         [byte] => f64::from(byte) / 255.0,
         [a, b] => f64::from(u16::from_ne_bytes([a, b])) / 65535.0,
         [a, b, c, d] => f32::from_ne_bytes([a, b, c, d]).into(),
         _ => f64::NAN,
     };
-    let (pixels, mut values) = (|| image.as_bytes().chunks_exact(stored * size), zeroed(rows * cols * channels)?);
+    let (pixels, mut values) = (
+        || image.as_bytes().chunks_exact(stored * size),
+        zeroed(rows * cols * channels)?,
+    );
     for (c, plane) in values.chunks_mut(rows * cols).enumerate() {
-        plane.iter_mut().zip(pixels()).for_each(|(value, pixel)| *value = sample(pixel, c));
+        plane
+            .iter_mut()
+            .zip(pixels())
+            .for_each(|(value, pixel)| *value = sample(pixel, c));
     }
-    let alpha = (channels < stored).then(|| pixels().map(|pixel| sample(pixel, channels) as f32).collect());
+    let alpha = (channels < stored).then(|| {
+        pixels()
+            .map(|pixel| sample(pixel, channels) as f32)
+            .collect()
+    });
     let depth = if size == 1 {
         Depth::Eight
     } else if size == 2 {
@@ -173,12 +214,23 @@ fn decode(bytes: &[u8], format: ImageFormat) -> Parsed<Picture> {
     } else {
         Depth::Free
     };
-    Ok(Picture { rows, cols, channels, values, rank: 2 + usize::from(channels > 1), depth, alpha, profile })
+    Ok(Picture {
+        rows,
+        cols,
+        channels,
+        values,
+        rank: 2 + usize::from(channels > 1),
+        depth,
+        alpha,
+        profile,
+    })
 }
 
 impl Picture {
     /// The formats that a picture can be written in.
-    pub const EXTENSIONS: [&'static str; 10] = ["png", "tif", "tiff", "jpg", "jpeg", "npy", "csv", "tsv", "txt", "mat"];
+    pub const EXTENSIONS: [&'static str; 10] = [
+        "png", "tif", "tiff", "jpg", "jpeg", "npy", "csv", "tsv", "txt", "mat",
+    ];
 
     /// The numbers of rows, columns and channels, not counting transparency.
     pub fn shape(&self) -> (usize, usize, usize) {
@@ -196,7 +248,9 @@ impl Picture {
             .values
             .iter()
             .filter(|v| v.is_finite())
-            .fold((0.0f64, 0.0f64), |(low, high), &v| (low.min(v), high.max(v)));
+            .fold((0.0f64, 0.0f64), |(low, high), &v| {
+                (low.min(v), high.max(v))
+            });
         match &output.extension()[..] {
             "npy" => Ok(()),
             "csv" | "tsv" | "txt" | "mat" if self.channels > 1 => {
@@ -222,47 +276,99 @@ impl Picture {
             return Err(output.error("the result does not have the shape of the input"));
         }
         let format = output.extension();
-        let alpha = self.alpha.as_ref().filter(|_| matches!(&format[..], "png" | "tif" | "tiff"));
+        let alpha = self
+            .alpha
+            .as_ref()
+            .filter(|_| matches!(&format[..], "png" | "tif" | "tiff"));
         // Only PNG can keep transparency beside a single grey channel.
-        let colours = if alpha.is_some() && format != "png" { 3 } else { self.channels };
+        let colours = if alpha.is_some() && format != "png" {
+            3
+        } else {
+            self.channels
+        };
         let interleaved = || {
             (0..rows * cols).flat_map(move |k| {
-                let opacity = alpha.map(|alpha| f64::from(alpha[k / cols / upscale * self.cols + k % cols / upscale]));
-                (0..colours).map(move |c| values[c % self.channels * rows * cols + k]).chain(opacity)
+                let opacity = alpha.map(|alpha| {
+                    f64::from(alpha[k / cols / upscale * self.cols + k % cols / upscale])
+                });
+                (0..colours)
+                    .map(move |c| values[c % self.channels * rows * cols + k])
+                    .chain(opacity)
             })
         };
-        let quantised = |top: f64| interleaved().map(move |value| (value.clamp(0.0, 1.0) * top).round());
-        let (width, height, stored) = (cols as u32, rows as u32, colours + usize::from(alpha.is_some()));
+        let quantised =
+            |top: f64| interleaved().map(move |value| (value.clamp(0.0, 1.0) * top).round());
+        let (width, height, stored) = (
+            cols as u32,
+            rows as u32,
+            colours + usize::from(alpha.is_some()),
+        );
         let (bytes, colour): (Vec<u8>, _) = match (&format[..], self.depth) {
             ("npy", _) => {
-                let shape = &[rows, cols, self.channels][..if upscale > 1 { self.rank.max(2) } else { self.rank }];
-                let values: std::borrow::Cow<[f64]> =
-                    if self.channels == 1 { values.into() } else { interleaved().collect() };
+                let shape = &[rows, cols, self.channels][..if upscale > 1 {
+                    self.rank.max(2)
+                } else {
+                    self.rank
+                }];
+                let values: std::borrow::Cow<[f64]> = if self.channels == 1 {
+                    values.into()
+                } else {
+                    interleaved().collect()
+                };
                 return output.stage(|out| npy::write(out, shape, true, &values));
             }
             ("csv" | "tsv" | "txt" | "mat", _) => {
                 return Table::new(
-                    &(0..rows * cols).map(|k| values[k % rows * cols + k / rows]).collect::<Vec<_>>(),
+                    &(0..rows * cols)
+                        .map(|k| values[k % rows * cols + k / rows])
+                        .collect::<Vec<_>>(),
                     cols,
                 )
                 .stage(output);
             }
             ("jpg" | "jpeg", _) | (_, Depth::Eight) => (
                 quantised(255.0).map(|v| v as u8).collect(),
-                [ColorType::L8, ColorType::La8, ColorType::Rgb8, ColorType::Rgba8][stored - 1],
+                [
+                    ColorType::L8,
+                    ColorType::La8,
+                    ColorType::Rgb8,
+                    ColorType::Rgba8,
+                ][stored - 1],
             ),
             ("png", _) | (_, Depth::Sixteen) => {
-                let bytes = quantised(65535.0).flat_map(|v| (v as u16).to_ne_bytes()).collect();
-                (bytes, [ColorType::L16, ColorType::La16, ColorType::Rgb16, ColorType::Rgba16][stored - 1])
+                let bytes = quantised(65535.0)
+                    .flat_map(|v| (v as u16).to_ne_bytes())
+                    .collect();
+                (
+                    bytes,
+                    [
+                        ColorType::L16,
+                        ColorType::La16,
+                        ColorType::Rgb16,
+                        ColorType::Rgba16,
+                    ][stored - 1],
+                )
             }
             _ => (
-                interleaved().flat_map(|v| (v as f32).to_ne_bytes()).collect(),
-                if stored == 4 { ColorType::Rgba32F } else { ColorType::Rgb32F },
+                interleaved()
+                    .flat_map(|v| (v as f32).to_ne_bytes())
+                    .collect(),
+                if stored == 4 {
+                    ColorType::Rgba32F
+                } else {
+                    ColorType::Rgb32F
+                },
             ),
         };
         let mut file = Cursor::new(Vec::new());
         let encoded = match &format[..] {
-            "png" => self.encode(image::codecs::png::PngEncoder::new(&mut file), &bytes, width, height, colour),
+            "png" => self.encode(
+                image::codecs::png::PngEncoder::new(&mut file),
+                &bytes,
+                width,
+                height,
+                colour,
+            ),
             "jpg" | "jpeg" => self.encode(
                 image::codecs::jpeg::JpegEncoder::new_with_quality(&mut file, 95),
                 &bytes,
@@ -270,16 +376,24 @@ impl Picture {
                 height,
                 colour,
             ),
-            _ if self.depth == Depth::Free && stored == 1 => tiff::encoder::TiffEncoder::new(&mut file)
-                .and_then(|mut encoder| {
-                    encoder.write_image::<tiff::encoder::colortype::Gray32Float>(
-                        width,
-                        height,
-                        &bytemuck::pod_collect_to_vec(&bytes),
-                    )
-                })
-                .map_err(|error| error.to_string()),
-            _ => self.encode(image::codecs::tiff::TiffEncoder::new(&mut file), &bytes, width, height, colour),
+            _ if self.depth == Depth::Free && stored == 1 => {
+                tiff::encoder::TiffEncoder::new(&mut file)
+                    .and_then(|mut encoder| {
+                        encoder.write_image::<tiff::encoder::colortype::Gray32Float>(
+                            width,
+                            height,
+                            &bytemuck::pod_collect_to_vec(&bytes),
+                        )
+                    })
+                    .map_err(|error| error.to_string())
+            }
+            _ => self.encode(
+                image::codecs::tiff::TiffEncoder::new(&mut file),
+                &bytes,
+                width,
+                height,
+                colour,
+            ),
         };
         encoded.map_err(|cause| output.error(cause))?;
         output.stage(|out| out.write_all(file.get_ref()))
@@ -296,6 +410,8 @@ impl Picture {
         if let Some(profile) = &self.profile {
             encoder.set_icc_profile(profile.clone()).ok();
         }
-        encoder.write_image(bytes, width, height, colour.into()).map_err(|error| error.to_string())
+        encoder
+            .write_image(bytes, width, height, colour.into())
+            .map_err(|error| error.to_string())
     }
 }

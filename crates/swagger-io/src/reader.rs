@@ -18,18 +18,32 @@ pub struct Source {
 impl Source {
     /// Reads `FILE` or `FILE:NAME`. A file whose own name has a colon is taken whole.
     pub fn new(spec: impl AsRef<Path>) -> Self {
-        let whole = Self { path: spec.as_ref().into(), name: None };
-        let Some(text) = spec.as_ref().to_str().filter(|_| !whole.path.exists()) else { return whole };
-        let splits = || text.match_indices(':').map(|(at, _)| (&text[..at], &text[at + 1..]));
+        let whole = Self {
+            path: spec.as_ref().into(),
+            name: None,
+        };
+        let Some(text) = spec.as_ref().to_str().filter(|_| !whole.path.exists()) else {
+            return whole;
+        };
+        let splits = || {
+            text.match_indices(':')
+                .map(|(at, _)| (&text[..at], &text[at + 1..]))
+        };
         let split = splits()
             .find(|(path, _)| Path::new(path).is_file())
             .or(splits().find(|(path, _)| Path::new(path).extension().is_some()));
-        split.map_or(whole, |(path, name)| Self { path: path.into(), name: Some(name.into()) })
+        split.map_or(whole, |(path, name)| Self {
+            path: path.into(),
+            name: Some(name.into()),
+        })
     }
 
     /// The same file, with this variable or column picked.
     pub fn pick(&self, name: &str) -> Self {
-        Self { path: self.path.clone(), name: Some(name.into()) }
+        Self {
+            path: self.path.clone(),
+            name: Some(name.into()),
+        }
     }
 
     /// The file.
@@ -69,7 +83,11 @@ impl Format {
         match &crate::output::extension(path)[..] {
             _ if bytes.starts_with(npy::MAGIC) => Self::Npy,
             _ if bytes.starts_with(b"PK\x03\x04") => Self::Npz,
-            _ if bytes.starts_with(b"MATLAB") && matches!(bytes.get(124..126), Some([0, _] | [_, 0])) => Self::Mat,
+            _ if bytes.starts_with(b"MATLAB")
+                && matches!(bytes.get(124..126), Some([0, _] | [_, 0])) =>
+            {
+                Self::Mat
+            }
             "npy" => Self::Npy,
             "npz" => Self::Npz,
             "mat" => Self::Mat,
@@ -154,7 +172,9 @@ impl Reader {
         let read = || {
             let variable = match Format::of(&source.path, &bytes) {
                 _ if bytes.is_empty() => return Err("it is empty".into()),
-                Format::Npy if name.is_some() => return Err("a .npy file holds one array, which has no name".into()),
+                Format::Npy if name.is_some() => {
+                    return Err("a .npy file holds one array, which has no name".into());
+                }
                 Format::Npy => npy::read(&bytes)?,
                 Format::Npz => npz::Archive::open(&bytes)?.read(name)?,
                 Format::Mat => mat::Workspace::open(&bytes)?.read(name)?,
@@ -163,12 +183,16 @@ impl Reader {
                     match (market::is_market(&text), name) {
                         (true, None) => market::read(&text)?.into(),
                         (true, Some(_)) => {
-                            return Err("a Matrix Market file holds one matrix, which has no name".into());
+                            return Err(
+                                "a Matrix Market file holds one matrix, which has no name".into()
+                            );
                         }
                         (false, _) if crate::output::extension(&source.path) == "mtx" => {
                             return Err("it does not begin with a Matrix Market banner".into());
                         }
-                        (false, _) => return interpret(Contents::Text(&text), &self.options, &mut notes),
+                        (false, _) => {
+                            return interpret(Contents::Text(&text), &self.options, &mut notes);
+                        }
                     }
                 }
             };
@@ -182,14 +206,18 @@ impl Reader {
     pub(crate) fn stored(&mut self, source: &Source, has_axis: bool) -> Result<Stored> {
         self.open(source, |contents, options, notes| match contents {
             Contents::Binary(Variable::Numbers(stored)) => Ok(*stored),
-            Contents::Binary(Variable::Words(_)) => Err("it holds text, but numbers are needed".into()),
+            Contents::Binary(Variable::Words(_)) => {
+                Err("it holds text, but numbers are needed".into())
+            }
             Contents::Text(text) => table::read(text, source.name(), has_axis, options, notes),
         })
     }
 
     fn checked(&mut self, source: &Source, has_axis: bool, missing: bool) -> Result<Array> {
         let array = self.stored(source, has_axis)?.into_array();
-        array.and_then(|array| array.check_finite(missing).map(|()| array)).map_err(|cause| source.error(cause))
+        array
+            .and_then(|array| array.check_finite(missing).map(|()| array))
+            .map_err(|cause| source.error(cause))
     }
 
     /// The variables of a .mat or .npz file; none for other formats.
@@ -199,7 +227,9 @@ impl Reader {
             Format::Npz => Ok(npz::Archive::open(&bytes)?.names),
             Format::Npy | Format::Text => Ok(Vec::new()),
         };
-        Bytes::open(&source.path).and_then(list).map_err(|cause| Error::new(&source.path, cause))
+        Bytes::open(&source.path)
+            .and_then(list)
+            .map_err(|cause| Error::new(&source.path, cause))
     }
 
     /// A dense table of finite numbers.
@@ -228,7 +258,13 @@ impl Reader {
     pub fn operand(&mut self, source: &Source, single: bool) -> Result<Operand> {
         let operand = self.stored(source, false)?.into_operand();
         operand
-            .and_then(|operand| if single { Ok(operand) } else { operand.widened() })
+            .and_then(|operand| {
+                if single {
+                    Ok(operand)
+                } else {
+                    operand.widened()
+                }
+            })
             .map_err(|cause| source.error(cause))
     }
 
@@ -236,29 +272,47 @@ impl Reader {
     pub fn labels(&mut self, source: &Source, count: usize) -> Result<Vec<String>> {
         let labels = self.open(source, |contents, options, notes| match contents {
             Contents::Binary(Variable::Words(words)) => Ok(words),
-            Contents::Binary(Variable::Numbers(stored)) => match stored.into_array()?.row_as_column() {
-                array if array.cols() > 1 => Err("it is a matrix, but a vector of labels is needed".into()),
-                array => array
-                    .check_finite(false)
-                    .map(|()| array.values().iter().map(|label| (label + 0.0).to_string()).collect()),
-            },
+            Contents::Binary(Variable::Numbers(stored)) => {
+                match stored.into_array()?.row_as_column() {
+                    array if array.cols() > 1 => {
+                        Err("it is a matrix, but a vector of labels is needed".into())
+                    }
+                    array => array.check_finite(false).map(|()| {
+                        array
+                            .values()
+                            .iter()
+                            .map(|label| (label + 0.0).to_string())
+                            .collect()
+                    }),
+                }
+            }
             Contents::Text(text) => text::labels(text, source.name(), count, options, notes),
         })?;
         if labels.len() == count {
             Ok(labels)
         } else {
-            Err(source.error(format!("it holds {} labels, but {count} are needed", labels.len())))
+            Err(source.error(format!(
+                "it holds {} labels, but {count} are needed",
+                labels.len()
+            )))
         }
     }
 
     /// Rows of any length, as `(line, cells)`. Numbers in a binary file become their text, and NaN pads short rows.
     pub fn rows(&mut self, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
         self.open(source, |contents, options, _| match contents {
-            Contents::Binary(Variable::Words(_)) => Err("it holds text, but indices are needed".into()),
+            Contents::Binary(Variable::Words(_)) => {
+                Err("it holds text, but indices are needed".into())
+            }
             Contents::Binary(Variable::Numbers(stored)) => {
                 let array = stored.into_array()?;
                 let row = |i: usize| {
-                    array.columns().map(|column| column[i]).filter(|v| !v.is_nan()).map(|v| v.to_string()).collect()
+                    array
+                        .columns()
+                        .map(|column| column[i])
+                        .filter(|v| !v.is_nan())
+                        .map(|v| v.to_string())
+                        .collect()
                 };
                 Ok((0..array.rows()).map(|i| (i + 1, row(i))).collect())
             }

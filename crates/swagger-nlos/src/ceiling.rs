@@ -13,21 +13,42 @@ const REACH: usize = 6;
 pub fn onset(histograms: &Histograms) -> Option<f64> {
     let (wedges, bins) = (histograms.wedges(), histograms.bins);
     let count = SECTORS.min(wedges);
-    let sectors: Vec<_> =
-        (0..count).map(|k| histograms.difference(k * wedges / count, (k + 1) * wedges / count)).collect();
+    let sectors: Vec<_> = (0..count)
+        .map(|k| histograms.difference(k * wedges / count, (k + 1) * wedges / count))
+        .collect();
     let rise = |edge: usize, (echo, variance): &(Vec<f64>, Vec<f64>)| {
-        let step = echo[edge..edge + REACH].iter().sum::<f64>() - echo[edge - REACH..edge].iter().sum::<f64>();
+        let step = echo[edge..edge + REACH].iter().sum::<f64>()
+            - echo[edge - REACH..edge].iter().sum::<f64>();
         step / (1.0 + variance[edge - REACH..edge + REACH].iter().sum::<f64>()).sqrt()
     };
-    let rises = |edge: usize| sectors.iter().map(|sector| rise(edge, sector)).collect::<Vec<_>>();
+    let rises = |edge: usize| {
+        sectors
+            .iter()
+            .map(|sector| rise(edge, sector))
+            .collect::<Vec<_>>()
+    };
     let whole = histograms.difference(0, wedges);
     // Real in the whole arc, and present in most sectors.
-    let shared = |edge: usize| quantile(&mut rises(edge), 0.3).min(rise(edge, &whole) / count as f64);
+    let shared =
+        |edge: usize| quantile(&mut rises(edge), 0.3).min(rise(edge, &whole) / count as f64);
     let scores: Vec<(usize, f64)> = (REACH..bins.count - REACH)
-        .map(|edge| (edge, if rise(edge, &whole) > 5.0 { shared(edge) } else { 0.0 }))
+        .map(|edge| {
+            (
+                edge,
+                if rise(edge, &whole) > 5.0 {
+                    shared(edge)
+                } else {
+                    0.0
+                },
+            )
+        })
         .collect();
-    let strongest = scores.iter().fold(0.0f64, |strongest, score| strongest.max(score.1));
-    let last = scores.iter().rposition(|score| score.1 > 0.5 && score.1 > strongest.min(10.0) / 2.0)?;
+    let strongest = scores
+        .iter()
+        .fold(0.0f64, |strongest, score| strongest.max(score.1));
+    let last = scores
+        .iter()
+        .rposition(|score| score.1 > 0.5 && score.1 > strongest.min(10.0) / 2.0)?;
     let peak = scores[last.saturating_sub(2 * REACH)..=last]
         .iter()
         .max_by(|a, b| rise(a.0, &whole).total_cmp(&rise(b.0, &whole)))?;

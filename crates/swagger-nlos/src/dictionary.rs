@@ -45,12 +45,18 @@ impl Dictionary {
             Grain::Coarse => (2.0, 1.3),
             Grain::Fine => (1.0, 1.1),
         };
-        let step = (bins * wedge.transport.bins.width).max((space.farthest - space.nearest) / MAX_DISTANCES as f64);
+        let step = (bins * wedge.transport.bins.width)
+            .max((space.farthest - space.nearest) / MAX_DISTANCES as f64);
         let heights = 1 + ((space.tallest() / space.shortest()).ln() / ratio.ln()) as usize;
         // The ceiling's brightness is free, so its echo is projected out with the nuisance terms.
         let mut ceiling = wedge.blank();
         space.ceiling.into_iter().for_each(|height| {
-            wedge.transport.add_ceiling(height, 1.0, front.horizon_before(f64::INFINITY), &mut ceiling)
+            wedge.transport.add_ceiling(
+                height,
+                1.0,
+                front.horizon_before(f64::INFINITY),
+                &mut ceiling,
+            )
         });
         let ceiling = wedge.whiten(&ceiling);
         let energy = dot(&ceiling, &ceiling).max(f64::MIN_POSITIVE);
@@ -60,21 +66,34 @@ impl Dictionary {
             column
         };
         let (mut facets, mut columns) = (Vec::new(), Vec::new());
-        for distance in
-            (0..=((space.farthest - space.nearest) / step) as usize).map(|k| space.nearest + k as f64 * step)
+        for distance in (0..=((space.farthest - space.nearest) / step) as usize)
+            .map(|k| space.nearest + k as f64 * step)
         {
-            let (mut horizon, mut echo) = (front.horizon_before(distance - space.gap()), wedge.blank());
-            for height in (0..heights).rev().map(|k| space.tallest() / ratio.powi(k as i32)) {
+            let (mut horizon, mut echo) =
+                (front.horizon_before(distance - space.gap()), wedge.blank());
+            for height in (0..heights)
+                .rev()
+                .map(|k| space.tallest() / ratio.powi(k as i32))
+            {
                 // Each facet is the one below plus a strip.
-                let facet = Surface { distance, height, brightness: 1.0, tilt: 0.0 };
+                let facet = Surface {
+                    distance,
+                    height,
+                    brightness: 1.0,
+                    tilt: 0.0,
+                };
                 wedge.transport.add_facet(&facet, horizon, &mut echo);
                 horizon = horizon.max(facet.horizon());
                 let column = without_ceiling(wedge.whiten(&echo));
                 // A facet that could only be seen if it were impossibly bright gets a zero column.
-                let brightness =
-                    Some(norm(&column).recip()).filter(|&b| b.is_finite() && b <= space.brightest()).unwrap_or(0.0);
+                let brightness = Some(norm(&column).recip())
+                    .filter(|&b| b.is_finite() && b <= space.brightest())
+                    .unwrap_or(0.0);
                 columns.extend(column.iter().map(|v| (v * brightness) as f32));
-                facets.push(Surface { brightness, ..facet });
+                facets.push(Surface {
+                    brightness,
+                    ..facet
+                });
             }
         }
         Self {
@@ -82,26 +101,43 @@ impl Dictionary {
             heights,
             step,
             columns,
-            target: without_ceiling(wedge.target.clone()).iter().map(|&v| v as f32).collect(),
+            target: without_ceiling(wedge.target.clone())
+                .iter()
+                .map(|&v| v as f32)
+                .collect(),
         }
     }
 
     /// Facets at one place, to within `gap`, exclude each other, and so do a facet and those that it hides.
     fn occlusion(&self, gap: f64) -> Result<Penalty<'static, f32>> {
-        let hiding =
-            Structure::chain(&self.facets.iter().map(|facet| (facet.distance, facet.horizon())).collect::<Vec<_>>())?;
-        let crowding = Structure::band(self.facets.len(), self.heights * (gap / self.step).ceil() as usize, 1.0)?;
+        let hiding = Structure::chain(
+            &self
+                .facets
+                .iter()
+                .map(|facet| (facet.distance, facet.horizon()))
+                .collect::<Vec<_>>(),
+        )?;
+        let crowding = Structure::band(
+            self.facets.len(),
+            self.heights * (gap / self.step).ceil() as usize,
+            1.0,
+        )?;
         Ok(Penalty::new([hiding, crowding].map(Term::new)))
     }
 
     /// The facets that the solver picks, nearest first.
     pub fn solve(&self, sparsity: Sparsity, gap: f64, solver: &Solver) -> Result<Vec<Surface>> {
-        let (a, nothing) =
-            (Matrix::from_columns(&self.columns, self.target.len(), self.facets.len())?, vec![0.0; self.facets.len()]);
+        let (a, nothing) = (
+            Matrix::from_columns(&self.columns, self.target.len(), self.facets.len())?,
+            vec![0.0; self.facets.len()],
+        );
         // With so few facets, exchanges from an empty wedge do as well as a continuation and cost far less.
         let problem = Problem::new(a, &self.target).nonneg(true).start(&nothing);
         let problem = match sparsity {
-            Sparsity::Count(cost) => problem.l0(cost).max_nonzeros(4).penalty(self.occlusion(gap)?),
+            Sparsity::Count(cost) => problem
+                .l0(cost)
+                .max_nonzeros(4)
+                .penalty(self.occlusion(gap)?),
             Sparsity::Norm { share, exclusive } => {
                 let mut slopes = nothing.clone();
                 a.adjoint(&self.target, &mut slopes);
@@ -113,8 +149,10 @@ impl Dictionary {
             }
         };
         let solution = solver.solve(&problem)?;
-        let picked =
-            |j: usize| Surface { brightness: self.facets[j].brightness * f64::from(solution.x[j]), ..self.facets[j] };
+        let picked = |j: usize| Surface {
+            brightness: self.facets[j].brightness * f64::from(solution.x[j]),
+            ..self.facets[j]
+        };
         Ok(solution.support().into_iter().map(picked).collect())
     }
 }

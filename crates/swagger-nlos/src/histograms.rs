@@ -34,10 +34,17 @@ pub struct Histograms {
 impl Histograms {
     pub fn new(capture: &Capture) -> Result<Self> {
         let (acquisition, mut totals) = (&capture.acquisition, vec![0.0; capture.bins]);
-        capture
-            .histograms()
-            .for_each(|histogram| totals.iter_mut().zip(histogram).for_each(|(total, count)| *total += count));
-        let mut lit: Vec<f64> = totals.iter().copied().filter(|&total| total > 0.0).collect();
+        capture.histograms().for_each(|histogram| {
+            totals
+                .iter_mut()
+                .zip(histogram)
+                .for_each(|(total, count)| *total += count)
+        });
+        let mut lit: Vec<f64> = totals
+            .iter()
+            .copied()
+            .filter(|&total| total > 0.0)
+            .collect();
         if lit.is_empty() {
             return Err(Error::Insufficient("the capture holds no photons".into()));
         }
@@ -49,15 +56,27 @@ impl Histograms {
             totals.iter().rposition(|&t| t > floor).unwrap_or(0) + 1,
         );
         let per_pulse = acquisition.pulse_range() / acquisition.bin_range();
-        let opens_on_an_echo =
-            totals[open..close].iter().take((8.0 * per_pulse) as usize + 1).any(|&total| total > 30.0 * floor);
+        let opens_on_an_echo = totals[open..close]
+            .iter()
+            .take((8.0 * per_pulse) as usize + 1)
+            .any(|&total| total > 30.0 * floor);
         // The gate's own edges are as soft as the pulse.
         let margin = (2.0 * per_pulse) as usize;
-        let open = if open == 0 || opens_on_an_echo { open.saturating_sub(8 * margin) } else { open + margin };
-        let close = if close == totals.len() { close } else { close.saturating_sub(4 * margin) };
+        let open = if open == 0 || opens_on_an_echo {
+            open.saturating_sub(8 * margin)
+        } else {
+            open + margin
+        };
+        let close = if close == totals.len() {
+            close
+        } else {
+            close.saturating_sub(4 * margin)
+        };
         let open = open.max((acquisition.range_offset / acquisition.bin_range()).ceil() as usize);
         let span = close.saturating_sub(open);
-        let factor = ((1.2 * per_pulse).round() as usize).max(span.div_ceil(MAX_BINS)).max(1);
+        let factor = ((1.2 * per_pulse).round() as usize)
+            .max(span.div_ceil(MAX_BINS))
+            .max(1);
         let (count, width) = (span / factor, factor as f64 * acquisition.bin_range());
         if count < MIN_BINS {
             let cause = format!(
@@ -65,10 +84,21 @@ impl Histograms {
             );
             return Err(Error::Insufficient(cause));
         }
-        let rebin =
-            |histogram: &[f64]| histogram[open..close].chunks_exact(factor).map(|run| run.iter().sum()).collect();
-        let bins = Bins { first: open as f64 * acquisition.bin_range() - acquisition.range_offset, width, count };
-        Ok(Self { bins, counts: capture.histograms().map(rebin).collect() })
+        let rebin = |histogram: &[f64]| {
+            histogram[open..close]
+                .chunks_exact(factor)
+                .map(|run| run.iter().sum())
+                .collect()
+        };
+        let bins = Bins {
+            first: open as f64 * acquisition.bin_range() - acquisition.range_offset,
+            width,
+            count,
+        };
+        Ok(Self {
+            bins,
+            counts: capture.histograms().map(rebin).collect(),
+        })
     }
 
     pub fn wedges(&self) -> usize {
@@ -77,12 +107,18 @@ impl Histograms {
 
     /// The echo of wedges `from..to` and its variance. It is no noisier than the echo of one.
     pub fn difference(&self, from: usize, to: usize) -> (Vec<f64>, Vec<f64>) {
-        self.counts[from].iter().zip(&self.counts[to]).map(|(before, after)| (after - before, after + before)).unzip()
+        self.counts[from]
+            .iter()
+            .zip(&self.counts[to])
+            .map(|(before, after)| (after - before, after + before))
+            .unzip()
     }
 }
 
 /// The mean over `reach` bins on either side.
 pub fn smoothed(values: &[f64], reach: usize) -> Vec<f64> {
     let window = |k: usize| &values[k.saturating_sub(reach)..values.len().min(k + reach + 1)];
-    (0..values.len()).map(|k| window(k).iter().sum::<f64>() / window(k).len() as f64).collect()
+    (0..values.len())
+        .map(|k| window(k).iter().sum::<f64>() / window(k).len() as f64)
+        .collect()
 }

@@ -30,24 +30,39 @@ pub fn pairing(a: &[Surface], b: &[Surface], width: f64) -> (f64, Vec<(usize, us
     };
     let (cost, mut pairs) = pairing(rest_a, rest_b, width);
     pairs.push((rest_a.len(), rest_b.len()));
-    let unpaired = [pairing(rest_a, b, width), pairing(a, rest_b, width)].map(|(cost, pairs)| (cost + END_COST, pairs));
-    unpaired.into_iter().fold((cost + mismatch(last_a, last_b, width), pairs), |best, other| {
-        if other.0 < best.0 { other } else { best }
-    })
+    let unpaired = [pairing(rest_a, b, width), pairing(a, rest_b, width)]
+        .map(|(cost, pairs)| (cost + END_COST, pairs));
+    unpaired.into_iter().fold(
+        (cost + mismatch(last_a, last_b, width), pairs),
+        |best, other| {
+            if other.0 < best.0 { other } else { best }
+        },
+    )
 }
 
 /// For each wedge, the candidate that makes the whole room cheapest, by Viterbi's recursion.
 pub fn choose(candidates: &[Vec<Refined>], width: f64) -> Vec<Refined> {
-    let own = |candidate: &Refined| candidate.cost + FACET_COST * candidate.content.surfaces.len() as f64;
-    let cheapest =
-        |costs: &mut dyn Iterator<Item = f64>| costs.zip(0..).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0));
-    let mut table: Vec<Vec<(f64, usize)>> = vec![candidates[0].iter().map(|candidate| (own(candidate), 0)).collect()];
+    let own =
+        |candidate: &Refined| candidate.cost + FACET_COST * candidate.content.surfaces.len() as f64;
+    let cheapest = |costs: &mut dyn Iterator<Item = f64>| {
+        costs
+            .zip(0..)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or((0.0, 0))
+    };
+    let mut table: Vec<Vec<(f64, usize)>> = vec![
+        candidates[0]
+            .iter()
+            .map(|candidate| (own(candidate), 0))
+            .collect(),
+    ];
     for pair in candidates.windows(2) {
         let extend = |next: &Refined| {
             let through = |(before, (cost, _)): (&Refined, &(f64, usize))| {
                 cost + pairing(&before.content.surfaces, &next.content.surfaces, width).0
             };
-            let (cost, from) = cheapest(&mut pair[0].iter().zip(&table[table.len() - 1]).map(through));
+            let (cost, from) =
+                cheapest(&mut pair[0].iter().zip(&table[table.len() - 1]).map(through));
             (cost + own(next), from)
         };
         table.push(pair[1].iter().map(extend).collect());
@@ -66,9 +81,16 @@ pub fn choose(candidates: &[Vec<Refined>], width: f64) -> Vec<Refined> {
 pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
     let (mut tracks, mut open): (Vec<Vec<Place>>, Vec<usize>) = (Vec::new(), Vec::new());
     for (k, content) in contents.iter().enumerate() {
-        let pairs = if k == 0 { Vec::new() } else { pairing(&contents[k - 1].surfaces, &content.surfaces, width).1 };
+        let pairs = if k == 0 {
+            Vec::new()
+        } else {
+            pairing(&contents[k - 1].surfaces, &content.surfaces, width).1
+        };
         let extend = |s: usize| {
-            let track = pairs.iter().find(|pair| pair.1 == s).map_or(tracks.len(), |pair| open[pair.0]);
+            let track = pairs
+                .iter()
+                .find(|pair| pair.1 == s)
+                .map_or(tracks.len(), |pair| open[pair.0]);
             tracks.resize(tracks.len().max(track + 1), Vec::new());
             tracks[track].push((k, s));
             track
@@ -83,22 +105,42 @@ pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
 /// A mostly hidden facet shows only as a shadow line, which any stray echo can fake, so it must lie on one of `walls`
 /// that is seen from its foot elsewhere, meets the ceiling, or spans much of the arc. And since spots have a size, a
 /// bright surface spills faintly into the wedges beyond its end.
-pub fn drop_unsupported(contents: &mut [Content], walls: &[Vec<Place>], ceiling: Option<f64>, width: f64) {
-    let is_mostly_hidden =
-        |&(k, s): &Place| s > 0 && contents[k].surfaces[s - 1].horizon() > 0.5 * contents[k].surfaces[s].horizon();
-    let meets_ceiling = |&(k, s): &Place| ceiling.is_some_and(|height| contents[k].surfaces[s].height > 0.95 * height);
+pub fn drop_unsupported(
+    contents: &mut [Content],
+    walls: &[Vec<Place>],
+    ceiling: Option<f64>,
+    width: f64,
+) {
+    let is_mostly_hidden = |&(k, s): &Place| {
+        s > 0 && contents[k].surfaces[s - 1].horizon() > 0.5 * contents[k].surfaces[s].horizon()
+    };
+    let meets_ceiling = |&(k, s): &Place| {
+        ceiling.is_some_and(|height| contents[k].surfaces[s].height > 0.95 * height)
+    };
     let is_adrift = |wall: &&Vec<Place>| {
         3 * wall.len() < contents.len()
             && !wall.iter().all(meets_ceiling)
             && wall.iter().filter(|place| !is_mostly_hidden(place)).count() < 3
     };
-    let mut dropped: Vec<Place> = walls.iter().filter(is_adrift).flatten().copied().filter(is_mostly_hidden).collect();
+    let mut dropped: Vec<Place> = walls
+        .iter()
+        .filter(is_adrift)
+        .flatten()
+        .copied()
+        .filter(is_mostly_hidden)
+        .collect();
     for mut track in tracks(&contents.iter().collect::<Vec<_>>(), width) {
         for _ in 0..2 {
             track.reverse();
             let brightness = |&(k, s): &Place| contents[k].surfaces[s].brightness;
             let is_faint = |at: &usize| {
-                brightness(&track[*at]) < SPILL * track[*at..].iter().take(4).map(brightness).fold(0.0, f64::max)
+                brightness(&track[*at])
+                    < SPILL
+                        * track[*at..]
+                            .iter()
+                            .take(4)
+                            .map(brightness)
+                            .fold(0.0, f64::max)
             };
             dropped.extend((0..track.len()).take_while(is_faint).map(|at| track[at]));
         }

@@ -44,7 +44,8 @@ impl Space {
 
     /// No diffuse surface is this much brighter than the typical one.
     pub fn brightest(&self) -> f64 {
-        self.brightness.map_or(f64::INFINITY, |typical| BRIGHTEST * typical)
+        self.brightness
+            .map_or(f64::INFINITY, |typical| BRIGHTEST * typical)
     }
 
     /// Clamps the surfaces to what is possible, and returns whether each then stands clear of the one before.
@@ -55,7 +56,8 @@ impl Space {
             surface.height = surface.height.clamp(self.shortest(), self.tallest());
         }
         let clear = |pair: &[Surface]| {
-            pair[1].distance > pair[0].distance + 0.5 * self.gap() && pair[1].horizon() > 1.02 * pair[0].horizon()
+            pair[1].distance > pair[0].distance + 0.5 * self.gap()
+                && pair[1].horizon() > 1.02 * pair[0].horizon()
         };
         content.surfaces.windows(2).all(clear)
     }
@@ -80,12 +82,18 @@ pub fn vague(space: &Space) -> Beliefs {
     [
         (0.0, 0.0),
         (space.tallest().ln(), TALLNESS),
-        space.brightness.map_or((0.0, 0.0), |typical| (typical.ln(), EVENNESS)),
+        space
+            .brightness
+            .map_or((0.0, 0.0), |typical| (typical.ln(), EVENNESS)),
     ]
 }
 
 fn logarithms(surface: &Surface) -> [f64; 3] {
-    [surface.distance.ln(), surface.height.ln(), surface.brightness.ln()]
+    [
+        surface.distance.ln(),
+        surface.height.ln(),
+        surface.brightness.ln(),
+    ]
 }
 
 /// Parameters are the three logarithms of each surface, then the ceiling's brightness in units of `unit`.
@@ -100,7 +108,12 @@ fn moved(content: &Content, step: &[f64], unit: f64) -> Content {
         }
     };
     Content {
-        surfaces: content.surfaces.iter().zip(step.chunks(3)).map(shift).collect(),
+        surfaces: content
+            .surfaces
+            .iter()
+            .zip(step.chunks(3))
+            .map(shift)
+            .collect(),
         ceiling: content.ceiling + unit * step[step.len() - 1],
     }
 }
@@ -111,7 +124,12 @@ fn robust_cost(residual: &[f64]) -> f64 {
     0.5 * (DEGREES + 1.0)
         * residual
             .chunks(8)
-            .map(|run| run.iter().map(|r| 1.0 + (r * r / DEGREES).min(1e30)).product::<f64>().ln())
+            .map(|run| {
+                run.iter()
+                    .map(|r| 1.0 + (r * r / DEGREES).min(1e30))
+                    .product::<f64>()
+                    .ln()
+            })
             .sum::<f64>()
 }
 
@@ -133,20 +151,32 @@ pub fn refine(
             .zip(beliefs.iter().flatten())
             .map(|(value, (mean, weight))| weight * (mean - value));
         let doubts: Vec<f64> = doubts.collect();
-        (robust_cost(&residual) + 0.5 * dot(&doubts, &doubts), residual, doubts)
+        (
+            robust_cost(&residual) + 0.5 * dot(&doubts, &doubts),
+            residual,
+            doubts,
+        )
     };
     if !space.confine(&mut content) {
         return None;
     }
-    let unit = space.brightness.or(content.surfaces.first().map(|surface| surface.brightness)).unwrap_or(1.0);
+    let unit = space
+        .brightness
+        .or(content.surfaces.first().map(|surface| surface.brightness))
+        .unwrap_or(1.0);
     let ((mut cost, mut residual, mut doubts), mut damping) = (evaluate(&content), 1e-3);
     let mut hessian = Vec::new();
     for _ in 0..steps {
         const PROBE: f64 = 1e-3;
 
-        let roots: Vec<f64> = residual.iter().map(|r| ((DEGREES + 1.0) / (DEGREES + r * r)).sqrt()).collect();
+        let roots: Vec<f64> = residual
+            .iter()
+            .map(|r| ((DEGREES + 1.0) / (DEGREES + r * r)).sqrt())
+            .collect();
         let column = |k: usize| -> Vec<f64> {
-            let probe: Vec<f64> = (0..count).map(|row| if row == k { PROBE } else { 0.0 }).collect();
+            let probe: Vec<f64> = (0..count)
+                .map(|row| if row == k { PROBE } else { 0.0 })
+                .collect();
             let after = wedge.residual_of(&moved(&content, &probe, unit), space.ceiling);
             residual
                 .iter()
@@ -156,9 +186,18 @@ pub fn refine(
                 .collect()
         };
         let columns: Vec<Vec<f64>> = (0..count).map(column).collect();
-        let weighted: Vec<f64> = residual.iter().zip(&roots).map(|(r, root)| r * root).collect();
-        let mut force: Vec<f64> = columns.iter().map(|column| dot(column, &weighted)).collect();
-        hessian = (0..count * count).map(|k| dot(&columns[k % count], &columns[k / count])).collect();
+        let weighted: Vec<f64> = residual
+            .iter()
+            .zip(&roots)
+            .map(|(r, root)| r * root)
+            .collect();
+        let mut force: Vec<f64> = columns
+            .iter()
+            .map(|column| dot(column, &weighted))
+            .collect();
+        hessian = (0..count * count)
+            .map(|k| dot(&columns[k % count], &columns[k / count]))
+            .collect();
         for (k, ((_, weight), doubt)) in beliefs.iter().flatten().zip(&doubts).enumerate() {
             hessian[k * (count + 1)] += weight * weight + 1e-2;
             force[k] += weight * doubt;
@@ -173,12 +212,23 @@ pub fn refine(
         let before = cost;
         for _ in 0..5 {
             let (mut damped, mut step) = (hessian.clone(), force.clone());
-            (0..count).for_each(|k| damped[k * (count + 1)] *= if pinned.contains(&k) { 1e12 } else { 1.0 + damping });
+            (0..count).for_each(|k| {
+                damped[k * (count + 1)] *= if pinned.contains(&k) {
+                    1e12
+                } else {
+                    1.0 + damping
+                }
+            });
             Cholesky::new(damped, count)?.solve(&mut step);
             let mut trial = moved(&content, &step, unit);
-            match space.confine(&mut trial).then(|| evaluate(&trial)).filter(|result| result.0 < cost) {
+            match space
+                .confine(&mut trial)
+                .then(|| evaluate(&trial))
+                .filter(|result| result.0 < cost)
+            {
                 Some(result) => {
-                    ((cost, residual, doubts), content, damping) = (result, trial, (0.2 * damping).max(1e-6));
+                    ((cost, residual, doubts), content, damping) =
+                        (result, trial, (0.2 * damping).max(1e-6));
                     break;
                 }
                 None => damping *= 8.0,
@@ -194,6 +244,12 @@ pub fn refine(
         factor.as_ref().inspect(|factor| factor.solve(&mut column));
         column[k]
     };
-    let variances = (0..count / 3).map(|s| std::array::from_fn(|k| variance(3 * s + k))).collect();
-    cost.is_finite().then_some(Refined { content, cost, variances })
+    let variances = (0..count / 3)
+        .map(|s| std::array::from_fn(|k| variance(3 * s + k)))
+        .collect();
+    cost.is_finite().then_some(Refined {
+        content,
+        cost,
+        variances,
+    })
 }

@@ -60,8 +60,11 @@ impl WedgeFit {
     /// The `(x, y)` of the two ends of a facet of this wedge.
     pub fn ends(&self, facet: &Facet) -> [(f64, f64); 2] {
         [0.5, -0.5].map(|side| {
-            let distance =
-                crate::distance_along(facet.distance, facet.slant.to_radians().tan(), (side * self.width).to_radians());
+            let distance = crate::distance_along(
+                facet.distance,
+                facet.slant.to_radians().tan(),
+                (side * self.width).to_radians(),
+            );
             let (sin, cos) = (self.angle + side * self.width).to_radians().sin_cos();
             (distance * cos, distance * sin)
         })
@@ -95,7 +98,10 @@ impl<'a> Reconstructor<'a> {
 
     /// Gives the height of the ceiling, or says that there is none.
     pub fn ceiling(self, height: Option<f64>) -> Self {
-        Self { ceiling: Some(height), ..self }
+        Self {
+            ceiling: Some(height),
+            ..self
+        }
     }
 
     /// Seeds the solver's search; 0 by default.
@@ -114,17 +120,30 @@ impl<'a> Reconstructor<'a> {
         let mut survey = Survey::new(capture, self.ceiling, self.seed, session.watch())?;
         let contents = survey.run(self.ceiling.is_none())?;
         let brightness = median_brightness(contents.iter()).unwrap_or(1.0);
-        let wedges =
-            survey.wedges.iter().zip(&contents).map(|(wedge, content)| {
-                describe(wedge, content, wedge.echo(content, survey.space.ceiling), brightness)
-            });
+        let wedges = survey.wedges.iter().zip(&contents).map(|(wedge, content)| {
+            describe(
+                wedge,
+                content,
+                wedge.echo(content, survey.space.ceiling),
+                brightness,
+            )
+        });
         let (mut wedges, bins): (Vec<WedgeFit>, _) = (wedges.collect(), survey.histograms.bins);
-        wedges.iter_mut().zip(&survey.faults).for_each(|(wedge, fault)| wedge.fault = *fault);
+        wedges
+            .iter_mut()
+            .zip(&survey.faults)
+            .for_each(|(wedge, fault)| wedge.fault = *fault);
         let (ranges, status) = (
             (0..bins.count).map(|bin| bins.centre(bin)).collect(),
             session.watch().stopped().unwrap_or(Status::Converged),
         );
-        Ok(Room { wedges, ceiling: survey.space.ceiling, ranges, brightness, status })
+        Ok(Room {
+            wedges,
+            ceiling: survey.space.ceiling,
+            ranges,
+            brightness,
+            status,
+        })
     }
 
     /// The paper's problem for wedge `index` (from 0) alone, on the grid: non-negative least squares with an ℓ₁
@@ -149,20 +168,29 @@ impl<'a> Reconstructor<'a> {
             &format!("an index below {}", survey.wedges.len()),
         )?;
         let (content, echo) = survey.fit_alone(index, room.brightness, l1, exclusive)?;
-        Ok(describe(&survey.wedges[index], &content, echo, room.brightness))
+        Ok(describe(
+            &survey.wedges[index],
+            &content,
+            echo,
+            room.brightness,
+        ))
     }
 }
 
 fn describe(wedge: &Wedge, content: &Content, echo: Vec<f64>, unit: f64) -> WedgeFit {
     let residual = wedge.residual(&echo);
-    let errors: Vec<f64> =
-        residual.iter().zip(&wedge.precision).map(|(residual, precision)| residual / precision).collect();
+    let errors: Vec<f64> = residual
+        .iter()
+        .zip(&wedge.precision)
+        .map(|(residual, precision)| residual / precision)
+        .collect();
     let facet = |surface: &Surface| Facet {
         distance: surface.distance,
         height: surface.height,
         reflectivity: surface.brightness / unit,
         slant: surface.tilt.atan().to_degrees(),
-        hidden_below: (content.horizon_before(surface.distance) * surface.distance).min(surface.height),
+        hidden_below: (content.horizon_before(surface.distance) * surface.distance)
+            .min(surface.height),
     };
     WedgeFit {
         angle: wedge.transport.angle.to_degrees(),
@@ -170,8 +198,17 @@ fn describe(wedge: &Wedge, content: &Content, echo: Vec<f64>, unit: f64) -> Wedg
         facets: content.surfaces.iter().map(facet).collect(),
         data: wedge.data.clone(),
         variance: wedge.variance.clone(),
-        fit: wedge.data.iter().zip(&errors).map(|(data, error)| data - error).collect(),
-        chi_squared: errors.iter().zip(&wedge.variance).map(|(error, variance)| error * error / variance).sum::<f64>()
+        fit: wedge
+            .data
+            .iter()
+            .zip(&errors)
+            .map(|(data, error)| data - error)
+            .collect(),
+        chi_squared: errors
+            .iter()
+            .zip(&wedge.variance)
+            .map(|(error, variance)| error * error / variance)
+            .sum::<f64>()
             / errors.len() as f64,
         drift: wedge.drift(&residual),
         fault: None,

@@ -30,20 +30,33 @@ pub struct Wall {
 impl Wall {
     /// A wall of reflectivity 1.
     pub fn new(from: (f64, f64), to: (f64, f64), height: f64) -> Self {
-        Self { from, to, height, reflectivity: 1.0 }
+        Self {
+            from,
+            to,
+            height,
+            reflectivity: 1.0,
+        }
     }
 
     /// Sets the reflectivity.
     pub fn reflectivity(self, reflectivity: f64) -> Self {
-        Self { reflectivity, ..self }
+        Self {
+            reflectivity,
+            ..self
+        }
     }
 
     /// The horizontal distance at which the direction `angle`, in degrees, meets it.
     pub fn distance(&self, angle: f64) -> Option<f64> {
-        let ((sin, cos), run) = (angle.to_radians().sin_cos(), (self.to.0 - self.from.0, self.to.1 - self.from.1));
+        let ((sin, cos), run) = (
+            angle.to_radians().sin_cos(),
+            (self.to.0 - self.from.0, self.to.1 - self.from.1),
+        );
         let cross = cos * run.1 - sin * run.0;
-        let (distance, along) =
-            ((self.from.0 * run.1 - self.from.1 * run.0) / cross, (self.from.0 * sin - self.from.1 * cos) / cross);
+        let (distance, along) = (
+            (self.from.0 * run.1 - self.from.1 * run.0) / cross,
+            (self.from.0 * sin - self.from.1 * cos) / cross,
+        );
         (distance > 0.0 && distance.is_finite() && (0.0..=1.0).contains(&along)).then_some(distance)
     }
 }
@@ -61,12 +74,18 @@ pub struct Scene {
 impl Scene {
     /// Walls under the open sky.
     pub fn new(walls: impl IntoIterator<Item = Wall>) -> Self {
-        Self { walls: walls.into_iter().collect(), ceiling: None }
+        Self {
+            walls: walls.into_iter().collect(),
+            ceiling: None,
+        }
     }
 
     /// Adds a ceiling.
     pub fn ceiling(self, height: f64) -> Self {
-        Self { ceiling: Some(height), ..self }
+        Self {
+            ceiling: Some(height),
+            ..self
+        }
     }
 
     /// A room with one corner cut off, a cabinet and a low box.
@@ -76,15 +95,29 @@ impl Scene {
             Wall::new((-0.85, 0.85), (-0.25, 1.15), 0.8).reflectivity(1.3),
             Wall::new((0.55, 0.85), (0.85, 0.5), 0.45).reflectivity(1.5),
         ];
-        Self::new(corners.windows(2).map(|pair| Wall::new(pair[0], pair[1], 3.2)).chain(objects)).ceiling(3.2)
+        Self::new(
+            corners
+                .windows(2)
+                .map(|pair| Wall::new(pair[0], pair[1], 3.2))
+                .chain(objects),
+        )
+        .ceiling(3.2)
     }
 
     fn check(&self) -> Result<()> {
-        self.ceiling.map(|height| check::positive("the ceiling", height)).transpose()?;
+        self.ceiling
+            .map(|height| check::positive("the ceiling", height))
+            .transpose()?;
         self.walls.iter().enumerate().try_for_each(|(k, wall)| {
-            check::finite(&format!("the corners of walls[{k}]"), &[wall.from.0, wall.from.1, wall.to.0, wall.to.1])?;
+            check::finite(
+                &format!("the corners of walls[{k}]"),
+                &[wall.from.0, wall.from.1, wall.to.0, wall.to.1],
+            )?;
             check::positive(&format!("the height of walls[{k}]"), wall.height)?;
-            check::nonnegative(&format!("the reflectivity of walls[{k}]"), wall.reflectivity)
+            check::nonnegative(
+                &format!("the reflectivity of walls[{k}]"),
+                wall.reflectivity,
+            )
         })
     }
 }
@@ -104,7 +137,15 @@ pub struct Simulator {
 impl Simulator {
     /// 45 wedges out to a range of 7 m, with a million photons from the hidden room and as many from elsewhere.
     pub fn new(acquisition: Acquisition) -> Self {
-        Self { acquisition, wedges: 45, max_range: 7.0, photons: 1e6, background: 1e6, drift: 0.002, seed: 0 }
+        Self {
+            acquisition,
+            wedges: 45,
+            max_range: 7.0,
+            photons: 1e6,
+            background: 1e6,
+            drift: 0.002,
+            seed: 0,
+        }
     }
 
     /// Sets the number of wedges, which is one less than the number of spots.
@@ -114,7 +155,10 @@ impl Simulator {
 
     /// Sets the range at which the histograms end.
     pub fn max_range(self, metres: f64) -> Self {
-        Self { max_range: metres, ..self }
+        Self {
+            max_range: metres,
+            ..self
+        }
     }
 
     /// Sets the photons expected from the whole hidden room, in the last histogram.
@@ -124,7 +168,10 @@ impl Simulator {
 
     /// Sets the photons expected in every histogram from ambient light and the visible side.
     pub fn background(self, photons: f64) -> Self {
-        Self { background: photons, ..self }
+        Self {
+            background: photons,
+            ..self
+        }
     }
 
     /// Sets the relative standard deviation of the laser power from spot to spot; 0.002 by default.
@@ -139,46 +186,74 @@ impl Simulator {
 
     /// The expected echo of one wedge, per unit of brightness.
     pub(crate) fn echo(&self, scene: &Scene, wedge: usize, bins: usize) -> Vec<f64> {
-        let (acquisition, mut rng, mut sharp) =
-            (&self.acquisition, ChaCha8Rng::seed_from_u64(wedge as u64), vec![0.0; bins]);
-        let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges)).abs() * FRAC_PI_2
+        let (acquisition, mut rng, mut sharp) = (
+            &self.acquisition,
+            ChaCha8Rng::seed_from_u64(wedge as u64),
+            vec![0.0; bins],
+        );
+        let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges))
+            .abs()
+            * FRAC_PI_2
             / (RAYS.0 * RAYS.1) as f64;
         for across in 0..RAYS.0 {
-            let angle = acquisition.angle(wedge as f64 + (across as f64 + 0.5) / RAYS.0 as f64, self.wedges);
-            let mut crossed: Vec<(f64, &Wall)> =
-                scene.walls.iter().filter_map(|wall| Some((wall.distance(angle.to_degrees())?, wall))).collect();
+            let angle = acquisition.angle(
+                wedge as f64 + (across as f64 + 0.5) / RAYS.0 as f64,
+                self.wedges,
+            );
+            let mut crossed: Vec<(f64, &Wall)> = scene
+                .walls
+                .iter()
+                .filter_map(|wall| Some((wall.distance(angle.to_degrees())?, wall)))
+                .collect();
             crossed.sort_by(|a, b| a.0.total_cmp(&b.0));
             for up in 0..RAYS.1 {
-                let (sin, cos) = (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / RAYS.1 as f64).sin_cos();
+                let (sin, cos) =
+                    (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / RAYS.1 as f64).sin_cos();
                 let on_wall = crossed.iter().find(|(distance, wall)| {
                     distance * sin / cos <= wall.height.min(scene.ceiling.unwrap_or(f64::MAX))
                 });
                 let (length, normal, reflectivity) = match (on_wall, scene.ceiling) {
-                    (Some((distance, wall)), _) => {
-                        (distance / cos, [wall.to.1 - wall.from.1, wall.from.0 - wall.to.0, 0.0], wall.reflectivity)
-                    }
+                    (Some((distance, wall)), _) => (
+                        distance / cos,
+                        [wall.to.1 - wall.from.1, wall.from.0 - wall.to.0, 0.0],
+                        wall.reflectivity,
+                    ),
                     (None, Some(height)) => (height / sin, [0.0, 0.0, 1.0], 1.0),
                     (None, None) => continue,
                 };
                 let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
                 let hit = [cos * angle.cos(), cos * angle.sin(), sin].map(|part| length * part);
-                let back = [hit[0] - acquisition.detector.0, hit[1] - acquisition.detector.1, hit[2]];
+                let back = [
+                    hit[0] - acquisition.detector.0,
+                    hit[1] - acquisition.detector.1,
+                    hit[2],
+                ];
                 let way_back = dot(back, back).sqrt();
-                let leaving =
-                    (dot(normal, back) * dot(normal, hit).signum() / (dot(normal, normal).sqrt() * way_back)).max(0.0);
+                let leaving = (dot(normal, back) * dot(normal, hit).signum()
+                    / (dot(normal, normal).sqrt() * way_back))
+                    .max(0.0);
                 // The ray's solid angle takes the place of the element's area, one cosine and one squared distance.
                 let light = reflectivity * cell * cos * sin * leaving * hit[2] / way_back.powi(3);
-                let bin = (0.5 * (length + way_back) + acquisition.range_offset) / acquisition.bin_range();
-                sharp.get_mut(bin as usize).into_iter().filter(|_| bin >= 0.0).for_each(|total| *total += light);
+                let bin = (0.5 * (length + way_back) + acquisition.range_offset)
+                    / acquisition.bin_range();
+                sharp
+                    .get_mut(bin as usize)
+                    .into_iter()
+                    .filter(|_| bin >= 0.0)
+                    .for_each(|total| *total += light);
             }
         }
         let sigma = acquisition.pulse_range() / acquisition.bin_range();
         let reach = (4.0 * sigma) as usize;
-        let pulse: Vec<f64> = (0..=reach).map(|k| (-0.5 * (k as f64 / sigma).powi(2)).exp()).collect();
+        let pulse: Vec<f64> = (0..=reach)
+            .map(|k| (-0.5 * (k as f64 / sigma).powi(2)).exp())
+            .collect();
         let area = 2.0 * pulse.iter().sum::<f64>() - 1.0;
         (0..bins)
             .map(|k| {
-                (k.saturating_sub(reach)..bins.min(k + reach + 1)).map(|j| sharp[j] * pulse[j.abs_diff(k)]).sum::<f64>()
+                (k.saturating_sub(reach)..bins.min(k + reach + 1))
+                    .map(|j| sharp[j] * pulse[j.abs_diff(k)])
+                    .sum::<f64>()
                     / area
             })
             .collect()
@@ -196,25 +271,38 @@ impl Simulator {
             ("the background", self.background, 1e15),
             ("the drift", self.drift, 1.0),
         ] {
-            check::that((0.0..=most).contains(&value), place, value, &format!("between 0 and {most:e}"))?;
+            check::that(
+                (0.0..=most).contains(&value),
+                place,
+                value,
+                &format!("between 0 and {most:e}"),
+            )?;
         }
         let bins = (self.max_range / self.acquisition.bin_range()).ceil() as usize;
         check::limit("the number of bins", bins, 1 << 16)?;
-        let echoes: Vec<Vec<f64>> =
-            (0..self.wedges).into_par_iter().map(|wedge| self.echo(scene, wedge, bins)).collect();
+        let echoes: Vec<Vec<f64>> = (0..self.wedges)
+            .into_par_iter()
+            .map(|wedge| self.echo(scene, wedge, bins))
+            .collect();
         let gain = self.photons / echoes.iter().flatten().sum::<f64>().max(1e-100);
         // Half the background is flat, and half is the visible side's smooth echo.
-        let hump = |k: usize| (k as f64 / bins as f64 * 4.0).powi(2) * (-(k as f64 / bins as f64 * 8.0)).exp();
+        let hump = |k: usize| {
+            (k as f64 / bins as f64 * 4.0).powi(2) * (-(k as f64 / bins as f64 * 8.0)).exp()
+        };
         let area = (0..bins).map(hump).sum::<f64>().max(1e-100);
-        let mut expected: Vec<f64> =
-            (0..bins).map(|k| 0.5 * self.background * ((bins as f64).recip() + hump(k) / area)).collect();
+        let mut expected: Vec<f64> = (0..bins)
+            .map(|k| 0.5 * self.background * ((bins as f64).recip() + hump(k) / area))
+            .collect();
         let (mut rng, mut counts) = (ChaCha8Rng::seed_from_u64(self.seed), Vec::new());
         for echo in [&vec![0.0; bins]].into_iter().chain(&echoes) {
             let power = (self.drift * Distribution::<f64>::sample(&StandardNormal, &mut rng)).exp();
-            expected.iter_mut().zip(echo).for_each(|(mean, echo)| *mean += gain * echo);
-            counts.extend(
-                expected.iter().map(|mean| Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))),
-            );
+            expected
+                .iter_mut()
+                .zip(echo)
+                .for_each(|(mean, echo)| *mean += gain * echo);
+            counts.extend(expected.iter().map(|mean| {
+                Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))
+            }));
         }
         Capture::new(self.acquisition, self.wedges + 1, counts)
     }

@@ -46,11 +46,21 @@ const PASSES: usize = 4 + ROUNDS;
 
 impl<'a> Survey<'a> {
     /// `ceiling` is the user's word on the ceiling, if there is one.
-    pub fn new(capture: &'a Capture, ceiling: Option<Option<f64>>, seed: u64, watch: Watch<'a>) -> Result<Self> {
+    pub fn new(
+        capture: &'a Capture,
+        ceiling: Option<Option<f64>>,
+        seed: u64,
+        watch: Watch<'a>,
+    ) -> Result<Self> {
         ceiling
             .flatten()
             .map(|height| {
-                check::that((0.01..1e4).contains(&height), "the ceiling", height, "between 0.01 and 10000 metres")
+                check::that(
+                    (0.01..1e4).contains(&height),
+                    "the ceiling",
+                    height,
+                    "between 0.01 and 10000 metres",
+                )
             })
             .transpose()?;
         let histograms = Histograms::new(capture)?;
@@ -83,15 +93,34 @@ impl<'a> Survey<'a> {
 
     /// Maps over the wedges in parallel.
     fn pass<R: Send>(&self, work: impl Fn(usize, &Wedge) -> R + Sync) -> Vec<R> {
-        let counted = |(k, wedge)| (work(k, wedge), self.watch.count(&self.done, PASSES * self.wedges.len())).0;
+        let counted = |(k, wedge)| {
+            (
+                work(k, wedge),
+                self.watch.count(&self.done, PASSES * self.wedges.len()),
+            )
+                .0
+        };
         self.wedges.par_iter().enumerate().map(counted).collect()
     }
 
-    fn pick(&self, dictionary: &Dictionary, sparsity: Sparsity, effort: f64) -> Result<Vec<Surface>> {
-        let relay =
-            |_: &Progress| if self.watch.poll().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-        let solver =
-            Solver::new().effort(effort).seed(self.seed).tolerance(1e-5).control(Control::new().observer(&relay));
+    fn pick(
+        &self,
+        dictionary: &Dictionary,
+        sparsity: Sparsity,
+        effort: f64,
+    ) -> Result<Vec<Surface>> {
+        let relay = |_: &Progress| {
+            if self.watch.poll().is_some() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        let solver = Solver::new()
+            .effort(effort)
+            .seed(self.seed)
+            .tolerance(1e-5)
+            .control(Control::new().observer(&relay));
         dictionary.solve(sparsity, self.space.gap(), &solver)
     }
 
@@ -108,9 +137,21 @@ impl<'a> Survey<'a> {
     }
 
     /// The paper's problem for one wedge on a fine grid, and the echo of its answer.
-    pub fn fit_alone(&self, index: usize, brightness: f64, share: f64, exclusive: bool) -> Result<(Content, Vec<f64>)> {
-        let (wedge, space, mut content) =
-            (&self.wedges[index], Space { brightness: Some(brightness), ..self.space }, Content::default());
+    pub fn fit_alone(
+        &self,
+        index: usize,
+        brightness: f64,
+        share: f64,
+        exclusive: bool,
+    ) -> Result<(Content, Vec<f64>)> {
+        let (wedge, space, mut content) = (
+            &self.wedges[index],
+            Space {
+                brightness: Some(brightness),
+                ..self.space
+            },
+            Content::default(),
+        );
         // The second pass cuts from each facet what the first pass's facets hide.
         for _ in 0..1 + usize::from(exclusive) {
             content.surfaces = self.pick(
@@ -119,25 +160,40 @@ impl<'a> Survey<'a> {
                 0.5,
             )?;
         }
-        let horizon = |distance: f64| if exclusive { content.horizon_before(distance) } else { 0.0 };
+        let horizon = |distance: f64| {
+            if exclusive {
+                content.horizon_before(distance)
+            } else {
+                0.0
+            }
+        };
         let (mut echo, mut ceiling) = (wedge.blank(), wedge.blank());
-        content
-            .surfaces
-            .iter()
-            .for_each(|surface| wedge.transport.add_facet(surface, horizon(surface.distance), &mut echo));
-        space
-            .ceiling
-            .into_iter()
-            .for_each(|height| wedge.transport.add_ceiling(height, 1.0, horizon(f64::INFINITY), &mut ceiling));
+        content.surfaces.iter().for_each(|surface| {
+            wedge
+                .transport
+                .add_facet(surface, horizon(surface.distance), &mut echo)
+        });
+        space.ceiling.into_iter().for_each(|height| {
+            wedge
+                .transport
+                .add_ceiling(height, 1.0, horizon(f64::INFINITY), &mut ceiling)
+        });
         let column = wedge.whiten(&ceiling);
-        let ceiling_brightness = dot(&column, &wedge.residual(&echo)) / dot(&column, &column).max(f64::MIN_POSITIVE);
+        let ceiling_brightness =
+            dot(&column, &wedge.residual(&echo)) / dot(&column, &column).max(f64::MIN_POSITIVE);
         add_scaled(&mut echo, ceiling_brightness, &ceiling);
         Ok((content, echo))
     }
 
     fn refine(&self, wedge: &Wedge, content: Content) -> Option<Refined> {
         let beliefs = vec![vague(&self.space); content.surfaces.len()];
-        refine(wedge, &self.space, content, &beliefs, if self.watch.stopped().is_some() { 1 } else { 8 })
+        refine(
+            wedge,
+            &self.space,
+            content,
+            &beliefs,
+            if self.watch.stopped().is_some() { 1 } else { 8 },
+        )
     }
 
     /// Refines each proposal, and each with one surface left out. The empty wedge is always a candidate.
@@ -154,20 +210,32 @@ impl<'a> Survey<'a> {
                     .map(|(_, surface)| *surface)
                     .collect();
                 let same = |a: &Surface, b: &Surface| {
-                    (a.distance - b.distance).abs() < self.space.resolution && (a.height / b.height).ln().abs() < 0.2
+                    (a.distance - b.distance).abs() < self.space.resolution
+                        && (a.height / b.height).ln().abs() < 0.2
                 };
                 let known = |other: &Content| {
                     other.surfaces.len() == content.surfaces.len()
-                        && other.surfaces.iter().zip(&content.surfaces).all(|(a, b)| same(a, b))
+                        && other
+                            .surfaces
+                            .iter()
+                            .zip(&content.surfaces)
+                            .all(|(a, b)| same(a, b))
                 };
                 if !distinct.iter().any(known) {
                     distinct.push(content);
                 }
             }
         }
-        let mut found: Vec<Refined> = distinct.into_iter().filter_map(|content| self.refine(wedge, content)).collect();
+        let mut found: Vec<Refined> = distinct
+            .into_iter()
+            .filter_map(|content| self.refine(wedge, content))
+            .collect();
         if found.is_empty() {
-            found.push(Refined { content: Content::default(), cost: 0.0, variances: Vec::new() });
+            found.push(Refined {
+                content: Content::default(),
+                cost: 0.0,
+                variances: Vec::new(),
+            });
         }
         found
     }
@@ -176,25 +244,46 @@ impl<'a> Survey<'a> {
         let (count, nothing) = (self.wedges.len(), Content::default());
         // Pooling neighbours adds no noise, so it shows surfaces that are too faint in one wedge.
         let pooled = |k: usize| {
-            let transport = Transport::new(&self.capture.acquisition, self.histograms.bins, k, count);
-            Wedge::new(transport, &self.histograms, k.saturating_sub(1), count.min(k + 2), USUAL_DRIFT)
+            let transport =
+                Transport::new(&self.capture.acquisition, self.histograms.bins, k, count);
+            Wedge::new(
+                transport,
+                &self.histograms,
+                k.saturating_sub(1),
+                count.min(k + 2),
+                USUAL_DRIFT,
+            )
         };
-        let first = self.pass(|k, _| self.propose(&pooled(k), &nothing)).into_iter().collect::<Result<Vec<_>>>()?;
+        let first = self
+            .pass(|k, _| self.propose(&pooled(k), &nothing))
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?;
         let nearest_tall = |content: &Content| Content {
-            surfaces: content.surfaces.iter().filter(|s| s.horizon() > 0.4).take(1).copied().collect(),
+            surfaces: content
+                .surfaces
+                .iter()
+                .filter(|s| s.horizon() > 0.4)
+                .take(1)
+                .copied()
+                .collect(),
             ceiling: 0.0,
         };
-        self.space.brightness = median_brightness(first.iter().map(nearest_tall).collect::<Vec<_>>().iter())
-            .or(median_brightness(first.iter()));
-        let mut chosen =
-            link::choose(&self.pass(|k, wedge| self.candidates(wedge, vec![first[k].clone()])), self.width());
+        self.space.brightness =
+            median_brightness(first.iter().map(nearest_tall).collect::<Vec<_>>().iter())
+                .or(median_brightness(first.iter()));
+        let mut chosen = link::choose(
+            &self.pass(|k, wedge| self.candidates(wedge, vec![first[k].clone()])),
+            self.width(),
+        );
         self.allow_for_drift(&chosen);
         self.find_faults(&chosen);
         if find_ceiling {
             self.adjust_ceiling(&chosen);
         }
-        let second =
-            self.pass(|k, wedge| self.propose(wedge, &chosen[k].content)).into_iter().collect::<Result<Vec<_>>>()?;
+        let second = self
+            .pass(|k, wedge| self.propose(wedge, &chosen[k].content))
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?;
         for round in 0..ROUNDS {
             if self.watch.stopped().is_some() && round > 0 {
                 break;
@@ -228,9 +317,19 @@ impl<'a> Survey<'a> {
     /// Widens the prior on the drift if this laser is plainly less steady than usual.
     fn allow_for_drift(&mut self, chosen: &[Refined]) {
         let drift = |(wedge, chosen): (&Wedge, &Refined)| {
-            wedge.drift(&wedge.residual_of(&chosen.content, self.space.ceiling)).abs()
+            wedge
+                .drift(&wedge.residual_of(&chosen.content, self.space.ceiling))
+                .abs()
         };
-        let typical = quantile(&mut self.wedges.iter().zip(chosen).map(drift).collect::<Vec<_>>(), 0.5);
+        let typical = quantile(
+            &mut self
+                .wedges
+                .iter()
+                .zip(chosen)
+                .map(drift)
+                .collect::<Vec<_>>(),
+            0.5,
+        );
         if typical > 1.5 * USUAL_DRIFT {
             self.wedges = wedges(self.capture, &self.histograms, 1.5 * typical);
         }
@@ -238,13 +337,21 @@ impl<'a> Survey<'a> {
 
     /// Marks the wedges whose data cannot be trusted, and makes them lean on their neighbours.
     fn find_faults(&mut self, chosen: &[Refined]) {
-        let residual = |(wedge, chosen): (&Wedge, &Refined)| wedge.residual_of(&chosen.content, self.space.ceiling);
+        let residual = |(wedge, chosen): (&Wedge, &Refined)| {
+            wedge.residual_of(&chosen.content, self.space.ceiling)
+        };
         let residuals: Vec<Vec<f64>> = self.wedges.iter().zip(chosen).map(residual).collect();
         // The upper quartile, scaled to be 1 for pure noise: a bright echo that fits poorly is not yet a fault.
-        let misfit =
-            |residual: &Vec<f64>| quantile(&mut residual.iter().map(|r| r * r).collect::<Vec<_>>(), 0.75) / 1.323;
+        let misfit = |residual: &Vec<f64>| {
+            quantile(
+                &mut residual.iter().map(|r| r * r).collect::<Vec<_>>(),
+                0.75,
+            ) / 1.323
+        };
         let usual = quantile(&mut residuals.iter().map(misfit).collect::<Vec<_>>(), 0.5).max(1.0);
-        for ((wedge, fault), residual) in self.wedges.iter_mut().zip(&mut self.faults).zip(&residuals) {
+        for ((wedge, fault), residual) in
+            self.wedges.iter_mut().zip(&mut self.faults).zip(&residuals)
+        {
             *fault = if wedge.drift(residual).abs() > 0.1 {
                 Some(Fault::Power)
             } else {
@@ -258,43 +365,70 @@ impl<'a> Survey<'a> {
 
     /// Moves the ceiling to the height, within a few bins, that fits all wedges best.
     fn adjust_ceiling(&mut self, chosen: &[Refined]) {
-        let Some(onset) = self.space.ceiling else { return };
+        let Some(onset) = self.space.ceiling else {
+            return;
+        };
         let cost = |height: f64| -> f64 {
             let misfit = |(wedge, chosen): (&Wedge, &Refined)| {
-                wedge.residual_of(&chosen.content, Some(height)).iter().map(|r| r * r).sum::<f64>()
+                wedge
+                    .residual_of(&chosen.content, Some(height))
+                    .iter()
+                    .map(|r| r * r)
+                    .sum::<f64>()
             };
             self.wedges.iter().zip(chosen).map(misfit).sum()
         };
         let heights = (-12..=12).map(|k| onset + f64::from(k) * self.space.resolution / 4.0);
-        self.space.ceiling =
-            heights.map(|height| (cost(height), height)).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1);
+        self.space.ceiling = heights
+            .map(|height| (cost(height), height))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|best| best.1);
     }
 
     /// Fits straight walls of even height along each track. Gives each surface its wall's slant, and returns what
     /// its wall says about it, and the walls.
     fn straighten(&self, chosen: &mut [Refined]) -> (Vec<Vec<Beliefs>>, Vec<Vec<Place>>) {
         let mut walls = Vec::new();
-        let mut beliefs: Vec<Vec<Beliefs>> =
-            chosen.iter().map(|one| vec![vague(&self.space); one.content.surfaces.len()]).collect();
-        for track in link::tracks(&chosen.iter().map(|one| &one.content).collect::<Vec<_>>(), self.width()) {
+        let mut beliefs: Vec<Vec<Beliefs>> = chosen
+            .iter()
+            .map(|one| vec![vague(&self.space); one.content.surfaces.len()])
+            .collect();
+        for track in link::tracks(
+            &chosen.iter().map(|one| &one.content).collect::<Vec<_>>(),
+            self.width(),
+        ) {
             let along = |straight: bool, measure: Measure| {
                 let sample = |&(k, s): &(usize, usize)| {
-                    let (value, variance) = measure(&chosen[k].content.surfaces[s], chosen[k].variances[s]);
-                    Sample { angle: self.wedges[k].transport.angle, value, variance }
+                    let (value, variance) =
+                        measure(&chosen[k].content.surfaces[s], chosen[k].variances[s]);
+                    Sample {
+                        angle: self.wedges[k].transport.angle,
+                        value,
+                        variance,
+                    }
                 };
                 walls::piecewise(&track.iter().map(sample).collect::<Vec<_>>(), straight)
             };
-            let unevenness = |surface: &Surface| UNEVENNESS * self.space.resolution / surface.distance;
+            let unevenness =
+                |surface: &Surface| UNEVENNESS * self.space.resolution / surface.distance;
             let lines = along(true, &|surface, variances| {
-                (surface.distance.recip(), (variances[0] + unevenness(surface).powi(2)) / surface.distance.powi(2))
+                (
+                    surface.distance.recip(),
+                    (variances[0] + unevenness(surface).powi(2)) / surface.distance.powi(2),
+                )
             });
             let mut rest = &track[..];
             for piece in &lines {
                 walls.extend(rest.split_off(..piece.len()).map(<[_]>::to_vec));
             }
-            let heights = along(false, &|surface, variances| (surface.height.ln(), variances[1] + 0.05f64.powi(2)));
-            for ((&(k, s), (nearness, turning)), (height, _)) in
-                track.iter().zip(lines.concat()).zip(heights.concat()).filter(|((_, line), _)| line.0 > 0.0)
+            let heights = along(false, &|surface, variances| {
+                (surface.height.ln(), variances[1] + 0.05f64.powi(2))
+            });
+            for ((&(k, s), (nearness, turning)), (height, _)) in track
+                .iter()
+                .zip(lines.concat())
+                .zip(heights.concat())
+                .filter(|((_, line), _)| line.0 > 0.0)
             {
                 let surface = &mut chosen[k].content.surfaces[s];
                 surface.tilt = (-turning / nearness).clamp(-3.0, 3.0);
@@ -307,13 +441,25 @@ impl<'a> Survey<'a> {
 }
 
 fn wedges(capture: &Capture, histograms: &Histograms, drift_spread: f64) -> Vec<Wedge> {
-    let transport = |k: usize| Transport::new(&capture.acquisition, histograms.bins, k, histograms.wedges());
-    (0..histograms.wedges()).map(|k| Wedge::new(transport(k), histograms, k, k + 1, drift_spread)).collect()
+    let transport = |k: usize| {
+        Transport::new(
+            &capture.acquisition,
+            histograms.bins,
+            k,
+            histograms.wedges(),
+        )
+    };
+    (0..histograms.wedges())
+        .map(|k| Wedge::new(transport(k), histograms, k, k + 1, drift_spread))
+        .collect()
 }
 
 pub fn median_brightness<'c>(contents: impl Iterator<Item = &'c Content>) -> Option<f64> {
     Some(quantile(
-        &mut contents.flat_map(|content| &content.surfaces).map(|surface| surface.brightness).collect::<Vec<_>>(),
+        &mut contents
+            .flat_map(|content| &content.surfaces)
+            .map(|surface| surface.brightness)
+            .collect::<Vec<_>>(),
         0.5,
     ))
     .filter(|&b| b > 0.0)

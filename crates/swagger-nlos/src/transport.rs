@@ -45,23 +45,38 @@ impl Transport {
     pub fn new(acquisition: &Acquisition, bins: Bins, wedge: usize, wedges: usize) -> Self {
         let sigma = (acquisition.pulse_range() * FINE as f64 / bins.width).max(0.3);
         let reach = (3.5 * sigma).ceil() as usize;
-        let gaussian: Vec<f64> =
-            (0..=2 * reach).map(|k| (-0.5 * ((k as f64 - reach as f64) / sigma).powi(2)).exp()).collect();
+        let gaussian: Vec<f64> = (0..=2 * reach)
+            .map(|k| (-0.5 * ((k as f64 - reach as f64) / sigma).powi(2)).exp())
+            .collect();
         let mut pulse = vec![0.0; 2 * reach + FINE];
         (0..FINE).for_each(|shift| {
-            add_scaled(&mut pulse[shift..][..gaussian.len()], gaussian.iter().sum::<f64>().recip(), &gaussian)
+            add_scaled(
+                &mut pulse[shift..][..gaussian.len()],
+                gaussian.iter().sum::<f64>().recip(),
+                &gaussian,
+            )
         });
         let (angle, width) = (
             acquisition.angle(wedge as f64 + 0.5, wedges),
             (acquisition.angle(1.0, wedges) - acquisition.angle(0.0, wedges)).abs(),
         );
-        Self { bins, detector: acquisition.detector, angle, width, pulse, reach }
+        Self {
+            bins,
+            detector: acquisition.detector,
+            angle,
+            width,
+            pulse,
+            reach,
+        }
     }
 
     /// The detector's position along and across the direction `turn` from the wedge's centre.
     fn detector_from(&self, turn: f64) -> (f64, f64) {
         let (sin, cos) = (self.angle + turn).sin_cos();
-        (self.detector.0 * cos + self.detector.1 * sin, self.detector.1 * cos - self.detector.0 * sin)
+        (
+            self.detector.0 * cos + self.detector.1 * sin,
+            self.detector.1 * cos - self.detector.0 * sin,
+        )
     }
 
     /// The range of the point at this horizontal distance and height, in the middle of the wedge.
@@ -76,7 +91,12 @@ impl Transport {
         let origin = self.bins.first - self.reach as f64 * step;
         let index = |range: f64| (((range - origin) / step) as usize).min(self.sub_bins());
         let (first, last) = (index(from), index(to + step));
-        (first, (first..=last.max(first)).map(|k| (origin + k as f64 * step).max(from).min(to)).collect())
+        (
+            first,
+            (first..=last.max(first))
+                .map(|k| (origin + k as f64 * step).max(from).min(to))
+                .collect(),
+        )
     }
 
     fn sub_bins(&self) -> usize {
@@ -85,8 +105,10 @@ impl Transport {
 
     /// Blurs sub-bins by the pulse and adds `scale` times the result to `out`.
     fn collect(&self, fine: &[f64], scale: f64, out: &mut [f64]) {
-        let (Some(first), Some(last)) = (fine.iter().position(|&v| v != 0.0), fine.iter().rposition(|&v| v != 0.0))
-        else {
+        let (Some(first), Some(last)) = (
+            fine.iter().position(|&v| v != 0.0),
+            fine.iter().rposition(|&v| v != 0.0),
+        ) else {
             return;
         };
         let end = (last / FINE + 1).min(out.len());
@@ -121,8 +143,14 @@ impl Transport {
         let spread = (surface.tilt.abs() + 0.25 * self.width) * surface.distance * self.width;
         let rays = (1 + (1.5 * spread / self.bins.width) as usize).min(7);
         for turn in (0..rays).map(|ray| self.width * ((ray as f64 + 0.5) / rays as f64 - 0.5)) {
-            let (d, (along, across)) = (distance_along(surface.distance, surface.tilt, turn), self.detector_from(turn));
-            let (q2, (bottom, top)) = ((d - along).powi(2) + across * across, (horizon * d, surface.height));
+            let (d, (along, across)) = (
+                distance_along(surface.distance, surface.tilt, turn),
+                self.detector_from(turn),
+            );
+            let (q2, (bottom, top)) = (
+                (d - along).powi(2) + across * across,
+                (horizon * d, surface.height),
+            );
             // The detector's distance from the facet's plane; it sees nothing of the back.
             let slant = surface.tilt.atan() + turn;
             let facing = (d - along) * slant.cos() + across * slant.sin();
@@ -134,12 +162,16 @@ impl Transport {
             vectorised(
                 #[inline(always)]
                 || {
-                    z.iter_mut()
-                        .for_each(|edge| *edge = ((*edge - 0.25 * (q2 - d * d) / *edge).powi(2) - d * d).abs().sqrt());
+                    z.iter_mut().for_each(|edge| {
+                        *edge = ((*edge - 0.25 * (q2 - d * d) / *edge).powi(2) - d * d)
+                            .abs()
+                            .sqrt()
+                    });
                     for ((out, low), high) in fine[first..].iter_mut().zip(&z).zip(&z[1..]) {
                         // The mean of z² over the step is exact; the rest of the integrand varies slowly.
                         let z2 = (low * low + low * high + high * high) / 3.0;
-                        *out += (high - low) * z2 * d * d * facing / ((d * d + z2) * (q2 + z2)).powi(2);
+                        *out +=
+                            (high - low) * z2 * d * d * facing / ((d * d + z2) * (q2 + z2)).powi(2);
                     }
                 },
             );
@@ -150,11 +182,15 @@ impl Transport {
     /// Adds the echo of the part of a ceiling at `height` that lies above `horizon`.
     pub fn add_ceiling(&self, height: f64, brightness: f64, horizon: f64, out: &mut [f64]) {
         let ((along, across), mut fine) = (self.detector_from(0.0), vec![0.0; self.sub_bins()]);
-        let (h2, p2, farthest) =
-            (height * height, along * along + across * across, (height / horizon).min(self.bins.end() + 1.0));
+        let (h2, p2, farthest) = (
+            height * height,
+            along * along + across * across,
+            (height / horizon).min(self.bins.end() + 1.0),
+        );
         // Toward the detector the range first falls a little. That cap is given the range at its rim.
         let rim = along.max(0.0).min(farthest);
-        let (first, mut radii) = self.edges(self.range_of(rim, height), self.range_of(farthest, height));
+        let (first, mut radii) =
+            self.edges(self.range_of(rim, height), self.range_of(farthest, height));
         for (k, edge) in radii.iter_mut().enumerate() {
             // |s| = a + b q on the surface of equal range, and |s|² = q² + h².
             let (a, b) = (*edge - 0.25 * p2 / *edge, 0.5 * along / *edge);
@@ -182,33 +218,64 @@ mod tests {
     #[test]
     fn echoes_match_ray_casting() {
         for detector in [(0.0, 0.0), (-0.2, 0.1), (0.1, 0.3)] {
-            let acquisition = Acquisition::new(16e-12).arc(92.0, 88.0).detector(detector.0, detector.1);
-            let walls =
-                [Wall::new((-1.0, 1.2), (1.0, 1.2), 0.7), Wall::new((-1.0, 3.2), (1.0, 1.8), 2.6).reflectivity(0.5)];
-            let cast = Simulator::new(acquisition).wedges(1).echo(&Scene::new(walls).ceiling(3.0), 0, 2400);
+            let acquisition = Acquisition::new(16e-12)
+                .arc(92.0, 88.0)
+                .detector(detector.0, detector.1);
+            let walls = [
+                Wall::new((-1.0, 1.2), (1.0, 1.2), 0.7),
+                Wall::new((-1.0, 3.2), (1.0, 1.8), 2.6).reflectivity(0.5),
+            ];
+            let cast = Simulator::new(acquisition).wedges(1).echo(
+                &Scene::new(walls).ceiling(3.0),
+                0,
+                2400,
+            );
             let cast: Vec<f64> = cast.chunks(10).map(|run| run.iter().sum()).collect();
 
             let transport = Transport::new(
                 &acquisition,
-                Bins { first: 0.0, width: 10.0 * acquisition.bin_range(), count: 240 },
+                Bins {
+                    first: 0.0,
+                    width: 10.0 * acquisition.bin_range(),
+                    count: 240,
+                },
                 0,
                 1,
             );
-            let near = Surface { distance: 1.2, height: 0.7, brightness: 1.0, tilt: 0.0 };
-            let far = Surface { distance: 2.5, height: 2.6, brightness: 0.5, tilt: 0.7 };
+            let near = Surface {
+                distance: 1.2,
+                height: 0.7,
+                brightness: 1.0,
+                tilt: 0.0,
+            };
+            let far = Surface {
+                distance: 2.5,
+                height: 2.6,
+                brightness: 0.5,
+                tilt: 0.7,
+            };
             let mut parts = [(); 3].map(|()| vec![0.0; 240]);
             transport.add_facet(&near, 0.0, &mut parts[0]);
             transport.add_facet(&far, near.horizon(), &mut parts[1]);
             transport.add_ceiling(3.0, 1.0, far.horizon(), &mut parts[2]);
-            let model: Vec<f64> = (0..240).map(|bin| parts.iter().map(|part| part[bin]).sum()).collect();
+            let model: Vec<f64> = (0..240)
+                .map(|bin| parts.iter().map(|part| part[bin]).sum())
+                .collect();
             for window in [0..90, 90..240] {
-                let peak = cast[window.clone()].iter().fold(0.0f64, |peak, &v| peak.max(v));
+                let peak = cast[window.clone()]
+                    .iter()
+                    .fold(0.0f64, |peak, &v| peak.max(v));
                 assert!(
-                    window.clone().all(|bin| (model[bin] - cast[bin]).abs() < 0.04 * peak),
+                    window
+                        .clone()
+                        .all(|bin| (model[bin] - cast[bin]).abs() < 0.04 * peak),
                     "{detector:?} {window:?}"
                 );
                 assert!(
-                    (model[window.clone()].iter().sum::<f64>() / cast[window].iter().sum::<f64>() - 1.0).abs() < 0.01
+                    (model[window.clone()].iter().sum::<f64>() / cast[window].iter().sum::<f64>()
+                        - 1.0)
+                        .abs()
+                        < 0.01
                 );
             }
         }

@@ -20,27 +20,53 @@ pub type Fitted = (f64, f64);
 fn fit(samples: &[Sample], straight: bool) -> (f64, Vec<Fitted>) {
     let centre = samples[samples.len() / 2].angle;
     let basis = |sample: &Sample| {
-        if straight { ((sample.angle - centre).cos(), (sample.angle - centre).sin()) } else { (1.0, 0.0) }
+        if straight {
+            ((sample.angle - centre).cos(), (sample.angle - centre).sin())
+        } else {
+            (1.0, 0.0)
+        }
     };
-    let (mut weights, mut result): (Vec<f64>, _) =
-        (samples.iter().map(|sample| sample.variance.recip()).collect(), (0.0, Vec::new()));
+    let (mut weights, mut result): (Vec<f64>, _) = (
+        samples
+            .iter()
+            .map(|sample| sample.variance.recip())
+            .collect(),
+        (0.0, Vec::new()),
+    );
     for _ in 0..3 {
         let sum = |term: &dyn Fn(f64, f64, f64) -> f64| -> f64 {
             samples
                 .iter()
                 .zip(&weights)
-                .map(|(sample, weight)| weight * term(basis(sample).0, basis(sample).1, sample.value))
+                .map(|(sample, weight)| {
+                    weight * term(basis(sample).0, basis(sample).1, sample.value)
+                })
                 .sum()
         };
         // A weak pull toward facing the edge settles the slant of a lone facet.
         let (cc, cs, ss) = (
             sum(&|c, _, _| c * c),
             sum(&|c, s, _| c * s),
-            sum(&|_, s, _| s * s) + if straight { samples[0].value.powi(-2) } else { 1.0 },
+            sum(&|_, s, _| s * s)
+                + if straight {
+                    samples[0].value.powi(-2)
+                } else {
+                    1.0
+                },
         );
         let (cy, sy) = (sum(&|c, _, y| c * y), sum(&|_, s, y| s * y));
-        let (a, b) = ((ss * cy - cs * sy) / (cc * ss - cs * cs), (cc * sy - cs * cy) / (cc * ss - cs * cs));
-        result = (if straight { 0.5 * (b / samples[0].value).powi(2) } else { 0.0 }, Vec::new());
+        let (a, b) = (
+            (ss * cy - cs * sy) / (cc * ss - cs * cs),
+            (cc * sy - cs * cy) / (cc * ss - cs * cs),
+        );
+        result = (
+            if straight {
+                0.5 * (b / samples[0].value).powi(2)
+            } else {
+                0.0
+            },
+            Vec::new(),
+        );
         for (sample, weight) in samples.iter().zip(&mut weights) {
             let (c, s) = basis(sample);
             let excess = (a * c + b * s - sample.value).powi(2) / sample.variance / 6.0;
@@ -60,9 +86,17 @@ pub fn piecewise(samples: &[Sample], straight: bool) -> Vec<Vec<Fitted>> {
     let piece_cost = if straight { CORNER_COST } else { STEP_COST };
     let mut best = vec![(0.0, 0)];
     for end in 1..=samples.len() {
-        let options = (end.saturating_sub(MAX_PIECE)..end)
-            .map(|start| (best[start].0 + piece_cost + fit(&samples[start..end], straight).0, start));
-        best.push(options.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default());
+        let options = (end.saturating_sub(MAX_PIECE)..end).map(|start| {
+            (
+                best[start].0 + piece_cost + fit(&samples[start..end], straight).0,
+                start,
+            )
+        });
+        best.push(
+            options
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .unwrap_or_default(),
+        );
     }
     let (mut fitted, mut end) = (Vec::new(), samples.len());
     while end > 0 {

@@ -26,7 +26,11 @@ pub struct Content {
 impl Content {
     /// The horizon that the surfaces nearer than `distance` make.
     pub fn horizon_before(&self, distance: f64) -> f64 {
-        self.surfaces.iter().filter(|surface| surface.distance < distance).map(Surface::horizon).fold(0.0, f64::max)
+        self.surfaces
+            .iter()
+            .filter(|surface| surface.distance < distance)
+            .map(Surface::horizon)
+            .fold(0.0, f64::max)
     }
 }
 
@@ -52,14 +56,27 @@ pub const USUAL_DRIFT: f64 = 0.007;
 
 impl Wedge {
     /// From the mean echo of wedges `from..to`, with this prior on the drift.
-    pub fn new(transport: Transport, histograms: &Histograms, from: usize, to: usize, drift_spread: f64) -> Self {
+    pub fn new(
+        transport: Transport,
+        histograms: &Histograms,
+        from: usize,
+        to: usize,
+        drift_spread: f64,
+    ) -> Self {
         let (bins, share) = (histograms.bins, ((to - from) as f64).recip());
         let (mut data, sums) = histograms.difference(from, to);
         data.iter_mut().for_each(|count| *count *= share);
-        let variance: Vec<f64> = smoothed(&sums, 1).iter().map(|sum| share * share * sum.max(1.0)).collect();
+        let variance: Vec<f64> = smoothed(&sums, 1)
+            .iter()
+            .map(|sum| share * share * sum.max(1.0))
+            .collect();
         let level: Vec<f64> = sums.iter().map(|sum| 0.5 * sum).collect();
         let drift = median_ratio(&data, &level);
-        let echo: Vec<f64> = data.iter().zip(&level).map(|(count, level)| count - drift * level).collect();
+        let echo: Vec<f64> = data
+            .iter()
+            .zip(&level)
+            .map(|(count, level)| count - drift * level)
+            .collect();
         let mut signal = smoothed(&echo, 2);
         let precision = variance
             .iter()
@@ -67,20 +84,28 @@ impl Wedge {
             .map(|(variance, signal)| (variance + (MODEL_ERROR * signal).powi(2)).sqrt().recip())
             .collect();
 
-        let slope = |k: usize| 0.5 * (level[(k + 1).min(bins.count - 1)] - level[k.saturating_sub(1)]) / bins.width;
+        let slope = |k: usize| {
+            0.5 * (level[(k + 1).min(bins.count - 1)] - level[k.saturating_sub(1)]) / bins.width
+        };
         let mut shapes = vec![
-            level.iter().map(|level| drift_spread * level).collect::<Vec<_>>(),
+            level
+                .iter()
+                .map(|level| drift_spread * level)
+                .collect::<Vec<_>>(),
             (0..bins.count).map(|k| JITTER * slope(k)).collect(),
         ];
         // Light that bounced more than once, and afterpulsing: a smooth glow, about as bright as a typical bin.
         signal.iter_mut().for_each(|signal| *signal = signal.abs());
         let glow = GLOW * signal.iter().sum::<f64>() / bins.count as f64;
         let spacing = GLOW_SCALE.max((bins.end() - bins.first) / 12.0);
-        for centre in
-            (0..=((bins.end() - bins.first) / spacing).ceil() as usize).map(|k| bins.first + k as f64 * spacing)
+        for centre in (0..=((bins.end() - bins.first) / spacing).ceil() as usize)
+            .map(|k| bins.first + k as f64 * spacing)
         {
             let bump = |k: usize| {
-                (0.5 * std::f64::consts::PI * ((bins.centre(k) - centre) / spacing).clamp(-1.0, 1.0)).cos().powi(2)
+                (0.5 * std::f64::consts::PI
+                    * ((bins.centre(k) - centre) / spacing).clamp(-1.0, 1.0))
+                .cos()
+                .powi(2)
             };
             shapes.push((0..bins.count).map(|k| glow * bump(k)).collect());
         }
@@ -95,11 +120,17 @@ impl Wedge {
             drift_spread,
         };
         for (k, shape) in shapes.iter().enumerate() {
-            let mut column: Vec<f64> = shape.iter().zip(&wedge.precision).map(|(v, w)| v * w).collect();
+            let mut column: Vec<f64> = shape
+                .iter()
+                .zip(&wedge.precision)
+                .map(|(v, w)| v * w)
+                .collect();
             column.extend((0..shapes.len()).map(|row| f64::from(row == k)));
             wedge.project(&mut column);
             let length = norm(&column);
-            wedge.nuisance.push(column.iter().map(|v| v / length).collect());
+            wedge
+                .nuisance
+                .push(column.iter().map(|v| v / length).collect());
         }
         wedge.target = wedge.whiten(&wedge.data);
         wedge
@@ -107,18 +138,27 @@ impl Wedge {
 
     /// Multiplies the variance that the fit assumes by `factor`.
     pub fn distrust(&mut self, factor: f64) {
-        self.precision.iter_mut().chain(&mut self.target).for_each(|v| *v /= factor.sqrt());
+        self.precision
+            .iter_mut()
+            .chain(&mut self.target)
+            .for_each(|v| *v /= factor.sqrt());
         self.doubt *= factor.sqrt();
     }
 
     fn project(&self, column: &mut [f64]) {
-        self.nuisance.iter().for_each(|basis| add_scaled(column, -dot(basis, column), basis));
+        self.nuisance
+            .iter()
+            .for_each(|basis| add_scaled(column, -dot(basis, column), basis));
     }
 
     /// An echo in units of the noise, less what the nuisance terms explain; their priors add a few rows.
     pub fn whiten(&self, echo: &[f64]) -> Vec<f64> {
-        let mut column: Vec<f64> =
-            echo.iter().zip(&self.precision).map(|(v, w)| v * w).chain(self.nuisance.iter().map(|_| 0.0)).collect();
+        let mut column: Vec<f64> = echo
+            .iter()
+            .zip(&self.precision)
+            .map(|(v, w)| v * w)
+            .chain(self.nuisance.iter().map(|_| 0.0))
+            .collect();
         self.project(&mut column);
         column
     }
@@ -133,13 +173,20 @@ impl Wedge {
             self.transport.add_facet(surface, horizon, &mut echo);
             horizon = horizon.max(surface.horizon());
         }
-        ceiling.into_iter().for_each(|height| self.transport.add_ceiling(height, content.ceiling, horizon, &mut echo));
+        ceiling.into_iter().for_each(|height| {
+            self.transport
+                .add_ceiling(height, content.ceiling, horizon, &mut echo)
+        });
         echo
     }
 
     /// The whitened data less the whitened `echo`.
     pub fn residual(&self, echo: &[f64]) -> Vec<f64> {
-        self.whiten(echo).iter().zip(&self.target).map(|(fit, data)| data - fit).collect()
+        self.whiten(echo)
+            .iter()
+            .zip(&self.target)
+            .map(|(fit, data)| data - fit)
+            .collect()
     }
 
     /// The residual that `content` leaves under this ceiling.
@@ -155,8 +202,12 @@ impl Wedge {
 
 /// A first guess at the drift: the median share of the histogram by which it changed.
 fn median_ratio(data: &[f64], level: &[f64]) -> f64 {
-    let mut ratios: Vec<f64> =
-        data.iter().zip(level).filter(|(_, level)| **level > 0.0).map(|(data, level)| data / level).collect();
+    let mut ratios: Vec<f64> = data
+        .iter()
+        .zip(level)
+        .filter(|(_, level)| **level > 0.0)
+        .map(|(data, level)| data / level)
+        .collect();
     let median = swagger_core::internal::vector::quantile(&mut ratios, 0.5);
     if median.abs() > 0.1 { median } else { 0.0 }
 }

@@ -9,11 +9,22 @@ use crate::{Error, Real, Result, Scratch, Structure};
 /// The exact prox of the penalty on disjoint groups: `z ← argmin_q ½‖q - z‖² + lambda · |q|ᵀ S |q|`.
 ///
 /// For `2λ ≥ 1` each group keeps its largest entry. Other structures are [`Error::Unsupported`].
-pub fn group_prox<T: Real>(z: &mut [T], structure: &Structure, lambda: f64, scratch: &mut Scratch) -> Result<()> {
+pub fn group_prox<T: Real>(
+    z: &mut [T],
+    structure: &Structure,
+    lambda: f64,
+    scratch: &mut Scratch,
+) -> Result<()> {
     check::nonnegative("lambda", lambda)?;
     check_input(z, structure)?;
-    if !all_blocks(structure, &|form| matches!(form, Form::Groups(groups) if groups.is_disjoint())) {
-        return Err(Error::Unsupported { method: "group_prox", what: "a structure other than disjoint groups" });
+    if !all_blocks(
+        structure,
+        &|form| matches!(form, Form::Groups(groups) if groups.is_disjoint()),
+    ) {
+        return Err(Error::Unsupported {
+            method: "group_prox",
+            what: "a structure other than disjoint groups",
+        });
     }
     if !dot(z, z).is_finite() {
         return Err(OVERFLOW);
@@ -34,7 +45,10 @@ pub fn project<T: Real>(z: &mut [T], structure: &Structure, scratch: &mut Scratc
         _ => false,
     };
     if !all_blocks(structure, &exact) {
-        return Err(Error::Unsupported { method: "project", what: "a structure other than disjoint groups or bands" });
+        return Err(Error::Unsupported {
+            method: "project",
+            what: "a structure other than disjoint groups or bands",
+        });
     }
     apply(z, structure, f64::INFINITY, scratch);
     Ok(())
@@ -55,9 +69,13 @@ fn all_blocks(structure: &Structure, accepts: &dyn Fn(&Form) -> bool) -> bool {
 fn apply<T: Real>(z: &mut [T], structure: &Structure, lambda: f64, scratch: &mut Scratch) {
     match structure.form() {
         Form::Blocks(blocks) => {
-            blocks.iter().for_each(|(start, block)| apply(&mut z[*start..][..block.len()], block, lambda, scratch));
+            blocks.iter().for_each(|(start, block)| {
+                apply(&mut z[*start..][..block.len()], block, lambda, scratch)
+            });
         }
-        Form::Groups(groups) => (0..groups.count()).for_each(|g| shrink_group(z, groups.members(g), lambda, scratch)),
+        Form::Groups(groups) => {
+            (0..groups.count()).for_each(|g| shrink_group(z, groups.members(g), lambda, scratch))
+        }
         Form::Band(band) if band.width() > 0 && !z.is_empty() => project_band(z, band, scratch),
         _ => {}
     }
@@ -73,10 +91,16 @@ fn shrink_group<T: Real>(z: &mut [T], members: &[usize], lambda: f64, scratch: &
     }
     // Deciding the one-survivor case first keeps it exact, even where 1 - 2λ is tiny.
     if 2.0 * lambda >= 1.0 || runner_up.wide() <= 2.0 * lambda * z[largest].wide().abs() {
-        return members.iter().filter(|&&i| i != largest).for_each(|&i| z[i] = T::zero());
+        return members
+            .iter()
+            .filter(|&&i| i != largest)
+            .for_each(|&i| z[i] = T::zero());
     }
     let (sizes, slack) = (scratch.take(members.len()), 1.0 - 2.0 * lambda);
-    sizes.iter_mut().zip(members).for_each(|(size, &i)| *size = z[i].wide().abs());
+    sizes
+        .iter_mut()
+        .zip(members)
+        .for_each(|(size, &i)| *size = z[i].wide().abs());
     let tau = threshold(2.0 * lambda / slack, sizes);
     for &i in members {
         z[i] = T::of((z[i].wide() - z[i].wide().clamp(-tau, tau)) / slack);
@@ -90,10 +114,13 @@ fn project_band<T: Real>(z: &mut [T], band: &Band, scratch: &mut Scratch) {
     for slab in z.chunks_exact_mut(len * stride) {
         for first in 0..stride {
             let line = &mut slab[first..];
-            let with = |best: &[f64], p: usize, z: T| best[p.saturating_sub(reach)] + (z.wide() / scale).powi(2);
+            let with = |best: &[f64], p: usize, z: T| {
+                best[p.saturating_sub(reach)] + (z.wide() / scale).powi(2)
+            };
             // best[p] is the most energy that the first p entries can keep.
             best[0] = 0.0;
-            (1..=len).for_each(|p| best[p] = best[p - 1].max(with(best, p, line[(p - 1) * stride])));
+            (1..=len)
+                .for_each(|p| best[p] = best[p - 1].max(with(best, p, line[(p - 1) * stride])));
             let mut open = len;
             for p in (1..=len).rev() {
                 let entry = &mut line[(p - 1) * stride];

@@ -17,7 +17,11 @@ pub struct L1Squared {
 impl L1Squared {
     /// The prox of `(weight/2) ‖·‖₁²`.
     pub fn new(weight: f64) -> Self {
-        Self { weight, l1: 0.0, nonneg: false }
+        Self {
+            weight,
+            l1: 0.0,
+            nonneg: false,
+        }
     }
 
     /// Adds `l1 · ‖q‖₁`.
@@ -54,7 +58,10 @@ impl L1Squared {
     pub fn apply_sorted<T: Real>(&self, z: &mut [T], scratch: &mut Scratch) -> Result<()> {
         self.check(z)?;
         let sizes = scratch.take(z.len());
-        sizes.iter_mut().zip(z.iter()).for_each(|(size, &z)| *size = self.size(z));
+        sizes
+            .iter_mut()
+            .zip(z.iter())
+            .for_each(|(size, &z)| *size = self.size(z));
         sizes.sort_unstable_by(|a, b| b.total_cmp(a));
         let (mut total, mut tau) = (0.0, 0.0);
         for (count, &size) in (1..).zip(sizes.iter()) {
@@ -75,19 +82,33 @@ impl L1Squared {
 
     #[inline]
     fn size<T: Real>(&self, z: T) -> f64 {
-        (if self.nonneg { z.wide() } else { z.wide().abs() }) - self.l1
+        (if self.nonneg {
+            z.wide()
+        } else {
+            z.wide().abs()
+        }) - self.l1
     }
 
     fn shrink<T: Real>(&self, z: &mut [T], tau: f64) -> Result<()> {
         if !tau.is_finite() {
             return Err(OVERFLOW);
         }
-        shrink_between(z, if self.nonneg { f64::NEG_INFINITY } else { -(tau + self.l1) }, tau + self.l1);
+        shrink_between(
+            z,
+            if self.nonneg {
+                f64::NEG_INFINITY
+            } else {
+                -(tau + self.l1)
+            },
+            tau + self.l1,
+        );
         Ok(())
     }
 }
 
-pub(crate) const OVERFLOW: Error = Error::Overflow { cause: "the entries of z are too large to add up" };
+pub(crate) const OVERFLOW: Error = Error::Overflow {
+    cause: "the entries of z are too large to add up",
+};
 
 /// τ if exactly `count` entries, which sum to `total`, survive.
 #[inline]
@@ -99,7 +120,10 @@ fn level(weight: f64, total: f64, count: usize) -> f64 {
 pub(crate) fn threshold(weight: f64, mut sizes: &mut [f64]) -> f64 {
     let (mut sure_total, mut sure_count) = (0.0, 0);
     loop {
-        let (len, tau) = (sizes.len(), level(weight, sure_total + sum(sizes), sure_count + sizes.len()));
+        let (len, tau) = (
+            sizes.len(),
+            level(weight, sure_total + sum(sizes), sure_count + sizes.len()),
+        );
         let mut count = 0;
         for k in 0..len {
             sizes[count] = sizes[k];

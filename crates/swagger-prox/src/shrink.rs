@@ -34,7 +34,11 @@ pub fn p_shrink<T: Real>(z: &mut [T], threshold: f64, p: f64) -> Result<()> {
     check::finite("z", z)?;
     for z in z {
         let size = z.wide().abs();
-        *z = if size > threshold { *z * T::of(1.0 - (threshold / size).powf(2.0 - p)) } else { T::zero() };
+        *z = if size > threshold {
+            *z * T::of(1.0 - (threshold / size).powf(2.0 - p))
+        } else {
+            T::zero()
+        };
     }
     Ok(())
 }

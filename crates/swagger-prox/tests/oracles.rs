@@ -2,7 +2,9 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use swagger_prox::{Error, L1Squared, Scratch, Structure, group_prox, p_shrink, project, soft_threshold};
+use swagger_prox::{
+    Error, L1Squared, Scratch, Structure, group_prox, p_shrink, project, soft_threshold,
+};
 
 fn cases(longest: usize) -> impl Iterator<Item = (Vec<f64>, ChaCha8Rng)> {
     (0..300).map(move |seed| {
@@ -24,7 +26,9 @@ fn close(a: &[f64], b: &[f64], tolerance: f64) -> bool {
 }
 
 fn penalty(s: &Structure, q: &[f64]) -> f64 {
-    (0..q.len()).flat_map(|i| (0..q.len()).map(move |j| s.entry(i, j) * (q[i] * q[j]).abs())).sum()
+    (0..q.len())
+        .flat_map(|i| (0..q.len()).map(move |j| s.entry(i, j) * (q[i] * q[j]).abs()))
+        .sum()
 }
 
 fn misfit(q: &[f64], z: &[f64]) -> f64 {
@@ -35,17 +39,30 @@ fn misfit(q: &[f64], z: &[f64]) -> f64 {
 fn l1_squared_matches_bisection_on_its_optimality_condition() {
     let mut scratch = Scratch::new();
     for (z, mut rng) in cases(2000) {
-        let (weight, l1) = (10f64.powf(rng.random_range(-5.0..3.0)), rng.random_range(-0.5..0.5f64).max(0.0));
+        let (weight, l1) = (
+            10f64.powf(rng.random_range(-5.0..3.0)),
+            rng.random_range(-0.5..0.5f64).max(0.0),
+        );
         let nonneg = rng.random();
         let shrunk = |tau: f64| -> Vec<f64> {
             z.iter()
-                .map(|&z| if nonneg && z < 0.0 { 0.0 } else { z.signum() * (z.abs() - l1 - tau).max(0.0) })
+                .map(|&z| {
+                    if nonneg && z < 0.0 {
+                        0.0
+                    } else {
+                        z.signum() * (z.abs() - l1 - tau).max(0.0)
+                    }
+                })
                 .collect()
         };
         let (mut low, mut high) = (0.0, 10.0);
         for _ in 0..60 {
             let tau = 0.5 * (low + high);
-            if tau < weight * shrunk(tau).iter().map(|q| q.abs()).sum::<f64>() { low = tau } else { high = tau }
+            if tau < weight * shrunk(tau).iter().map(|q| q.abs()).sum::<f64>() {
+                low = tau
+            } else {
+                high = tau
+            }
         }
         let prox = L1Squared::new(weight).l1(l1).nonneg(nonneg);
         let (mut fast, mut sorted) = (z.clone(), z.clone());
@@ -54,14 +71,19 @@ fn l1_squared_matches_bisection_on_its_optimality_condition() {
         prox.apply_sorted(&mut sorted, &mut scratch).unwrap();
         prox.apply(&mut narrow, &mut scratch).unwrap();
         assert!(close(&fast, &shrunk(low), 1e-12) && close(&sorted, &shrunk(low), 1e-12));
-        assert!(close(&narrow.into_iter().map(f64::from).collect::<Vec<_>>(), &fast, 1e-5));
+        assert!(close(
+            &narrow.into_iter().map(f64::from).collect::<Vec<_>>(),
+            &fast,
+            1e-5
+        ));
     }
 }
 
 #[test]
 fn group_prox_is_no_worse_than_descent_from_many_starts() {
     for (z, mut rng) in cases(6) {
-        let s = Structure::labels(&z.iter().map(|_| rng.random_range(0..2)).collect::<Vec<_>>()).unwrap();
+        let s = Structure::labels(&z.iter().map(|_| rng.random_range(0..2)).collect::<Vec<_>>())
+            .unwrap();
         let lambda = [0.0, 0.05, 0.3, 0.499_999, 0.5, 2.0][rng.random_range(0..6)];
         let objective = |q: &[f64]| misfit(q, &z) + lambda * penalty(&s, q);
         let mut found = z.clone();
@@ -81,7 +103,8 @@ fn group_prox_is_no_worse_than_descent_from_many_starts() {
 fn projection_matches_enumeration() {
     for (mut z, mut rng) in cases(8) {
         z.resize(8, 0.5);
-        let band = |len, rng: &mut ChaCha8Rng| Structure::band(len, rng.random_range(0..10), 0.5).unwrap();
+        let band =
+            |len, rng: &mut ChaCha8Rng| Structure::band(len, rng.random_range(0..10), 0.5).unwrap();
         let s = match rng.random_range(0..6) {
             0 => Structure::groups(8, 4),
             1 => Structure::ramp(8, 3, 1.0, 0.5),
@@ -91,8 +114,16 @@ fn projection_matches_enumeration() {
             _ => Ok(band(8, &mut rng)),
         }
         .unwrap();
-        let masked = |mask: u32| (0..8).map(|i| z[i] * f64::from(mask >> i & 1)).collect::<Vec<_>>();
-        let best = (0..256).map(masked).filter(|q| penalty(&s, q) == 0.0).map(|q| misfit(&q, &z)).fold(1e9, f64::min);
+        let masked = |mask: u32| {
+            (0..8)
+                .map(|i| z[i] * f64::from(mask >> i & 1))
+                .collect::<Vec<_>>()
+        };
+        let best = (0..256)
+            .map(masked)
+            .filter(|q| penalty(&s, q) == 0.0)
+            .map(|q| misfit(&q, &z))
+            .fold(1e9, f64::min);
         let mut found = z.clone();
         project(&mut found, &s, &mut Scratch::new()).unwrap();
         assert!(penalty(&s, &found) == 0.0 && (misfit(&found, &z) - best).abs() < 1e-12);
@@ -102,7 +133,12 @@ fn projection_matches_enumeration() {
 #[test]
 fn projection_keeps_a_feasible_point_of_any_dynamic_range() {
     let mut z = [1e200, 0.0, 1e-200, 0.0, 0.0, 1.0];
-    project(&mut z, &Structure::band(6, 1, 1.0).unwrap(), &mut Scratch::new()).unwrap();
+    project(
+        &mut z,
+        &Structure::band(6, 1, 1.0).unwrap(),
+        &mut Scratch::new(),
+    )
+    .unwrap();
     assert_eq!(z, [1e200, 0.0, 1e-200, 0.0, 0.0, 1.0]);
 }
 
@@ -110,7 +146,11 @@ fn projection_keeps_a_feasible_point_of_any_dynamic_range() {
 fn shrinkage_follows_its_formulas() {
     for (z, _) in cases(40) {
         let formula = |p: f64| -> Vec<f64> {
-            z.iter().map(|z| z.signum() * (z.abs() - 0.7f64.powf(2.0 - p) * z.abs().powf(p - 1.0)).max(0.0)).collect()
+            z.iter()
+                .map(|z| {
+                    z.signum() * (z.abs() - 0.7f64.powf(2.0 - p) * z.abs().powf(p - 1.0)).max(0.0)
+                })
+                .collect()
         };
         let (mut soft, mut half) = (z.clone(), z.clone());
         soft_threshold(&mut soft, 0.7).unwrap();
@@ -123,12 +163,29 @@ fn shrinkage_follows_its_formulas() {
 fn bad_input_is_refused_and_left_alone() {
     let (mut z, mut scratch) = ([1.0, 2.0, 3.0], Scratch::new());
     let tangled = Structure::overlapping_groups(3, &[[0, 1], [1, 2]]).unwrap();
-    assert!(matches!(project(&mut z, &tangled, &mut scratch), Err(Error::Unsupported { .. })));
-    assert!(matches!(group_prox(&mut z, &tangled, 0.1, &mut scratch), Err(Error::Unsupported { .. })));
-    assert!(matches!(project(&mut z[..2], &tangled, &mut scratch), Err(Error::Shape { .. })));
+    assert!(matches!(
+        project(&mut z, &tangled, &mut scratch),
+        Err(Error::Unsupported { .. })
+    ));
+    assert!(matches!(
+        group_prox(&mut z, &tangled, 0.1, &mut scratch),
+        Err(Error::Unsupported { .. })
+    ));
+    assert!(matches!(
+        project(&mut z[..2], &tangled, &mut scratch),
+        Err(Error::Shape { .. })
+    ));
     assert!(L1Squared::new(-1.0).apply(&mut z, &mut scratch).is_err());
     L1Squared::new(0.0).apply(&mut z, &mut scratch).unwrap();
     assert_eq!(z, [1.0, 2.0, 3.0]);
-    assert!(matches!(L1Squared::new(1.0).apply(&mut [f64::MAX; 3], &mut scratch), Err(Error::Overflow { .. })));
-    assert_eq!(soft_threshold(&mut [0.0, f64::NAN], 1.0).unwrap_err().to_string(), "z[1] is NaN, but must be finite");
+    assert!(matches!(
+        L1Squared::new(1.0).apply(&mut [f64::MAX; 3], &mut scratch),
+        Err(Error::Overflow { .. })
+    ));
+    assert_eq!(
+        soft_threshold(&mut [0.0, f64::NAN], 1.0)
+            .unwrap_err()
+            .to_string(),
+        "z[1] is NaN, but must be finite"
+    );
 }

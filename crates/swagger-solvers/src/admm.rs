@@ -28,10 +28,18 @@ struct Split<'a> {
 }
 
 /// Returns `½ weight ‖adjust(Bx)‖²` and adds its gradient; `adjust` shifts or masks each entry.
-fn add_mismatch(b: &dyn Map, weight: f64, x: &[f64], gradient: &mut [f64], adjust: impl Fn(usize, f64) -> f64) -> f64 {
+fn add_mismatch(
+    b: &dyn Map,
+    weight: f64,
+    x: &[f64],
+    gradient: &mut [f64],
+    adjust: impl Fn(usize, f64) -> f64,
+) -> f64 {
     let (mut gap, mut back) = (vec![0.0; b.shape().0], vec![0.0; x.len()]);
     b.forward(x, &mut gap);
-    gap.iter_mut().enumerate().for_each(|(i, gap)| *gap = adjust(i, *gap));
+    gap.iter_mut()
+        .enumerate()
+        .for_each(|(i, gap)| *gap = adjust(i, *gap));
     b.backward(&gap, &mut back);
     add_scaled(gradient, weight, &back);
     0.5 * weight * dot(&gap, &gap)
@@ -48,7 +56,13 @@ impl<'a> Split<'a> {
         let mut stepper = Stepper::new(rules, z.len());
         stepper.accelerated = accelerated;
         stepper.begin(&|_, _| 0.0, z);
-        Self { b, rules, gain: fit::curvature(&energy, &vec![0.0; x.len()], 20), stepper, u: vec![0.0; b.shape().0] }
+        Self {
+            b,
+            rules,
+            gain: fit::curvature(&energy, &vec![0.0; x.len()], 20),
+            stepper,
+            u: vec![0.0; b.shape().0],
+        }
     }
 
     /// Updates `z` and `u`. Returns the squared primal and dual residuals in the units of `x`.
@@ -58,13 +72,21 @@ impl<'a> Split<'a> {
         self.b.forward(x, &mut target);
         add_scaled(&mut target, 1.0, &self.u);
         let f = |z: &[f64], gradient: &mut [f64]| {
-            gradient.iter_mut().zip(z).zip(&target).for_each(|((g, z), t)| *g = rho * (z - t));
+            gradient
+                .iter_mut()
+                .zip(z)
+                .zip(&target)
+                .for_each(|((g, z), t)| *g = rho * (z - t));
             0.5 * dot(gradient, gradient) / rho
         };
         self.stepper.alpha = rho.recip();
         self.stepper.begin(&f, before.clone());
         let first = self.stepper.advance(&f)?.0;
-        for _ in 1..if self.stepper.lambda > 0.0 { INNER_STEPS } else { 0 } {
+        for _ in 1..if self.stepper.lambda > 0.0 {
+            INNER_STEPS
+        } else {
+            0
+        } {
             if self.stepper.advance(&f)?.0 <= 0.01 * first {
                 break;
             }
@@ -72,15 +94,26 @@ impl<'a> Split<'a> {
         add_scaled(&mut target, -1.0, self.stepper.x());
         let primal = distance(&target, &self.u);
         self.u = target;
-        Ok((primal.powi(2) / self.gain, distance(self.stepper.x(), &before).powi(2) / self.gain))
+        Ok((
+            primal.powi(2) / self.gain,
+            distance(self.stepper.x(), &before).powi(2) / self.gain,
+        ))
     }
 }
 
 pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
-    let Start { mut x, curvature, gradient_scale } = Start::new(task, watch)?;
+    let Start {
+        mut x,
+        curvature,
+        gradient_scale,
+    } = Start::new(task, watch)?;
     let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
 
-    let rules: Vec<Rules> = task.blocks.iter().map(|block| block.rules.simplest()).collect();
+    let rules: Vec<Rules> = task
+        .blocks
+        .iter()
+        .map(|block| block.rules.simplest())
+        .collect();
     let accelerated = solver.method != Method::AdmmProximal;
     let mut splits: Vec<Split> = task
         .blocks
@@ -93,7 +126,10 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
     let (mut rho, mut least_rho) = (0.1 * curvature, 1e-6 * curvature);
     let (mut iterations, mut stationarity, mut plateau) = (0, 1.0, Plateau::new());
     let mut status = loop {
-        if let Some(stopped) = watch.stopped().or((iterations >= limit).then_some(Status::IterationLimit)) {
+        if let Some(stopped) = watch
+            .stopped()
+            .or((iterations >= limit).then_some(Status::IterationLimit))
+        {
             break stopped;
         }
         iterations += 1;
@@ -106,24 +142,47 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             (primal, dual) = (primal + p, dual + d);
         }
         let augmented = |x: &[f64], gradient: &mut [f64]| {
-            splits.iter().fold(task.fit.evaluate(x, gradient), |value, split| {
-                let (z, u) = (split.stepper.x(), &split.u);
-                value + add_mismatch(split.b, rho / split.gain, x, gradient, |i, bx| bx - z[i] + u[i])
-            })
+            splits
+                .iter()
+                .fold(task.fit.evaluate(x, gradient), |value, split| {
+                    let (z, u) = (split.stepper.x(), &split.u);
+                    value
+                        + add_mismatch(split.b, rho / split.gain, x, gradient, |i, bx| {
+                            bx - z[i] + u[i]
+                        })
+                })
         };
         let before = x.clone();
-        let stop = Stop { reduction: 0.01, max_iterations: 200, interrupted: &|| watch.poll().is_some() };
-        conjugate::minimise(&augmented, task.fit.is_quadratic(), curvature + rho, &mut x, stop);
+        let stop = Stop {
+            reduction: 0.01,
+            max_iterations: 200,
+            interrupted: &|| watch.poll().is_some(),
+        };
+        conjugate::minimise(
+            &augmented,
+            task.fit.is_quadratic(),
+            curvature + rho,
+            &mut x,
+            stop,
+        );
         let primal = primal.sqrt().max(distance(&x, &before)) * curvature / gradient_scale;
         let dual = dual.sqrt() * rho / gradient_scale;
         stationarity = primal.max(dual);
-        let objective =
-            splits.iter().fold(task.fit.value(&x).0, |sum, split| sum + split.rules.cost(split.stepper.x()));
-        watch.report(iterations, fraction_done(stationarity, tolerance), Some(objective));
+        let objective = splits.iter().fold(task.fit.value(&x).0, |sum, split| {
+            sum + split.rules.cost(split.stepper.x())
+        });
+        watch.report(
+            iterations,
+            fraction_done(stationarity, tolerance),
+            Some(objective),
+        );
 
         if let Some(now) = level {
-            let feasible = splits.iter().all(|split| split.rules.penalty(split.stepper.x()) == 0.0);
-            level = (!(feasible && stationarity < 1e-3) && now < 100.0).then_some(now * LEVEL_GROWTH);
+            let feasible = splits
+                .iter()
+                .all(|split| split.rules.penalty(split.stepper.x()) == 0.0);
+            level =
+                (!(feasible && stationarity < 1e-3) && now < 100.0).then_some(now * LEVEL_GROWTH);
             if level.is_none() {
                 fix_supports(&mut splits);
             }
@@ -137,7 +196,11 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             break Status::Stalled;
         }
         // A nonconvex term makes the iteration cycle until ρ outweighs it.
-        if plateau.since % 100 == 99 && splits.iter().any(|split| split.stepper.lambda > 0.0 || split.rules.l0 > 0.0) {
+        if plateau.since % 100 == 99
+            && splits
+                .iter()
+                .any(|split| split.stepper.lambda > 0.0 || split.rules.l0 > 0.0)
+        {
             least_rho = (2.0 * rho).min(1e6 * curvature);
         }
         let balanced = match iterations % 10 {
@@ -146,14 +209,19 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             _ => rho,
         };
         let next = balanced.clamp(least_rho, 1e6 * curvature);
-        splits.iter_mut().flat_map(|split| &mut split.u).for_each(|u| *u *= rho / next);
+        splits
+            .iter_mut()
+            .flat_map(|split| &mut split.u)
+            .for_each(|u| *u *= rho / next);
         rho = next;
     };
     if level.is_some() {
         fix_supports(&mut splits);
     }
-    let mut vanishing: Vec<Vec<bool>> =
-        splits.iter().map(|split| split.stepper.x().iter().map(|&z| z == 0.0).collect()).collect();
+    let mut vanishing: Vec<Vec<bool>> = splits
+        .iter()
+        .map(|split| split.stepper.x().iter().map(|&z| z == 0.0).collect())
+        .collect();
     if !enforce_zeros(&splits, &vanishing, &mut x, task.epsilon) {
         vanishing.clear();
         if rules.iter().any(Rules::excludes) {
@@ -162,12 +230,19 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             status = status.max(Status::Stalled);
         }
     }
-    Ok(Outcome { vanishing, ..Outcome::new(x, stationarity, iterations, status) })
+    Ok(Outcome {
+        vanishing,
+        ..Outcome::new(x, stationarity, iterations, status)
+    })
 }
 
 fn fix_supports(splits: &mut [Split]) {
     for split in splits {
-        if split.rules.is_coupled() { split.stepper.fix_support() } else { split.stepper.lambda = 0.0 }
+        if split.rules.is_coupled() {
+            split.stepper.fix_support()
+        } else {
+            split.stepper.lambda = 0.0
+        }
     }
 }
 
@@ -176,7 +251,9 @@ fn enforce_zeros(splits: &[Split], vanishing: &[Vec<bool>], x: &mut [f64], epsil
     let leak = |x: &[f64], gradient: &mut [f64]| -> f64 {
         gradient.fill(0.0);
         let one = |(split, zero): (&Split, &Vec<bool>)| {
-            add_mismatch(split.b, split.gain.recip(), x, gradient, |i, z| if zero[i] { z } else { 0.0 })
+            add_mismatch(split.b, split.gain.recip(), x, gradient, |i, z| {
+                if zero[i] { z } else { 0.0 }
+            })
         };
         splits.iter().zip(vanishing).map(one).sum()
     };
@@ -192,7 +269,11 @@ fn enforce_zeros(splits: &[Split], vanishing: &[Vec<bool>], x: &mut [f64], epsil
             true,
             splits.len() as f64,
             x,
-            Stop { reduction: 1e-6, max_iterations, interrupted: &|| false },
+            Stop {
+                reduction: 1e-6,
+                max_iterations,
+                interrupted: &|| false,
+            },
         );
     }
     merge_near_values(x, (256.0 * f64::EPSILON).max(4.0 * epsilon) * size);
@@ -209,6 +290,12 @@ fn merge_near_values(x: &mut [f64], gap: f64) {
     order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     for run in order.chunk_by(|a, b| b.0 - a.0 <= gap) {
         let spans_zero = run[0].0 <= gap && run[run.len() - 1].0 >= -gap;
-        run.iter().for_each(|&(_, j)| x[j] = if spans_zero { 0.0 } else { run[run.len() / 2].0 });
+        run.iter().for_each(|&(_, j)| {
+            x[j] = if spans_zero {
+                0.0
+            } else {
+                run[run.len() / 2].0
+            }
+        });
     }
 }

@@ -33,7 +33,11 @@ pub fn minimise(f: &Smooth, quadratic: bool, curvature: f64, x: &mut [f64], stop
         let mut slope_at = |step: f64, next: &mut [f64]| {
             probe.copy_from_slice(x);
             add_scaled(&mut probe, step, &direction);
-            if f(&probe, next).is_finite() { dot(next, &direction) } else { f64::INFINITY }
+            if f(&probe, next).is_finite() {
+                dot(next, &direction)
+            } else {
+                f64::INFINITY
+            }
         };
         if quadratic {
             step = step.max(shortest / norm(&direction));
@@ -41,16 +45,24 @@ pub fn minimise(f: &Smooth, quadratic: bool, curvature: f64, x: &mut [f64], stop
             if !(share > 0.0 && share < 1e14) {
                 return;
             }
-            next.iter_mut().zip(&gradient).for_each(|(next, g)| *next = g + share * (*next - g));
+            next.iter_mut()
+                .zip(&gradient)
+                .for_each(|(next, g)| *next = g + share * (*next - g));
             step *= share;
         } else {
-            let Some(found) = search_line(|step| slope_at(step, &mut next), slope, step) else { return };
+            let Some(found) = search_line(|step| slope_at(step, &mut next), slope, step) else {
+                return;
+            };
             step = found;
         }
         add_scaled(x, step, &direction);
-        let memory = ((dot(&next, &next) - dot(&next, &gradient)) / dot(&gradient, &gradient)).max(0.0);
+        let memory =
+            ((dot(&next, &next) - dot(&next, &gradient)) / dot(&gradient, &gradient)).max(0.0);
         std::mem::swap(&mut gradient, &mut next);
-        direction.iter_mut().zip(&gradient).for_each(|(d, g)| *d = memory * *d - g);
+        direction
+            .iter_mut()
+            .zip(&gradient)
+            .for_each(|(d, g)| *d = memory * *d - g);
     }
 }
 
@@ -68,7 +80,11 @@ fn search_line(mut slope_at: impl FnMut(f64) -> f64, first: f64, mut step: f64) 
             high = (step, slope)
         }
         let share = (low.1 / (low.1 - high.1)).clamp(0.1, 0.9);
-        step = if high.0.is_finite() { low.0 + share * (high.0 - low.0) } else { 3.0 * step };
+        step = if high.0.is_finite() {
+            low.0 + share * (high.0 - low.0)
+        } else {
+            3.0 * step
+        };
     }
     None
 }

@@ -37,18 +37,26 @@ impl<'a> Control<'a> {
 
     /// Stops with [`Status::TimeLimit`] after `limit`.
     pub fn time_limit(self, limit: Duration) -> Self {
-        Self { time_limit: Some(limit), ..self }
+        Self {
+            time_limit: Some(limit),
+            ..self
+        }
     }
 
     /// Calls `observer` often, from any thread. `ControlFlow::Break` stops the work with [`Status::Cancelled`].
     pub fn observer(self, observer: &'a (dyn Fn(&Progress) -> ControlFlow<()> + Sync)) -> Self {
-        Self { observer: Some(observer), ..self }
+        Self {
+            observer: Some(observer),
+            ..self
+        }
     }
 }
 
 impl fmt::Debug for Control<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Control").field("time_limit", &self.time_limit).finish_non_exhaustive()
+        f.debug_struct("Control")
+            .field("time_limit", &self.time_limit)
+            .finish_non_exhaustive()
     }
 }
 
@@ -66,19 +74,38 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub fn start(control: Control<'a>) -> Self {
         let (iterations, fraction_bits) = Default::default();
-        Self { control, started: Instant::now(), stopped: OnceLock::new(), iterations, fraction_bits }
+        Self {
+            control,
+            started: Instant::now(),
+            stopped: OnceLock::new(),
+            iterations,
+            fraction_bits,
+        }
     }
 
     pub fn watch(&self) -> Watch<'_> {
-        Watch { session: self, nested: false }
+        Watch {
+            session: self,
+            nested: false,
+        }
     }
 
     fn consult(&self, objective: Option<f64>) -> Option<Status> {
-        let Control { time_limit, observer } = self.control;
+        let Control {
+            time_limit,
+            observer,
+        } = self.control;
         if self.stopped.get().is_none() && (time_limit.is_some() || observer.is_some()) {
-            let (iterations, fraction) =
-                (self.iterations.load(Relaxed), f64::from_bits(self.fraction_bits.load(Relaxed)));
-            let progress = Progress { iterations, fraction, objective, elapsed: self.started.elapsed() };
+            let (iterations, fraction) = (
+                self.iterations.load(Relaxed),
+                f64::from_bits(self.fraction_bits.load(Relaxed)),
+            );
+            let progress = Progress {
+                iterations,
+                fraction,
+                objective,
+                elapsed: self.started.elapsed(),
+            };
             if observer.is_some_and(|observer| observer(&progress).is_break()) {
                 self.stopped.get_or_init(|| Status::Cancelled);
             } else if time_limit.is_some_and(|limit| progress.elapsed >= limit) {
@@ -101,7 +128,10 @@ pub struct Watch<'a> {
 impl Watch<'_> {
     /// A handle for part of the work: it can be stopped, but its reports are not passed on.
     pub fn nested(self) -> Self {
-        Self { nested: true, ..self }
+        Self {
+            nested: true,
+            ..self
+        }
     }
 
     /// Why the work must stop, if it must.
@@ -115,13 +145,25 @@ impl Watch<'_> {
     }
 
     /// Reports progress, then polls.
-    pub fn report(self, iterations: usize, fraction: f64, objective: Option<f64>) -> Option<Status> {
+    pub fn report(
+        self,
+        iterations: usize,
+        fraction: f64,
+        objective: Option<f64>,
+    ) -> Option<Status> {
         if self.nested {
             return self.poll();
         }
         self.session.iterations.store(iterations, Relaxed);
         // Non-negative floats order as their bits do. NaN becomes 0.
-        self.session.fraction_bits.fetch_max(if fraction > 0.0 { fraction.min(1.0).to_bits() } else { 0 }, Relaxed);
+        self.session.fraction_bits.fetch_max(
+            if fraction > 0.0 {
+                fraction.min(1.0).to_bits()
+            } else {
+                0
+            },
+            Relaxed,
+        );
         self.session.consult(objective)
     }
 

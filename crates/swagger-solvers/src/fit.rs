@@ -34,20 +34,28 @@ impl Linear<'_> {
 
     /// The samples that count, as `(index, weight)`. Skipping the others keeps their overflows out of sums.
     fn samples(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
-        (0..self.y.len()).map(|i| (i, self.weight(i))).filter(|(_, w)| *w > 0.0)
+        (0..self.y.len())
+            .map(|i| (i, self.weight(i)))
+            .filter(|(_, w)| *w > 0.0)
     }
 
     /// The predictions at `x`, with the best intercept added, and that intercept.
     pub fn predict(&self, x: &[f64]) -> (Vec<f64>, f64) {
         let mut eta = vec![0.0; self.y.len()];
         self.a.forward(x, &mut eta);
-        let intercept = if self.intercept && !eta.is_empty() { self.best_intercept(&eta) } else { 0.0 };
+        let intercept = if self.intercept && !eta.is_empty() {
+            self.best_intercept(&eta)
+        } else {
+            0.0
+        };
         eta.iter_mut().for_each(|eta| *eta += intercept);
         (eta, intercept)
     }
 
     pub fn loss_of(&self, eta: &[f64]) -> f64 {
-        self.samples().fold(0.0, |sum, (i, w)| sum + w * self.loss.at(eta[i], self.y[i]).0)
+        self.samples().fold(0.0, |sum, (i, w)| {
+            sum + w * self.loss.at(eta[i], self.y[i]).0
+        })
     }
 
     /// Newton's method within a bracket; one step is exact for least squares.
@@ -77,7 +85,12 @@ impl Linear<'_> {
             }
             let secant = (slope - last_slope) / (b - last);
             let bracketed = (high - low).is_finite();
-            let mut next = b - slope / if bracketed && secant > 0.0 { secant } else { curvature / boost };
+            let mut next = b - slope
+                / if bracketed && secant > 0.0 {
+                    secant
+                } else {
+                    curvature / boost
+                };
             if bracketed && !(low..=high).contains(&next) {
                 next = 0.5 * (low + high);
             }
@@ -133,7 +146,11 @@ pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
     let value = f(x, &mut gradient);
     // A probe in the problem's own units: short enough to be local, long enough to beat rounding.
     let lengths = [norm(x), value.abs() / norm(&gradient), 1.0];
-    let reach = 1e-2 * lengths.into_iter().find(|length| length.is_normal()).unwrap_or(1.0);
+    let reach = 1e-2
+        * lengths
+            .into_iter()
+            .find(|length| length.is_normal())
+            .unwrap_or(1.0);
     let mut estimate = 1.0;
     for _ in 0..rounds {
         let mut probe = x.to_vec();

@@ -40,7 +40,9 @@ pub use path::{Criterion, Path, Weight};
 pub use problem::Problem;
 pub use solution::{Solution, Status};
 pub use solver::{Method, SignRule, Solver};
-pub use swagger_core::{Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs};
+pub use swagger_core::{
+    Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs,
+};
 
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 #[doc(hidden)]

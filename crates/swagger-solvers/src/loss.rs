@@ -33,9 +33,9 @@ impl Loss {
         check::finite(name, y)?;
         match self {
             Self::Squares => Ok(()),
-            Self::Logistic => {
-                check::each(name, y, "a label between 0 and 1, or -1", |y| y == -1.0 || (0.0..=1.0).contains(&y))
-            }
+            Self::Logistic => check::each(name, y, "a label between 0 and 1, or -1", |y| {
+                y == -1.0 || (0.0..=1.0).contains(&y)
+            }),
             Self::Poisson => check::each(name, y, "a count that is not negative", |y| y >= 0.0),
             Self::Huber(delta) => check::positive("the Huber threshold", delta),
         }
@@ -49,7 +49,10 @@ impl Loss {
             Self::Logistic => {
                 let (y, tail) = (y.max(0.0), (-eta.abs()).exp());
                 let (side, excess) = if eta > 0.0 { (1.0, -tail) } else { (0.0, tail) };
-                (tail.ln_1p() + (side - y) * eta, side - y + excess / (1.0 + tail))
+                (
+                    tail.ln_1p() + (side - y) * eta,
+                    side - y + excess / (1.0 + tail),
+                )
             }
             Self::Poisson if y == 0.0 => (eta.exp(), eta.exp()),
             Self::Poisson => {
@@ -83,10 +86,18 @@ mod tests {
 
     #[test]
     fn slopes_match_finite_differences() {
-        for loss in [Loss::Squares, Loss::Logistic, Loss::Poisson, Loss::Huber(0.6)] {
+        for loss in [
+            Loss::Squares,
+            Loss::Logistic,
+            Loss::Poisson,
+            Loss::Huber(0.6),
+        ] {
             for (eta, y) in [(-3.0, 0.0), (0.3, 1.0), (2.5, 0.3), (0.9, 1.0)] {
                 let difference = (loss.at(eta + 1e-6, y).0 - loss.at(eta - 1e-6, y).0) / 2e-6;
-                assert!((difference - loss.at(eta, y).1).abs() < 1e-7, "{loss:?} at {eta}");
+                assert!(
+                    (difference - loss.at(eta, y).1).abs() < 1e-7,
+                    "{loss:?} at {eta}"
+                );
             }
         }
         assert_eq!(Loss::Logistic.at(-800.0, 1.0), (800.0, -1.0));

@@ -34,7 +34,14 @@ pub trait Design: Sync {
     /// `rᵢ += scale · wᵢ (aᵢⱼ - centre)`.
     fn add(&self, j: usize, centre: f64, scale: f64, weights: Option<&[f64]>, r: &mut [f64]);
     /// `Σ wᵢ (aᵢⱼ - centreⱼ)²` for the columns from `first` on; the weights sum to `total`.
-    fn spreads(&self, first: usize, centres: &[f64], weights: Option<&[f64]>, total: f64, out: &mut [f64]);
+    fn spreads(
+        &self,
+        first: usize,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        total: f64,
+        out: &mut [f64],
+    );
     /// Rows `first..first + out.len()` of column `j`.
     fn copy(&self, j: usize, first: usize, out: &mut [f64]);
     /// A copy of the columns `set`, where reading them side by side would save many cache misses.
@@ -96,10 +103,16 @@ impl<T: Real> Map for Matrix<'_, T> {
 }
 
 /// Runs `work` on copies in its own precision.
-pub fn in_precision<T: Real, R>(input: &[f64], out: &mut [f64], work: impl FnOnce(&[T], &mut [T]) -> R) -> R {
+pub fn in_precision<T: Real, R>(
+    input: &[f64],
+    out: &mut [f64],
+    work: impl FnOnce(&[T], &mut [T]) -> R,
+) -> R {
     let mut narrow = vec![T::zero(); out.len()];
     let result = work(&convert(input), &mut narrow);
-    out.iter_mut().zip(narrow).for_each(|(out, v)| *out = v.wide());
+    out.iter_mut()
+        .zip(narrow)
+        .for_each(|(out, v)| *out = v.wide());
     result
 }
 
@@ -113,7 +126,9 @@ impl<T: Real> Dense<'_, T> {
     fn view(&self) -> MatRef<'_, T> {
         match self {
             Self::Borrowed(a) => *a,
-            Self::Owned(values, rows, cols) => MatRef::from_column_major_slice(values, *rows, *cols),
+            Self::Owned(values, rows, cols) => {
+                MatRef::from_column_major_slice(values, *rows, *cols)
+            }
         }
     }
 
@@ -136,7 +151,12 @@ impl<T: Real> Design for Dense<'_, T> {
     }
 
     fn column_cost(&self) -> f64 {
-        self.view().nrows() as f64 * if self.view().row_stride() == 1 { 1.0 } else { 8.0 }
+        self.view().nrows() as f64
+            * if self.view().row_stride() == 1 {
+                1.0
+            } else {
+                8.0
+            }
     }
 
     fn forward(&self, x: &[f64], out: &mut [f64]) {
@@ -148,7 +168,13 @@ impl<T: Real> Design for Dense<'_, T> {
     }
 
     fn dot(&self, j: usize, centre: f64, r: &[f64]) -> f64 {
-        self.with_column(j, |a| if centre == 0.0 { dot(a, r) } else { sum_pairs(a, r, |a, r| (a - centre) * r) })
+        self.with_column(j, |a| {
+            if centre == 0.0 {
+                dot(a, r)
+            } else {
+                sum_pairs(a, r, |a, r| (a - centre) * r)
+            }
+        })
     }
 
     fn add(&self, j: usize, centre: f64, scale: f64, weights: Option<&[f64]>, r: &mut [f64]) {
@@ -157,21 +183,40 @@ impl<T: Real> Design for Dense<'_, T> {
             _ => vectorised(
                 #[inline(always)]
                 || match weights {
-                    None => r.iter_mut().zip(a).for_each(|(r, a)| *r += scale * (a.wide() - centre)),
-                    Some(w) => r.iter_mut().zip(a).zip(w).for_each(|((r, a), w)| *r += scale * w * (a.wide() - centre)),
+                    None => r
+                        .iter_mut()
+                        .zip(a)
+                        .for_each(|(r, a)| *r += scale * (a.wide() - centre)),
+                    Some(w) => r
+                        .iter_mut()
+                        .zip(a)
+                        .zip(w)
+                        .for_each(|((r, a), w)| *r += scale * w * (a.wide() - centre)),
                 },
             ),
         });
     }
 
-    fn spreads(&self, first: usize, centres: &[f64], weights: Option<&[f64]>, _: f64, out: &mut [f64]) {
+    fn spreads(
+        &self,
+        first: usize,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        _: f64,
+        out: &mut [f64],
+    ) {
         let a = self.view().subcols(first, out.len());
         if a.col_stride() == 1 && a.row_stride() != 1 {
             out.fill(0.0);
             for i in 0..a.nrows() {
-                let (row, w) =
-                    (column(a.transpose(), i).expect("the column stride is one"), weights.map_or(1.0, |w| w[i]));
-                out.iter_mut().zip(row).zip(centres).for_each(|((out, a), c)| *out += w * (a.wide() - c).powi(2));
+                let (row, w) = (
+                    column(a.transpose(), i).expect("the column stride is one"),
+                    weights.map_or(1.0, |w| w[i]),
+                );
+                out.iter_mut()
+                    .zip(row)
+                    .zip(centres)
+                    .for_each(|((out, a), c)| *out += w * (a.wide() - c).powi(2));
             }
             return;
         }
@@ -187,7 +232,10 @@ impl<T: Real> Design for Dense<'_, T> {
         let rows = self.view().subrows(first, out.len());
         match column(rows, j) {
             Some(a) => out.iter_mut().zip(a).for_each(|(out, a)| *out = a.wide()),
-            None => out.iter_mut().zip(rows.col(j).iter()).for_each(|(out, a)| *out = a.wide()),
+            None => out
+                .iter_mut()
+                .zip(rows.col(j).iter())
+                .for_each(|(out, a)| *out = a.wide()),
         }
     }
 }
@@ -211,7 +259,9 @@ impl<T: Real> Sparse<'_, T> {
     fn for_each(&self, j: usize, mut visit: impl FnMut(usize, f64)) {
         let a = self.view();
         let (rows, values) = lane(&a, j);
-        rows.iter().zip(values).for_each(|(&i, v)| visit(i, v.wide()));
+        rows.iter()
+            .zip(values)
+            .for_each(|(&i, v)| visit(i, v.wide()));
     }
 }
 
@@ -244,7 +294,14 @@ impl<T: Real> Design for Sparse<'_, T> {
         self.for_each(j, |i, a| r[i] += scale * a * weights.map_or(1.0, |w| w[i]));
     }
 
-    fn spreads(&self, first: usize, centres: &[f64], weights: Option<&[f64]>, total: f64, out: &mut [f64]) {
+    fn spreads(
+        &self,
+        first: usize,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        total: f64,
+        out: &mut [f64],
+    ) {
         for ((j, out), &centre) in (first..).zip(out).zip(centres) {
             let (mut stored, mut unseen) = (0.0, total);
             self.for_each(j, |i, a| {
@@ -252,7 +309,12 @@ impl<T: Real> Design for Sparse<'_, T> {
                 stored += w * (a - centre) * (a - centre);
                 unseen -= w;
             });
-            *out = stored + if unseen > 1e-13 * total { unseen * centre * centre } else { 0.0 };
+            *out = stored
+                + if unseen > 1e-13 * total {
+                    unseen * centre * centre
+                } else {
+                    0.0
+                };
         }
     }
 
@@ -276,6 +338,11 @@ impl<T: Real> Design for Sparse<'_, T> {
             values.extend(lane(&a, j).1);
             starts.push(rows.len());
         }
-        Some(Box::new(Sparse::Owned(CsMat::new_csc((a.rows(), set.len()), starts, rows, values))))
+        Some(Box::new(Sparse::Owned(CsMat::new_csc(
+            (a.rows(), set.len()),
+            starts,
+            rows,
+            values,
+        ))))
     }
 }

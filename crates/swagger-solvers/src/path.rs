@@ -65,22 +65,34 @@ impl<T: Real> Problem<'_, T> {
         check::limit("the number of weights on a path", count, 1 << 20)?;
         Task::with(&self.clone().lambda(0.0), |task| {
             if task.direct_rules().is_none() {
-                return Err(Error::Unsupported { method: "weight_grid", what: "a B other than I; give the values" });
+                return Err(Error::Unsupported {
+                    method: "weight_grid",
+                    what: "a B other than I; give the values",
+                });
             }
             let (origin, mut gradient) = (vec![0.0; task.len], vec![0.0; task.len]);
             let loss = task.fit.evaluate(&origin, &mut gradient);
             let (top, range) = match weight {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
                 Weight::L0 => (loss.abs(), 1e-6),
-                Weight::Lambda => (fit::curvature(&|x, g| task.fit.evaluate(x, g), &origin, 1), 1e-5),
+                Weight::Lambda => (
+                    fit::curvature(&|x, g| task.fit.evaluate(x, g), &origin, 1),
+                    1e-5,
+                ),
             };
             let top = if top.is_normal() { top } else { 1.0 };
-            Ok((0..count).map(|k| top * range.powf(k as f64 / (count.max(2) - 1) as f64)).collect())
+            Ok((0..count)
+                .map(|k| top * range.powf(k as f64 / (count.max(2) - 1) as f64))
+                .collect())
         })
     }
 
     fn varied(&self, weight: Weight) -> Self {
-        if weight == Weight::Lambda { self.clone().lambda(1.0) } else { self.clone() }
+        if weight == Weight::Lambda {
+            self.clone().lambda(1.0)
+        } else {
+            self.clone()
+        }
     }
 }
 
@@ -112,7 +124,12 @@ impl Walker<'_> {
         }
     }
 
-    fn walk<T: Real>(&self, values: &[f64], done: &AtomicUsize, total: usize) -> Result<Vec<Solution<T>>> {
+    fn walk<T: Real>(
+        &self,
+        values: &[f64],
+        done: &AtomicUsize,
+        total: usize,
+    ) -> Result<Vec<Solution<T>>> {
         let mut solutions = Vec::new();
         for &value in values {
             solutions.push(self.solve(value, solutions.last())?);
@@ -124,12 +141,25 @@ impl Walker<'_> {
     /// Bisects between the neighbouring values whose counts straddle `target`.
     fn refine<T: Real>(&self, path: &mut Path<T>, target: usize) -> Result<()> {
         for _ in 0..16 {
-            let counts: Vec<usize> = path.solutions.iter().map(|solution| solution.support().len()).collect();
-            let straddle = counts.windows(2).position(|pair| (pair[0] < target) != (pair[1] < target));
-            let Some(k) = straddle.filter(|_| !counts.contains(&target)) else { break };
+            let counts: Vec<usize> = path
+                .solutions
+                .iter()
+                .map(|solution| solution.support().len())
+                .collect();
+            let straddle = counts
+                .windows(2)
+                .position(|pair| (pair[0] < target) != (pair[1] < target));
+            let Some(k) = straddle.filter(|_| !counts.contains(&target)) else {
+                break;
+            };
             let (a, b) = (path.values[k], path.values[k + 1]);
-            let value = if a.min(b) > 0.0 { a.sqrt() * b.sqrt() } else { 0.1 * a.max(b) };
-            path.solutions.insert(k + 1, self.solve(value, Some(&path.solutions[k]))?);
+            let value = if a.min(b) > 0.0 {
+                a.sqrt() * b.sqrt()
+            } else {
+                0.1 * a.max(b)
+            };
+            path.solutions
+                .insert(k + 1, self.solve(value, Some(&path.solutions[k]))?);
             path.values.insert(k + 1, value);
         }
         Ok(())
@@ -138,7 +168,12 @@ impl Walker<'_> {
 
 impl Solver<'_> {
     /// Solves `problem` at each of `values` in turn, starting each solve from the one before.
-    pub fn path<T: Real>(&self, problem: &Problem<T>, weight: Weight, values: &[f64]) -> Result<Path<T>> {
+    pub fn path<T: Real>(
+        &self,
+        problem: &Problem<T>,
+        weight: Weight,
+        values: &[f64],
+    ) -> Result<Path<T>> {
         self.trace(problem, weight, values, None)
     }
 
@@ -173,7 +208,12 @@ impl Solver<'_> {
         uses: usize,
         watch: Watch<'a>,
     ) -> Result<Walker<'a>> {
-        Ok(Walker { engine: Engine::new(self, &task, design, uses, watch)?, task, weight, watch })
+        Ok(Walker {
+            engine: Engine::new(self, &task, design, uses, watch)?,
+            task,
+            weight,
+            watch,
+        })
     }
 
     fn trace<T: Real>(
@@ -183,51 +223,110 @@ impl Solver<'_> {
         values: &[f64],
         criterion: Option<Criterion>,
     ) -> Result<Path<T>> {
-        check::each("values", values, "finite and not negative", |v| v.is_finite() && v >= 0.0)?;
+        check::each("values", values, "finite and not negative", |v| {
+            v.is_finite() && v >= 0.0
+        })?;
         let session = Session::start(self.control);
         Task::with(&problem.varied(weight), |task| {
             let folds = match (criterion, &task.fit) {
-                (Some(Criterion::CrossValidation(count)), Fit::Linear(model)) => folds(model, count, self.seed)?,
-                (Some(Criterion::Noise(sigma)), Fit::Linear(Linear { loss: Loss::Squares, .. })) => {
-                    check::nonnegative("the noise level", sigma).map(|()| Vec::new())?
+                (Some(Criterion::CrossValidation(count)), Fit::Linear(model)) => {
+                    folds(model, count, self.seed)?
                 }
+                (
+                    Some(Criterion::Noise(sigma)),
+                    Fit::Linear(Linear {
+                        loss: Loss::Squares,
+                        ..
+                    }),
+                ) => check::nonnegative("the noise level", sigma).map(|()| Vec::new())?,
                 (None | Some(Criterion::Nonzeros(_)), _) => Vec::new(),
-                _ => return Err(Error::Unsupported { method: "this criterion", what: "this loss" }),
+                _ => {
+                    return Err(Error::Unsupported {
+                        method: "this criterion",
+                        what: "this loss",
+                    });
+                }
             };
-            let (design, done, total) = (self.design(&task)?, AtomicUsize::new(0), values.len() * (1 + folds.len()));
-            let walker = self.walker(task.clone(), design.as_deref(), weight, values.len(), session.watch())?;
+            let (design, done, total) = (
+                self.design(&task)?,
+                AtomicUsize::new(0),
+                values.len() * (1 + folds.len()),
+            );
+            let walker = self.walker(
+                task.clone(),
+                design.as_deref(),
+                weight,
+                values.len(),
+                session.watch(),
+            )?;
             let solutions = walker.walk(values, &done, total)?;
-            let mut path = Path { values: values.to_vec(), solutions, scores: Vec::new(), chosen: None };
+            let mut path = Path {
+                values: values.to_vec(),
+                solutions,
+                scores: Vec::new(),
+                chosen: None,
+            };
             // Ranks a score and its weight: smaller is better.
             let preference: Box<dyn Fn(f64, f64) -> (f64, f64)> = match (criterion, &task.fit) {
                 (Some(Criterion::Nonzeros(target)), _) => {
                     walker.refine(&mut path, target)?;
-                    path.scores = path.solutions.iter().map(|solution| solution.support().len() as f64).collect();
+                    path.scores = path
+                        .solutions
+                        .iter()
+                        .map(|solution| solution.support().len() as f64)
+                        .collect();
                     Box::new(move |count, value| ((count - target as f64).abs(), value))
                 }
                 (Some(Criterion::Noise(sigma)), Fit::Linear(model)) => {
                     let total = total_weight(model).max(f64::MIN_POSITIVE);
-                    path.scores = path.solutions.iter().map(|solution| (2.0 * solution.loss / total).sqrt()).collect();
+                    path.scores = path
+                        .solutions
+                        .iter()
+                        .map(|solution| (2.0 * solution.loss / total).sqrt())
+                        .collect();
                     Box::new(move |residual, value| (residual.max(sigma), -value))
                 }
                 (Some(_), Fit::Linear(model)) => {
                     let held_out_losses = |(train, test): &(Linear, Linear)| {
-                        let fold = Task { fit: Fit::Linear(train.clone()), ..task.clone() };
-                        let walker = self.walker(fold, design.as_deref(), weight, values.len(), session.watch())?;
-                        let loss = |solution: &Solution<f64>| test.loss_of(&train.predict(&solution.x).0);
-                        Ok(walker.walk(values, &done, total)?.iter().map(loss).collect())
+                        let fold = Task {
+                            fit: Fit::Linear(train.clone()),
+                            ..task.clone()
+                        };
+                        let walker = self.walker(
+                            fold,
+                            design.as_deref(),
+                            weight,
+                            values.len(),
+                            session.watch(),
+                        )?;
+                        let loss =
+                            |solution: &Solution<f64>| test.loss_of(&train.predict(&solution.x).0);
+                        Ok(walker
+                            .walk(values, &done, total)?
+                            .iter()
+                            .map(loss)
+                            .collect())
                     };
-                    let losses: Vec<Vec<f64>> = folds.par_iter().map(held_out_losses).collect::<Result<_>>()?;
-                    let mean =
-                        |k: usize| (losses.iter().map(|fold| fold[k]).sum::<f64>() / total_weight(model)).min(f64::MAX);
+                    let losses: Vec<Vec<f64>> = folds
+                        .par_iter()
+                        .map(held_out_losses)
+                        .collect::<Result<_>>()?;
+                    let mean = |k: usize| {
+                        (losses.iter().map(|fold| fold[k]).sum::<f64>() / total_weight(model))
+                            .min(f64::MAX)
+                    };
                     path.scores = (0..values.len()).map(mean).collect();
                     Box::new(|loss, value| (loss, -value))
                 }
                 _ => return Ok(path),
             };
             let rank = |k: &usize| preference(path.scores[*k], path.values[*k]);
-            let chosen = (0..path.values.len())
-                .min_by(|a, b| rank(a).0.total_cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1)));
+            let chosen = (0..path.values.len()).min_by(|a, b| {
+                rank(a)
+                    .0
+                    .total_cmp(&rank(b).0)
+                    .then(rank(a).1.total_cmp(&rank(b).1))
+            });
             if let (Some(k), Some(stopped)) = (chosen, session.watch().stopped()) {
                 // The choice rests on unfinished solves, even if this one finished.
                 path.solutions[k].status = stopped;
@@ -244,18 +343,38 @@ fn total_weight(model: &Linear) -> f64 {
 /// Training and test models for each fold. Samples are held out by a weight of zero, so A is never copied, and the
 /// training weights keep their sum, so that a penalty weight means the same as on all the data.
 fn folds<'a>(model: &Linear<'a>, count: usize, seed: u64) -> Result<Vec<(Linear<'a>, Linear<'a>)>> {
-    let mut samples: Vec<usize> = (0..model.y.len()).filter(|&i| model.weight(i) > 0.0).collect();
+    let mut samples: Vec<usize> = (0..model.y.len())
+        .filter(|&i| model.weight(i) > 0.0)
+        .collect();
     let expected = format!("between 2 and the number of samples, {}", samples.len());
-    check::that((2..=samples.len()).contains(&count), "the number of folds", count as f64, &expected)?;
+    check::that(
+        (2..=samples.len()).contains(&count),
+        "the number of folds",
+        count as f64,
+        &expected,
+    )?;
     samples.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
     let total = total_weight(model);
     let fold = |k: usize| {
         let mut test = vec![0.0; model.y.len()];
-        samples.iter().skip(k).step_by(count).for_each(|&i| test[i] = model.weight(i));
+        samples
+            .iter()
+            .skip(k)
+            .step_by(count)
+            .for_each(|&i| test[i] = model.weight(i));
         let mut train: Vec<f64> = (0..test.len()).map(|i| model.weight(i) - test[i]).collect();
         let scale = total / train.iter().sum::<f64>();
         train.iter_mut().for_each(|w| *w *= scale);
-        (Linear { weights: Some(train), ..model.clone() }, Linear { weights: Some(test), ..model.clone() })
+        (
+            Linear {
+                weights: Some(train),
+                ..model.clone()
+            },
+            Linear {
+                weights: Some(test),
+                ..model.clone()
+            },
+        )
     };
     Ok((0..count).map(fold).collect())
 }

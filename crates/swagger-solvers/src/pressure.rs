@@ -37,7 +37,11 @@ impl<'a> Pressure<'a> {
                 Form::Groups(groups) if groups.is_disjoint() => Some(groups),
                 _ => None,
             };
-            Load { link, groups, values: vec![0.0; groups.map_or(len, Groups::count)] }
+            Load {
+                link,
+                groups,
+                values: vec![0.0; groups.map_or(len, Groups::count)],
+            }
         };
         Self {
             rules,
@@ -46,7 +50,12 @@ impl<'a> Pressure<'a> {
             extra_l1: Vec::new(),
             counting: true,
             nonzeros: 0,
-            loads: rules.links.iter().filter(|_| rules.is_coupled()).map(load).collect(),
+            loads: rules
+                .links
+                .iter()
+                .filter(|_| rules.is_coupled())
+                .map(load)
+                .collect(),
             pull: Pull::default(),
         }
     }
@@ -70,11 +79,19 @@ impl<'a> Pressure<'a> {
         self.nonzeros = x.iter().filter(|t| **t != 0.0).count();
         let hard = self.is_hard();
         for load in &mut self.loads {
-            let activities = x.iter().zip(&self.scale).map(|(&t, &scale)| activity(load.link.phi, hard, scale, t));
+            let activities = x
+                .iter()
+                .zip(&self.scale)
+                .map(|(&t, &scale)| activity(load.link.phi, hard, scale, t));
             if load.groups.is_none() && !hard {
-                load.link.structure.multiply(&activities.collect::<Vec<_>>(), &mut load.values);
+                load.link
+                    .structure
+                    .multiply(&activities.collect::<Vec<_>>(), &mut load.values);
             } else {
-                activities.enumerate().filter(|(_, a)| *a > 0.0).for_each(|(j, a)| load.shift(j, 0.0, a, hard));
+                activities
+                    .enumerate()
+                    .filter(|(_, a)| *a > 0.0)
+                    .for_each(|(j, a)| load.shift(j, 0.0, a, hard));
             }
         }
     }
@@ -101,7 +118,11 @@ impl<'a> Pressure<'a> {
     pub fn pull(&mut self, j: usize, t: f64) -> &Pull {
         let (hard, rules, pull) = (self.is_hard(), self.rules, &mut self.pull);
         let full = self.counting && t == 0.0 && self.nonzeros >= rules.max_nonzeros;
-        let base = if full { f64::INFINITY } else { rules.l1 + self.extra_l1.get(j).unwrap_or(&0.0) };
+        let base = if full {
+            f64::INFINITY
+        } else {
+            rules.l1 + self.extra_l1.get(j).unwrap_or(&0.0)
+        };
         pull.slope = [base, if rules.nonneg { f64::INFINITY } else { base }];
         pull.bend = [0.0; 2];
         pull.toll = if self.counting { rules.l0 } else { 0.0 };
@@ -112,11 +133,23 @@ impl<'a> Pressure<'a> {
                 Some(groups) => load.values[groups.class(j)] - activity(link.phi, hard, scale, t),
                 None => load.values[j],
             };
-            let slope = if others > 0.0 { 2.0 * self.lambda * link.weight * scale * others } else { 0.0 };
-            let bend = if hard { 0.0 } else { -2.0 * self.lambda * link.weight * link.shift };
+            let slope = if others > 0.0 {
+                2.0 * self.lambda * link.weight * scale * others
+            } else {
+                0.0
+            };
+            let bend = if hard {
+                0.0
+            } else {
+                -2.0 * self.lambda * link.weight * link.shift
+            };
             let sides = match link.phi {
                 Phi::Power(kappa) if kappa != 1.0 && !hard => {
-                    pull.powers.extend([(slope, kappa), (0.5 * bend, 2.0 * kappa)].iter().filter(|(w, _)| *w > 0.0));
+                    pull.powers.extend(
+                        [(slope, kappa), (0.5 * bend, 2.0 * kappa)]
+                            .iter()
+                            .filter(|(w, _)| *w > 0.0),
+                    );
                     continue;
                 }
                 Phi::Positive => [true, false],
@@ -135,8 +168,10 @@ impl<'a> Pressure<'a> {
     /// this pressure at the result under the rules' own objective.
     pub fn make_feasible(&mut self, x: &mut [f64], size: impl Fn(usize) -> f64) {
         self.restore();
-        let mut order: Vec<(f64, usize)> =
-            (0..x.len()).filter(|&j| x[j] != 0.0).map(|j| (x[j].abs() * size(j), j)).collect();
+        let mut order: Vec<(f64, usize)> = (0..x.len())
+            .filter(|&j| x[j] != 0.0)
+            .map(|j| (x[j].abs() * size(j), j))
+            .collect();
         order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         for (importance, j) in order {
             if importance > 0.0 && self.pull(j, 0.0).slope[side(x[j])].is_finite() {
@@ -151,7 +186,12 @@ impl<'a> Pressure<'a> {
     /// support of `x`.
     pub fn allowed_signs(&self, x: &[f64]) -> Vec<[bool; 2]> {
         let free = !self.rules.is_one_sided();
-        let signs = |&t: &f64| [t > 0.0 || (t < 0.0 && free), t < 0.0 || (t > 0.0 && free && !self.rules.nonneg)];
+        let signs = |&t: &f64| {
+            [
+                t > 0.0 || (t < 0.0 && free),
+                t < 0.0 || (t > 0.0 && free && !self.rules.nonneg),
+            ]
+        };
         x.iter().map(signs).collect()
     }
 }
@@ -170,7 +210,9 @@ impl Load<'_> {
     fn shift(&mut self, j: usize, old: f64, new: f64, hard: bool) {
         match self.groups {
             // In this order a group with one active member holds exactly that member's activity.
-            Some(groups) => self.values[groups.class(j)] = (self.values[groups.class(j)] - old) + new,
+            Some(groups) => {
+                self.values[groups.class(j)] = (self.values[groups.class(j)] - old) + new
+            }
             None => self.link.structure.for_each_neighbour(j, |i, strength| {
                 self.values[i] += (new - old) * if hard { 1.0 } else { strength };
             }),

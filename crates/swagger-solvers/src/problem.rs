@@ -59,7 +59,10 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// Multiplies each sample's loss by a weight that is not negative.
     pub fn sample_weights(self, weights: &'a [T]) -> Self {
-        Self { weights: Some(weights), ..self }
+        Self {
+            weights: Some(weights),
+            ..self
+        }
     }
 
     /// Sets whether to fit a constant, which is never penalised or constrained.
@@ -70,12 +73,18 @@ impl<'a, T: Real> Problem<'a, T> {
     /// Sets `R`, from a [`Structure`](crate::Structure), a [`Term`](crate::Term) or a [`Penalty`].
     /// It is the hard constraint `R(x) = 0` until [`Problem::lambda`] is given.
     pub fn penalty(self, penalty: impl Into<Penalty<'a, T>>) -> Self {
-        Self { penalty: penalty.into(), ..self }
+        Self {
+            penalty: penalty.into(),
+            ..self
+        }
     }
 
     /// Makes `R` a penalty of this weight instead of a constraint.
     pub fn lambda(self, lambda: f64) -> Self {
-        Self { lambda: Some(lambda), ..self }
+        Self {
+            lambda: Some(lambda),
+            ..self
+        }
     }
 
     /// Adds `l1 · ‖Bx‖₁`.
@@ -90,7 +99,10 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// Allows `x` at most `count` nonzeros.
     pub fn max_nonzeros(self, count: usize) -> Self {
-        Self { max_nonzeros: Some(count), ..self }
+        Self {
+            max_nonzeros: Some(count),
+            ..self
+        }
     }
 
     /// Sets whether `x ≥ 0` is required.
@@ -100,7 +112,10 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// Starts from `x`, which need not be feasible, instead of the minimum-norm fit.
     pub fn start(self, x: &'a [T]) -> Self {
-        Self { start: Some(x), ..self }
+        Self {
+            start: Some(x),
+            ..self
+        }
     }
 
     /// Solves with the default [`Solver`].
@@ -112,7 +127,11 @@ impl<'a, T: Real> Problem<'a, T> {
 impl<T: Real> std::fmt::Debug for Problem<'_, T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut fields = f.debug_struct("Problem");
-        fields.field("loss", &self.loss).field("lambda", &self.lambda).field("l1", &self.l1).field("l0", &self.l0);
+        fields
+            .field("loss", &self.loss)
+            .field("lambda", &self.lambda)
+            .field("l1", &self.l1)
+            .field("l0", &self.l0);
         fields.finish_non_exhaustive()
     }
 }

@@ -28,7 +28,11 @@ struct Point {
 impl Point {
     fn new(f: &Smooth, x: Vec<f64>) -> Self {
         let mut gradient = vec![0.0; x.len()];
-        Self { loss: f(&x, &mut gradient), x, gradient }
+        Self {
+            loss: f(&x, &mut gradient),
+            x,
+            gradient,
+        }
     }
 }
 
@@ -55,7 +59,11 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(rules: &'a Rules, len: usize) -> Self {
         Self {
-            lambda: if rules.is_constrained() { 0.0 } else { rules.lambda },
+            lambda: if rules.is_constrained() {
+                0.0
+            } else {
+                rules.lambda
+            },
             alpha: 1.0,
             accelerated: false,
             backtracking: true,
@@ -64,7 +72,11 @@ impl<'a> Stepper<'a> {
             allowed: None,
             pressure: Pressure::new(rules, len),
             scratch: Scratch::new(),
-            current: Point { x: vec![0.0; len], loss: 0.0, gradient: Vec::new() },
+            current: Point {
+                x: vec![0.0; len],
+                loss: 0.0,
+                gradient: Vec::new(),
+            },
             first_loss: 0.0,
             previous: Vec::new(),
             leader: Vec::new(),
@@ -101,14 +113,23 @@ impl<'a> Stepper<'a> {
 
     fn objective(&self, point: &Point) -> f64 {
         let rules = self.pressure.rules;
-        let penalty = if self.lambda > 0.0 { self.lambda * rules.penalty(&point.x) } else { 0.0 };
+        let penalty = if self.lambda > 0.0 {
+            self.lambda * rules.penalty(&point.x)
+        } else {
+            0.0
+        };
         let value = point.loss + penalty + rules.separable_cost(&point.x);
         if value.is_nan() { f64::INFINITY } else { value }
     }
 
     fn step_from(&mut self, f: &Smooth, from: &Point) -> Option<Point> {
         let (rules, alpha) = (self.pressure.rules, self.alpha);
-        let mut z: Vec<f64> = from.x.iter().zip(&from.gradient).map(|(x, g)| x - alpha * g).collect();
+        let mut z: Vec<f64> = from
+            .x
+            .iter()
+            .zip(&from.gradient)
+            .map(|(x, g)| x - alpha * g)
+            .collect();
         match &rules.links[..] {
             // The paper's splitting: R = ‖x‖₁² - |x|ᵀ S̄ |x| with S̄ = 11ᵀ - S, the second part linearised.
             [link] if link.phi == Phi::Abs && rules.l0 == 0.0 && self.allowed.is_none() => {
@@ -117,10 +138,14 @@ impl<'a> Stepper<'a> {
                 let (total, mut load) = (sizes.iter().sum::<f64>(), vec![0.0; z.len()]);
                 link.structure.multiply(&sizes, &mut load);
                 for j in 0..z.len() {
-                    let direction =
-                        if sizes[j] == 0.0 && self.sign_rule == SignRule::Downhill { z[j] } else { from.x[j] };
+                    let direction = if sizes[j] == 0.0 && self.sign_rule == SignRule::Downhill {
+                        z[j]
+                    } else {
+                        from.x[j]
+                    };
                     if direction != 0.0 {
-                        z[j] += direction.signum() * weight * (total - load[j] + link.shift * sizes[j]);
+                        z[j] +=
+                            direction.signum() * weight * (total - load[j] + link.shift * sizes[j]);
                     }
                 }
                 L1Squared::new(weight)
@@ -134,9 +159,14 @@ impl<'a> Stepper<'a> {
                 self.pressure.lambda = self.lambda;
                 self.pressure.reset(&from.x);
                 for (j, z) in z.iter_mut().enumerate() {
-                    let allowed = self.allowed.as_ref().is_none_or(|allowed| allowed[j][side(*z)]);
+                    let allowed = self
+                        .allowed
+                        .as_ref()
+                        .is_none_or(|allowed| allowed[j][side(*z)]);
                     *z = if allowed {
-                        self.pressure.pull(j, from.x[j]).minimise(alpha.recip(), *z / alpha)
+                        self.pressure
+                            .pull(j, from.x[j])
+                            .minimise(alpha.recip(), *z / alpha)
                     } else {
                         0.0
                     };
@@ -153,7 +183,11 @@ impl<'a> Stepper<'a> {
         let noise = 16.0 * self.epsilon * (before.abs() + (before.abs() * self.first_loss).sqrt());
         // A jump to or from zero, which l0 and concave powers make, promises descent but no set amount of it.
         let rules = self.pressure.rules;
-        let demand = if rules.l0 > 0.0 || rules.has_powers() { 1e-4 } else { 0.4 };
+        let demand = if rules.l0 > 0.0 || rules.has_powers() {
+            1e-4
+        } else {
+            0.4
+        };
         let mut halvings = 0;
         let (mut next, mut value, moved) = loop {
             if let Some(next) = self.step_from(f, &from) {
@@ -179,8 +213,13 @@ impl<'a> Stepper<'a> {
             };
             let ahead = Point::new(f, (0..from.x.len()).map(extrapolate).collect());
             self.momentum = (t, 0.5 + (t * t + 0.25).sqrt());
-            match self.step_from(f, &ahead).map(|leap| (self.objective(&leap), leap)) {
-                Some((leap_value, leap)) if leap_value <= value => (value, next) = (leap_value, leap),
+            match self
+                .step_from(f, &ahead)
+                .map(|leap| (self.objective(&leap), leap))
+            {
+                Some((leap_value, leap)) if leap_value <= value => {
+                    (value, next) = (leap_value, leap)
+                }
                 // The printed method lets a failed leap keep its momentum; dropping it restores a linear rate.
                 _ => self.momentum = (0.0, 1.0),
             }
@@ -202,9 +241,14 @@ impl Start {
     pub fn new(task: &Task, watch: Watch) -> Result<Self> {
         let f = |x: &[f64], gradient: &mut [f64]| task.fit.evaluate(x, gradient);
         let origin = Point::new(&f, vec![0.0; task.len]);
-        let mut first = task.start.clone().map_or_else(|| origin.clone(), |x| Point::new(&f, x));
+        let mut first = task
+            .start
+            .clone()
+            .map_or_else(|| origin.clone(), |x| Point::new(&f, x));
         if !(first.loss.is_finite() && all_finite(&first.gradient)) {
-            return Err(Error::Overflow { cause: "the loss or its gradient is not finite at the start" });
+            return Err(Error::Overflow {
+                cause: "the loss or its gradient is not finite at the start",
+            });
         }
         let curvature = fit::curvature(&f, &first.x, 30);
         let scales = [norm(&origin.gradient), norm(&first.gradient)];
@@ -218,7 +262,11 @@ impl Start {
             };
             conjugate::minimise(&f, task.fit.is_quadratic(), curvature, &mut first.x, stop);
         }
-        Ok(Self { x: first.x, curvature, gradient_scale: scales.into_iter().find(|s| s.is_normal()).unwrap_or(1.0) })
+        Ok(Self {
+            x: first.x,
+            curvature,
+            gradient_scale: scales.into_iter().find(|s| s.is_normal()).unwrap_or(1.0),
+        })
     }
 }
 
@@ -230,7 +278,10 @@ pub struct Plateau {
 
 impl Plateau {
     pub fn new() -> Self {
-        Self { best: f64::INFINITY, since: 0 }
+        Self {
+            best: f64::INFINITY,
+            since: 0,
+        }
     }
 
     pub fn record(&mut self, residual: f64) {
@@ -258,9 +309,14 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
     let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
     let mut stepper = Stepper::new(rules, task.len);
     stepper.accelerated = solver.method != Method::Proximal;
-    (stepper.alpha, stepper.backtracking) = (solver.step.unwrap_or(start.curvature.recip()), solver.step.is_none());
+    (stepper.alpha, stepper.backtracking) = (
+        solver.step.unwrap_or(start.curvature.recip()),
+        solver.step.is_none(),
+    );
     (stepper.sign_rule, stepper.epsilon) = (solver.sign_rule, task.epsilon);
-    stepper.first_loss = Some(task.fit.value(&vec![0.0; task.len]).0.abs()).filter(|v| v.is_finite()).unwrap_or(0.0);
+    stepper.first_loss = Some(task.fit.value(&vec![0.0; task.len]).0.abs())
+        .filter(|v| v.is_finite())
+        .unwrap_or(0.0);
     let mut ascent = ASCENT * start.curvature / dot(&start.x, &start.x).max(f64::MIN_POSITIVE);
     stepper.begin(&f, start.x);
 
@@ -280,7 +336,14 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
             let raised = stepper.lambda + solver.multiplier_step.unwrap_or(ascent) * violation;
             stepper.lambda = raised.min(1e3 * start.curvature);
             ascent = (ascent * ASCENT_GROWTH).min(1e300);
-            if watch.report(iterations, 0.5 * fraction_done(stationarity, 1e-5), Some(objective)).is_some() {
+            if watch
+                .report(
+                    iterations,
+                    0.5 * fraction_done(stationarity, 1e-5),
+                    Some(objective),
+                )
+                .is_some()
+            {
                 break;
             }
         }
@@ -291,22 +354,36 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
     }
     let mut plateau = Plateau::new();
     let ending = loop {
-        if let Some(stopped) = watch.stopped().or((iterations >= limit).then_some(Status::IterationLimit)) {
+        if let Some(stopped) = watch
+            .stopped()
+            .or((iterations >= limit).then_some(Status::IterationLimit))
+        {
             break stopped;
         }
         let (moved, objective) = stepper.advance(&f)?;
         (iterations, stationarity) = (iterations + 1, moved / start.gradient_scale);
-        watch.report(iterations, fraction_done(stationarity, tolerance), Some(objective));
+        watch.report(
+            iterations,
+            fraction_done(stationarity, tolerance),
+            Some(objective),
+        );
         plateau.record(stationarity);
         if stationarity <= tolerance {
             break Status::Converged;
         }
-        if stationarity < 4.0 * task.epsilon || (plateau.is_noise(task.epsilon) && stationarity < 1e3 * task.epsilon) {
+        if stationarity < 4.0 * task.epsilon
+            || (plateau.is_noise(task.epsilon) && stationarity < 1e3 * task.epsilon)
+        {
             break Status::Stalled;
         }
         if stepper.backtracking && !task.fit.is_quadratic() {
             stepper.alpha *= 1.05;
         }
     };
-    Ok(Outcome::new(stepper.current.x, stationarity, iterations, status.max(ending)))
+    Ok(Outcome::new(
+        stepper.current.x,
+        stationarity,
+        iterations,
+        status.max(ending),
+    ))
 }

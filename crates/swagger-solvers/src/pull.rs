@@ -21,7 +21,10 @@ pub fn side(t: f64) -> usize {
 impl Pull {
     #[inline]
     fn power_cost(&self, size: f64) -> f64 {
-        self.powers.iter().map(|(w, kappa)| w * size.powf(*kappa)).sum()
+        self.powers
+            .iter()
+            .map(|(w, kappa)| w * size.powf(*kappa))
+            .sum()
     }
 
     /// The cost of `new` less the cost of `old`.
@@ -34,7 +37,11 @@ impl Pull {
         }
         let cost = |t: f64| match t.abs() {
             0.0 => 0.0,
-            size => size * (self.slope[side(t)] + 0.5 * self.bend[side(t)] * size) + self.power_cost(size) + self.toll,
+            size => {
+                size * (self.slope[side(t)] + 0.5 * self.bend[side(t)] * size)
+                    + self.power_cost(size)
+                    + self.toll
+            }
         };
         cost(new) - cost(old)
     }
@@ -55,7 +62,11 @@ impl Pull {
             let size = self.last_root(a, excess);
             (size, self.power_cost(size))
         };
-        if size * (excess - 0.5 * a * size) - paid > self.toll { size.copysign(b) } else { 0.0 }
+        if size * (excess - 0.5 * a * size) - paid > self.toll {
+            size.copysign(b)
+        } else {
+            0.0
+        }
     }
 
     /// The largest root of `a t - b + Σ w κ t^(κ-1)`, or 0, by Newton's method from the right within a bracket.
@@ -95,13 +106,34 @@ mod tests {
 
     #[test]
     fn no_point_of_a_fine_grid_is_better() {
-        let power_sets = [vec![], vec![(0.8, 0.5)], vec![(3.0, 0.75)], vec![(5.0, 1.3)], vec![(0.3, 0.5), (0.4, 3.0)]];
+        let power_sets = [
+            vec![],
+            vec![(0.8, 0.5)],
+            vec![(3.0, 0.75)],
+            vec![(5.0, 1.3)],
+            vec![(0.3, 0.5), (0.4, 3.0)],
+        ];
         for powers in power_sets {
-            for (b, toll) in [(-3.0, 0.0), (-1.0, 0.3), (0.1, 0.0), (1.2, 0.0), (2.0, 0.1), (4.0, 1.0)] {
-                let pull = Pull { slope: [0.2, 0.5], bend: [0.0, -0.3], powers: powers.clone(), toll };
+            for (b, toll) in [
+                (-3.0, 0.0),
+                (-1.0, 0.3),
+                (0.1, 0.0),
+                (1.2, 0.0),
+                (2.0, 0.1),
+                (4.0, 1.0),
+            ] {
+                let pull = Pull {
+                    slope: [0.2, 0.5],
+                    bend: [0.0, -0.3],
+                    powers: powers.clone(),
+                    toll,
+                };
                 let objective = |t: f64| 0.75 * t * t - b * t + pull.change(0.0, t);
                 let best = objective(pull.minimise(1.5, b));
-                assert!((-4000..4000).all(|k| objective(f64::from(k) * 1e-3) >= best - 1e-12), "{pull:?} {b}");
+                assert!(
+                    (-4000..4000).all(|k| objective(f64::from(k) * 1e-3) >= best - 1e-12),
+                    "{pull:?} {b}"
+                );
             }
         }
     }

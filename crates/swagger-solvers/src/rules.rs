@@ -46,12 +46,15 @@ impl Rules {
     }
 
     pub fn is_convex(&self) -> bool {
-        (!self.is_coupled() || self.links.iter().all(|link| link.is_convex)) && !self.counts_nonzeros()
+        (!self.is_coupled() || self.links.iter().all(|link| link.is_convex))
+            && !self.counts_nonzeros()
     }
 
     /// Whether exclusion depends on signs.
     pub fn is_one_sided(&self) -> bool {
-        self.links.iter().any(|link| matches!(link.phi, Phi::Positive | Phi::Negative))
+        self.links
+            .iter()
+            .any(|link| matches!(link.phi, Phi::Positive | Phi::Negative))
     }
 
     /// Whether an entry of a feasible point meets a kink or a wall when it changes sign.
@@ -66,18 +69,34 @@ impl Rules {
     /// The same terms as a constraint, for which powers and shifts make no difference.
     pub fn as_constraint(&self) -> Self {
         let plain = |link: &Link| Link {
-            phi: if let Phi::Power(_) = link.phi { Phi::Abs } else { link.phi },
+            phi: if let Phi::Power(_) = link.phi {
+                Phi::Abs
+            } else {
+                link.phi
+            },
             shift: 0.0,
             is_convex: false,
             ..link.clone()
         };
-        let links = if self.is_coupled() { self.links.iter().map(plain).collect() } else { Vec::new() };
-        Self { links, lambda: f64::INFINITY, ..*self }
+        let links = if self.is_coupled() {
+            self.links.iter().map(plain).collect()
+        } else {
+            Vec::new()
+        };
+        Self {
+            links,
+            lambda: f64::INFINITY,
+            ..*self
+        }
     }
 
     /// The same objective, without what makes no difference to it.
     pub fn simplest(&self) -> Self {
-        if self.is_constrained() { self.as_constraint() } else { self.clone() }
+        if self.is_constrained() {
+            self.as_constraint()
+        } else {
+            self.clone()
+        }
     }
 
     /// `R(z)`.
@@ -86,19 +105,30 @@ impl Rules {
             let activity: Vec<f64> = z.iter().map(|&t| link.phi.value(t)).collect();
             let mut load = vec![0.0; z.len()];
             link.structure.multiply(&activity, &mut load);
-            let diagonal = if link.shift == 0.0 { 0.0 } else { link.shift * dot(&activity, &activity) };
+            let diagonal = if link.shift == 0.0 {
+                0.0
+            } else {
+                link.shift * dot(&activity, &activity)
+            };
             total + link.weight * (dot(&activity, &load) - diagonal)
         })
     }
 
     /// The `l1` and `l0` terms.
     pub fn separable_cost(&self, z: &[f64]) -> f64 {
-        z.iter().filter(|t| **t != 0.0).fold(0.0, |total, t| total + self.l1 * t.abs() + self.l0)
+        z.iter()
+            .filter(|t| **t != 0.0)
+            .fold(0.0, |total, t| total + self.l1 * t.abs() + self.l0)
     }
 
     /// Everything but the smooth loss, at a feasible `z`.
     pub fn cost(&self, z: &[f64]) -> f64 {
         let penalised = self.is_coupled() && !self.is_constrained();
-        self.separable_cost(z) + if penalised { self.lambda * self.penalty(z) } else { 0.0 }
+        self.separable_cost(z)
+            + if penalised {
+                self.lambda * self.penalty(z)
+            } else {
+                0.0
+            }
     }
 }

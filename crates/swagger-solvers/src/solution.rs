@@ -67,12 +67,15 @@ pub struct Solution<T> {
 impl<T: Real> Solution<T> {
     /// The indices of the nonzero entries of `x`.
     pub fn support(&self) -> Vec<usize> {
-        (0..self.x.len()).filter(|&j| !self.x[j].is_zero()).collect()
+        (0..self.x.len())
+            .filter(|&j| !self.x[j].is_zero())
+            .collect()
     }
 
     /// `objective - lower_bound`: how far from the global minimum `x` can be at most.
     pub fn gap(&self) -> Option<f64> {
-        self.lower_bound.map(|bound| (self.objective - bound).max(0.0))
+        self.lower_bound
+            .map(|bound| (self.objective - bound).max(0.0))
     }
 }
 
@@ -90,6 +93,13 @@ pub(crate) struct Outcome {
 
 impl Outcome {
     pub fn new(x: Vec<f64>, stationarity: f64, iterations: usize, status: Status) -> Self {
-        Self { x, stationarity, iterations, status, lower_bound: None, vanishing: Vec::new() }
+        Self {
+            x,
+            stationarity,
+            iterations,
+            status,
+            lower_bound: None,
+            vanishing: Vec::new(),
+        }
     }
 }

@@ -109,23 +109,35 @@ impl<'a> Solver<'a> {
 
     /// Stops when [`Solution::stationarity`] is this small; by default 1e-9, or what `f32` allows.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
     }
 
     /// Limits the iterations of one descent (100 000 by default), or the nodes of [`Method::Exact`] (no limit).
     pub fn max_iterations(self, count: usize) -> Self {
-        Self { max_iterations: Some(count), ..self }
+        Self {
+            max_iterations: Some(count),
+            ..self
+        }
     }
 
     /// Gives Algorithms 1 and 3 the fixed step `α` in place of backtracking.
     pub fn step(self, alpha: f64) -> Self {
-        Self { step: Some(alpha), ..self }
+        Self {
+            step: Some(alpha),
+            ..self
+        }
     }
 
     /// Gives Algorithms 1 and 3 the paper's fixed ascent `λ ← λ + α R(x)` on a constrained problem. By default
     /// that step follows the units of the data and grows slowly, so that `R(x) = 0` is reached.
     pub fn multiplier_step(self, alpha: f64) -> Self {
-        Self { multiplier_step: Some(alpha), ..self }
+        Self {
+            multiplier_step: Some(alpha),
+            ..self
+        }
     }
 
     /// Chooses how Algorithms 1 and 3 treat zeros.
@@ -151,14 +163,21 @@ impl<'a> Solver<'a> {
     /// Solves `problem` once for each vector in `data`, which takes the place of its `y`.
     ///
     /// The solves share one set-up and run in parallel.
-    pub fn solve_each<T: Real, Y>(&self, problem: &Problem<T>, data: &[Y]) -> Result<Vec<Solution<T>>>
+    pub fn solve_each<T: Real, Y>(
+        &self,
+        problem: &Problem<T>,
+        data: &[Y],
+    ) -> Result<Vec<Solution<T>>>
     where
         Y: AsRef<[T]> + Sync,
     {
         let session = Session::start(self.control);
         Task::with(problem, |task| {
             let Fit::Linear(model) = &task.fit else {
-                return Err(Error::Unsupported { method: "solve_each", what: "a problem with its own loss" });
+                return Err(Error::Unsupported {
+                    method: "solve_each",
+                    what: "a problem with its own loss",
+                });
             };
             for (k, y) in data.iter().enumerate() {
                 check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
@@ -170,28 +189,55 @@ impl<'a> Solver<'a> {
                 if let Fit::Linear(model) = &mut task.fit {
                     model.y = convert(y.as_ref());
                 }
-                let watch = if data.len() > 1 { session.watch().nested() } else { session.watch() };
+                let watch = if data.len() > 1 {
+                    session.watch().nested()
+                } else {
+                    session.watch()
+                };
                 let solution = task.measure(engine.run(&task, watch)?);
                 session.watch().count(&done, data.len());
                 solution
             };
-            if data.len() > 1 { data.par_iter().map(solve).collect() } else { data.iter().map(solve).collect() }
+            if data.len() > 1 {
+                data.par_iter().map(solve).collect()
+            } else {
+                data.iter().map(solve).collect()
+            }
         })
     }
 
     /// Checks the settings, and returns A by columns if the method works on them.
     pub(crate) fn design<'t>(&self, task: &Task<'t>) -> Result<Option<Box<dyn Design + 't>>> {
-        check::that((0.0..=1e6).contains(&self.effort), "the effort", self.effort, "between 0 and 1e6")?;
-        self.tolerance.map(|tolerance| check::nonnegative("the tolerance", tolerance)).transpose()?;
-        self.step.map(|step| check::positive("the step", step)).transpose()?;
-        self.multiplier_step.map(|step| check::positive("the multiplier step", step)).transpose()?;
-        let stepped = self.step.is_some() || self.multiplier_step.is_some() || self.sign_rule != SignRule::Downhill;
+        check::that(
+            (0.0..=1e6).contains(&self.effort),
+            "the effort",
+            self.effort,
+            "between 0 and 1e6",
+        )?;
+        self.tolerance
+            .map(|tolerance| check::nonnegative("the tolerance", tolerance))
+            .transpose()?;
+        self.step
+            .map(|step| check::positive("the step", step))
+            .transpose()?;
+        self.multiplier_step
+            .map(|step| check::positive("the multiplier step", step))
+            .transpose()?;
+        let stepped = self.step.is_some()
+            || self.multiplier_step.is_some()
+            || self.sign_rule != SignRule::Downhill;
         if stepped && !matches!(self.method, Method::Proximal | Method::Accelerated) {
             let what = "a fixed step or the printed sign rule; those belong to the proximal and accelerated methods";
-            return Err(Error::Unsupported { method: "this method", what });
+            return Err(Error::Unsupported {
+                method: "this method",
+                what,
+            });
         }
-        let by_columns = matches!(self.method, Method::Auto | Method::Exact) && task.direct_rules().is_some();
-        let Fit::Linear(model) = &task.fit else { return Ok(None) };
+        let by_columns =
+            matches!(self.method, Method::Auto | Method::Exact) && task.direct_rules().is_some();
+        let Fit::Linear(model) = &task.fit else {
+            return Ok(None);
+        };
         let design = if by_columns { model.a.design() } else { None };
         if design.is_none() {
             model.a.check("A")?;
@@ -226,7 +272,9 @@ impl<'a> Engine<'a> {
         watch: Watch,
     ) -> Result<Self> {
         let mut columns = None;
-        if let (Some(design), Fit::Linear(model), Some(rules)) = (design, &task.fit, task.direct_rules()) {
+        if let (Some(design), Fit::Linear(model), Some(rules)) =
+            (design, &task.fit, task.direct_rules())
+        {
             if model.loss == Loss::Squares {
                 let made = Columns::new(design, model.weights.clone(), model.intercept);
                 let mut made = made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
@@ -236,21 +284,44 @@ impl<'a> Engine<'a> {
                 model.a.check("A")?;
             }
         }
-        Ok(Self { solver, design, columns })
+        Ok(Self {
+            solver,
+            design,
+            columns,
+        })
     }
 
     pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
         let solver = self.solver;
-        let mut outcome = match (solver.method, &task.fit, task.direct_rules(), self.design, &self.columns) {
+        let mut outcome = match (
+            solver.method,
+            &task.fit,
+            task.direct_rules(),
+            self.design,
+            &self.columns,
+        ) {
             (Method::Exact, Fit::Linear(model), Some(rules), _, Some(columns)) => {
                 exact::check(columns, rules)?;
-                let first = Solver { max_iterations: None, ..*solver };
-                let incumbent = coordinate::least_squares(&first, task, columns, &model.y, rules, watch.nested())?;
+                let first = Solver {
+                    max_iterations: None,
+                    ..*solver
+                };
+                let incumbent = coordinate::least_squares(
+                    &first,
+                    task,
+                    columns,
+                    &model.y,
+                    rules,
+                    watch.nested(),
+                )?;
                 exact::solve(solver, columns, &model.y, rules, incumbent, watch)
             }
             (Method::Exact, ..) => {
                 let what = "anything but least squares on a stored matrix with B = I";
-                return Err(Error::Unsupported { method: "the exact solver", what });
+                return Err(Error::Unsupported {
+                    method: "the exact solver",
+                    what,
+                });
             }
             (Method::Auto, Fit::Linear(model), Some(rules), _, Some(columns)) => {
                 coordinate::least_squares(solver, task, columns, &model.y, rules, watch)?
@@ -259,20 +330,32 @@ impl<'a> Engine<'a> {
                 coordinate::newton(solver, task, design, model, rules, watch)?
             }
             _ if task.blocks[0].rules.max_nonzeros < usize::MAX => {
-                return Err(Error::Unsupported { method: "a gradient method", what: "a cap on nonzeros; use l0" });
+                return Err(Error::Unsupported {
+                    method: "a gradient method",
+                    what: "a cap on nonzeros; use l0",
+                });
             }
             (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(rules), ..) => {
                 proximal::solve(solver, task, rules, watch)?
             }
             (Method::Proximal | Method::Accelerated, ..) => {
-                return Err(Error::Unsupported { method: "a proximal method", what: "a B other than I; use ADMM" });
+                return Err(Error::Unsupported {
+                    method: "a proximal method",
+                    what: "a B other than I; use ADMM",
+                });
             }
             _ => admm::solve(solver, task, watch)?,
         };
         // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
-        let beyond_precision = solver.tolerance.is_some_and(|tolerance| tolerance < task.epsilon);
-        if outcome.status == Status::Converged && beyond_precision && outcome.x.iter().any(|&t| t != 0.0) {
-            (outcome.status, outcome.stationarity) = (Status::Stalled, outcome.stationarity.max(task.epsilon));
+        let beyond_precision = solver
+            .tolerance
+            .is_some_and(|tolerance| tolerance < task.epsilon);
+        if outcome.status == Status::Converged
+            && beyond_precision
+            && outcome.x.iter().any(|&t| t != 0.0)
+        {
+            (outcome.status, outcome.stationarity) =
+                (Status::Stalled, outcome.stationarity.max(task.epsilon));
         }
         Ok(outcome)
     }

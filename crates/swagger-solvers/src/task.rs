@@ -10,8 +10,9 @@ use crate::rules::{Link, Rules};
 use crate::solution::Outcome;
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, Status};
 
-pub const DIVERGED: Error =
-    Error::Overflow { cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long" };
+pub const DIVERGED: Error = Error::Overflow {
+    cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long",
+};
 
 /// One distinct B and the rules on `Bx`.
 #[derive(Clone)]
@@ -35,21 +36,41 @@ pub struct Task<'a> {
 
 impl Task<'_> {
     /// Checks `problem` and runs `work` on it. The entries of A are left to the methods, which read them anyway.
-    pub fn with<T: Real, R>(problem: &Problem<T>, work: impl FnOnce(Task) -> Result<R>) -> Result<R> {
+    pub fn with<T: Real, R>(
+        problem: &Problem<T>,
+        work: impl FnOnce(Task) -> Result<R>,
+    ) -> Result<R> {
         let custom;
         let (len, fit) = match &problem.source {
             Source::Linear(a, y) => {
                 check_data(problem.loss, "y", y, a.rows())?;
-                problem.weights.map(|weights| check::weights(weights, a.rows())).transpose()?;
+                problem
+                    .weights
+                    .map(|weights| check::weights(weights, a.rows()))
+                    .transpose()?;
                 let (y, weights) = (convert(y), problem.weights.map(convert));
-                (a.cols(), Fit::Linear(Linear { a, y, weights, loss: problem.loss, intercept: problem.intercept }))
+                (
+                    a.cols(),
+                    Fit::Linear(Linear {
+                        a,
+                        y,
+                        weights,
+                        loss: problem.loss,
+                        intercept: problem.intercept,
+                    }),
+                )
             }
             Source::Custom(loss) => {
                 if problem.weights.is_some() || problem.intercept || problem.loss != Loss::Squares {
                     let what = "sample weights, an intercept or a built-in loss";
-                    return Err(Error::Unsupported { method: "a problem with its own loss", what });
+                    return Err(Error::Unsupported {
+                        method: "a problem with its own loss",
+                        what,
+                    });
                 }
-                custom = |x: &[f64], gradient: &mut [f64]| in_precision(x, gradient, |x, g| loss.evaluate(x, g));
+                custom = |x: &[f64], gradient: &mut [f64]| {
+                    in_precision(x, gradient, |x, g| loss.evaluate(x, g))
+                };
                 (loss.unknowns(), Fit::Custom(&custom))
             }
         };
@@ -59,7 +80,13 @@ impl Task<'_> {
         }
         let identity = Matrix::identity(len);
         let blocks = blocks(problem, &identity)?;
-        work(Task { len, fit, blocks, start: problem.start.map(convert), epsilon: T::epsilon().wide() })
+        work(Task {
+            len,
+            fit,
+            blocks,
+            start: problem.start.map(convert),
+            epsilon: T::epsilon().wide(),
+        })
     }
 
     /// The rules, if they all apply to `x` itself.
@@ -90,9 +117,19 @@ impl Task<'_> {
         if !all_finite(&x) || !objective.is_finite() || !penalty.is_finite() {
             return Err(DIVERGED);
         }
-        let Outcome { stationarity, iterations, status, .. } = outcome;
-        let lower_bound =
-            outcome.lower_bound.map(|bound| if status == Status::Optimal { objective } else { bound.min(objective) });
+        let Outcome {
+            stationarity,
+            iterations,
+            status,
+            ..
+        } = outcome;
+        let lower_bound = outcome.lower_bound.map(|bound| {
+            if status == Status::Optimal {
+                objective
+            } else {
+                bound.min(objective)
+            }
+        });
         Ok(Solution {
             x,
             intercept: T::of(intercept),
@@ -108,36 +145,71 @@ impl Task<'_> {
 }
 
 pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Result<()> {
-    check::size(&format!("the length of {name} (one value for each row of A)"), y.len(), rows)?;
+    check::size(
+        &format!("the length of {name} (one value for each row of A)"),
+        y.len(),
+        rows,
+    )?;
     loss.check(name, y)?;
     let largest = max_abs(y);
     let in_range = largest == 0.0 || (1e-100..=1e100).contains(&largest);
-    check::that(in_range, &format!("the largest magnitude in {name}"), largest, "between 1e-100 and 1e100")
+    check::that(
+        in_range,
+        &format!("the largest magnitude in {name}"),
+        largest,
+        "between 1e-100 and 1e100",
+    )
 }
 
 fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Result<Vec<Block<'a>>> {
     let &Problem { l1, l0, nonneg, .. } = problem;
     problem.penalty.check(identity.cols())?;
-    problem.lambda.map(|lambda| check::nonnegative("lambda", lambda)).transpose()?;
+    problem
+        .lambda
+        .map(|lambda| check::nonnegative("lambda", lambda))
+        .transpose()?;
     check::nonnegative("l1", l1)?;
     check::nonnegative("l0", l0)?;
     let lambda = problem.lambda.unwrap_or(f64::INFINITY);
-    let max_nonzeros = problem.max_nonzeros.filter(|&count| count < identity.cols()).unwrap_or(usize::MAX);
-    let plain = Rules { links: Vec::new(), lambda, l1, l0, max_nonzeros, nonneg: false };
+    let max_nonzeros = problem
+        .max_nonzeros
+        .filter(|&count| count < identity.cols())
+        .unwrap_or(usize::MAX);
+    let plain = Rules {
+        links: Vec::new(),
+        lambda,
+        l1,
+        l0,
+        max_nonzeros,
+        nonneg: false,
+    };
     let mut found: Vec<(&Matrix<T>, Rules)> = Vec::new();
     for term in problem.penalty.parts() {
         if term.shift != 0.0 && problem.lambda.is_none() {
-            return Err(Error::Unsupported { method: "a hard constraint", what: "a shifted S; give a lambda" });
+            return Err(Error::Unsupported {
+                method: "a hard constraint",
+                what: "a shifted S; give a lambda",
+            });
         }
         if term.shift > 0.0 && term.phi.exponent() != 1.0 {
-            return Err(Error::Unsupported { method: "a penalty on |t|^kappa", what: "a positive shift" });
+            return Err(Error::Unsupported {
+                method: "a penalty on |t|^kappa",
+                what: "a positive shift",
+            });
         }
-        let index = found.iter().position(|(b, _)| b.is_same(&term.transform)).unwrap_or_else(|| {
-            found.push((&term.transform, plain.clone()));
-            found.len() - 1
-        });
+        let index = found
+            .iter()
+            .position(|(b, _)| b.is_same(&term.transform))
+            .unwrap_or_else(|| {
+                found.push((&term.transform, plain.clone()));
+                found.len() - 1
+            });
         if term.structure.has_exclusions() || term.shift != 0.0 {
-            let phi = if term.phi == Phi::Power(1.0) { Phi::Abs } else { term.phi };
+            let phi = if term.phi == Phi::Power(1.0) {
+                Phi::Abs
+            } else {
+                term.phi
+            };
             found[index].1.links.push(Link {
                 structure: term.structure.clone(),
                 phi,
@@ -155,12 +227,24 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
     let weighted = found.len();
     match found.iter_mut().find(|(b, _)| b.is_same(identity)) {
         Some((_, rules)) => rules.nonneg = nonneg,
-        None if nonneg => found.push((identity, Rules { l1: 0.0, l0: 0.0, nonneg, ..plain })),
+        None if nonneg => found.push((
+            identity,
+            Rules {
+                l1: 0.0,
+                l0: 0.0,
+                nonneg,
+                ..plain
+            },
+        )),
         None => {}
     }
     Ok(found
         .into_iter()
         .zip(0..)
-        .map(|((transform, rules), k)| Block { transform, rules, is_bound: k >= weighted })
+        .map(|((transform, rules), k)| Block {
+            transform,
+            rules,
+            is_bound: k >= weighted,
+        })
         .collect())
 }

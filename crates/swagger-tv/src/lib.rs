@@ -30,7 +30,11 @@ pub use swagger_solvers::{
 /// A `lambda` on a band of no width would silently do nothing.
 fn check_min_length(min_length: usize, lambda: Option<f64>) -> Result<()> {
     let penalised = lambda.is_some_and(|lambda| lambda > 0.0);
-    let expected = if penalised { "at least 2 for lambda to have any effect" } else { "at least 1" };
+    let expected = if penalised {
+        "at least 2 for lambda to have any effect"
+    } else {
+        "at least 1"
+    };
     swagger_core::internal::check::that(
         min_length > usize::from(penalised),
         "the minimum length",
@@ -42,7 +46,11 @@ fn check_min_length(min_length: usize, lambda: Option<f64>) -> Result<()> {
 /// The band that keeps changes `min_length` apart: flat, or falling from 1 to 0.5 if `ramp`.
 fn band(len: usize, min_length: usize, ramp: bool) -> Result<Structure> {
     check_min_length(min_length, None)?;
-    if ramp { Structure::ramp(len, min_length - 1, 1.0, 0.5) } else { Structure::band(len, min_length - 1, 1.0) }
+    if ramp {
+        Structure::ramp(len, min_length - 1, 1.0, 0.5)
+    } else {
+        Structure::band(len, min_length - 1, 1.0)
+    }
 }
 
 /// The median absolute value of a Gaussian, in standard deviations.

@@ -29,9 +29,21 @@ fn largest(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// `total + scale · Σ weights[j] · columns[j]`, skipping zeros.
-fn combine(mut total: Vec<f64>, scale: f64, columns: &[Vec<f64>], weights: impl Iterator<Item = f64>) -> Vec<f64> {
-    for (column, weight) in columns.iter().zip(weights).filter(|(_, weight)| *weight != 0.0) {
-        total.iter_mut().zip(column).for_each(|(total, entry)| *total += scale * weight * entry);
+fn combine(
+    mut total: Vec<f64>,
+    scale: f64,
+    columns: &[Vec<f64>],
+    weights: impl Iterator<Item = f64>,
+) -> Vec<f64> {
+    for (column, weight) in columns
+        .iter()
+        .zip(weights)
+        .filter(|(_, weight)| *weight != 0.0)
+    {
+        total
+            .iter_mut()
+            .zip(column)
+            .for_each(|(total, entry)| *total += scale * weight * entry);
     }
     total
 }
@@ -46,17 +58,33 @@ impl<'a> Baselines<'a> {
         };
         let gram_column = |j: usize| {
             let mut column = vec![0.0; a.rows()];
-            a.apply(&(0..len).map(|i| f64::from(i == j)).collect::<Vec<_>>(), &mut column);
+            a.apply(
+                &(0..len).map(|i| f64::from(i == j)).collect::<Vec<_>>(),
+                &mut column,
+            );
             pull_back(&column)
         };
-        let (gram, moments): (Vec<Vec<f64>>, _) = ((0..len).map(gram_column).collect(), pull_back(&trial.y));
-        let groups: Vec<Vec<f64>> =
-            (0..len).map(|i| (0..len).map(|j| trial.s.entry(i, j) + f64::from(i == j)).collect()).collect();
-        let shared_groups =
-            groups.iter().map(|group| combine(vec![0.0; len], 1.0, &groups, group.iter().copied())).collect();
+        let (gram, moments): (Vec<Vec<f64>>, _) =
+            ((0..len).map(gram_column).collect(), pull_back(&trial.y));
+        let groups: Vec<Vec<f64>> = (0..len)
+            .map(|i| {
+                (0..len)
+                    .map(|j| trial.s.entry(i, j) + f64::from(i == j))
+                    .collect()
+            })
+            .collect();
+        let shared_groups = groups
+            .iter()
+            .map(|group| combine(vec![0.0; len], 1.0, &groups, group.iter().copied()))
+            .collect();
         let (mut probe, mut curvature) = (moments.clone(), 1.0);
         for _ in 0..60 {
-            probe = combine(vec![0.0; len], largest(probe.iter().copied()).recip(), &gram, probe.into_iter());
+            probe = combine(
+                vec![0.0; len],
+                largest(probe.iter().copied()).recip(),
+                &gram,
+                probe.into_iter(),
+            );
             curvature = largest(probe.iter().copied());
         }
         let mut this = Self {
@@ -80,21 +108,35 @@ impl<'a> Baselines<'a> {
     /// The worst violation of `slope ∈ threshold · ∂|x|`.
     fn violation(&self, x: &[f64], threshold: impl Fn(usize) -> f64) -> f64 {
         let excess = |(j, slope): (usize, f64)| {
-            if x[j] == 0.0 { (slope.abs() - threshold(j)).max(0.0) } else { slope - threshold(j).copysign(x[j]) }
+            if x[j] == 0.0 {
+                (slope.abs() - threshold(j)).max(0.0)
+            } else {
+                slope - threshold(j).copysign(x[j])
+            }
         };
         largest(self.slopes(x).into_iter().enumerate().map(excess)) / self.scale
     }
 
     pub fn lasso(&self, weight: f64, start: &[f64]) -> Result<Checked> {
-        let x = Problem::new(self.trial.a(), &self.trial.y).l1(weight).start(start).solve()?.x;
+        let x = Problem::new(self.trial.a(), &self.trial.y)
+            .l1(weight)
+            .start(start)
+            .solve()?
+            .x;
         let violation = self.violation(&x, |_| weight);
         Ok((x, violation))
     }
 
     /// `weight · Σᵢ ‖x on group i‖₁²`, which is convex, by coordinate descent.
     pub fn elitist_lasso(&self, weight: f64, start: &[f64]) -> Checked {
-        let loads_at =
-            |x: &[f64]| combine(vec![0.0; x.len()], 2.0 * weight, &self.shared_groups, x.iter().map(|x| x.abs()));
+        let loads_at = |x: &[f64]| {
+            combine(
+                vec![0.0; x.len()],
+                2.0 * weight,
+                &self.shared_groups,
+                x.iter().map(|x| x.abs()),
+            )
+        };
         let (mut x, mut violation) = (start.to_vec(), f64::INFINITY);
         for _ in 0..20_000 {
             let (mut slopes, mut loads) = (self.slopes(&x), loads_at(&x));
@@ -103,8 +145,14 @@ impl<'a> Baselines<'a> {
                 break;
             }
             for j in (0..x.len()).cycle().take(20 * x.len()) {
-                let (own, pull) = (2.0 * weight * self.shared_groups[j][j], slopes[j] + self.gram[j][j] * x[j]);
-                let new = (pull.abs() - loads[j] + own * x[j].abs()).max(0.0).copysign(pull) / (self.gram[j][j] + own);
+                let (own, pull) = (
+                    2.0 * weight * self.shared_groups[j][j],
+                    slopes[j] + self.gram[j][j] * x[j],
+                );
+                let new = (pull.abs() - loads[j] + own * x[j].abs())
+                    .max(0.0)
+                    .copysign(pull)
+                    / (self.gram[j][j] + own);
                 if new != x[j] {
                     slopes = combine(slopes, x[j] - new, &self.gram[j..=j], [1.0].into_iter());
                     loads = combine(
@@ -123,18 +171,30 @@ impl<'a> Baselines<'a> {
     /// A fixed point of gradient steps and p-shrinkage with p = 0.5, from the minimum-norm fit, with restarted momentum.
     pub fn p_shrinkage(&self, weight: f64) -> Result<Checked> {
         let advance = |from: &[f64]| -> Result<Checked> {
-            let mut next: Vec<f64> =
-                from.iter().zip(self.slopes(from)).map(|(x, slope)| x + self.step * slope).collect();
+            let mut next: Vec<f64> = from
+                .iter()
+                .zip(self.slopes(from))
+                .map(|(x, slope)| x + self.step * slope)
+                .collect();
             p_shrink(&mut next, self.step * weight, 0.5)?;
-            let moved = largest(next.iter().zip(from).map(|(a, b)| a - b)) / (self.step * self.scale);
+            let moved =
+                largest(next.iter().zip(from).map(|(a, b)| a - b)) / (self.step * self.scale);
             Ok((next, moved))
         };
-        let (mut x, mut ahead, mut run) = (self.minimum_norm.clone(), self.minimum_norm.clone(), 0.0);
+        let (mut x, mut ahead, mut run) =
+            (self.minimum_norm.clone(), self.minimum_norm.clone(), 0.0);
         for _ in 0..100_000 {
             let (next, moved) = advance(&ahead)?;
-            let uphill = (0..x.len()).map(|j| (ahead[j] - next[j]) * (next[j] - x[j])).sum::<f64>() > 0.0;
+            let uphill = (0..x.len())
+                .map(|j| (ahead[j] - next[j]) * (next[j] - x[j]))
+                .sum::<f64>()
+                > 0.0;
             run = if uphill { 0.0 } else { run + 1.0 };
-            ahead = next.iter().zip(&x).map(|(next, x)| next + run / (run + 3.0) * (next - x)).collect();
+            ahead = next
+                .iter()
+                .zip(&x)
+                .map(|(next, x)| next + run / (run + 3.0) * (next - x))
+                .collect();
             x = next;
             if moved <= 0.5 * TOLERANCE {
                 break;

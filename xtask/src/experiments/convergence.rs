@@ -37,18 +37,35 @@ fn race(problem: &Problem<f64>, method: Method, longest: f64) -> Result<Vec<(f64
 
 pub fn run(settings: &Settings) -> Result<Section> {
     let trial = Trial::under(Structure::groups(600, 6)?, 250, &mut rng(settings.seed, 0))?;
-    let convex = trial.problem().penalty(Term::new(trial.s.clone()).closest_convex());
+    let convex = trial
+        .problem()
+        .penalty(Term::new(trial.s.clone()).closest_convex());
     let mut panels = Vec::new();
-    for (title, problem) in
-        [("Closest convex penalty", convex.lambda(1.0)), ("SWAGGER penalty", trial.problem().lambda(10.0))]
-    {
+    for (title, problem) in [
+        ("Closest convex penalty", convex.lambda(1.0)),
+        ("SWAGGER penalty", trial.problem().lambda(10.0)),
+    ] {
         let longest = if settings.quick { 0.1 } else { 1.0 };
-        let races = METHODS.iter().map(|(_, method)| race(&problem, *method, longest)).collect::<Result<Vec<_>>>()?;
-        let best = races.iter().flatten().fold(f64::INFINITY, |best, point| best.min(point.1));
-        let mut panel = Panel::new(title, "time (ms)", "objective / best found - 1").logarithmic(true, true);
+        let races = METHODS
+            .iter()
+            .map(|(_, method)| race(&problem, *method, longest))
+            .collect::<Result<Vec<_>>>()?;
+        let best = races
+            .iter()
+            .flatten()
+            .fold(f64::INFINITY, |best, point| best.min(point.1));
+        let mut panel =
+            Panel::new(title, "time (ms)", "objective / best found - 1").logarithmic(true, true);
         for (((name, _), points), colour) in METHODS.iter().zip(races).zip(PALETTE) {
-            let gaps = points.iter().map(|&(time, objective)| (time, (objective / best - 1.0).max(1e-12)));
-            panel = panel.series(name, Mark::Line, colour, gaps.clone()).series("", Mark::Dots, colour, gaps);
+            let gaps = points
+                .iter()
+                .map(|&(time, objective)| (time, (objective / best - 1.0).max(1e-12)));
+            panel = panel.series(name, Mark::Line, colour, gaps.clone()).series(
+                "",
+                Mark::Dots,
+                colour,
+                gaps,
+            );
         }
         panels.push(panel);
     }
@@ -56,6 +73,9 @@ pub fn run(settings: &Settings) -> Result<Section> {
                 drawn there. On the left all methods head for the same minimum. On the right they need not: a line that ends above the others has stopped at a worse local one.";
     Ok(Section {
         title: "Convergence against time",
-        blocks: vec![Block::Text(text.into()), Block::Figure("convergence", Figure::new(panels, 2, 490, 380))],
+        blocks: vec![
+            Block::Text(text.into()),
+            Block::Figure("convergence", Figure::new(panels, 2, 490, 380)),
+        ],
     })
 }

@@ -28,7 +28,9 @@ pub fn card(side: usize) -> Vec<f64> {
             _ => 0.45,
         }
     };
-    (0..side * side).map(|k| pixel(k / side, k % side)).collect()
+    (0..side * side)
+        .map(|k| pixel(k / side, k % side))
+        .collect()
 }
 
 pub fn observe(truth: &[f64], side: usize, rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
@@ -38,62 +40,123 @@ pub fn observe(truth: &[f64], side: usize, rng: &mut ChaCha8Rng) -> Result<Vec<f
 }
 
 /// A method's name, the names of its weights, where their search starts, and the restorer for two weights.
-type Method = (&'static str, &'static [&'static str], [f64; 2], fn([f64; 2]) -> Restorer<'static>);
+type Method = (
+    &'static str,
+    &'static [&'static str],
+    [f64; 2],
+    fn([f64; 2]) -> Restorer<'static>,
+);
 
 const METHODS: [Method; 5] = [
-    ("(b) TV", &["tv"], [1e-3, 1.0], |[tv, _]| Restorer::new().tv(tv)),
-    ("(c) LN-TV", &["lambda"], [3e-3, 1.0], |[lambda, _]| Restorer::new().min_length(4).lambda(lambda)),
-    ("(d) LN-TV and TV", &["tv", "lambda"], [1e-3, 1e-3], |[tv, lambda]| {
-        Restorer::new().min_length(4).tv(tv).lambda(lambda)
+    ("(b) TV", &["tv"], [1e-3, 1.0], |[tv, _]| {
+        Restorer::new().tv(tv)
     }),
-    ("(e) Concave TV", &["tv", "knee"], [1e-2, 1e-2], |[tv, knee]| Restorer::new().tv(tv).knee(knee)),
-    ("(f) Default: LN-TV and concave TV", &[], [1.0, 1.0], |_| Restorer::new().min_length(4)),
+    ("(c) LN-TV", &["lambda"], [3e-3, 1.0], |[lambda, _]| {
+        Restorer::new().min_length(4).lambda(lambda)
+    }),
+    (
+        "(d) LN-TV and TV",
+        &["tv", "lambda"],
+        [1e-3, 1e-3],
+        |[tv, lambda]| Restorer::new().min_length(4).tv(tv).lambda(lambda),
+    ),
+    (
+        "(e) Concave TV",
+        &["tv", "knee"],
+        [1e-2, 1e-2],
+        |[tv, knee]| Restorer::new().tv(tv).knee(knee),
+    ),
+    ("(f) Default: LN-TV and concave TV", &[], [1.0, 1.0], |_| {
+        Restorer::new().min_length(4)
+    }),
 ];
 
 pub fn run(settings: &Settings) -> Result<Section> {
-    let (side, draws, tuning_draws) = (settings.count(96, 48), settings.count(30, 4), settings.count(6, 2));
+    let (side, draws, tuning_draws) = (
+        settings.count(96, 48),
+        settings.count(30, 4),
+        settings.count(6, 2),
+    );
     let (truth, kernel) = (card(side), Kernel::gaussian(BLUR)?);
-    let observed = |k: usize| Ok(Image::new(side, side, 1, observe(&truth, side, &mut rng(settings.seed, k))?)?);
-    let images: Vec<Image<f64>> = (0..draws + tuning_draws).map(observed).collect::<Result<_>>()?;
+    let observed = |k: usize| {
+        Ok(Image::new(
+            side,
+            side,
+            1,
+            observe(&truth, side, &mut rng(settings.seed, k))?,
+        )?)
+    };
+    let images: Vec<Image<f64>> = (0..draws + tuning_draws)
+        .map(observed)
+        .collect::<Result<_>>()?;
     let (tests, tuning) = images.split_at(draws);
     let psnr = |image: &Image<f64>| -20.0 * rms(image.values(), &truth).log10();
     let panel = |title: &str, image: &Image<f64>| {
         let grey = |i: usize, j: usize| [(255.0 * image.values()[i * side + j]) as u8; 3];
-        Panel::new(format!("{title}: {:.1} dB", psnr(image)), "column (pixels)", "row (pixels)")
-            .raster(side, side, grey)
+        Panel::new(
+            format!("{title}: {:.1} dB", psnr(image)),
+            "column (pixels)",
+            "row (pixels)",
+        )
+        .raster(side, side, grey)
     };
     let restore = |restorer: Restorer, images: &[Image<f64>]| -> Result<Vec<Image<f64>>> {
         images
             .par_iter()
-            .map(|image| Ok(restorer.kernel(&kernel).border(Border::Mirror).restore(image)?.image))
+            .map(|image| {
+                Ok(restorer
+                    .kernel(&kernel)
+                    .border(Border::Mirror)
+                    .restore(image)?
+                    .image)
+            })
             .collect()
     };
     let tuned = settings.map(METHODS.len(), |m| {
         let (_, names, start, restorer) = METHODS[m];
-        let error =
-            |weights| Ok(10f64.powf(-mean_and_error(restore(restorer(weights), tuning)?.iter().map(psnr)).0 / 20.0));
+        let error = |weights| {
+            Ok(10f64.powf(
+                -mean_and_error(restore(restorer(weights), tuning)?.iter().map(psnr)).0 / 20.0,
+            ))
+        };
         let weights = match names.len() {
             0 => start,
-            1 => [tune([start[0]], 1.5, |[weight]| error([weight, start[1]]))?[0], start[1]],
+            1 => [
+                tune([start[0]], 1.5, |[weight]| error([weight, start[1]]))?[0],
+                start[1],
+            ],
             _ => tune(start, 1.7, error)?,
         };
         Ok((weights, restore(restorer(weights), tests)?))
     })?;
-    let (mut panels, mut rows, mut blocks) =
-        (vec![panel("(a) Input", &tests[0])], vec![row("method|best weights|PSNR, dB")], Vec::new());
+    let (mut panels, mut rows, mut blocks) = (
+        vec![panel("(a) Input", &tests[0])],
+        vec![row("method|best weights|PSNR, dB")],
+        Vec::new(),
+    );
     let tv = mean_and_error(tuned[0].1.iter().map(psnr)).0;
     for ((title, names, ..), (weights, results)) in METHODS.iter().zip(&tuned) {
         let (mean, error) = mean_and_error(results.iter().map(psnr));
-        let chosen: Vec<String> =
-            names.iter().zip(weights).map(|(name, weight)| format!("{name} {weight:.1e}")).collect();
+        let chosen: Vec<String> = names
+            .iter()
+            .zip(weights)
+            .map(|(name, weight)| format!("{name} {weight:.1e}"))
+            .collect();
         rows.push(row(&format!(
             "{title}|{}|{mean:.1} ± {error:.1}",
-            if chosen.is_empty() { "from the noise".into() } else { chosen.join(", ") }
+            if chosen.is_empty() {
+                "from the noise".into()
+            } else {
+                chosen.join(", ")
+            }
         )));
         // Single pixels swing the nonconvex methods by several dB, which is too fine for a snapshot.
-        blocks.extend(
-            names.is_empty().then(|| Block::Coarse(format!("TV {tv:.0} dB, and the default beats it: {}", mean > tv))),
-        );
+        blocks.extend(names.is_empty().then(|| {
+            Block::Coarse(format!(
+                "TV {tv:.0} dB, and the default beats it: {}",
+                mean > tv
+            ))
+        }));
         panels.push(panel(title, &results[0]));
     }
     let text = format!(
@@ -107,5 +170,8 @@ pub fn run(settings: &Settings) -> Result<Section> {
         Block::Figure("fig4-deblurring", Figure::new(panels, 3, 330, 330)),
         Block::Table(rows),
     ]);
-    Ok(Section { title: "Figure 4: deblurring", blocks })
+    Ok(Section {
+        title: "Figure 4: deblurring",
+        blocks,
+    })
 }

@@ -53,10 +53,17 @@ pub struct Settings {
 impl Settings {
     pub fn run(&self, experiments: &[Experiment]) -> Result<Vec<Section>> {
         // A missing file should not surface after minutes of other work.
-        let capture = experiments.contains(&Experiment::Fig5).then(|| erti::capture(self)).transpose()?;
+        let capture = experiments
+            .contains(&Experiment::Fig5)
+            .then(|| erti::capture(self))
+            .transpose()?;
         let run = |(k, experiment): (usize, &Experiment)| {
-            let (name, started) =
-                (experiment.to_possible_value().map_or(String::new(), |value| value.get_name().into()), Instant::now());
+            let (name, started) = (
+                experiment
+                    .to_possible_value()
+                    .map_or(String::new(), |value| value.get_name().into()),
+                Instant::now(),
+            );
             self.say(&format!("[{}/{}] {name}", k + 1, experiments.len()));
             let section = match experiment {
                 Experiment::Table1 => table::run(self),
@@ -68,7 +75,10 @@ impl Settings {
                 Experiment::Convergence => convergence::run(self),
                 Experiment::Recovery => recovery::run(self),
             };
-            self.say(&format!("      done in {:.1} s", started.elapsed().as_secs_f64()));
+            self.say(&format!(
+                "      done in {:.1} s",
+                started.elapsed().as_secs_f64()
+            ));
             section
         };
         experiments.iter().enumerate().map(run).collect()
@@ -85,9 +95,19 @@ impl Settings {
     }
 
     /// `work(0)` to `work(count - 1)` in parallel, with a progress bar, or a line for each tenth of a long job in a log.
-    fn map<R: Send>(&self, count: usize, work: impl Fn(usize) -> Result<R> + Sync) -> Result<Vec<R>> {
-        let bar = if self.show_progress { ProgressBar::new(count as u64) } else { ProgressBar::hidden() };
-        bar.set_style(ProgressStyle::with_template("      {bar:40} {pos}/{len}, {eta} left")?);
+    fn map<R: Send>(
+        &self,
+        count: usize,
+        work: impl Fn(usize) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let bar = if self.show_progress {
+            ProgressBar::new(count as u64)
+        } else {
+            ProgressBar::hidden()
+        };
+        bar.set_style(ProgressStyle::with_template(
+            "      {bar:40} {pos}/{len}, {eta} left",
+        )?);
         let counted = |k: usize| {
             let result = work(k);
             bar.inc(1);
@@ -111,7 +131,10 @@ pub fn rng(seed: u64, stream: usize) -> ChaCha8Rng {
 }
 
 pub fn noisy(clean: &[f64], sigma: f64, rng: &mut ChaCha8Rng) -> Vec<f64> {
-    clean.iter().map(|x| x + sigma * rng.sample::<f64, _>(StandardNormal)).collect()
+    clean
+        .iter()
+        .map(|x| x + sigma * rng.sample::<f64, _>(StandardNormal))
+        .collect()
 }
 
 fn rms(a: &[f64], b: &[f64]) -> f64 {
@@ -121,29 +144,47 @@ fn rms(a: &[f64], b: &[f64]) -> f64 {
 /// The mean and its standard error.
 fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {
     let values: Vec<f64> = values.collect();
-    let (count, mean) = (values.len() as f64, values.iter().sum::<f64>() / values.len() as f64);
-    (mean, (values.iter().map(|v| (v - mean).powi(2)).sum::<f64>() / (count * (count - 1.0).max(1.0))).sqrt())
+    let (count, mean) = (
+        values.len() as f64,
+        values.iter().sum::<f64>() / values.len() as f64,
+    );
+    (
+        mean,
+        (values.iter().map(|v| (v - mean).powi(2)).sum::<f64>() / (count * (count - 1.0).max(1.0)))
+            .sqrt(),
+    )
 }
 
 fn geometric(from: f64, to: f64, count: usize) -> Vec<f64> {
-    (0..count).map(|k| from * (to / from).powf(k as f64 / (count - 1) as f64)).collect()
+    (0..count)
+        .map(|k| from * (to / from).powf(k as f64 / (count - 1) as f64))
+        .collect()
 }
 
 /// The least `cost` on a lattice of weights, found by walking downhill from `start` in steps of `ratio`.
 ///
 /// No grid is fixed in advance, so no method's best weight can lie off its edge.
-fn tune<const N: usize>(start: [f64; N], ratio: f64, cost: impl Fn([f64; N]) -> Result<f64>) -> Result<[f64; N]> {
+fn tune<const N: usize>(
+    start: [f64; N],
+    ratio: f64,
+    cost: impl Fn([f64; N]) -> Result<f64>,
+) -> Result<[f64; N]> {
     let weights = |at: [i32; N]| std::array::from_fn(|k| start[k] * ratio.powi(at[k]));
     let (mut best, mut seen) = (([0; N], cost(start)?), vec![[0; N]]);
     loop {
         let centre = best.0;
         // Every point within two steps, since a valley may run diagonally.
         for offsets in 0..5i32.pow(N as u32) {
-            let at: [i32; N] = std::array::from_fn(|k| centre[k] + offsets / 5i32.pow(k as u32) % 5 - 2);
+            let at: [i32; N] =
+                std::array::from_fn(|k| centre[k] + offsets / 5i32.pow(k as u32) % 5 - 2);
             if !seen.contains(&at) {
                 seen.push(at);
                 let value = cost(weights(at))?;
-                best = if value < best.1 - 2e-3 * best.1.abs() { (at, value) } else { best };
+                best = if value < best.1 - 2e-3 * best.1.abs() {
+                    (at, value)
+                } else {
+                    best
+                };
             }
         }
         if best.0 == centre {

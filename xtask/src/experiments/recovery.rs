@@ -24,17 +24,37 @@ pub fn run(settings: &Settings) -> Result<Section> {
             .map(|(_, solver)| Ok(trial.score(&solver.solve(&trial.problem())?.x)[0]))
             .collect::<Result<Vec<f64>>>()
     })?;
-    let mut panel = Panel::new("Ten groups of six, 25 dB", "measurements", "support found (%)").y_range(20.0, 102.0);
+    let mut panel = Panel::new(
+        "Ten groups of six, 25 dB",
+        "measurements",
+        "support found (%)",
+    )
+    .y_range(20.0, 102.0);
     for (m, (name, _)) in solvers.iter().enumerate() {
         let points = (0..ROWS.len()).map(|r| {
-            (ROWS[r] as f64, mean_and_error(found.iter().skip(r).step_by(ROWS.len()).map(|scores| scores[m])).0)
+            (
+                ROWS[r] as f64,
+                mean_and_error(
+                    found
+                        .iter()
+                        .skip(r)
+                        .step_by(ROWS.len())
+                        .map(|scores| scores[m]),
+                )
+                .0,
+            )
         });
-        panel = panel.series(name, Mark::Line, PALETTE[m], points.clone()).series("", Mark::Dots, PALETTE[m], points);
+        panel = panel
+            .series(name, Mark::Line, PALETTE[m], points.clone())
+            .series("", Mark::Dots, PALETTE[m], points);
     }
     let text = format!(
         "Table I's group problem with more or fewer rows, {trials} trials a point, each solver on the hard constraint. Effort 0 is one \
          continuation with no exchanges or restarts. Algorithm 3 has the printed sign rule and at most 5000 iterations. With barely more rows than nonzeros, wrong supports fit better than the truth, and searching harder does harm."
     );
     let figure = Block::Figure("recovery", Figure::new(vec![panel], 1, 680, 400));
-    Ok(Section { title: "Recovery against the number of measurements", blocks: vec![Block::Text(text), figure] })
+    Ok(Section {
+        title: "Recovery against the number of measurements",
+        blocks: vec![Block::Text(text), figure],
+    })
 }

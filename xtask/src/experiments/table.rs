@@ -7,21 +7,57 @@ use crate::Result;
 use crate::report::{Block, Section, row};
 
 const TUNINGS: [&str; 2] = ["sparsity", "jaccard"];
-const METHODS: [&str; 5] = ["swagger", "swagger-paper", "e-lasso", "p-shrinkage", "lasso"];
+const METHODS: [&str; 5] = [
+    "swagger",
+    "swagger-paper",
+    "e-lasso",
+    "p-shrinkage",
+    "lasso",
+];
 
 /// The paper's support, Jaccard index and error, by structure, tuning and method (its SWAGGER first).
 const PAPER: [[[[f64; 3]; 4]; 2]; 3] = [
     [
-        [[75.69, 0.646, 1.987], [59.84, 0.398, 4.634], [68.89, 0.559, 2.564], [56.71, 0.404, 3.813]],
-        [[84.10, 0.699, 1.633], [87.38, 0.509, 2.849], [77.82, 0.638, 2.122], [73.91, 0.492, 3.221]],
+        [
+            [75.69, 0.646, 1.987],
+            [59.84, 0.398, 4.634],
+            [68.89, 0.559, 2.564],
+            [56.71, 0.404, 3.813],
+        ],
+        [
+            [84.10, 0.699, 1.633],
+            [87.38, 0.509, 2.849],
+            [77.82, 0.638, 2.122],
+            [73.91, 0.492, 3.221],
+        ],
     ],
     [
-        [[79.89, 0.701, 1.653], [60.37, 0.241, 5.432], [68.02, 0.545, 2.671], [56.46, 0.402, 3.813]],
-        [[85.18, 0.754, 1.328], [82.18, 0.306, 5.278], [76.92, 0.625, 2.187], [72.10, 0.479, 3.318]],
+        [
+            [79.89, 0.701, 1.653],
+            [60.37, 0.241, 5.432],
+            [68.02, 0.545, 2.671],
+            [56.46, 0.402, 3.813],
+        ],
+        [
+            [85.18, 0.754, 1.328],
+            [82.18, 0.306, 5.278],
+            [76.92, 0.625, 2.187],
+            [72.10, 0.479, 3.318],
+        ],
     ],
     [
-        [[95.32, 0.927, 0.171], [56.20, 0.147, 3.151], [89.68, 0.845, 0.461], [70.90, 0.563, 1.708]],
-        [[95.84, 0.932, 0.151], [88.64, 0.206, 3.173], [93.15, 0.888, 0.327], [88.26, 0.661, 1.173]],
+        [
+            [95.32, 0.927, 0.171],
+            [56.20, 0.147, 3.151],
+            [89.68, 0.845, 0.461],
+            [70.90, 0.563, 1.708],
+        ],
+        [
+            [95.84, 0.932, 0.151],
+            [88.64, 0.206, 3.173],
+            [93.15, 0.888, 0.327],
+            [88.26, 0.661, 1.173],
+        ],
     ],
 ];
 
@@ -35,51 +71,92 @@ struct Outcome {
 }
 
 /// Solves along `weights`, each time from the solution before, and bisects toward the true number of nonzeros.
-fn sweep(trial: &Trial, weights: Vec<f64>, solve: impl Fn(f64, Option<&[f64]>) -> Result<Checked>) -> Result<Outcome> {
+fn sweep(
+    trial: &Trial,
+    weights: Vec<f64>,
+    solve: impl Fn(f64, Option<&[f64]>) -> Result<Checked>,
+) -> Result<Outcome> {
     let (target, mut path) = (nonzeros(&trial.truth), Vec::<(f64, Checked)>::new());
     for weight in weights {
-        path.push((weight, solve(weight, path.last().map(|(_, (x, _))| &x[..]))?));
+        path.push((
+            weight,
+            solve(weight, path.last().map(|(_, (x, _))| &x[..]))?,
+        ));
     }
     for _ in 0..6 {
         let counts: Vec<usize> = path.iter().map(|(_, (x, _))| nonzeros(x)).collect();
-        let straddle = counts.windows(2).position(|pair| (pair[0] < target) != (pair[1] < target));
-        let Some(k) = straddle.filter(|_| !counts.contains(&target)) else { break };
+        let straddle = counts
+            .windows(2)
+            .position(|pair| (pair[0] < target) != (pair[1] < target));
+        let Some(k) = straddle.filter(|_| !counts.contains(&target)) else {
+            break;
+        };
         let weight = (path[k].0 * path[k + 1].0).sqrt();
         path.insert(k + 1, (weight, solve(weight, Some(&path[k].1.0))?));
     }
     // Of equals the weakest weight is taken, since it shrinks least.
     path.sort_by(|a, b| a.0.total_cmp(&b.0));
     let best = |cost: &dyn Fn(&[f64]) -> f64| {
-        path.iter().map(|(_, fit)| fit).min_by(|a, b| cost(&a.0).total_cmp(&cost(&b.0))).expect("a path has weights")
+        path.iter()
+            .map(|(_, fit)| fit)
+            .min_by(|a, b| cost(&a.0).total_cmp(&cost(&b.0)))
+            .expect("a path has weights")
     };
-    let chosen = [best(&|x| nonzeros(x).abs_diff(target) as f64), best(&|x| -trial.score(x)[1])];
+    let chosen = [
+        best(&|x| nonzeros(x).abs_diff(target) as f64),
+        best(&|x| -trial.score(x)[1]),
+    ];
     let surplus = nonzeros(&chosen[0].0) as f64 - target as f64;
-    Ok(Outcome { scores: chosen.map(|(x, _)| trial.score(x)), surplus, violation: chosen[0].1.max(chosen[1].1) })
+    Ok(Outcome {
+        scores: chosen.map(|(x, _)| trial.score(x)),
+        surplus,
+        violation: chosen[0].1.max(chosen[1].1),
+    })
 }
 
 fn outcomes(trial: &Trial) -> Result<[Outcome; 5]> {
     let (baselines, zeros) = (Baselines::new(trial), vec![0.0; trial.truth.len()]);
-    let (scale, load) = (baselines.scale, (0..zeros.len()).map(|j| trial.s.entry(30, j)).sum::<f64>() + 1.0);
+    let (scale, load) = (
+        baselines.scale,
+        (0..zeros.len()).map(|j| trial.s.entry(30, j)).sum::<f64>() + 1.0,
+    );
     Ok([
-        sweep(trial, vec![f64::INFINITY], |_, _| Ok((trial.problem().solve()?.x, 0.0)))?,
+        sweep(trial, vec![f64::INFINITY], |_, _| {
+            Ok((trial.problem().solve()?.x, 0.0))
+        })?,
         sweep(trial, geometric(0.02, 20.0, 16), |lambda, start| {
-            let problem = start.into_iter().fold(trial.problem().lambda(lambda), |problem, start| problem.start(start));
+            let problem = start
+                .into_iter()
+                .fold(trial.problem().lambda(lambda), |problem, start| {
+                    problem.start(start)
+                });
             Ok((paper_solver().max_iterations(400).solve(&problem)?.x, 0.0))
         })?,
-        sweep(trial, geometric(300.0 / load, 0.03 / load, 20), |weight, start| {
-            Ok(baselines.elitist_lasso(weight, start.unwrap_or(&zeros)))
+        sweep(
+            trial,
+            geometric(300.0 / load, 0.03 / load, 20),
+            |weight, start| Ok(baselines.elitist_lasso(weight, start.unwrap_or(&zeros))),
+        )?,
+        sweep(trial, geometric(scale, 0.05 * scale, 20), |weight, _| {
+            baselines.p_shrinkage(weight)
         })?,
-        sweep(trial, geometric(scale, 0.05 * scale, 20), |weight, _| baselines.p_shrinkage(weight))?,
-        sweep(trial, geometric(scale, 0.003 * scale, 30), |weight, start| {
-            baselines.lasso(weight, start.unwrap_or(&zeros))
-        })?,
+        sweep(
+            trial,
+            geometric(scale, 0.003 * scale, 30),
+            |weight, start| baselines.lasso(weight, start.unwrap_or(&zeros)),
+        )?,
     ])
 }
 
 pub fn run(settings: &Settings) -> Result<Section> {
     let trials = settings.count(1000, 60);
-    let all = settings.map(3 * trials, |k| outcomes(&Trial::new(k % 3, 25, &mut rng(settings.seed, k))?))?;
-    let worst = all.iter().flatten().fold(0.0, |worst, outcome| outcome.violation.max(worst));
+    let all = settings.map(3 * trials, |k| {
+        outcomes(&Trial::new(k % 3, 25, &mut rng(settings.seed, k))?)
+    })?;
+    let worst = all
+        .iter()
+        .flatten()
+        .fold(0.0, |worst, outcome| outcome.violation.max(worst));
     if worst > 10.0 * TOLERANCE {
         return Err(format!("a baseline missed its optimality conditions by {worst:e}").into());
     }
@@ -94,15 +171,26 @@ pub fn run(settings: &Settings) -> Result<Section> {
          stationarity conditions to {worst:.0e} of the largest correlation."
     ))];
     for (s, structure) in STRUCTURES.into_iter().enumerate() {
-        let mut rows =
-            vec![row(&format!("{structure} S|tuned for|support found, %|Jaccard index|error on the support"))];
-        for ((t, tuning), (m, method)) in TUNINGS
-            .into_iter()
-            .enumerate()
-            .flat_map(|tuning| METHODS.into_iter().enumerate().map(move |method| (tuning, method)))
-        {
-            let [(support, support_se), (jaccard, jaccard_se), (error, error_se)] = [0, 1, 2].map(|metric| {
-                mean_and_error(all.iter().skip(s).step_by(3).map(|outcomes| outcomes[m].scores[t][metric]))
+        let mut rows = vec![row(&format!(
+            "{structure} S|tuned for|support found, %|Jaccard index|error on the support"
+        ))];
+        for ((t, tuning), (m, method)) in TUNINGS.into_iter().enumerate().flat_map(|tuning| {
+            METHODS
+                .into_iter()
+                .enumerate()
+                .map(move |method| (tuning, method))
+        }) {
+            let [
+                (support, support_se),
+                (jaccard, jaccard_se),
+                (error, error_se),
+            ] = [0, 1, 2].map(|metric| {
+                mean_and_error(
+                    all.iter()
+                        .skip(s)
+                        .step_by(3)
+                        .map(|outcomes| outcomes[m].scores[t][metric]),
+                )
             });
             let [p0, p1, p2] = PAPER[s][t][m.saturating_sub(1)];
             csv += &format!(
@@ -112,16 +200,29 @@ pub fn run(settings: &Settings) -> Result<Section> {
                 "{method}|{tuning}|{support:.1} ± {support_se:.1} [{p0:.1}]|{jaccard:.3} ± {jaccard_se:.3} [{p1:.3}]|{error:.2} ± {error_se:.2} [{p2:.2}]"
             )));
             blocks.extend((t == 0).then(|| {
-                Block::Coarse(format!("{structure} {method}: support about {}%", 10.0 * (support / 10.0).round()))
+                Block::Coarse(format!(
+                    "{structure} {method}: support about {}%",
+                    10.0 * (support / 10.0).round()
+                ))
             }));
         }
         blocks.push(Block::Table(rows));
     }
-    let surplus =
-        [0, 1, 2].map(|s| mean_and_error(all.iter().skip(s).step_by(3).map(|outcomes| outcomes[2].surplus)).0);
+    let surplus = [0, 1, 2].map(|s| {
+        mean_and_error(
+            all.iter()
+                .skip(s)
+                .step_by(3)
+                .map(|outcomes| outcomes[2].surplus),
+        )
+        .0
+    });
     blocks.extend(explanations(surplus).map(Block::Text));
     blocks.push(Block::File("table1.csv", csv));
-    Ok(Section { title: "Table I: support recovery", blocks })
+    Ok(Section {
+        title: "Table I: support recovery",
+        blocks,
+    })
 }
 
 fn explanations([group, band, random]: [f64; 3]) -> [String; 5] {

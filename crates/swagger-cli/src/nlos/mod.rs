@@ -23,8 +23,10 @@ use crate::job::Job;
 /// Writes a row for each facet: wedge, angle_deg, distance_m, height_m, reflectivity, slant_deg, hidden_below_m.
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
-#[command(after_help = "Examples:\n  swagger nlos --demo --plot room.png -o facets.csv\n  \
-    swagger nlos capture.mat --arc 180:9 --detector=-0.2,0 --range-offset 0.09 -o facets.csv")]
+#[command(
+    after_help = "Examples:\n  swagger nlos --demo --plot room.png -o facets.csv\n  \
+    swagger nlos capture.mat --arc 180:9 --detector=-0.2,0 --range-offset 0.09 -o facets.csv"
+)]
 pub struct Arguments {
     /// One histogram for each laser spot: .mat with Y or histData and binRes, or any array file
     #[arg(value_parser = source(), required_unless_present = "demo")]
@@ -57,7 +59,11 @@ pub struct Arguments {
 struct Ceiling(Option<f64>);
 
 fn ceiling(text: &str) -> Parsed<Ceiling> {
-    if text == "none" { Ok(Ceiling(None)) } else { positive(text).map(Some).map(Ceiling) }
+    if text == "none" {
+        Ok(Ceiling(None))
+    } else {
+        positive(text).map(Some).map(Ceiling)
+    }
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -67,28 +73,45 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         job.optional_output(&arguments.mesh, &["ply"])?,
         job.optional_output(&arguments.wedge_plot, &Figure::EXTENSIONS)?,
     );
-    let mut rig = if arguments.demo { arguments.rig.for_simulation() } else { arguments.rig.clone() };
+    let mut rig = if arguments.demo {
+        arguments.rig.for_simulation()
+    } else {
+        arguments.rig.clone()
+    };
     let capture = match (&arguments.capture, rig.acquisition()) {
         (Some(source), _) => rig.read(source, &mut job)?,
-        (None, acquisition) => Simulator::new(acquisition.expect("a simulated rig has a bin width"))
-            .seed(arguments.common.seed)
-            .capture(&Scene::example())?,
+        (None, acquisition) => {
+            Simulator::new(acquisition.expect("a simulated rig has a bin width"))
+                .seed(arguments.common.seed)
+                .capture(&Scene::example())?
+        }
     };
     let wedges = capture.histograms().len() - 1;
     if let Some(wedge) = arguments.wedge.filter(|&wedge| wedge > wedges) {
         return Err(format!("--wedge is {wedge}, but the capture has {wedges} wedges").into());
     }
-    let reconstructor = arguments
-        .ceiling
-        .into_iter()
-        .fold(Reconstructor::new().seed(arguments.common.seed), |r, Ceiling(height)| r.ceiling(height));
+    let reconstructor = arguments.ceiling.into_iter().fold(
+        Reconstructor::new().seed(arguments.common.seed),
+        |r, Ceiling(height)| r.ceiling(height),
+    );
     let room = job.run(|control| reconstructor.control(control).reconstruct(&capture));
     let room = room.map_err(|error| {
-        arguments.capture.as_ref().map_or(error.to_string(), |source| source.error(error).to_string())
+        arguments
+            .capture
+            .as_ref()
+            .map_or(error.to_string(), |source| source.error(error).to_string())
     })?;
 
     let row = |k: usize, wedge: &WedgeFit, f: &Facet| {
-        [(k + 1) as f64, wedge.angle, f.distance, f.height, f.reflectivity, f.slant, f.hidden_below]
+        [
+            (k + 1) as f64,
+            wedge.angle,
+            f.distance,
+            f.height,
+            f.reflectivity,
+            f.slant,
+            f.hidden_below,
+        ]
     };
     let rows: Vec<[f64; 7]> = room
         .wedges
@@ -96,12 +119,31 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .enumerate()
         .flat_map(|(k, wedge)| wedge.facets.iter().map(move |facet| row(k, wedge, facet)))
         .collect();
-    let values: Vec<f64> =
-        (0..7).flat_map(|j| rows.iter().map(move |row| (row[j] * 1e6).round() / 1e6 + 0.0)).collect();
-    let names = ["wedge", "angle_deg", "distance_m", "height_m", "reflectivity", "slant_deg", "hidden_below_m"]
-        .map(String::from);
+    let values: Vec<f64> = (0..7)
+        .flat_map(|j| {
+            rows.iter()
+                .map(move |row| (row[j] * 1e6).round() / 1e6 + 0.0)
+        })
+        .collect();
+    let names = [
+        "wedge",
+        "angle_deg",
+        "distance_m",
+        "height_m",
+        "reflectivity",
+        "slant_deg",
+        "hidden_below_m",
+    ]
+    .map(String::from);
     job.keep(Table::new(&values, 7).names(Some(&names)).stage(&output)?);
-    job.plot(|| Figure::new(vec![views::plan(&room), views::perspective(&room)], 2, 600, 500))?;
+    job.plot(|| {
+        Figure::new(
+            vec![views::plan(&room), views::perspective(&room)],
+            2,
+            600,
+            500,
+        )
+    })?;
     if let Some(output) = mesh {
         job.keep(output.stage(|out| write_mesh(&room, out))?);
     }
@@ -112,18 +154,31 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 &capture,
                 &room,
                 wedge - 1,
-                if arguments.demo { "simulated" } else { "from the capture" },
+                if arguments.demo {
+                    "simulated"
+                } else {
+                    "from the capture"
+                },
             )
         })?;
         job.keep(Figure::new(panels, 3, 400, 330).stage(&output)?);
     }
-    for (k, fault) in room.wedges.iter().enumerate().filter_map(|(k, wedge)| Some((k + 1, wedge.fault?))) {
-        job.warn(format!("wedge {k} is faulty ({fault}); its facets lean on its neighbours"));
+    for (k, fault) in room
+        .wedges
+        .iter()
+        .enumerate()
+        .filter_map(|(k, wedge)| Some((k + 1, wedge.fault?)))
+    {
+        job.warn(format!(
+            "wedge {k} is faulty ({fault}); its facets lean on its neighbours"
+        ));
     }
     let summary = format!(
         "{} facets in {wedges} wedges, {}",
         rows.len(),
-        room.ceiling.map_or("no ceiling".into(), |height| format!("ceiling at {height:.2} m"))
+        room.ceiling.map_or("no ceiling".into(), |height| format!(
+            "ceiling at {height:.2} m"
+        ))
     );
     let describe = |(k, wedge): (usize, &WedgeFit)| {
         let fault = wedge.fault.map(|fault| fault.to_string());
@@ -136,8 +191,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 }
 
 fn write_mesh(room: &Room, out: &mut dyn Write) -> io::Result<()> {
-    let facets: Vec<_> =
-        room.wedges.iter().flat_map(|wedge| wedge.facets.iter().map(|facet| (wedge.ends(facet), facet))).collect();
+    let facets: Vec<_> = room
+        .wedges
+        .iter()
+        .flat_map(|wedge| wedge.facets.iter().map(|facet| (wedge.ends(facet), facet)))
+        .collect();
     writeln!(
         out,
         "ply\nformat ascii 1.0\ncomment metres; the edge is the z axis\nelement vertex {}",
@@ -147,10 +205,19 @@ fn write_mesh(room: &Room, out: &mut dyn Write) -> io::Result<()> {
         out,
         "property float x\nproperty float y\nproperty float z\nproperty uchar red\nproperty uchar green\nproperty uchar blue"
     )?;
-    writeln!(out, "element face {}\nproperty list uchar int vertex_indices\nend_header", 2 * facets.len())?;
+    writeln!(
+        out,
+        "element face {}\nproperty list uchar int vertex_indices\nend_header",
+        2 * facets.len()
+    )?;
     for ([left, right], facet) in &facets {
         let grey = (127.0 * facet.reflectivity) as u8;
-        for ((x, y), z) in [(left, 0.0), (right, 0.0), (right, facet.height), (left, facet.height)] {
+        for ((x, y), z) in [
+            (left, 0.0),
+            (right, 0.0),
+            (right, facet.height),
+            (left, facet.height),
+        ] {
             writeln!(out, "{x:.4} {y:.4} {z:.4} {grey} {grey} {grey}")?;
         }
     }

@@ -30,32 +30,60 @@ pub struct Rig {
 }
 
 fn pair(text: &str, separator: char) -> Parsed<(f64, f64)> {
-    let (first, second) =
-        text.split_once(separator).ok_or(format!("two numbers with '{separator}' between them are needed"))?;
+    let (first, second) = text.split_once(separator).ok_or(format!(
+        "two numbers with '{separator}' between them are needed"
+    ))?;
     Ok((finite(first)?, finite(second)?))
 }
 
 impl Rig {
     /// With 16 ps bins, unless others were given.
     pub fn for_simulation(&self) -> Self {
-        Self { bin_width: self.bin_width.or(Some(16e-12)), ..self.clone() }
+        Self {
+            bin_width: self.bin_width.or(Some(16e-12)),
+            ..self.clone()
+        }
     }
 
     pub fn acquisition(&self) -> Option<Acquisition> {
         let mut acquisition = Acquisition::new(self.bin_width?);
-        acquisition = self.arc.into_iter().fold(acquisition, |acquisition, (start, end)| acquisition.arc(start, end));
-        acquisition = self.detector.into_iter().fold(acquisition, |acquisition, (x, y)| acquisition.detector(x, y));
-        acquisition = self.range_offset.into_iter().fold(acquisition, Acquisition::range_offset);
-        Some(self.pulse_width.into_iter().fold(acquisition, Acquisition::pulse_width))
+        acquisition = self
+            .arc
+            .into_iter()
+            .fold(acquisition, |acquisition, (start, end)| {
+                acquisition.arc(start, end)
+            });
+        acquisition = self
+            .detector
+            .into_iter()
+            .fold(acquisition, |acquisition, (x, y)| {
+                acquisition.detector(x, y)
+            });
+        acquisition = self
+            .range_offset
+            .into_iter()
+            .fold(acquisition, Acquisition::range_offset);
+        Some(
+            self.pulse_width
+                .into_iter()
+                .fold(acquisition, Acquisition::pulse_width),
+        )
     }
 
     /// The settings that were given, under their names in a .mat file.
     pub fn variables(&self) -> Vec<(&'static str, Vec<f64>)> {
         let pairs = [("arc", self.arc), ("detector", self.detector)]
             .map(|(name, pair)| Some((name, <[f64; 2]>::from(pair?).into())));
-        let numbers =
-            [("binRes", self.bin_width), ("rangeOffset", self.range_offset), ("pulseWidth", self.pulse_width)];
-        pairs.into_iter().chain(numbers.map(|(name, value)| Some((name, vec![value?])))).flatten().collect()
+        let numbers = [
+            ("binRes", self.bin_width),
+            ("rangeOffset", self.range_offset),
+            ("pulseWidth", self.pulse_width),
+        ];
+        pairs
+            .into_iter()
+            .chain(numbers.map(|(name, value)| Some((name, vec![value?]))))
+            .flatten()
+            .collect()
     }
 
     pub fn report(&self) -> Value {
@@ -67,17 +95,24 @@ impl Rig {
         let names = job.reader.variables(source)?;
         let has = |name: &str| names.iter().any(|known| known == name);
         let mut stored = |name: &str, given: bool, len: usize| -> Result<Option<Vec<f64>>> {
-            let Some(values) = (has(name) && !given).then(|| job.reader.vector(&source.pick(name))).transpose()? else {
+            let Some(values) = (has(name) && !given)
+                .then(|| job.reader.vector(&source.pick(name)))
+                .transpose()?
+            else {
                 return Ok(None);
             };
             if values.len() == len {
                 Ok(Some(values))
             } else {
-                Err(source.pick(name).error(format!("it has {} values, not {len}", values.len())).into())
+                Err(source
+                    .pick(name)
+                    .error(format!("it has {} values, not {len}", values.len()))
+                    .into())
             }
         };
         for (name, setting) in [("arc", &mut self.arc), ("detector", &mut self.detector)] {
-            *setting = setting.or(stored(name, setting.is_some(), 2)?.map(|values| (values[0], values[1])));
+            *setting = setting
+                .or(stored(name, setting.is_some(), 2)?.map(|values| (values[0], values[1])));
         }
         for (name, setting) in [
             ("binRes", &mut self.bin_width),
@@ -86,18 +121,26 @@ impl Rig {
         ] {
             *setting = setting.or(stored(name, setting.is_some(), 1)?.map(|values| values[0]));
         }
-        let name = source.name().or(["Y", "histData"].into_iter().find(|name| has(name)));
-        let counts = job.reader.signals(&name.map_or_else(|| source.clone(), |name| source.pick(name)), false)?;
-        let acquisition = self
-            .acquisition()
-            .ok_or_else(|| source.error("it gives no bin width (binRes); add --bin-width SECONDS"))?;
+        let name = source
+            .name()
+            .or(["Y", "histData"].into_iter().find(|name| has(name)));
+        let counts = job.reader.signals(
+            &name.map_or_else(|| source.clone(), |name| source.pick(name)),
+            false,
+        )?;
+        let acquisition = self.acquisition().ok_or_else(|| {
+            source.error("it gives no bin width (binRes); add --bin-width SECONDS")
+        })?;
         let (rows, cols) = (counts.rows(), counts.cols());
         // A histogram is far longer than the arc has spots, which settles the layout.
         let by_spot = if rows < cols {
-            (0..rows * cols).map(|k| counts.values()[k % cols * rows + k / cols]).collect()
+            (0..rows * cols)
+                .map(|k| counts.values()[k % cols * rows + k / cols])
+                .collect()
         } else {
             counts.values().to_vec()
         };
-        Ok(Capture::new(acquisition, rows.min(cols), by_spot).map_err(|error| source.error(error))?)
+        Ok(Capture::new(acquisition, rows.min(cols), by_spot)
+            .map_err(|error| source.error(error))?)
     }
 }

@@ -59,7 +59,11 @@ fn read_scene(source: &Source, job: &mut Job) -> Result<Scene> {
             .into());
     }
     Ok(Scene::new((0..table.rows()).map(|i| {
-        let row: Vec<f64> = table.columns().map(|column| column[i]).chain([1.0]).collect();
+        let row: Vec<f64> = table
+            .columns()
+            .map(|column| column[i])
+            .chain([1.0])
+            .collect();
         Wall::new((row[0], row[1]), (row[2], row[3]), row[4]).reflectivity(row[5])
     })))
 }
@@ -67,8 +71,14 @@ fn read_scene(source: &Source, job: &mut Job) -> Result<Scene> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let scene = arguments.scene.as_ref().map_or_else(|| Ok(Scene::example()), |source| read_scene(source, &mut job))?;
-    let (scene, rig) = (arguments.ceiling.into_iter().fold(scene, Scene::ceiling), arguments.rig.for_simulation());
+    let scene = arguments.scene.as_ref().map_or_else(
+        || Ok(Scene::example()),
+        |source| read_scene(source, &mut job),
+    )?;
+    let (scene, rig) = (
+        arguments.ceiling.into_iter().fold(scene, Scene::ceiling),
+        arguments.rig.for_simulation(),
+    );
     let simulator = Simulator::new(rig.acquisition().expect("a simulated rig has a bin width"))
         .wedges(arguments.wedges)
         .max_range(arguments.max_range);
@@ -79,7 +89,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .seed(arguments.common.seed)
         .capture(&scene)?;
 
-    let (counts, settings) = (capture.histograms().collect::<Vec<_>>().concat(), rig.variables());
+    let (counts, settings) = (
+        capture.histograms().collect::<Vec<_>>().concat(),
+        rig.variables(),
+    );
     let table = Table::new(&counts, arguments.wedges + 1);
     let variables = settings
         .iter()
@@ -91,15 +104,36 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         table.stage(&output)
     }?);
     job.plot(|| {
-        let shown = [("last spot", arguments.wedges), ("middle spot", arguments.wedges / 2), ("first spot", 0)]
-            .into_iter()
-            .zip(PALETTE);
+        let shown = [
+            ("last spot", arguments.wedges),
+            ("middle spot", arguments.wedges / 2),
+            ("first spot", 0),
+        ]
+        .into_iter()
+        .zip(PALETTE);
         let add = |panel: Panel, ((name, spot), colour)| {
-            panel.samples(name, Mark::Line, colour, capture.histograms().nth(spot).unwrap_or(&[]))
+            panel.samples(
+                name,
+                Mark::Line,
+                colour,
+                capture.histograms().nth(spot).unwrap_or(&[]),
+            )
         };
-        Figure::new(vec![shown.fold(Panel::new("Simulated histograms", "time bin", "photons"), add)], 1, 900, 400)
+        Figure::new(
+            vec![shown.fold(
+                Panel::new("Simulated histograms", "time bin", "photons"),
+                add,
+            )],
+            1,
+            900,
+            400,
+        )
     })?;
-    let summary = format!("{} histograms of {} bins", arguments.wedges + 1, counts.len() / (arguments.wedges + 1));
+    let summary = format!(
+        "{} histograms of {} bins",
+        arguments.wedges + 1,
+        counts.len() / (arguments.wedges + 1)
+    );
     job.finish(
         "simulate",
         Status::Converged,

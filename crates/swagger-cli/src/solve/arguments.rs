@@ -80,7 +80,12 @@ pub struct Arguments {
     pub index_base: Option<u8>,
 
     /// The algorithm
-    #[arg(long, value_name = "NAME", default_value = "auto", help_heading = "Solver")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "auto",
+        help_heading = "Solver"
+    )]
     pub solver: SolverName,
     /// Scale the search for the global optimum; 0 is a single descent
     #[arg(long, value_name = "E", default_value_t = 1.0, value_parser = nonnegative, help_heading = "Solver")]
@@ -167,7 +172,9 @@ impl From<WeightName> for Weight {
 
 /// A value as it is spelled on the command line.
 pub fn spelling(value: impl ValueEnum) -> String {
-    value.to_possible_value().map_or(String::new(), |value| value.get_name().into())
+    value
+        .to_possible_value()
+        .map_or(String::new(), |value| value.get_name().into())
 }
 
 #[derive(Clone, Copy)]
@@ -181,7 +188,9 @@ fn shift(text: &str) -> Parsed<Shift> {
     match text {
         "convex-penalty" => Ok(Shift::ConvexPenalty),
         "convex-objective" => Ok(Shift::ConvexObjective),
-        _ => finite(text).map(Shift::Given).map_err(|_| "use a number, convex-penalty or convex-objective".into()),
+        _ => finite(text)
+            .map(Shift::Given)
+            .map_err(|_| "use a number, convex-penalty or convex-objective".into()),
     }
 }
 

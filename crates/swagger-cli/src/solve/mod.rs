@@ -10,7 +10,8 @@ use serde_json::{Value, json};
 use structure::Unknowns;
 use swagger_io::{Array, Operand, Output, Source, Table};
 use swagger_solvers::{
-    Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solution, Solver, Status, Structure, Term,
+    Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solution, Solver, Status,
+    Structure, Term,
 };
 
 use crate::Result;
@@ -31,65 +32,132 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
     let inputs = read(arguments, &mut job).inspect_err(|_| job.flush_notes())?;
     let result = match (inputs.a.double(), inputs.a.single()) {
-        (Some(a), _) => solve(arguments, &inputs, a, inputs.b.as_ref().and_then(Operand::double), job, &output),
+        (Some(a), _) => solve(
+            arguments,
+            &inputs,
+            a,
+            inputs.b.as_ref().and_then(Operand::double),
+            job,
+            &output,
+        ),
         (None, a) => {
-            job.note(format!("{}: it is large and in single precision, so the data and x are too", arguments.matrix));
-            solve(arguments, &inputs, a.expect("a matrix has one of the two precisions"), None, job, &output)
+            job.note(format!(
+                "{}: it is large and in single precision, so the data and x are too",
+                arguments.matrix
+            ));
+            solve(
+                arguments,
+                &inputs,
+                a.expect("a matrix has one of the two precisions"),
+                None,
+                job,
+                &output,
+            )
         }
     };
     // The solver finds a bad entry of A on its first pass; only then is it worth looking for its place in the file.
-    result.map_err(|error| inputs.a.first_bad_entry().map_or(error, |cause| arguments.matrix.error(cause).into()))
+    result.map_err(|error| {
+        inputs
+            .a
+            .first_bad_entry()
+            .map_or(error, |cause| arguments.matrix.error(cause).into())
+    })
 }
 
 fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
-    let fixed =
-        [(WeightName::Lambda, arguments.lambda), (WeightName::L1, arguments.l1), (WeightName::L0, arguments.l0)];
-    if let Some((weight, _)) =
-        fixed.into_iter().find(|(weight, value)| arguments.path == Some(*weight) && value.is_some())
+    let fixed = [
+        (WeightName::Lambda, arguments.lambda),
+        (WeightName::L1, arguments.l1),
+        (WeightName::L0, arguments.l0),
+    ];
+    if let Some((weight, _)) = fixed
+        .into_iter()
+        .find(|(weight, value)| arguments.path == Some(*weight) && value.is_some())
     {
-        return Err(format!("--{0} cannot be fixed while --path {0} varies it", spelling(weight)).into());
+        return Err(format!(
+            "--{0} cannot be fixed while --path {0} varies it",
+            spelling(weight)
+        )
+        .into());
     }
     if arguments.path == Some(WeightName::Lambda) && arguments.structure.is_none() {
         return Err("--path lambda needs a --structure".into());
     }
-    let a = job.reader.operand(&arguments.matrix, arguments.transform.is_none())?;
+    let a = job
+        .reader
+        .operand(&arguments.matrix, arguments.transform.is_none())?;
     let (rows, cols) = a.shape();
     let mismatch = |source: &Source, found: usize, what: &str, needed: usize, side: &str| {
-        source.error(format!("it has {found} {what}, but the matrix {} has {needed} {side}", arguments.matrix))
+        source.error(format!(
+            "it has {found} {what}, but the matrix {} has {needed} {side}",
+            arguments.matrix
+        ))
     };
     let data = job.reader.signals(&arguments.data, false)?;
     let data = if rows > 1 { data.row_as_column() } else { data };
     if data.rows() != rows {
-        let hint = if data.rows() == cols || data.cols() == rows { "rows; is one of them transposed?" } else { "rows" };
+        let hint = if data.rows() == cols || data.cols() == rows {
+            "rows; is one of them transposed?"
+        } else {
+            "rows"
+        };
         return Err(mismatch(&arguments.data, data.rows(), "rows", rows, hint).into());
     }
     if arguments.path.is_some() && arguments.select.is_none() && data.cols() > 1 {
-        return Err(arguments.data.error("a whole path needs one column of data; pick one, or add --select").into());
+        return Err(arguments
+            .data
+            .error("a whole path needs one column of data; pick one, or add --select")
+            .into());
     }
-    let mut vector = |source: &Option<Source>, needed: usize, side: &str| -> Result<Option<Vec<f64>>> {
-        let Some(source) = source else { return Ok(None) };
-        let values = job.reader.vector(source)?;
-        if values.len() == needed {
-            Ok(Some(values))
-        } else {
-            Err(mismatch(source, values.len(), "values", needed, side).into())
-        }
-    };
-    let (weights, start) = (vector(&arguments.weights, rows, "rows")?, vector(&arguments.start, cols, "columns")?);
-    let b = arguments.transform.as_ref().map(|source| job.reader.operand(source, false)).transpose()?;
+    let mut vector =
+        |source: &Option<Source>, needed: usize, side: &str| -> Result<Option<Vec<f64>>> {
+            let Some(source) = source else {
+                return Ok(None);
+            };
+            let values = job.reader.vector(source)?;
+            if values.len() == needed {
+                Ok(Some(values))
+            } else {
+                Err(mismatch(source, values.len(), "values", needed, side).into())
+            }
+        };
+    let (weights, start) = (
+        vector(&arguments.weights, rows, "rows")?,
+        vector(&arguments.start, cols, "columns")?,
+    );
+    let b = arguments
+        .transform
+        .as_ref()
+        .map(|source| job.reader.operand(source, false))
+        .transpose()?;
     if let (Some(b), Some(source)) = (&b, &arguments.transform) {
         if b.shape().1 != cols {
             return Err(mismatch(source, b.shape().1, "columns", cols, "columns").into());
         }
-        b.first_bad_entry().map_or(Ok(()), |cause| Err(source.error(cause)))?;
+        b.first_bad_entry()
+            .map_or(Ok(()), |cause| Err(source.error(cause)))?;
     }
     let len = b.as_ref().map_or(cols, |b| b.shape().0);
-    let unknowns = Unknowns { len, names: a.names().filter(|_| b.is_none()), index_base: arguments.index_base };
+    let unknowns = Unknowns {
+        len,
+        names: a.names().filter(|_| b.is_none()),
+        index_base: arguments.index_base,
+    };
     let structure = match &arguments.structure {
         Some(spec) => Some(spec.build(&unknowns, job)?),
-        None => b.as_ref().map(|_| Structure::unconstrained(len)).transpose()?,
+        None => b
+            .as_ref()
+            .map(|_| Structure::unconstrained(len))
+            .transpose()?,
     };
-    Ok(Inputs { a, data, b, structure, weights, start })
+    Ok(Inputs {
+        a,
+        data,
+        b,
+        structure,
+        weights,
+        start,
+    })
 }
 
 fn penalty<'a, T: Real>(
@@ -98,17 +166,35 @@ fn penalty<'a, T: Real>(
     a: Matrix<T>,
     b: Option<Matrix<'a, T>>,
 ) -> Result<Penalty<'a, T>> {
-    let plain = arguments.loss == Loss::Squares && arguments.weights.is_none() && !arguments.intercept && b.is_none();
+    let plain = arguments.loss == Loss::Squares
+        && arguments.weights.is_none()
+        && !arguments.intercept
+        && b.is_none();
     let shift = match (arguments.shift, arguments.lambda) {
         (None, _) => 0.0,
         (Some(Shift::Given(c)), _) => c,
         (Some(Shift::ConvexPenalty), _) => s.smallest_eigenvalue(),
         (Some(Shift::ConvexObjective), Some(lambda)) if plain => s.convex_shift(a, lambda)?,
-        _ => return Err("--shift convex-objective needs a fixed --lambda and plain least squares".into()),
+        _ => {
+            return Err(
+                "--shift convex-objective needs a fixed --lambda and plain least squares".into(),
+            );
+        }
     };
-    let term =
-        |&phi: &Phi| Term::new(s.clone()).phi(phi).shift(shift).transform(b.unwrap_or(Matrix::identity(s.len())));
-    Ok(Penalty::new(arguments.phi.as_deref().unwrap_or(&[Phi::Abs]).iter().map(term)))
+    let term = |&phi: &Phi| {
+        Term::new(s.clone())
+            .phi(phi)
+            .shift(shift)
+            .transform(b.unwrap_or(Matrix::identity(s.len())))
+    };
+    Ok(Penalty::new(
+        arguments
+            .phi
+            .as_deref()
+            .unwrap_or(&[Phi::Abs])
+            .iter()
+            .map(term),
+    ))
 }
 
 fn solver<'a>(arguments: &Arguments, control: Control<'a>) -> Solver<'a> {
@@ -117,10 +203,20 @@ fn solver<'a>(arguments: &Arguments, control: Control<'a>) -> Solver<'a> {
         .effort(arguments.effort)
         .seed(arguments.common.seed)
         .control(control);
-    solver = arguments.tolerance.into_iter().fold(solver, Solver::tolerance);
-    solver = arguments.max_iterations.into_iter().fold(solver, Solver::max_iterations);
+    solver = arguments
+        .tolerance
+        .into_iter()
+        .fold(solver, Solver::tolerance);
+    solver = arguments
+        .max_iterations
+        .into_iter()
+        .fold(solver, Solver::max_iterations);
     solver = arguments.step.into_iter().fold(solver, Solver::step);
-    if arguments.printed_sign_rule { solver.sign_rule(SignRule::Printed) } else { solver }
+    if arguments.printed_sign_rule {
+        solver.sign_rule(SignRule::Printed)
+    } else {
+        solver
+    }
 }
 
 fn solve<T: Real>(
@@ -133,27 +229,51 @@ fn solve<T: Real>(
 ) -> Result<()> {
     let narrow = |values: &[f64]| -> Vec<T> { values.iter().map(|&v| T::of(v)).collect() };
     let data: Vec<Vec<T>> = inputs.data.columns().map(narrow).collect();
-    let (weights, start) = (inputs.weights.as_deref().map(narrow), inputs.start.as_deref().map(narrow));
-    let penalty = inputs.structure.as_ref().map(|s| penalty(arguments, s, a, b)).transpose()?.unwrap_or_default();
+    let (weights, start) = (
+        inputs.weights.as_deref().map(narrow),
+        inputs.start.as_deref().map(narrow),
+    );
+    let penalty = inputs
+        .structure
+        .as_ref()
+        .map(|s| penalty(arguments, s, a, b))
+        .transpose()?
+        .unwrap_or_default();
     let problem = |k: usize| {
-        let mut problem =
-            Problem::new(a, &data[k]).loss(arguments.loss).intercept(arguments.intercept).nonneg(arguments.nonneg);
-        problem = problem.penalty(penalty.clone()).l1(arguments.l1.unwrap_or(0.0)).l0(arguments.l0.unwrap_or(0.0));
+        let mut problem = Problem::new(a, &data[k])
+            .loss(arguments.loss)
+            .intercept(arguments.intercept)
+            .nonneg(arguments.nonneg);
+        problem = problem
+            .penalty(penalty.clone())
+            .l1(arguments.l1.unwrap_or(0.0))
+            .l0(arguments.l0.unwrap_or(0.0));
         problem = arguments.lambda.into_iter().fold(problem, Problem::lambda);
-        problem = arguments.max_nonzeros.into_iter().fold(problem, Problem::max_nonzeros);
-        problem = weights.as_deref().into_iter().fold(problem, Problem::sample_weights);
+        problem = arguments
+            .max_nonzeros
+            .into_iter()
+            .fold(problem, Problem::max_nonzeros);
+        problem = weights
+            .as_deref()
+            .into_iter()
+            .fold(problem, Problem::sample_weights);
         start.as_deref().into_iter().fold(problem, Problem::start)
     };
     let (solutions, paths) = job
         .run(|control| -> swagger_solvers::Result<_> {
             let Some(weight) = arguments.path else {
-                return Ok((solver(arguments, control).solve_each(&problem(0), &data)?, Vec::new()));
+                return Ok((
+                    solver(arguments, control).solve_each(&problem(0), &data)?,
+                    Vec::new(),
+                ));
             };
-            let share = arguments
-                .common
-                .time_limit
-                .and_then(|limit| std::time::Duration::try_from_secs_f64(limit / data.len() as f64).ok());
-            let solver = solver(arguments, share.into_iter().fold(control, Control::time_limit));
+            let share = arguments.common.time_limit.and_then(|limit| {
+                std::time::Duration::try_from_secs_f64(limit / data.len() as f64).ok()
+            });
+            let solver = solver(
+                arguments,
+                share.into_iter().fold(control, Control::time_limit),
+            );
             let trace = |k: usize| {
                 let (problem, given) = (problem(k), &arguments.path_values);
                 let values = if given.is_empty() {
@@ -166,43 +286,86 @@ fn solve<T: Real>(
                     None => solver.path(&problem, weight.into(), &values),
                 }
             };
-            let paths: Vec<Path<T>> = (0..data.len()).map(trace).collect::<swagger_solvers::Result<_>>()?;
+            let paths: Vec<Path<T>> = (0..data.len())
+                .map(trace)
+                .collect::<swagger_solvers::Result<_>>()?;
             let kept = |path: &Path<T>| {
-                path.chosen.map_or_else(|| path.solutions.clone(), |k| vec![path.solutions[k].clone()])
+                path.chosen.map_or_else(
+                    || path.solutions.clone(),
+                    |k| vec![path.solutions[k].clone()],
+                )
             };
             Ok((paths.iter().flat_map(kept).collect(), paths))
         })
         .map_err(|error| blame(arguments, error))?;
 
-    let values: Vec<f64> = solutions.iter().flat_map(|solution| &solution.x).map(|v| v.wide()).collect();
+    let values: Vec<f64> = solutions
+        .iter()
+        .flat_map(|solution| &solution.x)
+        .map(|v| v.wide())
+        .collect();
     let whole_path = arguments.path.filter(|_| arguments.select.is_none());
     let path_names = whole_path.map(|weight| {
-        paths[0].values.iter().map(|value| format!("{}={}", spelling(weight), short(*value))).collect::<Vec<_>>()
+        paths[0]
+            .values
+            .iter()
+            .map(|value| format!("{}={}", spelling(weight), short(*value)))
+            .collect::<Vec<_>>()
     });
-    let table = Table::new(&values, solutions.len()).vector(inputs.data.is_vector() && whole_path.is_none());
-    let table =
-        table.names(path_names.as_deref().or(inputs.data.names())).index(inputs.a.names().map(|names| ("name", names)));
+    let table = Table::new(&values, solutions.len())
+        .vector(inputs.data.is_vector() && whole_path.is_none());
+    let table = table
+        .names(path_names.as_deref().or(inputs.data.names()))
+        .index(inputs.a.names().map(|names| ("name", names)));
     job.keep(table.stage(output)?);
     job.plot(|| match (arguments.path, paths.first()) {
-        (Some(weight), Some(path)) => plots::path(path, &spelling(weight), arguments.select, inputs.a.names()),
-        _ => plots::solutions(&solutions, a, &inputs.data, arguments.loss, inputs.a.names()),
+        (Some(weight), Some(path)) => {
+            plots::path(path, &spelling(weight), arguments.select, inputs.a.names())
+        }
+        _ => plots::solutions(
+            &solutions,
+            a,
+            &inputs.data,
+            arguments.loss,
+            inputs.a.names(),
+        ),
     })?;
-    if arguments.intercept && (solutions.len() > 1 || arguments.common.quiet) && arguments.common.report.is_none() {
-        job.warn("the intercept is only written to the report; add --report FILE.json to keep it".into());
+    if arguments.intercept
+        && (solutions.len() > 1 || arguments.common.quiet)
+        && arguments.common.report.is_none()
+    {
+        job.warn(
+            "the intercept is only written to the report; add --report FILE.json to keep it".into(),
+        );
     }
-    if paths.iter().any(|path| path.values.len() > 1 && path.chosen == Some(path.values.len() - 1)) {
+    if paths
+        .iter()
+        .any(|path| path.values.len() > 1 && path.chosen == Some(path.values.len() - 1))
+    {
         job.note("the chosen weight is the last on the path; --path-values can go further".into());
     }
-    let status = solutions.iter().map(|solution| solution.status).max().unwrap_or(Status::Converged);
-    job.finish("solve", status, &summary(arguments, &solutions, &paths), || {
-        report(arguments, inputs, &solutions, &paths)
-    })
+    let status = solutions
+        .iter()
+        .map(|solution| solution.status)
+        .max()
+        .unwrap_or(Status::Converged);
+    job.finish(
+        "solve",
+        status,
+        &summary(arguments, &solutions, &paths),
+        || report(arguments, inputs, &solutions, &paths),
+    )
 }
 
 /// Adds the file to an error about one of its values.
-fn blame(arguments: &Arguments, error: swagger_solvers::Error) -> Box<dyn std::error::Error + Send + Sync> {
+fn blame(
+    arguments: &Arguments,
+    error: swagger_solvers::Error,
+) -> Box<dyn std::error::Error + Send + Sync> {
     let source = match &error {
-        swagger_solvers::Error::Value { place, .. } if place.contains("weights") => arguments.weights.as_ref(),
+        swagger_solvers::Error::Value { place, .. } if place.contains("weights") => {
+            arguments.weights.as_ref()
+        }
         swagger_solvers::Error::Value { place, .. }
             if place.starts_with("y[") || place.contains("data[") || place.ends_with(" y") =>
         {
@@ -210,12 +373,18 @@ fn blame(arguments: &Arguments, error: swagger_solvers::Error) -> Box<dyn std::e
         }
         _ => None,
     };
-    source.map_or_else(|| error.clone().into(), |source| source.error(&error).into())
+    source.map_or_else(
+        || error.clone().into(),
+        |source| source.error(&error).into(),
+    )
 }
 
 fn summary<T: Real>(arguments: &Arguments, solutions: &[Solution<T>], paths: &[Path<T>]) -> String {
     let [solution] = solutions else {
-        let nonzeros: usize = solutions.iter().map(|solution| solution.support().len()).sum();
+        let nonzeros: usize = solutions
+            .iter()
+            .map(|solution| solution.support().len())
+            .sum();
         return format!(
             "{} solutions, {:.1} nonzeros on average",
             solutions.len(),
@@ -223,21 +392,41 @@ fn summary<T: Real>(arguments: &Arguments, solutions: &[Solution<T>], paths: &[P
         );
     };
     let mut parts = vec![
-        format!("{} of {} nonzero", solution.support().len(), solution.x.len()),
+        format!(
+            "{} of {} nonzero",
+            solution.support().len(),
+            solution.x.len()
+        ),
         format!("objective {}", short(solution.objective)),
     ];
-    parts.extend(arguments.structure.as_ref().map(|_| format!("R(x) = {}", short(solution.penalty))));
-    parts.extend(arguments.intercept.then(|| format!("intercept {}", short(solution.intercept.wide()))));
-    parts.extend(solution.gap().map(|gap| format!("gap {}", short(gap))));
     parts.extend(
         arguments
-            .path
-            .map(|weight| format!("{} = {}", spelling(weight), short(paths[0].values[paths[0].chosen.unwrap_or(0)]))),
+            .structure
+            .as_ref()
+            .map(|_| format!("R(x) = {}", short(solution.penalty))),
     );
+    parts.extend(
+        arguments
+            .intercept
+            .then(|| format!("intercept {}", short(solution.intercept.wide()))),
+    );
+    parts.extend(solution.gap().map(|gap| format!("gap {}", short(gap))));
+    parts.extend(arguments.path.map(|weight| {
+        format!(
+            "{} = {}",
+            spelling(weight),
+            short(paths[0].values[paths[0].chosen.unwrap_or(0)])
+        )
+    }));
     parts.join(", ")
 }
 
-fn report<T: Real>(arguments: &Arguments, inputs: &Inputs, solutions: &[Solution<T>], paths: &[Path<T>]) -> Value {
+fn report<T: Real>(
+    arguments: &Arguments,
+    inputs: &Inputs,
+    solutions: &[Solution<T>],
+    paths: &[Path<T>],
+) -> Value {
     let describe = |solution: &Solution<T>| {
         json!({
             "status": solution.status.to_string(),

@@ -21,24 +21,49 @@ pub fn solutions<T: Real>(
     let (first, mut panels) = (&solutions[0], Vec::new());
     let size = |j: usize, k: usize| solutions[k].x[j].wide().abs();
     if solutions.len() > 1 {
-        let largest =
-            solutions.iter().flat_map(|solution| &solution.x).fold(0.0, |largest, v| v.wide().abs().max(largest));
-        let colour = |j: usize, k: usize| if size(j, k) == 0.0 { [255; 3] } else { shade(size(j, k) / largest) };
-        let title = format!("|x| for every column: white is 0, yellow is {}", short(largest));
-        panels.push(Panel::new(title, "column of the data", "unknown").raster(first.x.len(), solutions.len(), colour));
+        let largest = solutions
+            .iter()
+            .flat_map(|solution| &solution.x)
+            .fold(0.0, |largest, v| v.wide().abs().max(largest));
+        let colour = |j: usize, k: usize| {
+            if size(j, k) == 0.0 {
+                [255; 3]
+            } else {
+                shade(size(j, k) / largest)
+            }
+        };
+        let title = format!(
+            "|x| for every column: white is 0, yellow is {}",
+            short(largest)
+        );
+        panels.push(Panel::new(title, "column of the data", "unknown").raster(
+            first.x.len(),
+            solutions.len(),
+            colour,
+        ));
     }
-    let which =
-        data.names().map_or(if solutions.len() > 1 { ": first column".into() } else { String::new() }, |names| {
-            format!(": {}", names[0])
-        });
+    let which = data.names().map_or(
+        if solutions.len() > 1 {
+            ": first column".into()
+        } else {
+            String::new()
+        },
+        |names| format!(": {}", names[0]),
+    );
     let (support, point) = (first.support(), |j: usize| (j as f64, first.x[j].wide()));
-    let mut stems = Panel::new(format!("Solution{which}"), "unknown (from 0)", "x").x_range(-1.0, first.x.len() as f64);
-    stems = stems.series("", Mark::Stems, PALETTE[0], support.iter().map(|&j| point(j)));
+    let mut stems = Panel::new(format!("Solution{which}"), "unknown (from 0)", "x")
+        .x_range(-1.0, first.x.len() as f64);
+    stems = stems.series(
+        "",
+        Mark::Stems,
+        PALETTE[0],
+        support.iter().map(|&j| point(j)),
+    );
     if let Some(names) = names.filter(|_| support.len() <= NAMED) {
         let gap = 0.08 * support.iter().map(|&j| size(j, 0)).fold(0.0, f64::max);
-        stems = support
-            .iter()
-            .fold(stems, |panel, &j| panel.text((j as f64, point(j).1 + gap.copysign(point(j).1)), &names[j]));
+        stems = support.iter().fold(stems, |panel, &j| {
+            panel.text((j as f64, point(j).1 + gap.copysign(point(j).1)), &names[j])
+        });
     }
     let mut eta = vec![T::zero(); a.rows()];
     a.apply(&first.x, &mut eta);
@@ -53,16 +78,35 @@ pub fn solutions<T: Real>(
         GREY,
         &data.values()[..a.rows()],
     );
-    panels.extend([stems, fit.samples("fit", Mark::Line, PALETTE[1], &eta.iter().map(mean).collect::<Vec<_>>())]);
+    panels.extend([
+        stems,
+        fit.samples(
+            "fit",
+            Mark::Line,
+            PALETTE[1],
+            &eta.iter().map(mean).collect::<Vec<_>>(),
+        ),
+    ]);
     Figure::new(panels, 1, 760, 300)
 }
 
-pub fn path<T: Real>(path: &Path<T>, weight: &str, criterion: Option<Criterion>, names: Option<&[String]>) -> Figure {
-    let trace =
-        |j: usize| path.values.iter().zip(&path.solutions).map(move |(&value, solution)| (value, solution.x[j].wide()));
+pub fn path<T: Real>(
+    path: &Path<T>,
+    weight: &str,
+    criterion: Option<Criterion>,
+    names: Option<&[String]>,
+) -> Figure {
+    let trace = |j: usize| {
+        path.values
+            .iter()
+            .zip(&path.solutions)
+            .map(move |(&value, solution)| (value, solution.x[j].wide()))
+    };
     let peak = |j: usize| trace(j).fold(0.0, |peak, (_, v)| v.abs().max(peak));
-    let mut active: Vec<(f64, usize)> =
-        (0..path.solutions[0].x.len()).map(|j| (peak(j), j)).filter(|(peak, _)| *peak > 0.0).collect();
+    let mut active: Vec<(f64, usize)> = (0..path.solutions[0].x.len())
+        .map(|j| (peak(j), j))
+        .filter(|(peak, _)| *peak > 0.0)
+        .collect();
     active.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut coefficients = Panel::new("Coefficients along the path", weight, "x");
     for &(_, j) in active.iter().take(TRACED).skip(PALETTE.len()) {
@@ -81,13 +125,36 @@ pub fn path<T: Real>(path: &Path<T>, weight: &str, criterion: Option<Criterion>,
         Some(Criterion::Noise(_)) => ("Residual", "root mean square"),
         _ => ("Sparsity", "nonzeros"),
     };
-    let score =
-        |k: usize| (path.values[k], path.scores.get(k).copied().unwrap_or(path.solutions[k].support().len() as f64));
-    let mut scores =
-        Panel::new(title, weight, label).series("", Mark::Line, PALETTE[0], (0..path.values.len()).map(score));
+    let score = |k: usize| {
+        (
+            path.values[k],
+            path.scores
+                .get(k)
+                .copied()
+                .unwrap_or(path.solutions[k].support().len() as f64),
+        )
+    };
+    let mut scores = Panel::new(title, weight, label).series(
+        "",
+        Mark::Line,
+        PALETTE[0],
+        (0..path.values.len()).map(score),
+    );
     if let Some(k) = path.chosen {
-        scores = scores.series(&format!("chosen: {weight} = {}", short(path.values[k])), Mark::Dots, BLACK, [score(k)]);
+        scores = scores.series(
+            &format!("chosen: {weight} = {}", short(path.values[k])),
+            Mark::Dots,
+            BLACK,
+            [score(k)],
+        );
     }
     let logarithmic = path.values.iter().all(|&value| value > 0.0);
-    Figure::new([coefficients, scores].map(|panel| panel.logarithmic(logarithmic, false)).into(), 1, 760, 320)
+    Figure::new(
+        [coefficients, scores]
+            .map(|panel| panel.logarithmic(logarithmic, false))
+            .into(),
+        1,
+        760,
+        320,
+    )
 }

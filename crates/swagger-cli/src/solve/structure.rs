@@ -39,7 +39,9 @@ impl Spec {
             Some(("labels", file)) => Self::Labels(Source::new(file)),
             Some(("groups-file", file)) => Self::GroupsFile(Source::new(file)),
             Some(("pairs", file)) => Self::Pairs(Source::new(file)),
-            _ if text.contains(['.', '/']) || Path::new(text).exists() => Self::Matrix(Source::new(text)),
+            _ if text.contains(['.', '/']) || Path::new(text).exists() => {
+                Self::Matrix(Source::new(text))
+            }
             _ => {
                 return Err(
                     "use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, groups-file:FILE, pairs:FILE or a file"
@@ -62,8 +64,11 @@ impl Spec {
                 Structure::labels(&labels)?
             }
             Self::GroupsFile(source) => {
-                let groups: Vec<Vec<usize>> =
-                    unknowns.rows(source, usize::MAX, job)?.into_iter().map(|row| row.members).collect();
+                let groups: Vec<Vec<usize>> = unknowns
+                    .rows(source, usize::MAX, job)?
+                    .into_iter()
+                    .map(|row| row.members)
+                    .collect();
                 Structure::overlapping_groups(len, &groups)?
             }
             Self::Pairs(source) => {
@@ -87,14 +92,22 @@ impl Spec {
                 };
                 Structure::pairs(
                     len,
-                    unknowns.rows(source, 2, job)?.into_iter().map(pair).collect::<swagger_io::Result<Vec<_>>>()?,
+                    unknowns
+                        .rows(source, 2, job)?
+                        .into_iter()
+                        .map(pair)
+                        .collect::<swagger_io::Result<Vec<_>>>()?,
                 )?
             }
             Self::Matrix(source) => {
                 let s = job.reader.operand(source, false)?;
                 if s.shape() != (len, len) {
                     return Err(source
-                        .error(format!("S is {} x {}, but must be square of size {len}", s.shape().0, s.shape().1))
+                        .error(format!(
+                            "S is {} x {}, but must be square of size {len}",
+                            s.shape().0,
+                            s.shape().1
+                        ))
                         .into());
                 }
                 Structure::from_matrix(s.double().expect("it was read in double precision"))
@@ -107,17 +120,26 @@ impl Spec {
 /// A mistyped label makes a group of its own, which nothing else would show.
 fn review_labels(labels: &[String], source: &Source, job: &mut Job) {
     let mut counts = BTreeMap::new();
-    labels.iter().for_each(|label| *counts.entry(label).or_insert(0) += 1);
+    labels
+        .iter()
+        .for_each(|label| *counts.entry(label).or_insert(0) += 1);
     let mut spellings = HashMap::new();
     for &label in counts.keys().filter(|label| label.parse::<f64>().is_err()) {
-        let folded: String = label.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
+        let folded: String = label
+            .to_lowercase()
+            .chars()
+            .filter(|c| c.is_alphanumeric())
+            .collect();
         if let Some(other) = spellings.insert(folded, label) {
-            return job
-                .warn(format!("{source}: the labels {other:?} and {label:?} look alike, but are different groups"));
+            return job.warn(format!(
+                "{source}: the labels {other:?} and {label:?} look alike, but are different groups"
+            ));
         }
     }
     if let Some((label, _)) = counts.iter().find(|(_, count)| **count == 1) {
-        job.note(format!("{source}: the label {label:?} occurs once, so it excludes nothing"));
+        job.note(format!(
+            "{source}: the label {label:?} occurs once, so it excludes nothing"
+        ));
     }
 }
 
@@ -134,8 +156,9 @@ impl Unknowns<'_> {
         let named: HashMap<&String, usize> = self.names.into_iter().flatten().zip(0..).collect();
         let number = |cell: &String| cell.parse::<f64>().ok();
         let find = |cell: &String| match number(cell) {
-            Some(index) => (index.fract() == 0.0 && (base as f64..(base + self.len) as f64).contains(&index))
-                .then(|| index as usize - base),
+            Some(index) => (index.fract() == 0.0
+                && (base as f64..(base + self.len) as f64).contains(&index))
+            .then(|| index as usize - base),
             None => named.get(cell).copied(),
         };
         let (mut rows, mut numbered) = (Vec::new(), false);
@@ -155,12 +178,20 @@ impl Unknowns<'_> {
                 })
             };
             numbered |= cells.iter().any(|cell| number(cell).is_some());
-            rows.push(Row { line, members: cells.iter().map(unknown).collect::<swagger_io::Result<_>>()?, rest });
+            rows.push(Row {
+                line,
+                members: cells
+                    .iter()
+                    .map(unknown)
+                    .collect::<swagger_io::Result<_>>()?,
+                rest,
+            });
         }
         if rows.is_empty() {
             return Err(source.error("it names no unknowns").into());
         }
-        if numbered && self.index_base.is_none() && rows.iter().all(|row| !row.members.contains(&0)) {
+        if numbered && self.index_base.is_none() && rows.iter().all(|row| !row.members.contains(&0))
+        {
             job.warn(format!("{source}: its indices were counted from 0; give --index-base 1 if they count from 1"));
         }
         Ok(rows)

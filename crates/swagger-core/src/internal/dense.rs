@@ -27,24 +27,40 @@ impl Cholesky {
     pub fn new(mut matrix: Vec<f64>, len: usize) -> Option<Self> {
         let diagonal: Vec<f64> = (0..len).map(|j| matrix[j * len + j]).collect();
         if len > 48 {
-            let request = factor::cholesky_in_place_scratch::<f64>(len, Par::Seq, Default::default());
+            let request =
+                factor::cholesky_in_place_scratch::<f64>(len, Par::Seq, Default::default());
             let view = MatMut::from_column_major_slice_mut(&mut matrix, len, len);
             let mut buffer = MemBuffer::new(request);
             let stack = MemStack::new(&mut buffer);
-            factor::cholesky_in_place(view, Default::default(), Par::Seq, stack, Default::default()).ok()?;
+            factor::cholesky_in_place(
+                view,
+                Default::default(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .ok()?;
         } else {
             for j in 0..len {
                 let (done, rest) = matrix.split_at_mut(j * len);
                 let column = &mut rest[j..len];
                 for earlier in done.chunks_exact(len) {
-                    column.iter_mut().zip(&earlier[j..]).for_each(|(c, e)| *c -= earlier[j] * e);
+                    column
+                        .iter_mut()
+                        .zip(&earlier[j..])
+                        .for_each(|(c, e)| *c -= earlier[j] * e);
                 }
                 let scale = column[0].sqrt().recip();
                 column.iter_mut().for_each(|c| *c *= scale);
             }
         }
-        let definite = (0..len).all(|j| matrix[j * len + j].powi(2) > 4.0 * f64::EPSILON * diagonal[j].abs());
-        definite.then_some(Self { lower: matrix, stride: len, len })
+        let definite =
+            (0..len).all(|j| matrix[j * len + j].powi(2) > 4.0 * f64::EPSILON * diagonal[j].abs());
+        definite.then_some(Self {
+            lower: matrix,
+            stride: len,
+            len,
+        })
     }
 
     fn column(&self, j: usize) -> &[f64] {
@@ -70,12 +86,17 @@ impl Cholesky {
         let (stride, len) = (self.stride, self.len);
         let mut spill = self.column(gone)[1..].to_vec();
         for j in 0..gone {
-            self.lower.copy_within(j * stride + gone + 1..j * stride + len, j * stride + gone);
+            self.lower
+                .copy_within(j * stride + gone + 1..j * stride + len, j * stride + gone);
         }
         for j in gone + 1..len {
             let target = (j - 1) * stride + j - 1;
-            self.lower.copy_within(j * stride + j..j * stride + len, target);
-            let (column, spill) = (&mut self.lower[target..target + len - j], &mut spill[j - gone - 1..]);
+            self.lower
+                .copy_within(j * stride + j..j * stride + len, target);
+            let (column, spill) = (
+                &mut self.lower[target..target + len - j],
+                &mut spill[j - gone - 1..],
+            );
             let radius = column[0].hypot(spill[0]);
             let (cos, sin) = (column[0] / radius, spill[0] / radius);
             for (c, s) in column.iter_mut().zip(spill) {
@@ -94,15 +115,25 @@ mod tests {
     fn solves_after_removals_in_both_size_ranges() {
         let entry = |i: usize, j: usize| 0.7f64.powi(i.abs_diff(j) as i32);
         for len in [6, 70] {
-            let mut factor = Cholesky::new((0..len * len).map(|k| entry(k % len, k / len)).collect(), len).unwrap();
+            let mut factor = Cholesky::new(
+                (0..len * len).map(|k| entry(k % len, k / len)).collect(),
+                len,
+            )
+            .unwrap();
             let mut kept: Vec<usize> = (0..len).collect();
             for gone in [2, 0, len - 3] {
                 factor.remove(gone);
                 kept.remove(gone);
-                let mut b: Vec<f64> =
-                    kept.iter().map(|&i| kept.iter().map(|&j| entry(i, j) * j as f64).sum()).collect();
+                let mut b: Vec<f64> = kept
+                    .iter()
+                    .map(|&i| kept.iter().map(|&j| entry(i, j) * j as f64).sum())
+                    .collect();
                 factor.solve(&mut b);
-                assert!(b.iter().zip(&kept).all(|(b, &j)| (b - j as f64).abs() < 1e-10));
+                assert!(
+                    b.iter()
+                        .zip(&kept)
+                        .all(|(b, &j)| (b - j as f64).abs() < 1e-10)
+                );
             }
         }
     }

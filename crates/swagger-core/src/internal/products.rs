@@ -22,7 +22,9 @@ pub fn in_pieces<U: Send>(out: &mut [U], entries: usize, work: impl Fn(usize, &m
         return work(0, out);
     }
     let len = out.len().div_ceil(rayon::current_num_threads());
-    out.par_chunks_mut(len).enumerate().for_each(|(k, piece)| work(k * len, piece));
+    out.par_chunks_mut(len)
+        .enumerate()
+        .for_each(|(k, piece)| work(k * len, piece));
 }
 
 /// `out = A x`.
@@ -33,7 +35,11 @@ pub fn dense<T: Real, U: Real>(a: MatRef<'_, T>, x: &[U], out: &mut [U]) {
             let rows = a.subrows(first, piece.len());
             piece.fill(U::zero());
             for (j, v) in x.iter().enumerate().filter(|(_, v)| !v.is_zero()) {
-                add_scaled(piece, v.wide(), column(rows, j).expect("the row stride is one"));
+                add_scaled(
+                    piece,
+                    v.wide(),
+                    column(rows, j).expect("the row stride is one"),
+                );
             }
         });
     } else {
@@ -41,7 +47,12 @@ pub fn dense<T: Real, U: Real>(a: MatRef<'_, T>, x: &[U], out: &mut [U]) {
             for (i, out) in (first..).zip(piece) {
                 *out = U::of(match column(a.transpose(), i) {
                     Some(row) => dot(row, x),
-                    None => a.row(i).iter().zip(x).map(|(a, x)| a.wide() * x.wide()).sum(),
+                    None => a
+                        .row(i)
+                        .iter()
+                        .zip(x)
+                        .map(|(a, x)| a.wide() * x.wide())
+                        .sum(),
                 });
             }
         });
@@ -58,19 +69,26 @@ pub fn lane<'a, T>(a: &'a CsMatView<'_, T>, outer: usize) -> (&'a [usize], &'a [
 /// `Σ values[k] · x[indices[k]]`.
 #[inline]
 pub fn sparse_dot<T: Real, U: Real>((indices, values): (&[usize], &[T]), x: &[U]) -> f64 {
-    indices.iter().zip(values).fold(0.0, |sum, (&i, v)| sum + v.wide() * x[i].wide())
+    indices
+        .iter()
+        .zip(values)
+        .fold(0.0, |sum, (&i, v)| sum + v.wide() * x[i].wide())
 }
 
 /// `out = A x`.
 pub fn sparse<T: Real, U: Real>(a: CsMatView<'_, T>, x: &[U], out: &mut [U]) {
     if a.is_csr() {
         return in_pieces(out, a.nnz(), |first, piece| {
-            (first..).zip(piece).for_each(|(i, out)| *out = U::of(sparse_dot(lane(&a, i), x)));
+            (first..)
+                .zip(piece)
+                .for_each(|(i, out)| *out = U::of(sparse_dot(lane(&a, i), x)));
         });
     }
     out.fill(U::zero());
     for (j, x) in x.iter().enumerate().filter(|(_, v)| !v.is_zero()) {
         let (rows, values) = lane(&a, j);
-        rows.iter().zip(values).for_each(|(&i, v)| out[i] += U::of(v.wide() * x.wide()));
+        rows.iter()
+            .zip(values)
+            .for_each(|(&i, v)| out[i] += U::of(v.wide() * x.wide()));
     }
 }

@@ -27,7 +27,10 @@ pub fn sum_pairs<T: Real, U: Real>(a: &[T], b: &[U], term: impl Fn(f64, f64) -> 
                     lanes[k] += term(a[k].wide(), b[k].wide());
                 }
             }
-            let rest: f64 = a_rest.iter().zip(b_rest).fold(0.0, |sum, (a, b)| sum + term(a.wide(), b.wide()));
+            let rest: f64 = a_rest
+                .iter()
+                .zip(b_rest)
+                .fold(0.0, |sum, (a, b)| sum + term(a.wide(), b.wide()));
             lanes.iter().fold(rest, |sum, lane| sum + lane)
         },
     )
@@ -64,7 +67,11 @@ pub fn add_scaled<T: Real, U: Real>(y: &mut [U], scale: f64, a: &[T]) {
     debug_assert_eq!(a.len(), y.len());
     vectorised(
         #[inline(always)]
-        || y.iter_mut().zip(a).for_each(|(y, a)| *y = U::of(y.wide() + scale * a.wide())),
+        || {
+            y.iter_mut()
+                .zip(a)
+                .for_each(|(y, a)| *y = U::of(y.wide() + scale * a.wide()))
+        },
     );
 }
 

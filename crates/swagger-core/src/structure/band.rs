@@ -24,17 +24,36 @@ enum Profile {
 #[doc(hidden)]
 impl Band {
     pub(super) fn flat(line_len: usize, width: usize, strength: f64) -> Self {
-        let width = if strength > 0.0 { width.min(line_len.saturating_sub(1)) } else { 0 };
-        Self { line_len, stride: 1, width, profile: Profile::Flat(strength) }
+        let width = if strength > 0.0 {
+            width.min(line_len.saturating_sub(1))
+        } else {
+            0
+        };
+        Self {
+            line_len,
+            stride: 1,
+            width,
+            profile: Profile::Flat(strength),
+        }
     }
 
     pub(super) fn varying(line_len: usize, profile: &[f64]) -> Self {
         let reachable = &profile[..profile.len().min(line_len.saturating_sub(1))];
-        let width = reachable.iter().rposition(|&s| s > 0.0).map_or(0, |last| last + 1);
+        let width = reachable
+            .iter()
+            .rposition(|&s| s > 0.0)
+            .map_or(0, |last| last + 1);
         match &profile[..width] {
             [] => Self::flat(line_len, 0, 0.0),
-            [first, rest @ ..] if rest.iter().all(|s| s == first) => Self::flat(line_len, width, *first),
-            profile => Self { line_len, stride: 1, width, profile: Profile::Varying(profile.to_vec()) },
+            [first, rest @ ..] if rest.iter().all(|s| s == first) => {
+                Self::flat(line_len, width, *first)
+            }
+            profile => Self {
+                line_len,
+                stride: 1,
+                width,
+                profile: Profile::Varying(profile.to_vec()),
+            },
         }
     }
 
@@ -44,7 +63,11 @@ impl Band {
             Profile::Flat(strength) => Profile::Flat(*strength),
             Profile::Varying(profile) => Profile::Varying(profile.clone()),
         };
-        Self { stride: self.stride * interleaved, profile, ..*self }
+        Self {
+            stride: self.stride * interleaved,
+            profile,
+            ..*self
+        }
     }
 
     pub fn line_len(&self) -> usize {
@@ -77,13 +100,23 @@ impl Band {
 
     pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
         let (gap, slab) = (i.abs_diff(j), self.line_len * self.stride);
-        let near = gap.is_multiple_of(self.stride) && gap / self.stride <= self.width && i / slab == j / slab;
-        if near { self.strength(gap / self.stride) } else { 0.0 }
+        let near = gap.is_multiple_of(self.stride)
+            && gap / self.stride <= self.width
+            && i / slab == j / slab;
+        if near {
+            self.strength(gap / self.stride)
+        } else {
+            0.0
+        }
     }
 
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        let position = if self.stride == 1 && i < self.line_len { i } else { i / self.stride % self.line_len };
+        let position = if self.stride == 1 && i < self.line_len {
+            i
+        } else {
+            i / self.stride % self.line_len
+        };
         for distance in 1..=self.width {
             let strength = self.strength(distance);
             if strength > 0.0 && distance <= position {
@@ -125,7 +158,13 @@ impl Band {
     ///
     /// With the line cut into blocks of `width`, that window is a prefix of the position's own block plus a suffix
     /// of the block before, so the cost does not depend on the width and no running sum has to subtract.
-    fn add_trailing_sums<T: Real>(&self, v: &[T], out: &mut [T], strength: f64, at: impl Fn(usize) -> usize) {
+    fn add_trailing_sums<T: Real>(
+        &self,
+        v: &[T],
+        out: &mut [T],
+        strength: f64,
+        at: impl Fn(usize) -> usize,
+    ) {
         for start in (0..self.line_len).step_by(self.width) {
             let block = start..(start + self.width).min(self.line_len);
             let mut sum = 0.0;

@@ -17,11 +17,23 @@ fn check_len(len: usize) -> Result<()> {
 }
 
 fn check_strength(place: impl FnOnce() -> String, strength: f64) -> Result<()> {
-    if (0.0..=1.0).contains(&strength) { Ok(()) } else { Err(check::invalid(place(), strength, "between 0 and 1")) }
+    if (0.0..=1.0).contains(&strength) {
+        Ok(())
+    } else {
+        Err(check::invalid(place(), strength, "between 0 and 1"))
+    }
 }
 
 fn check_index(place: impl FnOnce() -> String, index: usize, len: usize) -> Result<()> {
-    if index < len { Ok(()) } else { Err(check::invalid(place(), index as f64, format!("an index below {len}"))) }
+    if index < len {
+        Ok(())
+    } else {
+        Err(check::invalid(
+            place(),
+            index as f64,
+            format!("an index below {len}"),
+        ))
+    }
 }
 
 impl Structure {
@@ -39,14 +51,25 @@ impl Structure {
     pub fn groups(len: usize, size: usize) -> Result<Self> {
         check_len(len)?;
         let divides = size > 0 && len.is_multiple_of(size);
-        check::that(divides, "the group size", size as f64, &format!("a divisor of the number of unknowns, {len}"))?;
-        Ok(Self::new(len, Form::Groups(Groups::disjoint((0..len).map(|i| i / size).collect()))))
+        check::that(
+            divides,
+            "the group size",
+            size as f64,
+            &format!("a divisor of the number of unknowns, {len}"),
+        )?;
+        Ok(Self::new(
+            len,
+            Form::Groups(Groups::disjoint((0..len).map(|i| i / size).collect())),
+        ))
     }
 
     /// Disjoint groups: unknowns with equal labels exclude each other.
     pub fn labels<L: Hash + Eq>(labels: &[L]) -> Result<Self> {
         check_len(labels.len())?;
-        Ok(Self::new(labels.len(), Form::Groups(Groups::labelled(labels.iter()))))
+        Ok(Self::new(
+            labels.len(),
+            Form::Groups(Groups::labelled(labels.iter())),
+        ))
     }
 
     /// Groups of indices that may overlap: `Sᵢⱼ = 1` if any group holds both `i` and `j`.
@@ -61,7 +84,10 @@ impl Structure {
         }
         memberships.sort_unstable();
         memberships.dedup();
-        Ok(Self::new(len, Form::Groups(Groups::overlapping(len, groups.len(), &memberships)?)))
+        Ok(Self::new(
+            len,
+            Form::Groups(Groups::overlapping(len, groups.len(), &memberships)?),
+        ))
     }
 
     /// `Sᵢⱼ = strength` for `0 < |i - j| ≤ width`, which keeps nonzeros at least `width + 1` apart.
@@ -76,14 +102,18 @@ impl Structure {
         check_len(len)?;
         check_strength(|| "the near strength of the ramp".into(), near)?;
         check_strength(|| "the far strength of the ramp".into(), far)?;
-        let strength = |k: usize| (near + (far - near) * k as f64 / (width.max(2) - 1) as f64).clamp(0.0, 1.0);
+        let strength =
+            |k: usize| (near + (far - near) * k as f64 / (width.max(2) - 1) as f64).clamp(0.0, 1.0);
         Self::band_profile(len, &(0..width.min(len)).map(strength).collect::<Vec<_>>())
     }
 
     /// A band with `Sᵢⱼ = profile[|i - j| - 1]`. Products cost `O(N · width)` unless the profile is flat.
     pub fn band_profile(len: usize, profile: &[f64]) -> Result<Self> {
         check_len(len)?;
-        profile.iter().enumerate().try_for_each(|(k, &s)| check_strength(|| format!("profile[{k}]"), s))?;
+        profile
+            .iter()
+            .enumerate()
+            .try_for_each(|(k, &s)| check_strength(|| format!("profile[{k}]"), s))?;
         Ok(Self::new(len, Form::Band(Band::varying(len, profile))))
     }
 
@@ -99,10 +129,16 @@ impl Structure {
 
     fn repeated(&self, copies: usize, interleaved: usize) -> Result<Self> {
         let Form::Band(band) = self.form() else {
-            return Err(Error::Unsupported { method: "a grid structure", what: "lines that are not bands" });
+            return Err(Error::Unsupported {
+                method: "a grid structure",
+                what: "lines that are not bands",
+            });
         };
         check_len(self.len.saturating_mul(copies))?;
-        Ok(Self::new(self.len * copies, Form::Band(band.spread(interleaved))))
+        Ok(Self::new(
+            self.len * copies,
+            Form::Band(band.spread(interleaved)),
+        ))
     }
 
     /// `Sᵢⱼ = Sⱼᵢ = strength` for each `(i, j, strength)`. Of a repeated pair the strongest counts.
@@ -113,7 +149,11 @@ impl Structure {
             check_index(|| format!("an index of pairs[{k}]"), i.max(j), len)?;
             check_strength(|| format!("the strength of pairs[{k}]"), strength)?;
             if i == j {
-                return Err(check::invalid(format!("the second index of pairs[{k}]"), j as f64, "unlike the first"));
+                return Err(check::invalid(
+                    format!("the second index of pairs[{k}]"),
+                    j as f64,
+                    "unlike the first",
+                ));
             }
             if strength > 0.0 {
                 entries.extend([(i, j, strength), (j, i, strength)]);
@@ -137,7 +177,11 @@ impl Structure {
         check_len(len)?;
         check_strength(|| "the probability".into(), probability)?;
         let expected = probability * len as f64 * len as f64;
-        check::limit("the expected number of nonzeros of S", expected as usize, MAX_STORED_ENTRIES)?;
+        check::limit(
+            "the expected number of nonzeros of S",
+            expected as usize,
+            MAX_STORED_ENTRIES,
+        )?;
         let (mut rng, mut pairs) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
         for i in (0..len).filter(|_| probability > 0.0) {
             // Geometric gaps make the cost follow the number of pairs drawn.
@@ -155,16 +199,27 @@ impl Structure {
     pub fn from_matrix<'a, T: Real>(s: impl Into<Matrix<'a, T>>) -> Result<Self> {
         let s = s.into();
         if let Storage::Free(_) = s.storage() {
-            return Err(Error::Unsupported { method: "Structure::from_matrix", what: "a matrix-free operator" });
+            return Err(Error::Unsupported {
+                method: "Structure::from_matrix",
+                what: "a matrix-free operator",
+            });
         }
-        check::size("S must be square: its number of columns", s.cols(), s.rows())?;
+        check::size(
+            "S must be square: its number of columns",
+            s.cols(),
+            s.rows(),
+        )?;
         check_len(s.rows())?;
         let mut entries = Vec::new();
         s.try_each_entry(|i, j, value| {
             check_strength(|| format!("S[{i}, {j}]"), value.wide())?;
             if value.wide() > 0.0 {
                 if i == j {
-                    return Err(check::invalid(format!("S[{i}, {i}]"), value.wide(), "0, as it is on the diagonal"));
+                    return Err(check::invalid(
+                        format!("S[{i}, {i}]"),
+                        value.wide(),
+                        "0, as it is on the diagonal",
+                    ));
                 }
                 entries.push((i, j, value.wide()));
             }

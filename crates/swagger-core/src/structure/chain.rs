@@ -15,7 +15,10 @@ pub struct Chain {
 
 fn inverse(permutation: &[usize]) -> Vec<usize> {
     let mut inverse = vec![0; permutation.len()];
-    permutation.iter().enumerate().for_each(|(k, &i)| inverse[i] = k);
+    permutation
+        .iter()
+        .enumerate()
+        .for_each(|(k, &i)| inverse[i] = k);
     inverse
 }
 
@@ -28,7 +31,11 @@ impl Chain {
         let mut by_second = order.clone();
         order.sort_by(|&i, &j| compare(keys[i].0, keys[j].0).then(compare(keys[j].1, keys[i].1)));
         by_second.sort_by(|&p, &q| compare(keys[order[p]].1, keys[order[q]].1).then(q.cmp(&p)));
-        Self { position: inverse(&order), rank: inverse(&by_second), order }
+        Self {
+            position: inverse(&order),
+            rank: inverse(&by_second),
+            order,
+        }
     }
 
     pub(super) fn has_exclusions(&self) -> bool {
@@ -55,7 +62,14 @@ impl Chain {
         for backward in [false, true] {
             let mut tree = vec![0.0; len + 1];
             for p in (0..len).map(|p| if backward { len - 1 - p } else { p }) {
-                let (i, slot) = (self.order[p], if backward { self.rank[p] } else { len - 1 - self.rank[p] });
+                let (i, slot) = (
+                    self.order[p],
+                    if backward {
+                        self.rank[p]
+                    } else {
+                        len - 1 - self.rank[p]
+                    },
+                );
                 let (mut node, mut sum) = (slot, 0.0);
                 while node > 0 {
                     (sum, node) = (sum + tree[node], node & (node - 1));

@@ -25,7 +25,11 @@ impl Groups {
     pub(super) fn disjoint(class: Vec<usize>) -> Self {
         let count = class.iter().max().map_or(0, |last| last + 1);
         let members = Lists::collect(count, class.iter().copied().zip(0..));
-        Self { class, members, links: None }
+        Self {
+            class,
+            members,
+            links: None,
+        }
     }
 
     pub(super) fn labelled<L: Hash + Eq>(labels: impl Iterator<Item = L>) -> Self {
@@ -38,25 +42,40 @@ impl Groups {
     }
 
     /// `memberships` holds sorted, distinct `(unknown, group)` pairs.
-    pub(super) fn overlapping(len: usize, group_count: usize, memberships: &[(usize, usize)]) -> Result<Self> {
+    pub(super) fn overlapping(
+        len: usize,
+        group_count: usize,
+        memberships: &[(usize, usize)],
+    ) -> Result<Self> {
         let groups_of = Lists::collect(len, memberships.iter().copied());
         // An unknown in no group is a class of its own.
-        let mut this = Self::labelled((0..len).map(|i| (groups_of.get(i), groups_of.get(i).is_empty().then_some(i))));
+        let mut this = Self::labelled(
+            (0..len).map(|i| (groups_of.get(i), groups_of.get(i).is_empty().then_some(i))),
+        );
         let groups_of_class = |class: usize| groups_of.get(this.members(class)[0]);
-        let incidence = (0..this.count()).flat_map(|c| groups_of_class(c).iter().map(move |&group| (group, c)));
+        let incidence =
+            (0..this.count()).flat_map(|c| groups_of_class(c).iter().map(move |&group| (group, c)));
         let classes_in = Lists::collect(group_count, incidence);
         let (mut links, mut seen_by) = (Vec::new(), vec![usize::MAX; this.count()]);
         for class in 0..this.count() {
             let first = links.len();
-            for &other in groups_of_class(class).iter().flat_map(|&group| classes_in.get(group)) {
+            for &other in groups_of_class(class)
+                .iter()
+                .flat_map(|&group| classes_in.get(group))
+            {
                 if other != class && std::mem::replace(&mut seen_by[other], class) != class {
                     links.push((class, other));
                 }
             }
             links[first..].sort_unstable();
-            check::limit("the number of overlaps between groups", links.len(), MAX_STORED_ENTRIES)?;
+            check::limit(
+                "the number of overlaps between groups",
+                links.len(),
+                MAX_STORED_ENTRIES,
+            )?;
         }
-        this.links = (!links.is_empty()).then(|| Lists::collect(this.count(), links.iter().copied()));
+        this.links =
+            (!links.is_empty()).then(|| Lists::collect(this.count(), links.iter().copied()));
         Ok(this)
     }
 
@@ -95,15 +114,25 @@ impl Groups {
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         for &class in [self.class[i]].iter().chain(self.linked(self.class[i])) {
-            self.members(class).iter().filter(|&&j| j != i).for_each(|&j| visit(j, 1.0));
+            self.members(class)
+                .iter()
+                .filter(|&&j| j != i)
+                .for_each(|&j| visit(j, 1.0));
         }
     }
 
     pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
         let total = |class| self.members(class).iter().map(|&i| v[i].wide()).sum();
-        let totals: Vec<f64> = if self.is_disjoint() { Vec::new() } else { (0..self.count()).map(total).collect() };
+        let totals: Vec<f64> = if self.is_disjoint() {
+            Vec::new()
+        } else {
+            (0..self.count()).map(total).collect()
+        };
         for class in 0..self.count() {
-            let mut before = self.linked(class).iter().fold(0.0, |sum, &other| sum + totals[other]);
+            let mut before = self
+                .linked(class)
+                .iter()
+                .fold(0.0, |sum, &other| sum + totals[other]);
             for &i in self.members(class) {
                 out[i] = T::of(before);
                 before += v[i].wide();

@@ -49,7 +49,10 @@ pub enum Form {
 
 impl Structure {
     fn new(len: usize, form: Form) -> Self {
-        Self { len, form: Arc::new(form) }
+        Self {
+            len,
+            form: Arc::new(form),
+        }
     }
 
     /// The number of rows, which is also the number of columns.

@@ -10,7 +10,10 @@ impl Sparse {
     pub(super) fn new(len: usize, mut entries: Vec<(usize, usize, f64)>) -> Self {
         entries.sort_unstable_by(|a, b| (a.0, a.1).cmp(&(b.0, b.1)).then(b.2.total_cmp(&a.2)));
         entries.dedup_by_key(|entry| (entry.0, entry.1));
-        Self(Lists::collect(len, entries.iter().map(|&(i, j, strength)| (i, (j, strength)))))
+        Self(Lists::collect(
+            len,
+            entries.iter().map(|&(i, j, strength)| (i, (j, strength))),
+        ))
     }
 
     pub(super) fn check_symmetric(&self) -> Result<()> {
@@ -18,7 +21,12 @@ impl Sparse {
             for &(column, value) in self.0.get(row) {
                 let mirrored = self.entry(column, row);
                 if mirrored != value {
-                    return Err(Error::Asymmetric { row, column, value, mirrored });
+                    return Err(Error::Asymmetric {
+                        row,
+                        column,
+                        value,
+                        mirrored,
+                    });
                 }
             }
         }
@@ -31,17 +39,26 @@ impl Sparse {
 
     pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
         let row = self.0.get(i);
-        row.binary_search_by_key(&j, |entry| entry.0).map_or(0.0, |k| row[k].1)
+        row.binary_search_by_key(&j, |entry| entry.0)
+            .map_or(0.0, |k| row[k].1)
     }
 
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        self.0.get(i).iter().for_each(|&(j, strength)| visit(j, strength));
+        self.0
+            .get(i)
+            .iter()
+            .for_each(|&(j, strength)| visit(j, strength));
     }
 
     pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
         for (i, out) in out.iter_mut().enumerate() {
-            *out = T::of(self.0.get(i).iter().fold(0.0, |sum, &(j, strength)| sum + strength * v[j].wide()));
+            *out = T::of(
+                self.0
+                    .get(i)
+                    .iter()
+                    .fold(0.0, |sum, &(j, strength)| sum + strength * v[j].wide()),
+            );
         }
     }
 }

@@ -43,7 +43,14 @@ impl Bytes {
             }
         }
         // A pipe or a device has no length, and may have no end.
-        Self::read(file, if metadata.is_file() { metadata.len() } else { 1 << 30 })
+        Self::read(
+            file,
+            if metadata.is_file() {
+                metadata.len()
+            } else {
+                1 << 30
+            },
+        )
     }
 
     /// All of `source`, which must not exceed `limit`. Memory grows with what is really there, not with a claim.
@@ -61,8 +68,14 @@ impl Bytes {
     }
 
     pub fn slice(&self, start: usize, len: usize) -> Parsed<Self> {
-        let end = start.checked_add(len).filter(|&end| end <= self.len()).ok_or(TRUNCATED)?;
-        Ok(Self(self.0.clone(), self.1.start + start..self.1.start + end))
+        let end = start
+            .checked_add(len)
+            .filter(|&end| end <= self.len())
+            .ok_or(TRUNCATED)?;
+        Ok(Self(
+            self.0.clone(),
+            self.1.start + start..self.1.start + end,
+        ))
     }
 
     /// Lets the system drop a mapped range that has been copied, so that the copy does not double the memory.
@@ -71,7 +84,14 @@ impl Bytes {
         if let Backing::Mapped(map) = &*self.0 {
             // SAFETY: the map is shared and read-only, so a later read just faults the same bytes in again.
             #[allow(unsafe_code)]
-            unsafe { map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, self.1.start + start, len) }.ok();
+            unsafe {
+                map.unchecked_advise_range(
+                    memmap2::UncheckedAdvice::DontNeed,
+                    self.1.start + start,
+                    len,
+                )
+            }
+            .ok();
         }
         let _ = (start, len);
     }
@@ -97,7 +117,8 @@ impl Deref for Bytes {
 
 /// `len` zeros, or an error where an allocation would abort.
 pub fn zeroed<T: Pod>(len: usize) -> Parsed<Vec<T>> {
-    bytemuck::allocation::try_zeroed_vec(len).map_err(|()| format!("its {len} entries do not fit in memory"))
+    bytemuck::allocation::try_zeroed_vec(len)
+        .map_err(|()| format!("its {len} entries do not fit in memory"))
 }
 
 /// Numbers that are owned, or that sit aligned in a file's bytes.
@@ -142,7 +163,10 @@ impl<T: Pod> Buffer<T> {
             if let Self::Viewed(bytes) = &self
                 && cols >= 256
             {
-                bytes.release(first * cols * size_of::<T>(), height * cols * size_of::<T>());
+                bytes.release(
+                    first * cols * size_of::<T>(),
+                    height * cols * size_of::<T>(),
+                );
             }
         }
         Ok(out.into())
@@ -152,7 +176,9 @@ impl<T: Pod> Buffer<T> {
 impl Buffer<f32> {
     pub fn widened(&self) -> Parsed<Buffer<f64>> {
         let mut out = zeroed(self.len())?;
-        out.iter_mut().zip(self.iter()).for_each(|(out, &v)| *out = f64::from(v));
+        out.iter_mut()
+            .zip(self.iter())
+            .for_each(|(out, &v)| *out = f64::from(v));
         Ok(out.into())
     }
 }
@@ -179,15 +205,25 @@ impl Element {
 
     pub fn bits(self, bytes: &[u8]) -> u64 {
         let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
+        if self.big_endian {
+            bytes.iter().fold(0, push)
+        } else {
+            bytes.iter().rev().fold(0, push)
+        }
     }
 
     fn value(self, bytes: &[u8]) -> f64 {
         if self.size == 16 {
             // x87 extended precision, padded: NumPy's long double on x86-64.
-            let (head, fraction) = (self.bits(&bytes[8..10]), self.bits(&bytes[..8]) as f64 / 2f64.powi(63));
-            let size =
-                if head & 0x7fff == 0x7fff { f64::NAN } else { fraction * 2f64.powi((head & 0x7fff) as i32 - 16383) };
+            let (head, fraction) = (
+                self.bits(&bytes[8..10]),
+                self.bits(&bytes[..8]) as f64 / 2f64.powi(63),
+            );
+            let size = if head & 0x7fff == 0x7fff {
+                f64::NAN
+            } else {
+                fraction * 2f64.powi((head & 0x7fff) as i32 - 16383)
+            };
             return if head >> 15 == 1 { -size } else { size };
         }
         let (bits, unused) = (self.bits(bytes), 64 - 8 * self.size);
@@ -219,14 +255,23 @@ impl Element {
         }
         let mut out = zeroed(bytes.len() / self.size)?;
         fn fill<const N: usize>(out: &mut [f64], bytes: &[u8], value: impl Fn([u8; N]) -> f64) {
-            out.iter_mut().zip(bytes.as_chunks().0).for_each(|(out, &bytes)| *out = value(bytes));
+            out.iter_mut()
+                .zip(bytes.as_chunks().0)
+                .for_each(|(out, &bytes)| *out = value(bytes));
         }
         // The types that large files use get loops of their own.
         match (self.kind, self.size, self.big_endian) {
             (Kind::Float, 8, false) => fill(&mut out, &bytes, f64::from_le_bytes),
-            (Kind::Signed, 4, false) => fill(&mut out, &bytes, |bytes| i32::from_le_bytes(bytes).into()),
-            (Kind::Signed, 8, false) => fill(&mut out, &bytes, |bytes| i64::from_le_bytes(bytes) as f64),
-            _ => out.iter_mut().zip(bytes.chunks_exact(self.size)).for_each(|(out, bytes)| *out = self.value(bytes)),
+            (Kind::Signed, 4, false) => {
+                fill(&mut out, &bytes, |bytes| i32::from_le_bytes(bytes).into())
+            }
+            (Kind::Signed, 8, false) => {
+                fill(&mut out, &bytes, |bytes| i64::from_le_bytes(bytes) as f64)
+            }
+            _ => out
+                .iter_mut()
+                .zip(bytes.chunks_exact(self.size))
+                .for_each(|(out, bytes)| *out = self.value(bytes)),
         }
         Ok(out.into())
     }
@@ -246,7 +291,11 @@ impl Element {
 
 /// A stored index; anything but a whole number becomes an index that is out of range.
 pub fn index(value: f64) -> usize {
-    if value >= 0.0 && value as i64 as f64 == value { value as i64 as usize } else { usize::MAX }
+    if value >= 0.0 && value as i64 as f64 == value {
+        value as i64 as usize
+    } else {
+        usize::MAX
+    }
 }
 
 /// The `(outer, inner, value)` entries of a compressed sparse matrix with `count` outer lanes.
@@ -263,7 +312,10 @@ pub fn compressed<'a>(
     {
         return Err("the index of its sparse matrix is damaged".into());
     }
-    Ok(starts.windows(2).enumerate().flat_map(move |(outer, pair)| {
-        (index(pair[0])..index(pair[1])).map(move |k| (outer, index(inner[k]), data[k]))
-    }))
+    Ok(starts
+        .windows(2)
+        .enumerate()
+        .flat_map(move |(outer, pair)| {
+            (index(pair[0])..index(pair[1])).map(move |k| (outer, index(inner[k]), data[k]))
+        }))
 }

@@ -45,22 +45,39 @@ struct Head {
 
 impl Elements {
     fn over(&self, bytes: Bytes) -> Self {
-        Self { bytes, position: 0, big_endian: self.big_endian }
+        Self {
+            bytes,
+            position: 0,
+            big_endian: self.big_endian,
+        }
     }
 
     fn word(&self, at: usize) -> Parsed<u32> {
-        Ok(Element { kind: Kind::Unsigned, size: 4, big_endian: self.big_endian }.bits(&self.bytes.slice(at, 4)?)
-            as u32)
+        Ok(Element {
+            kind: Kind::Unsigned,
+            size: 4,
+            big_endian: self.big_endian,
+        }
+        .bits(&self.bytes.slice(at, 4)?) as u32)
     }
 
     fn next(&mut self) -> Parsed<(u32, Bytes)> {
         let (at, tag) = (self.position, self.word(self.position)?);
         if tag >> 16 != 0 {
             self.position += 8;
-            return Ok((tag & 0xffff, self.bytes.slice(at + 4, 4)?.slice(0, (tag >> 16) as usize)?));
+            return Ok((
+                tag & 0xffff,
+                self.bytes
+                    .slice(at + 4, 4)?
+                    .slice(0, (tag >> 16) as usize)?,
+            ));
         }
         let len = self.word(at + 4)? as usize;
-        self.position += 8 + if tag == COMPRESSED { len } else { len.next_multiple_of(8) };
+        self.position += 8 + if tag == COMPRESSED {
+            len
+        } else {
+            len.next_multiple_of(8)
+        };
         Ok((tag, self.bytes.slice(at + 8, len)?))
     }
 
@@ -75,7 +92,11 @@ impl Elements {
             16..=18 => (Kind::Unsigned, 1 << (tag - 16)),
             _ => return Err(TRUNCATED.into()),
         };
-        Ok(Element { kind, size, big_endian: self.big_endian })
+        Ok(Element {
+            kind,
+            size,
+            big_endian: self.big_endian,
+        })
     }
 
     fn numbers(&mut self) -> Parsed<super::bytes::Buffer<f64>> {
@@ -86,10 +107,18 @@ impl Elements {
     fn head(mut self) -> Parsed<Head> {
         let flags = *self.numbers()?.first().ok_or(TRUNCATED)? as u32;
         // Objects such as strings and tables have no dimensions.
-        let shape =
-            if flags & 0xff == OPAQUE { Vec::new() } else { self.numbers()?.iter().map(|&side| index(side)).collect() };
+        let shape = if flags & 0xff == OPAQUE {
+            Vec::new()
+        } else {
+            self.numbers()?.iter().map(|&side| index(side)).collect()
+        };
         let name = String::from_utf8_lossy(&self.next()?.1).into_owned();
-        Ok(Head { flags, shape, name, rest: self })
+        Ok(Head {
+            flags,
+            shape,
+            name,
+            rest: self,
+        })
     }
 }
 
@@ -111,12 +140,25 @@ impl Head {
                 .map(|&c| char::from_u32(c as u32).unwrap_or('?'))
                 .collect(),
         };
-        let rows = self.shape.first().map_or(0, |&rows| rows.min(letters.len()));
-        Ok((0..rows).map(|row| letters[row..].iter().step_by(rows).collect::<String>().trim_end().into()).collect())
+        let rows = self
+            .shape
+            .first()
+            .map_or(0, |&rows| rows.min(letters.len()));
+        Ok((0..rows)
+            .map(|row| {
+                letters[row..]
+                    .iter()
+                    .step_by(rows)
+                    .collect::<String>()
+                    .trim_end()
+                    .into()
+            })
+            .collect())
     }
 
     fn variable(mut self) -> Parsed<Variable> {
-        let unsupported = "it is a struct, an object or a mixed cell array; save the numeric array on its own";
+        let unsupported =
+            "it is a struct, an object or a mixed cell array; save the numeric array on its own";
         match self.flags & 0xff {
             _ if self.flags & IS_COMPLEX != 0 => Err(COMPLEX.into()),
             CHAR => self.lines().map(Variable::Words),
@@ -125,19 +167,39 @@ impl Head {
                 let word = |_| {
                     let bytes = self.rest.next()?.1;
                     let cell = self.rest.over(bytes).head()?;
-                    if cell.flags & 0xff == CHAR { Ok(cell.lines()?.concat()) } else { Err(unsupported.into()) }
+                    if cell.flags & 0xff == CHAR {
+                        Ok(cell.lines()?.concat())
+                    } else {
+                        Err(unsupported.into())
+                    }
                 };
-                (0..count).map(word).collect::<Parsed<_>>().map(Variable::Words)
+                (0..count)
+                    .map(word)
+                    .collect::<Parsed<_>>()
+                    .map(Variable::Words)
             }
             SPARSE => {
-                let &[rows, cols] = &self.shape[..] else { return Err(TRUNCATED.into()) };
-                let (inner, starts, (tag, bytes)) = (self.rest.numbers()?, self.rest.numbers()?, self.rest.next()?);
+                let &[rows, cols] = &self.shape[..] else {
+                    return Err(TRUNCATED.into());
+                };
+                let (inner, starts, (tag, bytes)) = (
+                    self.rest.numbers()?,
+                    self.rest.numbers()?,
+                    self.rest.next()?,
+                );
                 // MATLAB tags the bytes of a sparse logical matrix as doubles.
-                let short =
-                    bytes.len() / 8 < starts.last().map_or(0, |&count| index(count)) && self.flags & (1 << 9) != 0;
-                let data = self.rest.element(if short { 2 } else { tag })?.doubles(bytes)?;
-                Ok(Stored::sparse(rows, cols, compressed(cols, &starts, &inner, &data)?.map(|(j, i, v)| (i, j, v)))?
-                    .into())
+                let short = bytes.len() / 8 < starts.last().map_or(0, |&count| index(count))
+                    && self.flags & (1 << 9) != 0;
+                let data = self
+                    .rest
+                    .element(if short { 2 } else { tag })?
+                    .doubles(bytes)?;
+                Ok(Stored::sparse(
+                    rows,
+                    cols,
+                    compressed(cols, &starts, &inner, &data)?.map(|(j, i, v)| (i, j, v)),
+                )?
+                .into())
             }
             DOUBLE_CLASS..=LAST_NUMERIC => {
                 let (count, (tag, bytes)) = (entry_count(&self.shape)?, self.rest.next()?);
@@ -150,7 +212,11 @@ impl Head {
                     ));
                 }
                 // MATLAB has no plain vectors, so a single column stands for one.
-                let shape = if let [rows, 1] = self.shape[..] { vec![rows] } else { self.shape };
+                let shape = if let [rows, 1] = self.shape[..] {
+                    vec![rows]
+                } else {
+                    self.shape
+                };
                 Ok(Stored::new(shape, false, element.values(bytes)?).into())
             }
             _ => Err(unsupported.into()),
@@ -170,24 +236,51 @@ impl Workspace {
             Some(b"\x00\x01IM") => false,
             Some(b"\x01\x00MI") => true,
             Some(b"\x00\x02IM" | b"\x02\x00MI") => {
-                return Err("it is a MAT v7.3 (HDF5) file; in MATLAB, save it again with save(..., '-v7')".into());
+                return Err(
+                    "it is a MAT v7.3 (HDF5) file; in MATLAB, save it again with save(..., '-v7')"
+                        .into(),
+                );
             }
-            _ => return Err("it is not a MAT file of version 5 to 7; save it again with save(..., '-v7')".into()),
+            _ => {
+                return Err(
+                    "it is not a MAT file of version 5 to 7; save it again with save(..., '-v7')"
+                        .into(),
+                );
+            }
         };
-        let (mut elements, mut variables) =
-            (Elements { bytes: bytes.clone(), position: HEADER, big_endian }, Vec::new());
+        let (mut elements, mut variables) = (
+            Elements {
+                bytes: bytes.clone(),
+                position: HEADER,
+                big_endian,
+            },
+            Vec::new(),
+        );
         while elements.position < bytes.len() {
             variables.push(match elements.next()? {
                 (MATRIX, body) => (elements.over(body).head()?, None),
                 (COMPRESSED, packed) => {
                     let preview = Bytes::read(ZlibDecoder::new(&*packed).take(1024), 1024)?;
-                    (Elements { position: 8, ..elements.over(preview) }.head()?, Some(packed))
+                    (
+                        Elements {
+                            position: 8,
+                            ..elements.over(preview)
+                        }
+                        .head()?,
+                        Some(packed),
+                    )
                 }
                 _ => return Err(TRUNCATED.into()),
             });
         }
         variables.retain(|(head, _)| !head.name.is_empty());
-        Ok(Self { names: variables.iter().map(|(head, _)| head.name.clone()).collect(), variables })
+        Ok(Self {
+            names: variables
+                .iter()
+                .map(|(head, _)| head.name.clone())
+                .collect(),
+            variables,
+        })
     }
 
     pub fn read(mut self, wanted: Option<&str>) -> Parsed<Variable> {
@@ -196,7 +289,12 @@ impl Workspace {
             (head, None) => head.variable(),
             (Head { rest, .. }, Some(packed)) => {
                 let whole = Bytes::read(ZlibDecoder::new(&*packed), u64::from(rest.word(4)?) + 16)?;
-                Elements { position: 8, ..rest.over(whole) }.head()?.variable()
+                Elements {
+                    position: 8,
+                    ..rest.over(whole)
+                }
+                .head()?
+                .variable()
             }
         }
     }
@@ -208,14 +306,35 @@ pub fn write_header(out: &mut dyn Write) -> io::Result<()> {
 }
 
 /// Writes one column-major matrix of doubles.
-pub fn write_variable(out: &mut dyn Write, name: &str, rows: usize, cols: usize, values: &[f64]) -> io::Result<()> {
+pub fn write_variable(
+    out: &mut dyn Write,
+    name: &str,
+    rows: usize,
+    cols: usize,
+    values: &[f64],
+) -> io::Result<()> {
     let (name_len, data_len) = (name.len().next_multiple_of(8), size_of_val(values));
     if data_len > i32::MAX as usize - 256 {
-        return Err(io::Error::other("a .mat variable holds at most 2 GiB; write .npy instead"));
+        return Err(io::Error::other(
+            "a .mat variable holds at most 2 GiB; write .npy instead",
+        ));
     }
 
     let total = (48 + name_len + data_len) as u32;
-    let head = [MATRIX, total, UINT32, 8, DOUBLE_CLASS, 0, INT32, 8, rows as u32, cols as u32, INT8, name.len() as u32];
+    let head = [
+        MATRIX,
+        total,
+        UINT32,
+        8,
+        DOUBLE_CLASS,
+        0,
+        INT32,
+        8,
+        rows as u32,
+        cols as u32,
+        INT8,
+        name.len() as u32,
+    ];
     out.write_all(bytemuck::cast_slice(&head))?;
     write!(out, "{name:\0<name_len$}")?;
     out.write_all(bytemuck::cast_slice(&[DOUBLE, data_len as u32]))?;

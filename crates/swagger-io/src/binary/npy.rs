@@ -11,31 +11,61 @@ pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// The text after `'key':` in the header's dictionary.
 fn field<'a>(header: &'a str, key: &str) -> Parsed<&'a str> {
-    let after = header.split_once(key).and_then(|(_, rest)| rest.split_once(':'));
-    after.map(|(_, value)| value.trim_start()).ok_or_else(|| format!("its header has no '{key}'"))
+    let after = header
+        .split_once(key)
+        .and_then(|(_, rest)| rest.split_once(':'));
+    after
+        .map(|(_, value)| value.trim_start())
+        .ok_or_else(|| format!("its header has no '{key}'"))
 }
 
 pub fn read(bytes: &Bytes) -> Parsed<Variable> {
     if !bytes.starts_with(MAGIC) {
         return Err("it is not a NumPy .npy file".into());
     }
-    let length =
-        Element { kind: Kind::Unsigned, size: if bytes.slice(6, 2)?[0] == 1 { 2 } else { 4 }, big_endian: false };
-    let header = bytes.slice(8 + length.size, length.bits(&bytes.slice(8, length.size)?) as usize)?;
-    let (start, header) = (8 + length.size + header.len(), String::from_utf8_lossy(&header));
+    let length = Element {
+        kind: Kind::Unsigned,
+        size: if bytes.slice(6, 2)?[0] == 1 { 2 } else { 4 },
+        big_endian: false,
+    };
+    let header = bytes.slice(
+        8 + length.size,
+        length.bits(&bytes.slice(8, length.size)?) as usize,
+    )?;
+    let (start, header) = (
+        8 + length.size + header.len(),
+        String::from_utf8_lossy(&header),
+    );
 
-    let descr = field(&header, "descr")?.strip_prefix(['\'', '"']).and_then(|rest| rest.split(['\'', '"']).next());
+    let descr = field(&header, "descr")?
+        .strip_prefix(['\'', '"'])
+        .and_then(|rest| rest.split(['\'', '"']).next());
     let descr = descr.ok_or("it holds a structured array; save a plain numeric one")?;
-    let sides = field(&header, "shape")?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or(TRUNCATED)?.0;
-    let sides = sides.split(',').map(|side| side.trim().trim_end_matches('L')).filter(|side| !side.is_empty());
+    let sides = field(&header, "shape")?
+        .strip_prefix('(')
+        .and_then(|rest| rest.split_once(')'))
+        .ok_or(TRUNCATED)?
+        .0;
+    let sides = sides
+        .split(',')
+        .map(|side| side.trim().trim_end_matches('L'))
+        .filter(|side| !side.is_empty());
     let shape: Vec<usize> = sides
-        .map(|side| side.parse().map_err(|_| format!("its header gives the size {}", quoted(side))))
+        .map(|side| {
+            side.parse()
+                .map_err(|_| format!("its header gives the size {}", quoted(side)))
+        })
         .collect::<Parsed<_>>()?;
 
-    let (big_endian, code) = (descr.starts_with('>'), descr.trim_start_matches(['<', '>', '|', '=']));
+    let (big_endian, code) = (
+        descr.starts_with('>'),
+        descr.trim_start_matches(['<', '>', '|', '=']),
+    );
     let (letter, size) = (
         code.chars().next().unwrap_or(' '),
-        code.get(1..).and_then(|size| size.parse::<u16>().ok()).map_or(0, usize::from),
+        code.get(1..)
+            .and_then(|size| size.parse::<u16>().ok())
+            .map_or(0, usize::from),
     );
     let kind = match (letter, size) {
         ('f', 2 | 4 | 8) => Kind::Float,
@@ -44,33 +74,76 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
         ('u', 1 | 2 | 4 | 8) | ('b', 1) | ('U' | 'S', 1..) => Kind::Unsigned,
         ('c', _) => return Err(COMPLEX.into()),
         ('O', _) => {
-            return Err("it holds pickled Python objects; save a numeric array, or text with astype(str)".into());
+            return Err(
+                "it holds pickled Python objects; save a numeric array, or text with astype(str)"
+                    .into(),
+            );
         }
-        _ => return Err(format!("its type {} is not supported; save it as float64", quoted(descr))),
+        _ => {
+            return Err(format!(
+                "its type {} is not supported; save it as float64",
+                quoted(descr)
+            ));
+        }
     };
     let size = if letter == 'U' { 4 * size } else { size };
     let needed = entry_count(&shape)? * size;
     let data = bytes.slice(start, needed).map_err(|_| {
-        format!("{TRUNCATED}: shape {shape:?} needs {needed} bytes, but it holds {}", bytes.len() - start)
+        format!(
+            "{TRUNCATED}: shape {shape:?} needs {needed} bytes, but it holds {}",
+            bytes.len() - start
+        )
     })?;
     if let 'U' | 'S' = letter {
-        let unit = Element { kind, size: if letter == 'U' { 4 } else { 1 }, big_endian };
+        let unit = Element {
+            kind,
+            size: if letter == 'U' { 4 } else { 1 },
+            big_endian,
+        };
         let word = |bytes: &[u8]| {
-            bytes.chunks(unit.size).filter_map(|c| char::from_u32(unit.bits(c) as u32)).filter(|&c| c != '\0').collect()
+            bytes
+                .chunks(unit.size)
+                .filter_map(|c| char::from_u32(unit.bits(c) as u32))
+                .filter(|&c| c != '\0')
+                .collect()
         };
         return Ok(Variable::Words(data.chunks(size).map(word).collect()));
     }
     let row_major = !field(&header, "fortran_order")?.starts_with("True");
-    Ok(Stored::new(shape, row_major, Element { kind, size, big_endian }.values(data)?).into())
+    Ok(Stored::new(
+        shape,
+        row_major,
+        Element {
+            kind,
+            size,
+            big_endian,
+        }
+        .values(data)?,
+    )
+    .into())
 }
 
-pub fn write(out: &mut dyn Write, shape: &[usize], row_major: bool, values: &[f64]) -> io::Result<()> {
+pub fn write(
+    out: &mut dyn Write,
+    shape: &[usize],
+    row_major: bool,
+    values: &[f64],
+) -> io::Result<()> {
     let sides: String = shape.iter().map(|side| format!("{side},")).collect();
     let (order, fortran) = (
-        if cfg!(target_endian = "big") { '>' } else { '<' },
-        if row_major || shape.len() < 2 { "False" } else { "True" },
+        if cfg!(target_endian = "big") {
+            '>'
+        } else {
+            '<'
+        },
+        if row_major || shape.len() < 2 {
+            "False"
+        } else {
+            "True"
+        },
     );
-    let header = format!("{{'descr': '{order}f8', 'fortran_order': {fortran}, 'shape': ({sides}), }}");
+    let header =
+        format!("{{'descr': '{order}f8', 'fortran_order': {fortran}, 'shape': ({sides}), }}");
     let width = (header.len() + 11).next_multiple_of(64) - 11;
     out.write_all(&[MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes()].concat())?;
     writeln!(out, "{header:width$}")?;

@@ -22,20 +22,38 @@ impl<'a> Archive<'a> {
     pub fn open(bytes: &'a [u8]) -> Parsed<Self> {
         let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
         let count = zip.len();
-        let name =
-            |k: usize| Ok(String::from_utf8_lossy(zip.by_index_raw(k).map_err(damaged)?.name_raw()).into_owned());
+        let name = |k: usize| {
+            Ok(
+                String::from_utf8_lossy(zip.by_index_raw(k).map_err(damaged)?.name_raw())
+                    .into_owned(),
+            )
+        };
         let files: Vec<String> = (0..count).map(name).collect::<Parsed<_>>()?;
         if !files.iter().any(|file| file.ends_with(".npy")) {
-            return Err("it is a spreadsheet or an archive without NumPy arrays; save the table as CSV".into());
+            return Err(
+                "it is a spreadsheet or an archive without NumPy arrays; save the table as CSV"
+                    .into(),
+            );
         }
-        Ok(Self { zip, names: files.iter().map(|file| file.trim_end_matches(".npy").into()).collect() })
+        Ok(Self {
+            zip,
+            names: files
+                .iter()
+                .map(|file| file.trim_end_matches(".npy").into())
+                .collect(),
+        })
     }
 
     fn variable(&mut self, wanted: Option<&str>) -> Parsed<Variable> {
-        let file = self.zip.by_index(choose(&self.names, wanted, |_| true)?).map_err(damaged)?;
+        let file = self
+            .zip
+            .by_index(choose(&self.names, wanted, |_| true)?)
+            .map_err(damaged)?;
         let size = file.size();
         if size > 8 * MAX_ENTRIES as u64 {
-            return Err(format!("an array of {size} bytes is above the limit of {MAX_ENTRIES} entries"));
+            return Err(format!(
+                "an array of {size} bytes is above the limit of {MAX_ENTRIES} entries"
+            ));
         }
         npy::read(&Bytes::read(file, size)?)
     }
@@ -50,26 +68,43 @@ impl<'a> Archive<'a> {
     }
 
     pub fn read(&mut self, wanted: Option<&str>) -> Parsed<Variable> {
-        let is_sparse = ["format", "shape", "data"].iter().all(|part| self.names.iter().any(|name| name == part));
+        let is_sparse = ["format", "shape", "data"]
+            .iter()
+            .all(|part| self.names.iter().any(|name| name == part));
         if wanted.is_some() || !is_sparse {
             return self.variable(wanted);
         }
-        let Variable::Words(format) = self.variable(Some("format"))? else { return self.variable(None) };
+        let Variable::Words(format) = self.variable(Some("format"))? else {
+            return self.variable(None);
+        };
         let (format, shape, data) = (format.concat(), self.part("shape")?, self.part("data")?);
         fn values(part: &Option<Array>) -> &[f64] {
             part.as_ref().map_or(&[], Array::values)
         }
-        let &[rows, cols] = values(&shape) else { return Err("its sparse array is not a matrix".into()) };
+        let &[rows, cols] = values(&shape) else {
+            return Err("its sparse array is not a matrix".into());
+        };
         let (rows, cols) = (index(rows), index(cols));
         let stored = match &format[..] {
             "csc" | "csr" => {
-                let (starts, inner, by_rows) = (self.part("indptr")?, self.part("indices")?, format == "csr");
-                let entries =
-                    compressed(if by_rows { rows } else { cols }, values(&starts), values(&inner), values(&data))?;
+                let (starts, inner, by_rows) =
+                    (self.part("indptr")?, self.part("indices")?, format == "csr");
+                let entries = compressed(
+                    if by_rows { rows } else { cols },
+                    values(&starts),
+                    values(&inner),
+                    values(&data),
+                )?;
                 Stored::sparse(
                     rows,
                     cols,
-                    entries.map(|(outer, inner, v)| if by_rows { (outer, inner, v) } else { (inner, outer, v) }),
+                    entries.map(|(outer, inner, v)| {
+                        if by_rows {
+                            (outer, inner, v)
+                        } else {
+                            (inner, outer, v)
+                        }
+                    }),
                 )
             }
             "coo" => {
@@ -78,18 +113,35 @@ impl<'a> Archive<'a> {
                 if i.len() != data.len() || j.len() != data.len() {
                     return Err(TRUNCATED.into());
                 }
-                Stored::sparse(rows, cols, (0..data.len()).map(|k| (index(i[k]), index(j[k]), data[k])))
+                Stored::sparse(
+                    rows,
+                    cols,
+                    (0..data.len()).map(|k| (index(i[k]), index(j[k]), data[k])),
+                )
             }
             "dia" => {
                 let offsets = self.part("offsets")?;
                 let (offsets, data) = (values(&offsets), values(&data));
                 let entry = |k: usize| {
-                    (index((k / offsets.len()) as f64 - offsets[k % offsets.len()]), k / offsets.len(), data[k])
+                    (
+                        index((k / offsets.len()) as f64 - offsets[k % offsets.len()]),
+                        k / offsets.len(),
+                        data[k],
+                    )
                 };
                 let stored = if offsets.is_empty() { 0 } else { data.len() };
-                Stored::sparse(rows, cols, (0..stored).map(entry).filter(|&(i, j, v)| i < rows && j < cols && v != 0.0))
+                Stored::sparse(
+                    rows,
+                    cols,
+                    (0..stored)
+                        .map(entry)
+                        .filter(|&(i, j, v)| i < rows && j < cols && v != 0.0),
+                )
             }
-            _ => Err(format!("its sparse format {} is not supported; save matrix.tocsc()", quoted(&format))),
+            _ => Err(format!(
+                "its sparse format {} is not supported; save matrix.tocsc()",
+                quoted(&format)
+            )),
         };
         stored.map(Variable::from)
     }

@@ -5,20 +5,30 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::error::{Parsed, quoted};
 
 /// The text of a file, with `\n` for every line end.
-pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>, notes: &mut Vec<String>) -> Parsed<Cow<'a, str>> {
+pub fn decode<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+    notes: &mut Vec<String>,
+) -> Parsed<Cow<'a, str>> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes)?,
         _ => {
             let named = label.map(|label| {
-                Encoding::for_label(label.as_bytes()).ok_or(format!("the encoding {} is unknown", quoted(label)))
+                Encoding::for_label(label.as_bytes())
+                    .ok_or(format!("the encoding {} is unknown", quoted(label)))
             });
             let (encoding, skip) = match (Encoding::for_bom(bytes), named.transpose()?) {
                 (Some(marked), _) => marked,
                 (None, named) => (named.unwrap_or_else(|| guess(bytes, notes)), 0),
             };
             let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[skip..]);
-            text.ok_or_else(|| format!("it is not valid {} text; name its encoding with --encoding", encoding.name()))?
+            text.ok_or_else(|| {
+                format!(
+                    "it is not valid {} text; name its encoding with --encoding",
+                    encoding.name()
+                )
+            })?
         }
     };
     let body = text.trim_end_matches(['\x1a', '\0']);
@@ -41,19 +51,34 @@ pub fn decode<'a>(bytes: &'a [u8], label: Option<&str>, notes: &mut Vec<String>)
 
 fn guess(bytes: &[u8], notes: &mut Vec<String>) -> &'static Encoding {
     let head = &bytes[..bytes.len().min(4096)];
-    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = |parity: usize| {
+        head.iter()
+            .skip(parity)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
     match (4 * zeros(0) > head.len(), 4 * zeros(1) > head.len()) {
         (false, true) => UTF_16LE,
         (true, false) => UTF_16BE,
         _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
         _ => {
-            notes.push("it is not UTF-8, so its text was read as Windows-1252; --encoding names another".into());
+            notes.push(
+                "it is not UTF-8, so its text was read as Windows-1252; --encoding names another"
+                    .into(),
+            );
             WINDOWS_1252
         }
     }
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Parsed<Cow<'static, str>> {
-    let text: Option<String> = bytes.as_chunks().0.iter().map(|&bytes| char::from_u32(unit(bytes))).collect();
-    text.map(Cow::from).ok_or_else(|| "it is not valid UTF-32 text".into())
+    let text: Option<String> = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&bytes| char::from_u32(unit(bytes)))
+        .collect();
+    text.map(Cow::from)
+        .ok_or_else(|| "it is not valid UTF-32 text".into())
 }

@@ -30,7 +30,11 @@ impl<'a> Dialect<'a> {
 
     /// The delimiter alone, for files of labels or indices.
     pub fn of_cells(text: &'a str, options: &Options) -> Parsed<Self> {
-        let skipped: usize = text.split_inclusive('\n').take(options.skip_rows).map(str::len).sum();
+        let skipped: usize = text
+            .split_inclusive('\n')
+            .take(options.skip_rows)
+            .map(str::len)
+            .sum();
         let mut dialect = Self {
             text: &text[skipped..],
             lines_before: text[..skipped].matches('\n').count(),
@@ -46,7 +50,9 @@ impl<'a> Dialect<'a> {
             (dialect.text, dialect.lines_before) = (rest, dialect.lines_before + 1);
         }
         dialect.delimiter = match options.delimiter.or(declared) {
-            Some(delimiter) if delimiter.is_ascii() && !"\"\n".contains(delimiter) => delimiter as u8,
+            Some(delimiter) if delimiter.is_ascii() && !"\"\n".contains(delimiter) => {
+                delimiter as u8
+            }
             Some(delimiter) => return Err(format!("{delimiter:?} cannot be a delimiter")),
             None => dialect.best_delimiter(options),
         };
@@ -62,10 +68,15 @@ impl<'a> Dialect<'a> {
             && dialect.commas_are_decimal()?
         {
             (dialect.delimiter, dialect.decimal_comma) = (b';', true);
-            notes.push("it was read as one column with decimal commas; --decimal point reads two columns".into());
+            notes.push(
+                "it was read as one column with decimal commas; --decimal point reads two columns"
+                    .into(),
+            );
             return Ok(dialect);
         }
-        dialect.decimal_comma = options.decimal_comma.map_or_else(|| dialect.detect_decimal_comma(notes), Ok)?;
+        dialect.decimal_comma = options
+            .decimal_comma
+            .map_or_else(|| dialect.detect_decimal_comma(notes), Ok)?;
         Ok(dialect)
     }
 
@@ -75,23 +86,40 @@ impl<'a> Dialect<'a> {
         for delimiter in *b"\t;|, " {
             let mut seen = 0;
             let within_budget = |record: &Record| {
-                seen += record.cells.iter().map(|cell| cell.len()).sum::<usize>().min(20_000);
+                seen += record
+                    .cells
+                    .iter()
+                    .map(|cell| cell.len())
+                    .sum::<usize>()
+                    .min(20_000);
                 seen < 400_000
             };
-            let rows: Vec<Record> =
-                Self { delimiter, ..*self }.content().take(SAMPLE).take_while(within_budget).collect();
+            let rows: Vec<Record> = Self { delimiter, ..*self }
+                .content()
+                .take(SAMPLE)
+                .take_while(within_budget)
+                .collect();
             let rows = &rows[rows.len() / 2..];
-            let is_number = |text: &str| cell(text, false) != Cell::Text || number(text, true).is_some();
-            let cells = || rows.iter().flat_map(|row| row.cells.iter().take(200)).filter(|cell| !cell.is_empty());
-            let splits = 2 * rows.iter().filter(|row| row.cells.len() > 1).count() >= rows.len().max(1);
-            let share = cells().filter(|cell| is_number(cell)).count() as f64 / cells().count().max(1) as f64;
+            let is_number =
+                |text: &str| cell(text, false) != Cell::Text || number(text, true).is_some();
+            let cells = || {
+                rows.iter()
+                    .flat_map(|row| row.cells.iter().take(200))
+                    .filter(|cell| !cell.is_empty())
+            };
+            let splits =
+                2 * rows.iter().filter(|row| row.cells.len() > 1).count() >= rows.len().max(1);
+            let share = cells().filter(|cell| is_number(cell)).count() as f64
+                / cells().count().max(1) as f64;
             let usable = match delimiter {
                 // A comma beside a rarer delimiter is a decimal mark or part of a name.
                 b',' => options.decimal_comma != Some(true) && best.1 <= 0.0,
                 // Spaces also occur inside dates and words, so they need a table that nothing else explains.
                 b' ' => {
                     share > 0.0
-                        && (best.1 <= 0.0 || (best.0 == b'\t' && share == 1.0) || self.commas_lie_within_numbers(rows))
+                        && (best.1 <= 0.0
+                            || (best.0 == b'\t' && share == 1.0)
+                            || self.commas_lie_within_numbers(rows))
                 }
                 _ => true,
             };
@@ -105,9 +133,12 @@ impl<'a> Dialect<'a> {
     /// Whether rows split at spaces look like `1,5  2,25`.
     fn commas_lie_within_numbers(&self, rows: &[Record]) -> bool {
         let within = |cell: &str| {
-            !cell.contains(',') || (number(cell, true).is_some() && !cell.ends_with(',') && !cell.starts_with(','))
+            !cell.contains(',')
+                || (number(cell, true).is_some() && !cell.ends_with(',') && !cell.starts_with(','))
         };
-        rows.iter().flat_map(|row| &row.cells).all(|cell| within(cell))
+        rows.iter()
+            .flat_map(|row| &row.cells)
+            .all(|cell| within(cell))
     }
 
     /// Rows such as `1,5` may be one number or two.
@@ -116,7 +147,12 @@ impl<'a> Dialect<'a> {
         let (mut above, mut example, mut surely_decimal) = (None, None, false);
         for row in self.content() {
             let joined = row.cells.join(",");
-            if example.is_none() && row.cells.iter().all(|text| matches!(cell(text, false), Cell::Text | Cell::Empty)) {
+            if example.is_none()
+                && row
+                    .cells
+                    .iter()
+                    .all(|text| matches!(cell(text, false), Cell::Text | Cell::Empty))
+            {
                 above = Some(row.cells.len());
                 continue;
             }
@@ -128,8 +164,9 @@ impl<'a> Dialect<'a> {
                         && !fraction.is_empty()
                         && number(&joined, true).is_some() =>
                 {
-                    surely_decimal |=
-                        whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0')) || !digits(fraction);
+                    surely_decimal |= whole == "-0"
+                        || (fraction.len() > 1 && fraction.starts_with('0'))
+                        || !digits(fraction);
                     example.get_or_insert((row.line, joined));
                 }
                 _ => return Ok(false),
@@ -137,7 +174,12 @@ impl<'a> Dialect<'a> {
         }
         // A space after the comma is never part of a number.
         match example.filter(|_| {
-            above.is_none_or(|cells| cells == 1) && !self.text.lines().last().is_some_and(|line| line.contains(", "))
+            above.is_none_or(|cells| cells == 1)
+                && !self
+                    .text
+                    .lines()
+                    .last()
+                    .is_some_and(|line| line.contains(", "))
         }) {
             None => Ok(false),
             Some(_) if surely_decimal || above.is_some() => Ok(true),
@@ -149,7 +191,8 @@ impl<'a> Dialect<'a> {
     }
 
     fn detect_decimal_comma(&self, notes: &mut Vec<String>) -> Parsed<bool> {
-        if self.delimiter != b';' && (!self.text.contains(',') || (self.delimiter == b',' && !self.text.contains('"')))
+        if self.delimiter != b';'
+            && (!self.text.contains(',') || (self.delimiter == b',' && !self.text.contains('"')))
         {
             return Ok(false);
         }
@@ -171,7 +214,9 @@ impl<'a> Dialect<'a> {
         }
         match either.filter(|_| for_point + for_comma == 0) {
             None => Ok(for_comma > for_point),
-            Some((line, text)) if text.contains(',') && !(self.delimiter == b';' && self.text.contains(';')) => {
+            Some((line, text))
+                if text.contains(',') && !(self.delimiter == b';' && self.text.contains(';')) =>
+            {
                 Err(format!(
                     "line {line}: the comma in {} may mark decimals or thousands; settle it with --decimal comma or --decimal point",
                     quoted(&text)

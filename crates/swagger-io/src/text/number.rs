@@ -9,14 +9,21 @@ pub enum Cell {
     Text,
 }
 
-const MISSING: [&str; 10] = ["nan", "-nan", "na", "n/a", "#n/a", "#na", "<na>", "null", "none", "missing"];
+const MISSING: [&str; 10] = [
+    "nan", "-nan", "na", "n/a", "#n/a", "#na", "<na>", "null", "none", "missing",
+];
 const GROUP_MARKS: [char; 6] = [' ', '\'', '’', '\u{a0}', '\u{202f}', '\u{2009}'];
 
 pub fn cell(text: &str, decimal_comma: bool) -> Cell {
     match number(text, decimal_comma) {
         Some(value) if !value.is_nan() => Cell::Number(value),
         _ if text.is_empty() => Cell::Empty,
-        _ if MISSING.iter().any(|marker| marker.eq_ignore_ascii_case(text)) => Cell::Missing,
+        _ if MISSING
+            .iter()
+            .any(|marker| marker.eq_ignore_ascii_case(text)) =>
+        {
+            Cell::Missing
+        }
         _ => Cell::Text,
     }
 }
@@ -28,25 +35,43 @@ pub fn number(text: &str, decimal_comma: bool) -> Option<f64> {
         return Some(value);
     }
     // Spreadsheets protect a cell as ="1.5" or '1.5.
-    let text =
-        text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text.trim_start_matches('\''));
-    if let Some(truth) = ["false", "true"].iter().position(|word| word.eq_ignore_ascii_case(text)) {
+    let text = text
+        .strip_prefix("=\"")
+        .and_then(|rest| rest.strip_suffix('"'))
+        .unwrap_or(text.trim_start_matches('\''));
+    if let Some(truth) = ["false", "true"]
+        .iter()
+        .position(|word| word.eq_ignore_ascii_case(text))
+    {
         return Some(truth as f64);
     }
     if text.contains(|c| ('＋'..='９').contains(&c)) {
-        let narrow = |c: char| if ('＋'..='９').contains(&c) { char::from((u32::from(c) - 0xfee0) as u8) } else { c };
+        let narrow = |c: char| {
+            if ('＋'..='９').contains(&c) {
+                char::from((u32::from(c) - 0xfee0) as u8)
+            } else {
+                c
+            }
+        };
         return number(&text.chars().map(narrow).collect::<String>(), decimal_comma);
     }
     if !text.starts_with(|c: char| c.is_ascii_digit() || "+-−–.,".contains(c)) {
         return None;
     }
-    let (decimal, grouping) = if decimal_comma { (',', '.') } else { ('.', ',') };
+    let (decimal, grouping) = if decimal_comma {
+        (',', '.')
+    } else {
+        ('.', ',')
+    };
     let text = text.replace(['−', '–'], "-").replace(['D', 'd'], "e");
     let (whole, rest) = text.split_at(text.find([decimal, 'e', 'E']).unwrap_or(text.len()));
-    let groups: Vec<&str> = whole.split(|c| c == grouping || GROUP_MARKS.contains(&c)).collect();
+    let groups: Vec<&str> = whole
+        .split(|c| c == grouping || GROUP_MARKS.contains(&c))
+        .collect();
     let lead = groups[0].trim_start_matches(['+', '-']);
-    let grouped =
-        (1..=3).contains(&lead.len()) && !lead.starts_with('0') && groups[1..].iter().all(|group| group.len() == 3);
+    let grouped = (1..=3).contains(&lead.len())
+        && !lead.starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3);
     if (groups.len() > 1 && !grouped) || rest.contains(grouping) {
         return None;
     }

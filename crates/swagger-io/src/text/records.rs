@@ -33,7 +33,11 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub fn new(text: &'a str, lines_before: usize, delimiter: u8) -> Self {
-        Self { rest: text, line: lines_before, delimiter }
+        Self {
+            rest: text,
+            line: lines_before,
+            delimiter,
+        }
     }
 
     fn ends_cell(&self, byte: u8) -> bool {
@@ -41,7 +45,9 @@ impl<'a> Records<'a> {
     }
 
     fn skip_padding(&mut self) {
-        self.rest = self.rest.trim_start_matches(|c| c == ' ' || (c == '\t' && self.delimiter != b'\t'));
+        self.rest = self
+            .rest
+            .trim_start_matches(|c| c == ' ' || (c == '\t' && self.delimiter != b'\t'));
     }
 
     /// A cell in quotes. A quote that is never closed, or not closed at the end of a cell, is plain text.
@@ -54,12 +60,24 @@ impl<'a> Records<'a> {
             }
             end += 2;
         }
-        let after = if self.delimiter == b' ' { &body[end + 1..] } else { body[end + 1..].trim_start_matches(' ') };
-        after.bytes().next().is_none_or(|byte| self.ends_cell(byte)).then(|| {
-            let cell = body[..end].trim();
-            (self.rest, self.line) = (after, self.line + body[..end].matches('\n').count());
-            if cell.contains('"') { cell.replace("\"\"", "\"").into() } else { cell.into() }
-        })
+        let after = if self.delimiter == b' ' {
+            &body[end + 1..]
+        } else {
+            body[end + 1..].trim_start_matches(' ')
+        };
+        after
+            .bytes()
+            .next()
+            .is_none_or(|byte| self.ends_cell(byte))
+            .then(|| {
+                let cell = body[..end].trim();
+                (self.rest, self.line) = (after, self.line + body[..end].matches('\n').count());
+                if cell.contains('"') {
+                    cell.replace("\"\"", "\"").into()
+                } else {
+                    cell.into()
+                }
+            })
     }
 
     fn skip_line(&mut self) {
@@ -69,8 +87,13 @@ impl<'a> Records<'a> {
 
 /// Spreadsheet errors such as `#N/A` and `#DIV/0!` are cells, not comments.
 fn after_comment_mark(text: &str) -> Option<&str> {
-    let errors = ["#N/A", "#NA", "#DIV/", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
-    let marked = text.strip_prefix(['#', '%']).or(text.strip_prefix("//")).or(text.strip_prefix("```"));
+    let errors = [
+        "#N/A", "#NA", "#DIV/", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!",
+    ];
+    let marked = text
+        .strip_prefix(['#', '%'])
+        .or(text.strip_prefix("//"))
+        .or(text.strip_prefix("```"));
     marked.filter(|_| !errors.iter().any(|error| text.starts_with(error)))
 }
 
@@ -83,15 +106,27 @@ impl<'a> Iterator for Records<'a> {
         }
         self.line += 1;
         self.skip_padding();
-        let mut record = Record { line: self.line, cells: Vec::new(), is_comment: false, has_quotes: false };
+        let mut record = Record {
+            line: self.line,
+            cells: Vec::new(),
+            is_comment: false,
+            has_quotes: false,
+        };
         if let Some(comment) = after_comment_mark(self.rest) {
             let mut alone = Self {
-                rest: comment.lines().next().unwrap_or("").trim_start_matches(['#', '%', '/', ' ', '\t']),
+                rest: comment
+                    .lines()
+                    .next()
+                    .unwrap_or("")
+                    .trim_start_matches(['#', '%', '/', ' ', '\t']),
                 ..*self
             };
             alone.read_cells(&mut record);
             self.skip_line();
-            return Some(Record { is_comment: true, ..record });
+            return Some(Record {
+                is_comment: true,
+                ..record
+            });
         }
         self.read_cells(&mut record);
         Some(record)
@@ -103,19 +138,30 @@ impl<'a> Records<'a> {
         loop {
             self.skip_padding();
             let spaced = self.delimiter == b' ';
-            if spaced && (self.rest.is_empty() || self.rest.starts_with('\n') || self.rest.starts_with("# ")) {
+            if spaced
+                && (self.rest.is_empty()
+                    || self.rest.starts_with('\n')
+                    || self.rest.starts_with("# "))
+            {
                 return self.skip_line();
             }
             if let Some(cell) = self.quoted_cell() {
                 record.has_quotes = true;
                 record.cells.push(cell);
             } else {
-                let (cell, rest) = self
-                    .rest
-                    .split_at(self.rest.bytes().position(|byte| self.ends_cell(byte)).unwrap_or(self.rest.len()));
+                let (cell, rest) = self.rest.split_at(
+                    self.rest
+                        .bytes()
+                        .position(|byte| self.ends_cell(byte))
+                        .unwrap_or(self.rest.len()),
+                );
                 self.rest = rest;
-                let remark = cell.split_once(" #").filter(|(value, _)| value.trim().parse::<f64>().is_ok());
-                record.cells.push(remark.map_or(cell, |(value, _)| value).trim().into());
+                let remark = cell
+                    .split_once(" #")
+                    .filter(|(value, _)| value.trim().parse::<f64>().is_ok());
+                record
+                    .cells
+                    .push(remark.map_or(cell, |(value, _)| value).trim().into());
                 if remark.is_some() {
                     return self.skip_line();
                 }

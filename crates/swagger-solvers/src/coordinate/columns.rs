@@ -42,19 +42,47 @@ impl<'a> Columns<'a> {
             design.backward(weights.as_deref().unwrap_or(&vec![1.0; rows]), &mut means);
             means.iter_mut().for_each(|mean| *mean /= total_weight);
         }
-        in_pieces(&mut norms, cols * design.column_cost() as usize, |first, out| {
-            design.spreads(first, &means[first..], weights.as_deref(), total_weight, out);
+        in_pieces(
+            &mut norms,
+            cols * design.column_cost() as usize,
+            |first, out| {
+                design.spreads(
+                    first,
+                    &means[first..],
+                    weights.as_deref(),
+                    total_weight,
+                    out,
+                );
+            },
+        );
+        let largest = norms.iter().fold(0.0f64, |largest, &v| {
+            if v.is_nan() {
+                f64::INFINITY
+            } else {
+                largest.max(v)
+            }
         });
-        let largest = norms.iter().fold(0.0f64, |largest, &v| if v.is_nan() { f64::INFINITY } else { largest.max(v) });
         if largest > 1e200 || (largest > 0.0 && largest < 1e-200 && !centred) {
             return Err(Error::Overflow {
                 cause: "the columns of A must be finite, with norms between 1e-100 and 1e100",
             });
         }
         for (norm, mean) in norms.iter_mut().zip(&means) {
-            *norm = if *norm > 1e-26 * total_weight * mean * mean && *norm > 1e-280 { norm.sqrt() } else { 0.0 };
+            *norm = if *norm > 1e-26 * total_weight * mean * mean && *norm > 1e-280 {
+                norm.sqrt()
+            } else {
+                0.0
+            };
         }
-        Ok(Self { design, weights, total_weight, means, centred, norms, gram: None })
+        Ok(Self {
+            design,
+            weights,
+            total_weight,
+            means,
+            centred,
+            norms,
+            gram: None,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -68,14 +96,19 @@ impl<'a> Columns<'a> {
         let repaid = self.gram_cost(len, len) <= (passes * len * cost).max(2e6);
         if self.len() <= MAX_FULL_GRAM && repaid && len <= (4.0 * cost).max(256.0) {
             let mut gram = Gram::default();
-            self.gram = gram.cover(self, &(0..self.len()).collect::<Vec<_>>(), watch).then_some(gram);
+            self.gram = gram
+                .cover(self, &(0..self.len()).collect::<Vec<_>>(), watch)
+                .then_some(gram);
         }
     }
 
     /// The time to add `new` columns to a Gram matrix that ends with `len`, in units of one entry read from memory.
     pub fn gram_cost(&self, new: f64, len: f64) -> f64 {
-        let per_entry =
-            if self.design.is_sparse() { self.design.column_cost() } else { self.design.shape().0 as f64 / 12.0 };
+        let per_entry = if self.design.is_sparse() {
+            self.design.column_cost()
+        } else {
+            self.design.shape().0 as f64 / 12.0
+        };
         new * (len - 0.5 * new) * per_entry
     }
 
@@ -83,27 +116,49 @@ impl<'a> Columns<'a> {
     pub fn restricted<'d>(&self, design: &'d dyn Design, set: &[usize]) -> Columns<'d> {
         let pick = |values: &[f64]| set.iter().map(|&j| values[j]).collect();
         let (means, norms, weights) = (pick(&self.means), pick(&self.norms), self.weights.clone());
-        Columns { design, weights, total_weight: self.total_weight, means, centred: self.centred, norms, gram: None }
+        Columns {
+            design,
+            weights,
+            total_weight: self.total_weight,
+            means,
+            centred: self.centred,
+            norms,
+            gram: None,
+        }
     }
 
     /// The centre that the design applies itself.
     #[inline]
     fn own_centre(&self, j: usize) -> f64 {
-        if self.centred && !self.design.is_sparse() { self.means[j] } else { 0.0 }
+        if self.centred && !self.design.is_sparse() {
+            self.means[j]
+        } else {
+            0.0
+        }
     }
 
     /// `-∂f/∂xⱼ`.
     #[inline]
     pub fn slope(&self, j: usize, residual: &Residual) -> f64 {
         let plain = self.design.dot(j, self.own_centre(j), &residual.values);
-        if residual.total == 0.0 { plain } else { plain - self.means[j] * residual.total }
+        if residual.total == 0.0 {
+            plain
+        } else {
+            plain - self.means[j] * residual.total
+        }
     }
 
     /// Accounts for `xⱼ += step`.
     #[inline]
     pub fn shift(&self, j: usize, step: f64, residual: &mut Residual) {
         let centre = self.own_centre(j);
-        self.design.add(j, centre, -step, self.weights.as_deref(), &mut residual.values);
+        self.design.add(
+            j,
+            centre,
+            -step,
+            self.weights.as_deref(),
+            &mut residual.values,
+        );
         if self.centred {
             residual.total -= step * (self.means[j] - centre) * self.total_weight;
         }
@@ -118,7 +173,10 @@ impl<'a> Columns<'a> {
     }
 
     pub fn zero_residual(&self) -> Residual {
-        Residual { values: vec![0.0; self.design.shape().0], total: 0.0 }
+        Residual {
+            values: vec![0.0; self.design.shape().0],
+            total: 0.0,
+        }
     }
 
     /// Column `j` of the whole Gram matrix.
@@ -134,17 +192,25 @@ impl<'a> Columns<'a> {
         if self.centred {
             out.iter_mut().for_each(|a| *a -= self.means[j]);
         }
-        out.iter_mut().zip(roots.unwrap_or(&[])).for_each(|(a, root)| *a *= root);
+        out.iter_mut()
+            .zip(roots.unwrap_or(&[]))
+            .for_each(|(a, root)| *a *= root);
     }
 
     pub fn root_weights(&self) -> Option<Vec<f64>> {
-        self.weights.as_ref().map(|weights| weights.iter().map(|w| w.sqrt()).collect())
+        self.weights
+            .as_ref()
+            .map(|weights| weights.iter().map(|w| w.sqrt()).collect())
     }
 
     /// Subtracts the weighted mean, if there is an intercept.
     pub fn centre(&self, values: &mut [f64]) {
         if self.centred {
-            let mean = self.weights.as_ref().map_or_else(|| sum(values), |w| dot(w, values)) / self.total_weight;
+            let mean = self
+                .weights
+                .as_ref()
+                .map_or_else(|| sum(values), |w| dot(w, values))
+                / self.total_weight;
             values.iter_mut().for_each(|v| *v -= mean);
         }
     }
@@ -164,10 +230,20 @@ pub struct Model<'a> {
 
 impl<'a> Model<'a> {
     pub fn new(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
-        let mut model = Self { columns, y, moments: vec![0.0; columns.len()], null_loss: 0.0, scale: 0.0 };
+        let mut model = Self {
+            columns,
+            y,
+            moments: vec![0.0; columns.len()],
+            null_loss: 0.0,
+            scale: 0.0,
+        };
         let (residual, loss) = model.residual(&model.moments);
         columns.slopes(&residual, &mut model.moments);
-        Self { null_loss: loss, scale: (2.0 * loss).sqrt().max(1e-150), ..model }
+        Self {
+            null_loss: loss,
+            scale: (2.0 * loss).sqrt().max(1e-150),
+            ..model
+        }
     }
 
     /// The residual at `x`, and `f(x)`.
@@ -181,9 +257,10 @@ impl<'a> Model<'a> {
         self.columns.centre(values);
         let energy = match &self.columns.weights {
             None => dot(values, values),
-            Some(weights) => {
-                values.iter_mut().zip(weights).fold(0.0, |sum, (r, w)| sum + std::mem::replace(r, *r * w) * *r)
-            }
+            Some(weights) => values
+                .iter_mut()
+                .zip(weights)
+                .fold(0.0, |sum, (r, w)| sum + std::mem::replace(r, *r * w) * *r),
         };
         (residual, 0.5 * energy)
     }
@@ -196,7 +273,9 @@ impl<'a> Model<'a> {
             return loss;
         };
         out.copy_from_slice(&self.moments);
-        (0..x.len()).filter(|&j| x[j] != 0.0).for_each(|j| add_scaled(out, -x[j], gram.column(j)));
+        (0..x.len())
+            .filter(|&j| x[j] != 0.0)
+            .for_each(|j| add_scaled(out, -x[j], gram.column(j)));
         self.null_loss - 0.5 * (dot(x, &self.moments) + dot(x, out))
     }
 }

@@ -23,7 +23,13 @@ pub struct Compact<'a> {
 
 impl<'a> Compact<'a> {
     /// Copies `set` into `buffer`. `slopes` are those of all columns now, and `unit` is the size of a typical move.
-    pub fn new(columns: &'a Columns, set: &[usize], slopes: &'a [f64], unit: f64, buffer: &'a mut Vec<f32>) -> Self {
+    pub fn new(
+        columns: &'a Columns,
+        set: &[usize],
+        slopes: &'a [f64],
+        unit: f64,
+        buffer: &'a mut Vec<f32>,
+    ) -> Self {
         let (rows, roots) = (columns.design.shape().0, columns.root_weights());
         let height = rows.next_multiple_of(LANES);
         buffer.resize(buffer.len().max(height * set.len()), 0.0);
@@ -35,19 +41,32 @@ impl<'a> Compact<'a> {
                 let scale = columns.norms[j].recip();
                 vectorised(
                     #[inline(always)]
-                    || place.iter_mut().zip(&column).for_each(|(place, a)| *place = (scale * a) as f32),
+                    || {
+                        place
+                            .iter_mut()
+                            .zip(&column)
+                            .for_each(|(place, a)| *place = (scale * a) as f32)
+                    },
                 );
             }
         });
-        Self { values: buffer, norms: &columns.norms, first_slopes: slopes, change: vec![0.0; height], unit }
+        Self {
+            values: buffer,
+            norms: &columns.norms,
+            first_slopes: slopes,
+            change: vec![0.0; height],
+            unit,
+        }
     }
 }
 
 impl Slopes for Compact<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
-        let (column, change) =
-            (self.values[k * self.change.len()..].as_chunks::<LANES>().0, self.change.as_chunks::<LANES>().0);
+        let (column, change) = (
+            self.values[k * self.change.len()..].as_chunks::<LANES>().0,
+            self.change.as_chunks::<LANES>().0,
+        );
         let product = vectorised(
             #[inline(always)]
             || {
@@ -65,10 +84,18 @@ impl Slopes for Compact<'_> {
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
-        let (column, scale) = (&self.values[k * self.change.len()..], (step * self.norms[j] / self.unit) as f32);
+        let (column, scale) = (
+            &self.values[k * self.change.len()..],
+            (step * self.norms[j] / self.unit) as f32,
+        );
         vectorised(
             #[inline(always)]
-            || self.change.iter_mut().zip(column).for_each(|(r, a)| *r -= scale * a),
+            || {
+                self.change
+                    .iter_mut()
+                    .zip(column)
+                    .for_each(|(r, a)| *r -= scale * a)
+            },
         );
     }
 }

@@ -79,7 +79,8 @@ impl<'a> Descent<'a> {
     }
 
     pub fn make_feasible(&mut self) {
-        self.pressure.make_feasible(&mut self.x, |j| self.model.columns.norms[j]);
+        self.pressure
+            .make_feasible(&mut self.x, |j| self.model.columns.norms[j]);
     }
 
     /// Recomputes slopes, loss and loads from `x`.
@@ -104,13 +105,21 @@ impl<'a> Descent<'a> {
     /// wants to; a margin that is not positive says how far it is from wanting to.
     fn score(&mut self) -> Vec<(f64, usize)> {
         let (mut worst, mut outsiders) = (0.0f64, Vec::new());
-        for (j, (&old, &norm)) in
-            self.x.iter().zip(&self.model.columns.norms).enumerate().filter(|(_, (_, n))| **n > 0.0)
+        for (j, (&old, &norm)) in self
+            .x
+            .iter()
+            .zip(&self.model.columns.norms)
+            .enumerate()
+            .filter(|(_, (_, n))| **n > 0.0)
         {
             let (pull, slope) = (self.pressure.pull(j, old), self.slopes[j]);
             let step = (pull.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
             worst = worst.max(step);
-            let margin = if step > 0.0 { step } else { ((slope.abs() - pull.slope[side(slope)]) / norm).min(0.0) };
+            let margin = if step > 0.0 {
+                step
+            } else {
+                ((slope.abs() - pull.slope[side(slope)]) / norm).min(0.0)
+            };
             if old == 0.0 && margin.is_finite() {
                 outsiders.push((margin, j));
             }
@@ -123,7 +132,10 @@ impl<'a> Descent<'a> {
     fn working_set(&self, mut outsiders: Vec<(f64, usize)>) -> Vec<usize> {
         let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
         let eager = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
-        let room = set.len().max((self.model.columns.design.shape().0 / 5).clamp(100, 400)).max(self.x.len() / 200);
+        let room = set
+            .len()
+            .max((self.model.columns.design.shape().0 / 5).clamp(100, 400))
+            .max(self.x.len() / 200);
         let count = (eager + set.len() / 8).min(room).min(outsiders.len());
         if count < outsiders.len() {
             outsiders.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
@@ -135,18 +147,28 @@ impl<'a> Descent<'a> {
 
     /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
     pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
-        let (last_sweep, mut best, mut idle) =
-            (self.sweeps.saturating_add(max_sweeps), (f64::INFINITY, f64::INFINITY), 0);
+        let (last_sweep, mut best, mut idle) = (
+            self.sweeps.saturating_add(max_sweeps),
+            (f64::INFINITY, f64::INFINITY),
+            0,
+        );
         loop {
             self.refresh();
             let (outsiders, objective) = (self.score(), self.objective());
             if !(objective.is_finite() && self.stationarity.is_finite()) {
                 return Err(DIVERGED);
             }
-            let stopped = self.watch.report(self.sweeps, fraction_done(self.stationarity, tolerance), Some(objective));
-            let progressed = self.stationarity < 0.9 * best.0 || objective < best.1 - 1e-14 * self.model.null_loss;
-            (best, idle) =
-                ((best.0.min(self.stationarity), best.1.min(objective)), if progressed { 0 } else { idle + 1 });
+            let stopped = self.watch.report(
+                self.sweeps,
+                fraction_done(self.stationarity, tolerance),
+                Some(objective),
+            );
+            let progressed = self.stationarity < 0.9 * best.0
+                || objective < best.1 - 1e-14 * self.model.null_loss;
+            (best, idle) = (
+                (best.0.min(self.stationarity), best.1.min(objective)),
+                if progressed { 0 } else { idle + 1 },
+            );
             match stopped {
                 _ if self.stationarity <= tolerance => return Ok(Status::Converged),
                 Some(status) => return Ok(status),
@@ -163,16 +185,37 @@ impl<'a> Descent<'a> {
             } else {
                 1e-4
             };
-            let target = (reduction * self.stationarity).max(0.3 * tolerance).max(1e-16) * self.model.scale;
-            self.visit(outsiders, Visit { target, max_sweeps: (last_sweep - self.sweeps).min(500), thorough: true });
+            let target = (reduction * self.stationarity)
+                .max(0.3 * tolerance)
+                .max(1e-16)
+                * self.model.scale;
+            self.visit(
+                outsiders,
+                Visit {
+                    target,
+                    max_sweeps: (last_sweep - self.sweeps).min(500),
+                    thorough: true,
+                },
+            );
         }
     }
 
     /// A few plain sweeps, for one stage of a continuation.
     pub fn relax(&mut self, max_sweeps: usize) {
         self.refresh();
-        let outsiders = if self.model.columns.gram.is_some() { Vec::new() } else { self.score() };
-        self.visit(outsiders, Visit { target: 1e-4 * self.model.scale, max_sweeps, thorough: false });
+        let outsiders = if self.model.columns.gram.is_some() {
+            Vec::new()
+        } else {
+            self.score()
+        };
+        self.visit(
+            outsiders,
+            Visit {
+                target: 1e-4 * self.model.scale,
+                max_sweeps,
+                thorough: false,
+            },
+        );
     }
 
     fn visit(&mut self, outsiders: Vec<(f64, usize)>, visit: Visit) {
@@ -183,14 +226,27 @@ impl<'a> Descent<'a> {
         let set = self.working_set(outsiders);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
         // The copy stays within a quarter of the size of A in double precision.
-        let compact = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
-        let per_column =
-            if compact { 0.4 * columns.design.shape().0 as f64 } else { 1.5 * columns.design.column_cost() };
+        let compact =
+            visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
+        let per_column = if compact {
+            0.4 * columns.design.shape().0 as f64
+        } else {
+            1.5 * columns.design.column_cost()
+        };
         let sweep_cost = set.len() as f64 * (VISIT_COST + per_column);
         // Rent or buy: pay for the Gram matrix once residual sweeps have cost, or are about to cost, as much.
-        let expected = if visit.thorough { 8.0 } else { visit.max_sweeps as f64 };
-        let useful = set.len() <= MAX_GRAM && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
-        let ahead = if columns.design.is_sparse() { 0.0 } else { expected * sweep_cost };
+        let expected = if visit.thorough {
+            8.0
+        } else {
+            visit.max_sweeps as f64
+        };
+        let useful = set.len() <= MAX_GRAM
+            && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
+        let ahead = if columns.design.is_sparse() {
+            0.0
+        } else {
+            expected * sweep_cost
+        };
         if useful && price <= self.regret + ahead {
             let mut cache = std::mem::take(&mut self.cache);
             if cache.cover(columns, &set, self.watch) {
@@ -199,29 +255,70 @@ impl<'a> Descent<'a> {
             (self.cache, self.regret, self.work) = (cache, 0.0, self.work + price);
             return;
         }
-        let affordable = if useful { ((price - self.regret) / sweep_cost) as usize + 1 } else { usize::MAX };
-        let visit = Visit { max_sweeps: visit.max_sweeps.min(affordable), ..visit };
+        let affordable = if useful {
+            ((price - self.regret) / sweep_cost) as usize + 1
+        } else {
+            usize::MAX
+        };
+        let visit = Visit {
+            max_sweeps: visit.max_sweeps.min(affordable),
+            ..visit
+        };
         let sweeps = if compact {
-            let (mut buffer, slopes) = (std::mem::take(&mut self.buffer), std::mem::take(&mut self.slopes));
+            let (mut buffer, slopes) = (
+                std::mem::take(&mut self.buffer),
+                std::mem::take(&mut self.slopes),
+            );
             let unit = self.stationarity * self.model.scale;
-            let sweeps = self.sweep_set(Compact::new(columns, &set, &slopes, unit, &mut buffer), &set, visit);
+            let sweeps = self.sweep_set(
+                Compact::new(columns, &set, &slopes, unit, &mut buffer),
+                &set,
+                visit,
+            );
             (self.buffer, self.slopes) = (buffer, slopes);
             sweeps
         } else {
-            let design = visit.thorough.then(|| columns.design.packed(&set)).flatten();
-            let packed = design.as_deref().map(|design| columns.restricted(design, &set));
-            let (columns, residual) = (packed.as_ref().unwrap_or(columns), &mut std::mem::take(&mut self.residual));
-            self.sweep_set(ByResidual { columns, packed: packed.is_some(), residual }, &set, visit)
+            let design = visit
+                .thorough
+                .then(|| columns.design.packed(&set))
+                .flatten();
+            let packed = design
+                .as_deref()
+                .map(|design| columns.restricted(design, &set));
+            let (columns, residual) = (
+                packed.as_ref().unwrap_or(columns),
+                &mut std::mem::take(&mut self.residual),
+            );
+            self.sweep_set(
+                ByResidual {
+                    columns,
+                    packed: packed.is_some(),
+                    residual,
+                },
+                &set,
+                visit,
+            )
         };
         self.sweeps += sweeps;
         self.work += sweeps as f64 * sweep_cost;
-        self.regret += if useful { sweeps as f64 * sweep_cost } else { 0.0 };
+        self.regret += if useful {
+            sweeps as f64 * sweep_cost
+        } else {
+            0.0
+        };
     }
 
     fn sweep_set(&mut self, slopes: impl Slopes, set: &[usize], visit: Visit) -> usize {
         let norms = &self.model.columns.norms;
         run(
-            &mut Sweeper { slopes, set, norms, x: &mut self.x, pressure: &mut self.pressure, moves: 0 },
+            &mut Sweeper {
+                slopes,
+                set,
+                norms,
+                x: &mut self.x,
+                pressure: &mut self.pressure,
+                moves: 0,
+            },
             visit,
             self.watch,
             |_| {},
@@ -229,9 +326,19 @@ impl<'a> Descent<'a> {
     }
 
     fn sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {
-        let slopes = ByGram { gram, slopes: gram.members.iter().map(|&j| self.slopes[j]).collect() };
+        let slopes = ByGram {
+            gram,
+            slopes: gram.members.iter().map(|&j| self.slopes[j]).collect(),
+        };
         let norms = &self.model.columns.norms;
-        Sweeper { slopes, set: &gram.members, norms, x: &mut self.x, pressure: &mut self.pressure, moves: 0 }
+        Sweeper {
+            slopes,
+            set: &gram.members,
+            norms,
+            x: &mut self.x,
+            pressure: &mut self.pressure,
+            moves: 0,
+        }
     }
 
     fn visit_by_gram(&mut self, gram: &Gram, visit: Visit) {
@@ -242,7 +349,9 @@ impl<'a> Descent<'a> {
             // Rent or buy again: factor once the sweeps since the last factorisation have cost as much.
             let size = sweeper.set.iter().filter(|&&j| sweeper.x[j] != 0.0).count() as f64;
             if (sweeper.moves - solved_at) as f64 * len >= size.powi(2) * (4.0 + size / 40.0) {
-                sweeper.solve_on_support(8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize);
+                sweeper.solve_on_support(
+                    8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize,
+                );
                 solved_at = sweeper.moves;
             }
         });
@@ -261,10 +370,15 @@ impl<'a> Descent<'a> {
             return;
         }
         if columns.gram.is_some() || cache.cover(columns, &support, self.watch) {
-            self.sweeper(columns.gram.as_ref().unwrap_or(&cache)).solve_on_support(4);
+            self.sweeper(columns.gram.as_ref().unwrap_or(&cache))
+                .solve_on_support(4);
         }
         let floor = 1e-13 * self.model.scale;
-        self.x.iter_mut().zip(&columns.norms).filter(|(t, norm)| t.abs() * **norm < floor).for_each(|(t, _)| *t = 0.0);
+        self.x
+            .iter_mut()
+            .zip(&columns.norms)
+            .filter(|(t, norm)| t.abs() * **norm < floor)
+            .for_each(|(t, _)| *t = 0.0);
         self.refresh();
         self.score();
     }
@@ -272,10 +386,18 @@ impl<'a> Descent<'a> {
     /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
     /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
     pub fn swap_neighbours(&mut self) -> bool {
-        let (columns, rules, floor) = (self.model.columns, self.pressure.rules, 1e-12 * self.model.null_loss);
+        let (columns, rules, floor) = (
+            self.model.columns,
+            self.pressure.rules,
+            1e-12 * self.model.null_loss,
+        );
         let all: Vec<usize> = (0..self.x.len()).collect();
 
-        let slopes = ByResidual { columns, packed: false, residual: &mut self.residual };
+        let slopes = ByResidual {
+            columns,
+            packed: false,
+            residual: &mut self.residual,
+        };
         let mut sweeper = Sweeper {
             slopes,
             set: &all,
@@ -293,7 +415,11 @@ impl<'a> Descent<'a> {
             let mut best = (i, sweeper.best(i));
             for link in &rules.links {
                 link.structure.for_each_neighbour(i, |j, _| {
-                    let offer = if sweeper.x[j] == 0.0 { sweeper.best(j) } else { (0.0, 0.0) };
+                    let offer = if sweeper.x[j] == 0.0 {
+                        sweeper.best(j)
+                    } else {
+                        (0.0, 0.0)
+                    };
                     if offer.1 < best.1.1 - floor {
                         best = (j, offer);
                     }
@@ -317,7 +443,10 @@ fn run<S: Slopes>(
     let mut history = Vec::new();
     for done in 1..=visit.max_sweeps {
         let moved = sweeper.sweep();
-        if moved <= visit.target || !moved.is_finite() || (sweeper.set.len() > 256 && watch.poll().is_some()) {
+        if moved <= visit.target
+            || !moved.is_finite()
+            || (sweeper.set.len() > 256 && watch.poll().is_some())
+        {
             return done;
         }
         if visit.thorough {

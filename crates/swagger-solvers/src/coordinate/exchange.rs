@@ -39,7 +39,12 @@ struct Walk<'a> {
 /// Improves the feasible, refreshed point of `descent` within `budget` units of work, and leaves it unrefreshed.
 /// Returns the objective of the second-best support that it met, or `None`, having done nothing, if the support is
 /// too large for the budget.
-pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut ChaCha8Rng) -> Option<f64> {
+pub fn improve(
+    descent: &mut Descent,
+    patience: usize,
+    budget: f64,
+    rng: &mut ChaCha8Rng,
+) -> Option<f64> {
     let (model, rules, watch) = (descent.model, descent.pressure.rules, descent.watch);
     let (columns, len) = (model.columns, descent.x.len());
     let support: Vec<usize> = (0..len).filter(|&j| descent.x[j] != 0.0).collect();
@@ -47,7 +52,11 @@ pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut Ch
     let step_cost = |count: usize, fetch: f64| count as f64 * (60.0 + 2.0 * size + fetch);
 
     // Candidates are all unknowns if their Gram columns are at hand or affordable, and otherwise a shortlist.
-    let mut fetch = if columns.gram.is_some() { 0.0 } else { columns.design.column_cost() };
+    let mut fetch = if columns.gram.is_some() {
+        0.0
+    } else {
+        columns.design.column_cost()
+    };
     let mut shortlist = Gram::default();
     if columns.gram.is_none() && step_cost(len, fetch) * (size + 10.0) > budget {
         let count = (4 * support.len() + 200).min(len);
@@ -60,7 +69,10 @@ pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut Ch
         (fetch, descent.work) = (0.0, descent.work + price);
     }
     let all: Vec<usize> = (0..len).collect();
-    let gram = columns.gram.as_ref().or((!shortlist.members.is_empty()).then_some(&shortlist));
+    let gram = columns
+        .gram
+        .as_ref()
+        .or((!shortlist.members.is_empty()).then_some(&shortlist));
     let unknowns = gram.map_or(&all, |gram| &gram.members);
     let max_steps = (budget / step_cost(unknowns.len(), fetch)) as usize;
     if max_steps < support.len() / 2 {
@@ -76,7 +88,11 @@ pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut Ch
     };
 
     let moments = unknowns.iter().map(|&j| model.moments[j]).collect();
-    let tableau = Tableau::new(moments, unknowns.iter().map(|&j| columns.norms[j].powi(2)).collect(), rules.l1);
+    let tableau = Tableau::new(
+        moments,
+        unknowns.iter().map(|&j| columns.norms[j].powi(2)).collect(),
+        rules.l1,
+    );
     let mut walk = Walk::new(rules, tableau, unknowns, len);
     for &j in &support {
         let candidate = walk.candidate_of[j];
@@ -86,7 +102,11 @@ pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut Ch
     let (mut best, mut steps, mut idle) = (descent.objective() - model.null_loss, 0, 0);
     let mut runner_up = f64::INFINITY;
     loop {
-        while let Some(slot) = walk.tableau.worst_sign(|_, member| member.value).filter(|_| walk.signed) {
+        while let Some(slot) = walk
+            .tableau
+            .worst_sign(|_, member| member.value)
+            .filter(|_| walk.signed)
+        {
             walk.drop(slot);
         }
         idle += 1;
@@ -96,14 +116,23 @@ pub fn improve(descent: &mut Descent, patience: usize, budget: f64, rng: &mut Ch
         if walk.value() < best - resolution {
             (best, idle) = (walk.value(), 0);
             descent.x.fill(0.0);
-            walk.tableau.members.iter().for_each(|member| descent.x[unknowns[member.candidate]] = member.value);
+            walk.tableau
+                .members
+                .iter()
+                .for_each(|member| descent.x[unknowns[member.candidate]] = member.value);
         }
         let exact_fit = best + model.null_loss <= resolution;
-        if idle > patience || steps >= max_steps || exact_fit || (unknowns.len() > 256 && watch.poll().is_some()) {
+        if idle > patience
+            || steps >= max_steps
+            || exact_fit
+            || (unknowns.len() > 256 && watch.poll().is_some())
+        {
             break;
         }
         steps += 1;
-        let Some(mut chosen) = walk.best_move(steps, best - resolution - walk.value()) else { continue };
+        let Some(mut chosen) = walk.best_move(steps, best - resolution - walk.value()) else {
+            continue;
+        };
         chosen.slots[..chosen.drops].sort_unstable();
         for &slot in chosen.slots[..chosen.drops].iter().rev() {
             let gone = walk.drop(slot);
@@ -127,7 +156,9 @@ fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
         slope => (if nonneg { slope } else { slope.abs() }) / norms[j],
     };
     let mut order: Vec<usize> = (0..norms.len()).collect();
-    order.select_nth_unstable_by(count - 1, |&a, &b| promise(b).total_cmp(&promise(a)).then(a.cmp(&b)));
+    order.select_nth_unstable_by(count - 1, |&a, &b| {
+        promise(b).total_cmp(&promise(a)).then(a.cmp(&b))
+    });
     order.truncate(count);
     order.sort_unstable();
     order
@@ -137,8 +168,15 @@ impl<'a> Walk<'a> {
     fn new(rules: &'a Rules, tableau: Tableau, unknowns: &'a [usize], len: usize) -> Self {
         let (count, sides) = (unknowns.len(), 1 + usize::from(rules.is_one_sided()));
         let mut candidate_of = vec![ABSENT; len];
-        unknowns.iter().enumerate().for_each(|(k, &j)| candidate_of[j] = k);
-        let (slot_of, blockers, frozen_until) = (vec![ABSENT; count], vec![Vec::new(); sides * count], vec![0; count]);
+        unknowns
+            .iter()
+            .enumerate()
+            .for_each(|(k, &j)| candidate_of[j] = k);
+        let (slot_of, blockers, frozen_until) = (
+            vec![ABSENT; count],
+            vec![Vec::new(); sides * count],
+            vec![0; count],
+        );
         Self {
             rules,
             signed: rules.is_signed(),
@@ -158,14 +196,26 @@ impl<'a> Walk<'a> {
 
     /// Visits the blocker lists in which member `j` of this sign belongs.
     fn for_each_blocked(&mut self, j: usize, sign: f64, mut visit: impl FnMut(&mut Vec<usize>)) {
-        for link in self.rules.links.iter().filter(|link| link.phi.value(sign) > 0.0) {
+        for link in self
+            .rules
+            .links
+            .iter()
+            .filter(|link| link.phi.value(sign) > 0.0)
+        {
             let both = self.sides == 2 && link.phi.value(-sign) > 0.0;
-            let sides = if both { 0..2 } else { side(sign) % self.sides..side(sign) % self.sides + 1 };
-            link.structure.for_each_neighbour(self.unknowns[j], |other, _| {
-                if self.candidate_of[other] != ABSENT {
-                    sides.clone().for_each(|s| visit(&mut self.blockers[self.candidate_of[other] * self.sides + s]));
-                }
-            });
+            let sides = if both {
+                0..2
+            } else {
+                side(sign) % self.sides..side(sign) % self.sides + 1
+            };
+            link.structure
+                .for_each_neighbour(self.unknowns[j], |other, _| {
+                    if self.candidate_of[other] != ABSENT {
+                        sides.clone().for_each(|s| {
+                            visit(&mut self.blockers[self.candidate_of[other] * self.sides + s])
+                        });
+                    }
+                });
         }
     }
 
@@ -186,18 +236,32 @@ impl<'a> Walk<'a> {
         if let Some(moved) = self.tableau.members.get(slot) {
             self.slot_of[moved.candidate] = slot;
         }
-        self.for_each_blocked(gone.candidate, gone.sign, |list| list.retain(|&j| j != gone.candidate));
+        self.for_each_blocked(gone.candidate, gone.sign, |list| {
+            list.retain(|&j| j != gone.candidate)
+        });
         gone.candidate
     }
 
     /// The best move at `step`, uphill or not. A frozen candidate may move only for a change below `record`.
     fn best_move(&self, step: usize, record: f64) -> Option<Move> {
         let members = &self.tableau.members;
-        let mut best = Move { change: f64::INFINITY, entering: None, slots: [0; MAX_DROPS], drops: 0 };
+        let mut best = Move {
+            change: f64::INFINITY,
+            entering: None,
+            slots: [0; MAX_DROPS],
+            drops: 0,
+        };
         for (slot, member) in members.iter().enumerate().filter(|_| self.rules.l0 > 0.0) {
             let change = 0.5 * member.value * member.value / member.inverse[slot] - self.rules.l0;
-            if change < best.change && (self.frozen_until[member.candidate] < step || change < record) {
-                best = Move { change, entering: None, slots: [slot; MAX_DROPS], drops: 1 };
+            if change < best.change
+                && (self.frozen_until[member.candidate] < step || change < record)
+            {
+                best = Move {
+                    change,
+                    entering: None,
+                    slots: [slot; MAX_DROPS],
+                    drops: 1,
+                };
             }
         }
         for j in (0..self.unknowns.len()).filter(|&j| self.slot_of[j] == ABSENT) {
@@ -207,11 +271,18 @@ impl<'a> Walk<'a> {
                     continue;
                 }
                 let mut slots = [0; MAX_DROPS];
-                slots.iter_mut().zip(blockers).for_each(|(slot, &member)| *slot = self.slot_of[member]);
+                slots
+                    .iter_mut()
+                    .zip(blockers)
+                    .for_each(|(slot, &member)| *slot = self.slot_of[member]);
                 if !blockers.is_empty() || members.len() < self.rules.max_nonzeros {
                     self.consider(j, s, slots, blockers.len(), (step, record), &mut best);
                 }
-                for slot in 0..if blockers.is_empty() { members.len() } else { 0 } {
+                for slot in 0..if blockers.is_empty() {
+                    members.len()
+                } else {
+                    0
+                } {
                     self.consider(j, s, [slot; MAX_DROPS], 1, (step, record), &mut best);
                 }
             }
@@ -232,17 +303,30 @@ impl<'a> Walk<'a> {
     ) {
         while let Some(exchange) = self.tableau.price(j, &slots[..drops]) {
             let change = exchange.change + self.rules.l0 * (1.0 - drops as f64);
-            let forbidden =
-                (self.rules.nonneg && exchange.entry < 0.0) || (self.sides == 2 && side(exchange.entry) != s);
+            let forbidden = (self.rules.nonneg && exchange.entry < 0.0)
+                || (self.sides == 2 && side(exchange.entry) != s);
             if change >= best.change || change.is_nan() || forbidden {
                 return;
             }
-            let dropped = slots[..drops].iter().map(|&slot| self.tableau.members[slot].candidate);
+            let dropped = slots[..drops]
+                .iter()
+                .map(|&slot| self.tableau.members[slot].candidate);
             if change >= record && dropped.chain([j]).any(|k| self.frozen_until[k] >= step) {
                 return;
             }
-            match self.signed.then(|| self.tableau.worst_sign_after(j, &slots[..drops], &exchange)).flatten() {
-                None => return *best = Move { change, entering: Some((j, exchange.entry.signum())), slots, drops },
+            match self
+                .signed
+                .then(|| self.tableau.worst_sign_after(j, &slots[..drops], &exchange))
+                .flatten()
+            {
+                None => {
+                    return *best = Move {
+                        change,
+                        entering: Some((j, exchange.entry.signum())),
+                        slots,
+                        drops,
+                    };
+                }
                 Some(_) if drops == MAX_DROPS => return,
                 Some(slot) => (slots[drops], drops) = (slot, drops + 1),
             }

@@ -28,7 +28,12 @@ impl Gram {
 
     /// How many of the sorted indices `wanted` it lacks.
     pub fn missing(&self, wanted: &[usize]) -> usize {
-        wanted.len() - self.members.iter().filter(|j| wanted.binary_search(j).is_ok()).count()
+        wanted.len()
+            - self
+                .members
+                .iter()
+                .filter(|j| wanted.binary_search(j).is_ok())
+                .count()
     }
 
     /// Becomes the Gram matrix of the sorted indices `wanted`, computing only the entries that it lacks.
@@ -62,7 +67,12 @@ impl Gram {
     fn rearrange(&mut self, wanted: &[usize]) -> usize {
         let (old_len, len) = (self.members.len(), wanted.len());
         let mut known = vec![false; len];
-        let found = |&k: &usize| wanted.binary_search(&self.members[k]).map(|at| known[at] = true).is_ok();
+        let found = |&k: &usize| {
+            wanted
+                .binary_search(&self.members[k])
+                .map(|at| known[at] = true)
+                .is_ok()
+        };
         let kept: Vec<usize> = (0..old_len).filter(found).collect();
         if kept.len() < old_len {
             for (to, &from) in kept.iter().enumerate() {
@@ -71,19 +81,34 @@ impl Gram {
                 }
             }
         }
-        self.values.reserve_exact((len * len).saturating_sub(self.values.len()));
+        self.values
+            .reserve_exact((len * len).saturating_sub(self.values.len()));
         self.values.resize(len * len, 0.0);
-        (0..kept.len()).rev().for_each(|k| self.values.copy_within(k * kept.len()..(k + 1) * kept.len(), k * len));
+        (0..kept.len()).rev().for_each(|k| {
+            self.values
+                .copy_within(k * kept.len()..(k + 1) * kept.len(), k * len)
+        });
         self.values[kept.len() * len..].fill(0.0);
-        let fresh = wanted.iter().zip(known).filter(|(_, known)| !known).map(|(&j, _)| j);
+        let fresh = wanted
+            .iter()
+            .zip(known)
+            .filter(|(_, known)| !known)
+            .map(|(&j, _)| j);
         self.members = kept.iter().map(|&k| self.members[k]).chain(fresh).collect();
         kept.len()
     }
 
     fn fill_dense(&mut self, columns: &Columns, kept: usize, watch: Watch) {
-        let (members, roots, rows) = (&self.members, columns.root_weights(), columns.design.shape().0);
+        let (members, roots, rows) = (
+            &self.members,
+            columns.root_weights(),
+            columns.design.shape().0,
+        );
         let len = members.len();
-        for first in (0..rows).step_by(PANEL_ROWS).take_while(|_| watch.poll().is_none()) {
+        for first in (0..rows)
+            .step_by(PANEL_ROWS)
+            .take_while(|_| watch.poll().is_none())
+        {
             let height = PANEL_ROWS.min(rows - first);
             self.panel.resize(height * len, 0.0);
             let roots = roots.as_ref().map(|roots| &roots[first..first + height]);
@@ -95,8 +120,13 @@ impl Gram {
             let panel = MatRef::from_column_major_slice(&self.panel, height, len);
             for_each_tile(&mut self.values[kept * len..], TILE * len, |tile, out| {
                 let (start, width) = (kept + tile * TILE, out.len() / len);
-                let out = MatMut::from_column_major_slice_mut(out, len, width).subrows_mut(0, start + width);
-                add_cross_product(out, panel.subcols(0, start + width), panel.subcols(start, width));
+                let out = MatMut::from_column_major_slice_mut(out, len, width)
+                    .subrows_mut(0, start + width);
+                add_cross_product(
+                    out,
+                    panel.subcols(0, start + width),
+                    panel.subcols(start, width),
+                );
             });
         }
     }
@@ -104,10 +134,15 @@ impl Gram {
     fn fill_sparse(&mut self, columns: &Columns, kept: usize, watch: Watch) {
         let (members, len) = (&self.members, self.members.len());
         for_each_tile(&mut self.values[kept * len..], TILE * len, |tile, out| {
-            for (k, out) in (kept + tile * TILE..).zip(out.chunks_mut(len)).take_while(|_| watch.poll().is_none()) {
+            for (k, out) in (kept + tile * TILE..)
+                .zip(out.chunks_mut(len))
+                .take_while(|_| watch.poll().is_none())
+            {
                 let mut column = columns.zero_residual();
                 columns.shift(members[k], -1.0, &mut column);
-                out.iter_mut().zip(&members[..=k]).for_each(|(out, &j)| *out = columns.slope(j, &column));
+                out.iter_mut()
+                    .zip(&members[..=k])
+                    .for_each(|(out, &j)| *out = columns.slope(j, &column));
             }
         });
     }
@@ -118,5 +153,9 @@ fn for_each_tile(values: &mut [f64], size: usize, work: impl Fn(usize, &mut [f64
     if values.len() <= size {
         return work(0, values);
     }
-    values.par_chunks_mut(size).enumerate().with_max_len(1).for_each(|(tile, out)| work(tile, out));
+    values
+        .par_chunks_mut(size)
+        .enumerate()
+        .with_max_len(1)
+        .for_each(|(tile, out)| work(tile, out));
 }

@@ -30,5 +30,11 @@ pub fn least_squares(
     rules: &Rules,
     watch: Watch,
 ) -> Result<Outcome> {
-    search::minimise(solver, &Model::new(columns, y), rules, task.start.as_deref(), watch)
+    search::minimise(
+        solver,
+        &Model::new(columns, y),
+        rules,
+        task.start.as_deref(),
+        watch,
+    )
 }

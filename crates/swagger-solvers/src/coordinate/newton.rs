@@ -35,25 +35,49 @@ pub fn newton(
     watch: Watch,
 ) -> Result<Outcome> {
     let origin = vec![0.0; task.len];
-    let scale = (2.0 * fit.loss_of(&fit.predict(&origin).0)).sqrt().max(1e-150);
-    let newton =
-        Newton { solver, design, fit, rules, scale, watch: if rules.is_convex() { watch } else { watch.nested() } };
+    let scale = (2.0 * fit.loss_of(&fit.predict(&origin).0))
+        .sqrt()
+        .max(1e-150);
+    let newton = Newton {
+        solver,
+        design,
+        fit,
+        rules,
+        scale,
+        watch: if rules.is_convex() {
+            watch
+        } else {
+            watch.nested()
+        },
+    };
     let mut x = task.start.clone().unwrap_or(origin);
     Pressure::new(rules, x.len()).make_feasible(&mut x, |_| 1.0);
     let (mut best, mut objective) = newton.descend(x)?;
     for round in 0..if rules.is_convex() { 0 } else { MAX_SEARCHES } {
         // Counts are first modelled around themselves, which is far closer than any model around a poor fit.
         let saturated = round == 0 && fit.loss == Loss::Poisson;
-        let eta = if saturated { fit.y.iter().map(|y| (y + 0.5).ln()).collect() } else { fit.predict(&best.x).0 };
-        let found =
-            newton.with_model(&eta, 1.0, true, |model| search::minimise(solver, model, rules, None, watch.nested()))?;
+        let eta = if saturated {
+            fit.y.iter().map(|y| (y + 0.5).ln()).collect()
+        } else {
+            fit.predict(&best.x).0
+        };
+        let found = newton.with_model(&eta, 1.0, true, |model| {
+            search::minimise(solver, model, rules, None, watch.nested())
+        })?;
         let (next, value) = newton.descend(found.x)?;
-        let (improved, iterations) = (value < objective - 1e-9 * objective.abs(), best.iterations + next.iterations);
+        let (improved, iterations) = (
+            value < objective - 1e-9 * objective.abs(),
+            best.iterations + next.iterations,
+        );
         if improved {
             (best, objective) = (next, value);
         }
         best.iterations = iterations;
-        if let Some(stopped) = watch.report(round + 1, (round + 1) as f64 / MAX_SEARCHES as f64, Some(objective)) {
+        if let Some(stopped) = watch.report(
+            round + 1,
+            (round + 1) as f64 / MAX_SEARCHES as f64,
+            Some(objective),
+        ) {
             best.status = stopped;
             break;
         }
@@ -78,7 +102,10 @@ impl Newton<'_> {
             0.0 => (0.0, 0.0),
             weight => {
                 let curvature = damping * fit.loss.curvature(eta[i], fit.y[i]);
-                (weight * curvature, eta[i] - fit.loss.at(eta[i], fit.y[i]).1 / curvature)
+                (
+                    weight * curvature,
+                    eta[i] - fit.loss.at(eta[i], fit.y[i]).1 / curvature,
+                )
             }
         };
         let (weights, target): (Vec<f64>, Vec<f64>) = (0..eta.len()).map(sample).unzip();
@@ -92,7 +119,14 @@ impl Newton<'_> {
     fn evaluate(&self, x: &[f64]) -> (Vec<f64>, f64) {
         let eta = self.fit.predict(x).0;
         let objective = self.fit.loss_of(&eta) + self.rules.cost(x);
-        (eta, if objective.is_nan() { f64::INFINITY } else { objective })
+        (
+            eta,
+            if objective.is_nan() {
+                f64::INFINITY
+            } else {
+                objective
+            },
+        )
     }
 
     /// Descends from the feasible `x` to a stationary point, and returns it with its objective.
@@ -102,27 +136,40 @@ impl Newton<'_> {
     fn descend(&self, mut x: Vec<f64>) -> Result<(Outcome, f64)> {
         let (mut eta, mut objective) = self.evaluate(&x);
         for _ in 0..1100 {
-            if objective <= 1e3 * self.scale * self.scale + self.rules.cost(&x) && objective.is_finite() {
+            if objective <= 1e3 * self.scale * self.scale + self.rules.cost(&x)
+                && objective.is_finite()
+            {
                 break;
             }
             x.iter_mut().for_each(|t| *t *= 0.5);
             (eta, objective) = self.evaluate(&x);
         }
-        let (tolerance, limit) = (self.solver.tolerance_for(f64::EPSILON), self.solver.iteration_limit());
-        let (mut damping, mut stationarity, mut sweeps, mut status) = (1.0, 1.0f64, 0, Status::IterationLimit);
+        let (tolerance, limit) = (
+            self.solver.tolerance_for(f64::EPSILON),
+            self.solver.iteration_limit(),
+        );
+        let (mut damping, mut stationarity, mut sweeps, mut status) =
+            (1.0, 1.0f64, 0, Status::IterationLimit);
         for _ in 0..MAX_STEPS {
             let next = self.with_model(&eta, damping, false, |model| {
                 let mut descent = Descent::new(model, self.rules, x.clone(), self.watch.nested());
                 descent.converge(f64::INFINITY, 0)?;
                 stationarity = descent.stationarity;
                 if stationarity > tolerance {
-                    descent.converge((0.01 * stationarity).max(0.3 * tolerance), limit.saturating_sub(sweeps))?;
+                    descent.converge(
+                        (0.01 * stationarity).max(0.3 * tolerance),
+                        limit.saturating_sub(sweeps),
+                    )?;
                 }
                 sweeps += descent.sweeps;
                 Ok(descent.x)
             })?;
             if stationarity <= tolerance || damping > 1e12 {
-                status = if damping > 1e3 { Status::Stalled } else { Status::Converged };
+                status = if damping > 1e3 {
+                    Status::Stalled
+                } else {
+                    Status::Converged
+                };
                 break;
             }
             let (next_eta, value) = self.evaluate(&next);
@@ -131,7 +178,11 @@ impl Newton<'_> {
             } else {
                 damping *= 4.0;
             }
-            let stopped = self.watch.report(sweeps, fraction_done(stationarity, tolerance), Some(objective));
+            let stopped = self.watch.report(
+                sweeps,
+                fraction_done(stationarity, tolerance),
+                Some(objective),
+            );
             if stopped.is_some() || sweeps >= limit {
                 status = stopped.unwrap_or(status);
                 break;

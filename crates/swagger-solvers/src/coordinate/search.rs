@@ -45,30 +45,54 @@ struct Search<'a> {
     budget: f64,
 }
 
-pub fn minimise(solver: &Solver, model: &Model, rules: &Rules, start: Option<&[f64]>, watch: Watch) -> Result<Outcome> {
+pub fn minimise(
+    solver: &Solver,
+    model: &Model,
+    rules: &Rules,
+    start: Option<&[f64]>,
+    watch: Watch,
+) -> Result<Outcome> {
     let len = model.columns.len();
     let (mut x, mut sweeps) = (start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec), 0);
     let searching = !rules.is_convex() && model.null_loss > 0.0;
     if searching {
         let pass = len as f64 * model.columns.design.column_cost();
         let budget = solver.effort * (BASE_BUDGET + BUDGET_PASSES * pass);
-        let search = Search { solver, model, watch, origin: minimum_norm_fit(model, rules, watch), budget };
+        let search = Search {
+            solver,
+            model,
+            watch,
+            origin: minimum_norm_fit(model, rules, watch),
+            budget,
+        };
         let constraint = rules.as_constraint();
         let feasible = |reporting| {
             search.restarts(
-                |index, rng| search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng),
+                |index, rng| {
+                    search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng)
+                },
                 reporting,
             )
         };
         let best = if rules.is_coupled() && !rules.is_constrained() {
-            let mut best = search.restarts(|index, rng| search.penalised_point(rules, index, rng), true)?;
+            let mut best =
+                search.restarts(|index, rng| search.penalised_point(rules, index, rng), true)?;
             // When λ is large, the best feasible point is a start like no other.
-            let feasible = (solver.effort > 0.0 && watch.stopped().is_none()).then(|| feasible(false)).transpose()?;
-            for from in start.into_iter().chain(feasible.iter().map(|feasible| &feasible.x[..])) {
+            let feasible = (solver.effort > 0.0 && watch.stopped().is_none())
+                .then(|| feasible(false))
+                .transpose()?;
+            for from in start
+                .into_iter()
+                .chain(feasible.iter().map(|feasible| &feasible.x[..]))
+            {
                 let other = search.finish(search.descent(rules, from))?;
                 best = Candidate {
                     sweeps: best.sweeps + other.sweeps,
-                    ..if other.objective < best.objective { other } else { best }
+                    ..if other.objective < best.objective {
+                        other
+                    } else {
+                        best
+                    }
                 };
             }
             best
@@ -79,7 +103,12 @@ pub fn minimise(solver: &Solver, model: &Model, rules: &Rules, start: Option<&[f
     } else if model.null_loss == 0.0 {
         x.fill(0.0);
     }
-    let mut descent = Descent::new(model, rules, x, if searching { watch.nested() } else { watch });
+    let mut descent = Descent::new(
+        model,
+        rules,
+        x,
+        if searching { watch.nested() } else { watch },
+    );
     descent.precise = true;
     descent.make_feasible();
     let status = descent.converge(solver.tolerance_for(f64::EPSILON), solver.iteration_limit())?;
@@ -87,17 +116,29 @@ pub fn minimise(solver: &Solver, model: &Model, rules: &Rules, start: Option<&[f
         descent.polish();
     }
     let status = watch.stopped().filter(|_| searching).unwrap_or(status);
-    Ok(Outcome::new(descent.x, descent.stationarity, sweeps + descent.sweeps, status))
+    Ok(Outcome::new(
+        descent.x,
+        descent.stationarity,
+        sweeps + descent.sweeps,
+        status,
+    ))
 }
 
 /// Near the least-squares fit of least norm, with columns scaled to unit length.
 fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
     let norms = &model.columns.norms;
-    let unscaled =
-        |v: &[f64]| -> Vec<f64> { v.iter().zip(norms).map(|(v, &n)| if n > 0.0 { v / n } else { 0.0 }).collect() };
+    let unscaled = |v: &[f64]| -> Vec<f64> {
+        v.iter()
+            .zip(norms)
+            .map(|(v, &n)| if n > 0.0 { v / n } else { 0.0 })
+            .collect()
+    };
     let f = |v: &[f64], gradient: &mut [f64]| {
         let loss = model.slopes(&unscaled(v), gradient);
-        gradient.iter_mut().zip(norms).for_each(|(g, &n)| *g = if n > 0.0 { -*g / n } else { 0.0 });
+        gradient
+            .iter_mut()
+            .zip(norms)
+            .for_each(|(g, &n)| *g = if n > 0.0 { -*g / n } else { 0.0 });
         loss
     };
     let mut v = vec![0.0; norms.len()];
@@ -107,9 +148,15 @@ fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
         true,
         1.0,
         &mut v,
-        Stop { reduction: 1e-3, max_iterations, interrupted: &|| watch.poll().is_some() },
+        Stop {
+            reduction: 1e-3,
+            max_iterations,
+            interrupted: &|| watch.poll().is_some(),
+        },
     );
-    v.iter_mut().filter(|v| rules.nonneg && **v < 0.0).for_each(|v| *v = 0.0);
+    v.iter_mut()
+        .filter(|v| rules.nonneg && **v < 0.0)
+        .for_each(|v| *v = 0.0);
     unscaled(&v)
 }
 
@@ -134,10 +181,25 @@ impl Search<'_> {
         loop {
             // Restarts agree on a wrong point now and then, but such a point rarely stands clear of its rivals.
             let is_clear = best.runner_up > 2.0 * best.objective;
-            let needed = effort.sqrt() * if is_clear { AGREEMENT_IF_CLEAR } else { AGREEMENT };
+            let needed = effort.sqrt()
+                * if is_clear {
+                    AGREEMENT_IF_CLEAR
+                } else {
+                    AGREEMENT
+                };
             let spent = work * (1.0 + 1.0 / done as f64) / self.budget;
-            let watch = if reporting { self.watch } else { self.watch.nested() };
-            let stopped = watch.report(done, spent.max(agreeing as f64 / needed), Some(best.objective)).is_some();
+            let watch = if reporting {
+                self.watch
+            } else {
+                self.watch.nested()
+            };
+            let stopped = watch
+                .report(
+                    done,
+                    spent.max(agreeing as f64 / needed),
+                    Some(best.objective),
+                )
+                .is_some();
             let exact_fit = best.objective.abs() <= 1e-12 * null_loss;
             if stopped || exact_fit || agreeing as f64 >= needed || spent >= 1.0 {
                 return Ok(Candidate { sweeps, ..best });
@@ -149,7 +211,11 @@ impl Search<'_> {
                 } else {
                     1
                 };
-                let each = if wave > 1 { (1e6 * done as f64 / work).clamp(1.0, 4.0) as usize } else { 1 };
+                let each = if wave > 1 {
+                    (1e6 * done as f64 / work).clamp(1.0, 4.0) as usize
+                } else {
+                    1
+                };
                 let indices = done..done + wave * each;
                 let results: Vec<_> = if wave > 1 {
                     indices.into_par_iter().map(&seeded).collect()
@@ -162,7 +228,13 @@ impl Search<'_> {
             (done, work, sweeps) = (done + 1, work + next.work, sweeps + next.sweeps);
             let resolution = 1e-8 * best.objective.abs() + 1e-12 * null_loss;
             if next.objective < best.objective - resolution {
-                (best, agreeing) = (Candidate { runner_up: next.runner_up.min(best.objective), ..next }, 1);
+                (best, agreeing) = (
+                    Candidate {
+                        runner_up: next.runner_up.min(best.objective),
+                        ..next
+                    },
+                    1,
+                );
             } else if next.objective <= best.objective + resolution {
                 (best.runner_up, agreeing) = (best.runner_up.min(next.runner_up), agreeing + 1);
             } else {
@@ -176,14 +248,25 @@ impl Search<'_> {
     }
 
     fn settle(&self, descent: &mut Descent) -> Result<()> {
-        descent.converge(SCOUTING_TOLERANCE, self.solver.iteration_limit().min(2000)).map(|_| ())
+        descent
+            .converge(SCOUTING_TOLERANCE, self.solver.iteration_limit().min(2000))
+            .map(|_| ())
     }
 
     /// Log-normal factors that make each restart favour other unknowns. The first restart has none.
     fn jitter(&self, index: usize, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let spread = JITTER[index % JITTER.len()];
         let mut draw = || -> f64 { StandardNormal.sample(rng) };
-        self.origin.iter().map(|_| if index == 0 { 1.0 } else { (spread * draw()).exp() }).collect()
+        self.origin
+            .iter()
+            .map(|_| {
+                if index == 0 {
+                    1.0
+                } else {
+                    (spread * draw()).exp()
+                }
+            })
+            .collect()
     }
 
     /// One attempt at the constrained problem.
@@ -209,7 +292,11 @@ impl Search<'_> {
                 self.settle(&mut descent)?;
             }
             // Without the whole Gram matrix the exchange search may have seen only a shortlist, or not run.
-            for _ in 0..if self.model.columns.gram.is_some() { 0 } else { 10 } {
+            for _ in 0..if self.model.columns.gram.is_some() {
+                0
+            } else {
+                10
+            } {
                 let (before, swapped) = (descent.objective(), descent.swap_neighbours());
                 if swapped {
                     self.settle(&mut descent)?;
@@ -231,12 +318,26 @@ impl Search<'_> {
     /// Raises λ geometrically, on columns of unit length, until the point is feasible.
     fn continuation(&self, descent: &mut Descent, jitter: &[f64]) {
         let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
-        descent.pressure.scale = norms.iter().zip(jitter).map(|(norm, jitter)| norm * jitter).collect();
+        descent.pressure.scale = norms
+            .iter()
+            .zip(jitter)
+            .map(|(norm, jitter)| norm * jitter)
+            .collect();
         descent.pressure.counting = false;
-        let heaviest = rules.links.iter().map(|link| link.weight).fold(f64::MIN_POSITIVE, f64::max);
-        let sizes: Vec<f64> = descent.x.iter().zip(norms).map(|(t, norm)| t * norm).collect();
+        let heaviest = rules
+            .links
+            .iter()
+            .map(|link| link.weight)
+            .fold(f64::MIN_POSITIVE, f64::max);
+        let sizes: Vec<f64> = descent
+            .x
+            .iter()
+            .zip(norms)
+            .map(|(t, norm)| t * norm)
+            .collect();
         // A coordinate's threshold grows with its number of neighbours, so begin lower where there are many.
-        let crowding = rules.penalty(&sizes) / heaviest / dot(&sizes, &sizes).max(f64::MIN_POSITIVE);
+        let crowding =
+            rules.penalty(&sizes) / heaviest / dot(&sizes, &sizes).max(f64::MIN_POSITIVE);
         let growth = 1.0 + 0.3 / self.solver.effort.clamp(1.0, 100.0).sqrt();
         let mut level = 0.15 / crowding.max(1.0);
         while level < 4.0 && self.watch.poll().is_none() {
@@ -256,25 +357,48 @@ impl Search<'_> {
     /// at which an entry is worth keeping.
     fn press_toward_sparsity(&self, descent: &mut Descent, jitter: &[f64], level: f64) {
         let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
-        let sizes: Vec<f64> = descent.x.iter().zip(norms).map(|(t, norm)| t.abs() * norm).collect();
+        let sizes: Vec<f64> = descent
+            .x
+            .iter()
+            .zip(norms)
+            .map(|(t, norm)| t.abs() * norm)
+            .collect();
         let capped = match sizes.len().checked_sub(rules.max_nonzeros) {
-            Some(excluded) => quantile(&mut sizes.clone(), (excluded as f64 + 0.5) / sizes.len() as f64),
+            Some(excluded) => quantile(
+                &mut sizes.clone(),
+                (excluded as f64 + 0.5) / sizes.len() as f64,
+            ),
             None => 0.0,
         };
-        let worth = capped.max((2.0 * rules.l0).sqrt()).max(1e-12 * self.model.scale);
-        let weight = |j: usize| level.min(1.0) * jitter[j] * norms[j] * worth * worth / (worth + 3.0 * sizes[j]);
+        let worth = capped
+            .max((2.0 * rules.l0).sqrt())
+            .max(1e-12 * self.model.scale);
+        let weight = |j: usize| {
+            level.min(1.0) * jitter[j] * norms[j] * worth * worth / (worth + 3.0 * sizes[j])
+        };
         descent.pressure.extra_l1 = (0..sizes.len()).map(weight).collect();
     }
 
     /// One attempt at the penalised problem.  It eases λ in, with the jitter fading at the end.
-    fn penalised_point(&self, rules: &Rules, index: usize, rng: &mut ChaCha8Rng) -> Result<Candidate> {
+    fn penalised_point(
+        &self,
+        rules: &Rules,
+        index: usize,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Candidate> {
         let mut descent = self.descent(rules, &self.origin);
         let jitter = self.jitter(index, rng);
         const STAGES: i32 = 12;
         descent.pressure.counting = false;
-        for left in (1..=STAGES).rev().take_while(|_| self.watch.poll().is_none()) {
+        for left in (1..=STAGES)
+            .rev()
+            .take_while(|_| self.watch.poll().is_none())
+        {
             descent.pressure.lambda = rules.lambda * 0.6f64.powi(left);
-            descent.pressure.scale = jitter.iter().map(|d| d.powf(f64::from(left.min(3)) / 3.0)).collect();
+            descent.pressure.scale = jitter
+                .iter()
+                .map(|d| d.powf(f64::from(left.min(3)) / 3.0))
+                .collect();
             descent.relax(3);
         }
         self.finish(descent)
@@ -284,7 +408,18 @@ impl Search<'_> {
     fn finish(&self, mut descent: Descent) -> Result<Candidate> {
         descent.make_feasible();
         self.settle(&mut descent)?;
-        let (objective, Descent { x, work, sweeps, .. }) = (descent.objective(), descent);
-        Ok(Candidate { x, objective, runner_up: f64::INFINITY, work, sweeps })
+        let (
+            objective,
+            Descent {
+                x, work, sweeps, ..
+            },
+        ) = (descent.objective(), descent);
+        Ok(Candidate {
+            x,
+            objective,
+            runner_up: f64::INFINITY,
+            work,
+            sweeps,
+        })
     }
 }

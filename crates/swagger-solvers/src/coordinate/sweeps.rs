@@ -44,12 +44,14 @@ impl Slopes for ByGram<'_> {
 impl Slopes for ByResidual<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
-        self.columns.slope(if self.packed { k } else { j }, self.residual)
+        self.columns
+            .slope(if self.packed { k } else { j }, self.residual)
     }
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
-        self.columns.shift(if self.packed { k } else { j }, step, self.residual);
+        self.columns
+            .shift(if self.packed { k } else { j }, step, self.residual);
     }
 }
 
@@ -86,7 +88,10 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
         }
         let slope = self.slopes.get(k, j);
         let new = pull.minimise(curvature, slope + curvature * old);
-        (new, (new - old) * (0.5 * curvature * (new - old) - slope) + pull.change(old, new))
+        (
+            new,
+            (new - old) * (0.5 * curvature * (new - old) - slope) + pull.change(old, new),
+        )
     }
 
     /// Minimises over each coordinate in turn. Returns the largest move, in the units of the data.
@@ -113,32 +118,55 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
             return;
         }
         let (before, mut change) = (self.values(), 0.0);
-        for (k, (&new, &old)) in target.iter().zip(&before).enumerate().filter(|(_, (new, old))| new != old) {
+        for (k, (&new, &old)) in target
+            .iter()
+            .zip(&before)
+            .enumerate()
+            .filter(|(_, (new, old))| new != old)
+        {
             let j = self.set[k];
-            change += (new - old) * (0.5 * self.norms[j].powi(2) * (new - old) - self.slopes.get(k, j));
+            change +=
+                (new - old) * (0.5 * self.norms[j].powi(2) * (new - old) - self.slopes.get(k, j));
             change += self.pressure.pull(j, old).change(old, new);
             self.set_to(k, new);
         }
         if change > 0.0 || change.is_nan() {
-            before.iter().enumerate().for_each(|(k, &old)| self.set_to(k, old));
+            before
+                .iter()
+                .enumerate()
+                .for_each(|(k, &old)| self.set_to(k, old));
         }
     }
 
     /// Anderson extrapolation from the values after consecutive sweeps, the last being the present ones.
     pub fn extrapolate(&mut self, history: &[Vec<f64>]) {
         let difference = |pair: &[Vec<f64>]| -> Vec<f64> {
-            self.set.iter().enumerate().map(|(k, &j)| (pair[1][k] - pair[0][k]) * self.norms[j]).collect()
+            self.set
+                .iter()
+                .enumerate()
+                .map(|(k, &j)| (pair[1][k] - pair[0][k]) * self.norms[j])
+                .collect()
         };
         let steps: Vec<Vec<f64>> = history.windows(2).map(difference).collect();
         let count = steps.len();
         let entry = |at: usize| {
-            dot(&steps[at % count], &steps[at / count]) * if at.is_multiple_of(count + 1) { 1.0 + 1e-10 } else { 1.0 }
+            dot(&steps[at % count], &steps[at / count])
+                * if at.is_multiple_of(count + 1) {
+                    1.0 + 1e-10
+                } else {
+                    1.0
+                }
         };
-        let Some(factor) = Cholesky::new((0..count * count).map(entry).collect(), count) else { return };
+        let Some(factor) = Cholesky::new((0..count * count).map(entry).collect(), count) else {
+            return;
+        };
         let mut shares = vec![1.0; count];
         factor.solve(&mut shares);
         let (total, mut target) = (shares.iter().sum::<f64>(), vec![0.0; self.set.len()]);
-        shares.iter().zip(&history[1..]).for_each(|(share, values)| add_scaled(&mut target, share / total, values));
+        shares
+            .iter()
+            .zip(&history[1..])
+            .for_each(|(share, values)| add_scaled(&mut target, share / total, values));
         target
             .iter_mut()
             .zip(&history[count])
@@ -162,22 +190,33 @@ impl Sweeper<'_, '_, ByGram<'_>> {
         let (mut force, mut bends) = (Vec::new(), Vec::new());
         for &k in &support {
             let (t, pull) = (target[k], self.pressure.pull(self.set[k], target[k]));
-            force.push(self.slopes.slopes[k] - pull.slope[side(t)].copysign(t) - pull.bend[side(t)] * t);
+            force.push(
+                self.slopes.slopes[k] - pull.slope[side(t)].copysign(t) - pull.bend[side(t)] * t,
+            );
             bends.push(pull.bend[side(t)]);
         }
         // A ridge turns a singular system's step into one along its null space, which ends at a kink.
-        let factored = [0.0, 1e-12]
-            .into_iter()
-            .find_map(|ridge| Cholesky::new(self.hessian(&support, &bends, soft, ridge), support.len()));
+        let factored = [0.0, 1e-12].into_iter().find_map(|ridge| {
+            Cholesky::new(self.hessian(&support, &bends, soft, ridge), support.len())
+        });
         let Some(mut factor) = factored else { return };
         for _ in 0..=max_drops {
             let mut step = force.clone();
             factor.solve(&mut step);
-            let crossings = support.iter().zip(&step).map(|(&k, step)| -target[k] / step).enumerate();
-            let kink = crossings.filter(|(_, share)| (0.0..1.0).contains(share)).min_by(|a, b| a.1.total_cmp(&b.1));
+            let crossings = support
+                .iter()
+                .zip(&step)
+                .map(|(&k, step)| -target[k] / step)
+                .enumerate();
+            let kink = crossings
+                .filter(|(_, share)| (0.0..1.0).contains(share))
+                .min_by(|a, b| a.1.total_cmp(&b.1));
             let kink = kink.filter(|_| soft || rules.is_signed());
             let share = kink.map_or(1.0, |(_, share)| share);
-            support.iter().zip(&step).for_each(|(&k, step)| target[k] += share * step);
+            support
+                .iter()
+                .zip(&step)
+                .for_each(|(&k, step)| target[k] += share * step);
             let Some((gone, _)) = kink else { break };
             target[support.remove(gone)] = 0.0;
             force.remove(gone);
@@ -185,7 +224,11 @@ impl Sweeper<'_, '_, ByGram<'_>> {
             factor.remove(gone);
         }
         if rules.is_signed() {
-            target.iter_mut().zip(self.set).filter(|(t, j)| **t * self.x[**j] < 0.0).for_each(|(t, _)| *t = 0.0);
+            target
+                .iter_mut()
+                .zip(self.set)
+                .filter(|(t, j)| **t * self.x[**j] < 0.0)
+                .for_each(|(t, _)| *t = 0.0);
         }
         self.try_point(&target);
     }
@@ -202,7 +245,8 @@ impl Sweeper<'_, '_, ByGram<'_>> {
                 let factor = |i: usize| self.pressure.scale[i] * link.phi.derivative(self.x[i]);
                 let own = 2.0 * self.pressure.lambda * link.weight * factor(j);
                 for (entry, &other) in column[c + 1..].iter_mut().zip(&support[c + 1..]) {
-                    *entry += own * factor(self.set[other]) * link.structure.entry(j, self.set[other]);
+                    *entry +=
+                        own * factor(self.set[other]) * link.structure.entry(j, self.set[other]);
                 }
             }
         }

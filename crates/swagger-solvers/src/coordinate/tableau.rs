@@ -42,8 +42,24 @@ pub struct Exchange {
 
 impl Tableau {
     pub fn new(moments: Vec<f64>, curvatures: Vec<f64>, l1: f64) -> Self {
-        let floors = curvatures.iter().map(|&c| if c > 0.0 { INDEPENDENT * c } else { f64::INFINITY }).collect();
-        Self { members: Vec::new(), slopes: moments, remainders: curvatures, floors, value: 0.0, l1 }
+        let floors = curvatures
+            .iter()
+            .map(|&c| {
+                if c > 0.0 {
+                    INDEPENDENT * c
+                } else {
+                    f64::INFINITY
+                }
+            })
+            .collect();
+        Self {
+            members: Vec::new(),
+            slopes: moments,
+            remainders: curvatures,
+            floors,
+            value: 0.0,
+            l1,
+        }
     }
 
     /// Adds candidate `j`, given its column of the Gram matrix. Returns false if it depends on the support.
@@ -52,7 +68,9 @@ impl Tableau {
             return false;
         }
         let mut row = gram.to_vec();
-        self.members.iter().for_each(|member| add_scaled(&mut row, -gram[member.candidate], &member.regression));
+        self.members
+            .iter()
+            .for_each(|member| add_scaled(&mut row, -gram[member.candidate], &member.regression));
         let pivot = row[j];
         if pivot <= self.floors[j] {
             return false;
@@ -62,23 +80,41 @@ impl Tableau {
         vectorised(
             #[inline(always)]
             || {
-                for ((row, slope), remainder) in row.iter_mut().zip(&mut self.slopes).zip(&mut self.remainders) {
+                for ((row, slope), remainder) in row
+                    .iter_mut()
+                    .zip(&mut self.slopes)
+                    .zip(&mut self.remainders)
+                {
                     *slope -= value * *row;
                     *remainder -= *row * *row * pivot.recip();
                     *row *= pivot.recip();
                 }
             },
         );
-        let mut inverse: Vec<f64> = self.members.iter().map(|member| -member.regression[j] / pivot).collect();
+        let mut inverse: Vec<f64> = self
+            .members
+            .iter()
+            .map(|member| -member.regression[j] / pivot)
+            .collect();
         inverse.push(pivot.recip());
         for member in &mut self.members {
             let share = member.regression[j];
             member.value -= share * value;
             add_scaled(&mut member.regression, -share, &row);
             member.inverse.push(0.0);
-            member.inverse.iter_mut().zip(&inverse).for_each(|(h, new)| *h -= share * new);
+            member
+                .inverse
+                .iter_mut()
+                .zip(&inverse)
+                .for_each(|(h, new)| *h -= share * new);
         }
-        self.members.push(Member { candidate: j, value, sign, regression: row, inverse });
+        self.members.push(Member {
+            candidate: j,
+            value,
+            sign,
+            regression: row,
+            inverse,
+        });
         true
     }
 
@@ -88,12 +124,19 @@ impl Tableau {
         let weight = gone.inverse[slot].recip();
         self.value += 0.5 * weight * gone.value * gone.value;
         add_scaled(&mut self.slopes, weight * gone.value, &gone.regression);
-        self.remainders.iter_mut().zip(&gone.regression).for_each(|(remainder, u)| *remainder += weight * u * u);
+        self.remainders
+            .iter_mut()
+            .zip(&gone.regression)
+            .for_each(|(remainder, u)| *remainder += weight * u * u);
         for member in &mut self.members {
             let share = member.inverse[slot] * weight;
             member.value -= share * gone.value;
             add_scaled(&mut member.regression, -share, &gone.regression);
-            member.inverse.iter_mut().zip(&gone.inverse).for_each(|(h, old)| *h -= share * old);
+            member
+                .inverse
+                .iter_mut()
+                .zip(&gone.inverse)
+                .for_each(|(h, old)| *h -= share * old);
             member.inverse.swap_remove(slot);
         }
         gone
@@ -129,7 +172,13 @@ impl Tableau {
         })
     }
 
-    fn solve_dropped(&self, j: usize, slots: &[usize], p: &mut [f64; MAX_DROPS], q: &mut [f64; MAX_DROPS]) {
+    fn solve_dropped(
+        &self,
+        j: usize,
+        slots: &[usize],
+        p: &mut [f64; MAX_DROPS],
+        q: &mut [f64; MAX_DROPS],
+    ) {
         let (count, mut h) = (slots.len(), [[0.0; MAX_DROPS]; MAX_DROPS]);
         for (r, &slot) in slots.iter().enumerate() {
             let member = &self.members[slot];
@@ -145,24 +194,48 @@ impl Tableau {
             }
         }
         for d in (0..count).rev() {
-            (d + 1..count).for_each(|c| (p[d], q[d]) = (p[d] - h[d][c] * p[c], q[d] - h[d][c] * q[c]));
+            (d + 1..count)
+                .for_each(|c| (p[d], q[d]) = (p[d] - h[d][c] * p[c], q[d] - h[d][c] * q[c]));
             (p[d], q[d]) = (p[d] * h[d][d], q[d] * h[d][d]);
         }
     }
 
     /// The slot of the member that `exchange` would push furthest past zero, if any.
-    pub fn worst_sign_after(&self, j: usize, slots: &[usize], exchange: &Exchange) -> Option<usize> {
+    pub fn worst_sign_after(
+        &self,
+        j: usize,
+        slots: &[usize],
+        exchange: &Exchange,
+    ) -> Option<usize> {
         let after = |member: &Member| {
-            let held: f64 = slots.iter().zip(&exchange.multipliers).map(|(&slot, m)| member.inverse[slot] * m).sum();
+            let held: f64 = slots
+                .iter()
+                .zip(&exchange.multipliers)
+                .map(|(&slot, m)| member.inverse[slot] * m)
+                .sum();
             member.value - member.regression[j] * exchange.entry - held
         };
-        self.worst_sign(|slot, member| if slots.contains(&slot) { 0.0 } else { after(member) })
+        self.worst_sign(|slot, member| {
+            if slots.contains(&slot) {
+                0.0
+            } else {
+                after(member)
+            }
+        })
     }
 
     /// The slot of the member whose `value` is furthest on the wrong side of zero, if any.
     pub fn worst_sign(&self, value: impl Fn(usize, &Member) -> f64) -> Option<usize> {
-        let signed = self.members.iter().enumerate().map(|(slot, member)| (slot, member.sign * value(slot, member)));
-        let depth = |&(slot, value): &(usize, f64)| value * value / self.members[slot].inverse[slot];
-        signed.filter(|(_, value)| *value < 0.0).max_by(|a, b| depth(a).total_cmp(&depth(b))).map(|(slot, _)| slot)
+        let signed = self
+            .members
+            .iter()
+            .enumerate()
+            .map(|(slot, member)| (slot, member.sign * value(slot, member)));
+        let depth =
+            |&(slot, value): &(usize, f64)| value * value / self.members[slot].inverse[slot];
+        signed
+            .filter(|(_, value)| *value < 0.0)
+            .max_by(|a, b| depth(a).total_cmp(&depth(b)))
+            .map(|(slot, _)| slot)
     }
 }

@@ -37,7 +37,9 @@ impl Basis {
 
     /// `v -= Q coordinates`.
     pub fn subtract(&self, coordinates: &[f64], v: &mut [f64]) {
-        self.q_columns().zip(coordinates).for_each(|(q, c)| add_scaled(v, -c, q));
+        self.q_columns()
+            .zip(coordinates)
+            .for_each(|(q, c)| add_scaled(v, -c, q));
     }
 
     /// Adds a column of unit length unless it depends on the others. Returns its coordinates either way.
@@ -68,8 +70,10 @@ impl Basis {
             column.clear();
             column.extend_from_slice(self.r_column(k + 1));
             for (row, &(cos, sin)) in (gone..).zip(&rotations) {
-                (column[row], column[row + 1]) =
-                    (cos * column[row] + sin * column[row + 1], cos * column[row + 1] - sin * column[row]);
+                (column[row], column[row + 1]) = (
+                    cos * column[row] + sin * column[row + 1],
+                    cos * column[row + 1] - sin * column[row],
+                );
             }
             let radius = (column[k] * column[k] + column[k + 1] * column[k + 1]).sqrt();
             let (cos, sin) = (column[k] / radius, column[k + 1] / radius);
@@ -77,7 +81,9 @@ impl Basis {
             column[k] = radius;
             self.r[k * (k + 1) / 2..][..=k].copy_from_slice(&column[..=k]);
             let (left, right) = self.q[k * self.height..].split_at_mut(self.height);
-            left.iter_mut().zip(right).for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
+            left.iter_mut()
+                .zip(right)
+                .for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
         }
         self.len -= 1;
         self.q.truncate(self.len * self.height);

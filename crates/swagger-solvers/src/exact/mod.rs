@@ -35,40 +35,87 @@ struct Node {
 
 pub fn check(columns: &Columns, rules: &Rules) -> Result<()> {
     if rules.is_coupled() && (!rules.is_constrained() || rules.is_one_sided()) {
-        return Err(Error::Unsupported { method: "the exact solver", what: "a lambda or a one-sided Phi" });
+        return Err(Error::Unsupported {
+            method: "the exact solver",
+            what: "a lambda or a one-sided Phi",
+        });
     }
-    check::limit("the number of unknowns of an exact solve", columns.len(), 2048)?;
-    check::limit("the number of entries of A in an exact solve", columns.design.shape().0 * columns.len(), 1 << 26)
+    check::limit(
+        "the number of unknowns of an exact solve",
+        columns.len(),
+        2048,
+    )?;
+    check::limit(
+        "the number of entries of A in an exact solve",
+        columns.design.shape().0 * columns.len(),
+        1 << 26,
+    )
 }
 
-pub fn solve(solver: &Solver, columns: &Columns, y: &[f64], rules: &Rules, mut best: Outcome, watch: Watch) -> Outcome {
+pub fn solve(
+    solver: &Solver,
+    columns: &Columns,
+    y: &[f64],
+    rules: &Rules,
+    mut best: Outcome,
+    watch: Watch,
+) -> Outcome {
     let (model, len) = (Model::new(columns, y), columns.len());
     let Some(convex) = Convex::new(columns, y, rules, watch) else {
-        return Outcome { status: watch.stopped().unwrap_or(Status::Stalled), lower_bound: Some(0.0), ..best };
+        return Outcome {
+            status: watch.stopped().unwrap_or(Status::Stalled),
+            lower_bound: Some(0.0),
+            ..best
+        };
     };
     let mut record = model.residual(&best.x).1 + rules.separable_cost(&best.x);
     let closes = |bound: f64, record: f64| bound >= record * (1.0 - 1e-9) - 1e-20 * model.null_loss;
-    let roles = columns.norms.iter().map(|&norm| if norm > 0.0 { Role::Open } else { Role::Forbidden }).collect();
-    let mut stack = vec![Node { roles, parent: Rc::new(Relaxation::default()), bound: 0.0, share: 1.0 }];
+    let roles = columns
+        .norms
+        .iter()
+        .map(|&norm| {
+            if norm > 0.0 {
+                Role::Open
+            } else {
+                Role::Forbidden
+            }
+        })
+        .collect();
+    let mut stack = vec![Node {
+        roles,
+        parent: Rc::new(Relaxation::default()),
+        bound: 0.0,
+        share: 1.0,
+    }];
     // The least bound of any node whose relaxation could not be solved.
     let mut unproved = f64::INFINITY;
     let (mut nodes, mut searched, mut stopped) = (0usize, 0.0, None);
     while stopped.is_none()
-        && let Some(Node { mut roles, parent, bound, share }) = stack.pop()
+        && let Some(Node {
+            mut roles,
+            parent,
+            bound,
+            share,
+        }) = stack.pop()
     {
         nodes += 1;
         searched += share;
         if nodes.is_multiple_of(64) || len > 128 {
             stopped = watch.report(nodes, searched - share, Some(record));
         }
-        stopped =
-            stopped.or(solver.max_iterations.is_some_and(|limit| nodes >= limit).then_some(Status::IterationLimit));
+        stopped = stopped.or(solver
+            .max_iterations
+            .is_some_and(|limit| nodes >= limit)
+            .then_some(Status::IterationLimit));
         if closes(bound, record) {
             continue;
         }
         let chosen = roles.iter().filter(|&&role| role == Role::Chosen).count();
         if chosen >= rules.max_nonzeros {
-            roles.iter_mut().filter(|role| **role == Role::Open).for_each(|role| *role = Role::Forbidden);
+            roles
+                .iter_mut()
+                .filter(|role| **role == Role::Open)
+                .for_each(|role| *role = Role::Forbidden);
         }
         let mut relaxation = Rc::unwrap_or_clone(parent);
         let Some(value) = relaxation.solve(&convex, &roles, watch) else {
@@ -81,33 +128,62 @@ pub fn solve(solver: &Solver, columns: &Columns, y: &[f64], rules: &Rules, mut b
         }
         let mut sizes = vec![0.0; len];
         relaxation.entries().for_each(|(j, t)| sizes[j] = t.abs());
-        let (count, violator) = (sizes.iter().filter(|&&size| size > 0.0).count(), worst_violator(rules, &sizes));
-        if violator.is_none() && count <= rules.max_nonzeros && value + rules.l0 * (count as f64) < record {
+        let (count, violator) = (
+            sizes.iter().filter(|&&size| size > 0.0).count(),
+            worst_violator(rules, &sizes),
+        );
+        if violator.is_none()
+            && count <= rules.max_nonzeros
+            && value + rules.l0 * (count as f64) < record
+        {
             record = value + rules.l0 * count as f64;
             best.x.fill(0.0);
-            relaxation.entries().for_each(|(j, t)| best.x[j] = t / columns.norms[j]);
+            relaxation
+                .entries()
+                .for_each(|(j, t)| best.x[j] = t / columns.norms[j]);
         }
         // A feasible relaxation still has to be split while it uses nonzeros that its bound does not pay for.
         let unpaid = (0..len)
             .filter(|&j| roles[j] == Role::Open && sizes[j] > 0.0)
             .max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
-        let Some(j) = violator.or(unpaid).filter(|_| !closes(bound, record)) else { continue };
+        let Some(j) = violator.or(unpaid).filter(|_| !closes(bound, record)) else {
+            continue;
+        };
         let (parent, mut with) = (Rc::new(relaxation), roles.clone());
         (roles[j], with[j]) = (Role::Forbidden, Role::Chosen);
         for link in rules.links.iter().filter(|_| rules.is_coupled()) {
-            link.structure.for_each_neighbour(j, |other, _| with[other] = Role::Forbidden);
+            link.structure
+                .for_each_neighbour(j, |other, _| with[other] = Role::Forbidden);
         }
         searched -= share;
-        stack.push(Node { roles, parent: parent.clone(), bound, share: 0.5 * share });
-        stack.push(Node { roles: with, parent, bound, share: 0.5 * share });
+        stack.push(Node {
+            roles,
+            parent: parent.clone(),
+            bound,
+            share: 0.5 * share,
+        });
+        stack.push(Node {
+            roles: with,
+            parent,
+            bound,
+            share: 0.5 * share,
+        });
     }
-    let lower_bound = stack.iter().map(|node| node.bound).fold(unproved.min(record), f64::min);
+    let lower_bound = stack
+        .iter()
+        .map(|node| node.bound)
+        .fold(unproved.min(record), f64::min);
     let status = if closes(lower_bound, record) {
         Status::Optimal
     } else {
         stopped.or(watch.stopped()).unwrap_or(Status::Stalled)
     };
-    Outcome { status, iterations: nodes, lower_bound: Some(lower_bound), ..best }
+    Outcome {
+        status,
+        iterations: nodes,
+        lower_bound: Some(lower_bound),
+        ..best
+    }
 }
 
 /// The unknown with the largest share of the violation.
@@ -115,7 +191,10 @@ fn worst_violator(rules: &Rules, sizes: &[f64]) -> Option<usize> {
     let mut worst = None;
     for j in (0..sizes.len()).filter(|&j| sizes[j] > 0.0 && rules.is_coupled()) {
         let mut load = 0.0;
-        rules.links.iter().for_each(|link| link.structure.for_each_neighbour(j, |other, _| load += sizes[other]));
+        rules.links.iter().for_each(|link| {
+            link.structure
+                .for_each_neighbour(j, |other, _| load += sizes[other])
+        });
         let share = sizes[j] * load.sqrt();
         if load > 0.0 && worst.is_none_or(|(_, most)| share > most) {
             worst = Some((j, share));

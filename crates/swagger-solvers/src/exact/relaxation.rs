@@ -24,23 +24,36 @@ pub struct Convex {
 impl Convex {
     /// `None` if the watch stopped it.
     pub fn new(columns: &Columns, y: &[f64], rules: &Rules, watch: Watch) -> Option<Self> {
-        let (roots, mut basis, mut rotated) = (columns.root_weights(), Basis::default(), Vec::new());
+        let (roots, mut basis, mut rotated) =
+            (columns.root_weights(), Basis::default(), Vec::new());
         let mut column = vec![0.0; y.len()];
         for (j, &length) in columns.norms.iter().enumerate() {
             columns.copy(j, 0, roots.as_deref(), &mut column);
             column.iter_mut().for_each(|a| *a /= length);
-            rotated.push(if length > 0.0 { basis.push(&column).0 } else { Vec::new() });
+            rotated.push(if length > 0.0 {
+                basis.push(&column).0
+            } else {
+                Vec::new()
+            });
             if watch.poll().is_some() {
                 return None;
             }
         }
-        rotated.iter_mut().for_each(|column| column.resize(basis.len(), 0.0));
+        rotated
+            .iter_mut()
+            .for_each(|column| column.resize(basis.len(), 0.0));
         let mut rest = y.to_vec();
         columns.centre(&mut rest);
-        rest.iter_mut().zip(roots.iter().flatten()).for_each(|(y, root)| *y *= root);
+        rest.iter_mut()
+            .zip(roots.iter().flatten())
+            .for_each(|(y, root)| *y *= root);
         let (tolerance, y) = (1e-13 * norm(&rest), basis.coordinates(&rest));
         basis.subtract(&y, &mut rest);
-        let l1 = columns.norms.iter().map(|length| rules.l1 / length).collect();
+        let l1 = columns
+            .norms
+            .iter()
+            .map(|length| rules.l1 / length)
+            .collect();
         Some(Self {
             columns: rotated,
             y,
@@ -80,12 +93,17 @@ impl Relaxation {
     /// Moves by `step` times a share of at most `most`. If an entry reaches zero first it is removed, and the
     /// share is returned.
     fn advance(&mut self, step: &[f64], most: f64, signed: bool) -> Option<f64> {
-        let toward_zero = (0..step.len()).filter(|&k| signed && step[k] * self.active[k].sign < 0.0);
-        let first =
-            toward_zero.map(|k| (k, (-self.active[k].value / step[k]).max(0.0))).min_by(|a, b| a.1.total_cmp(&b.1));
+        let toward_zero =
+            (0..step.len()).filter(|&k| signed && step[k] * self.active[k].sign < 0.0);
+        let first = toward_zero
+            .map(|k| (k, (-self.active[k].value / step[k]).max(0.0)))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
         let first = first.filter(|(_, share)| *share < most);
         let share = first.map_or(most, |(_, share)| share);
-        self.active.iter_mut().zip(step).for_each(|(entry, step)| entry.value += share * step);
+        self.active
+            .iter_mut()
+            .zip(step)
+            .for_each(|(entry, step)| entry.value += share * step);
         self.remove(first?.0);
         Some(share)
     }
@@ -95,13 +113,19 @@ impl Relaxation {
         loop {
             let mut fitted = self.basis.coordinates(&problem.y);
             if problem.signed {
-                let mut pull: Vec<f64> = self.active.iter().map(|entry| entry.sign * problem.l1[entry.index]).collect();
+                let mut pull: Vec<f64> = self
+                    .active
+                    .iter()
+                    .map(|entry| entry.sign * problem.l1[entry.index])
+                    .collect();
                 self.basis.solve_transposed(&mut pull);
                 add_scaled(&mut fitted, -1.0, &pull);
             }
             let mut step = fitted.clone();
             self.basis.solve(&mut step);
-            step.iter_mut().zip(&self.active).for_each(|(step, entry)| *step -= entry.value);
+            step.iter_mut()
+                .zip(&self.active)
+                .for_each(|(step, entry)| *step -= entry.value);
             if self.advance(&step, 1.0, problem.signed).is_none() {
                 let mut residual = problem.y.clone();
                 self.basis.subtract(&fitted, &mut residual);
@@ -120,15 +144,30 @@ impl Relaxation {
         for round in 1..100 + 10 * roles.len() {
             let residual = self.fit_active(problem);
             let mut closed: Vec<bool> = roles.iter().map(|&role| role == Role::Forbidden).collect();
-            self.active.iter().for_each(|entry| closed[entry.index] = true);
+            self.active
+                .iter()
+                .for_each(|entry| closed[entry.index] = true);
             let excess = |j: usize| {
                 let slope = dot(&problem.columns[j], &residual);
-                (j, slope.signum(), if problem.nonneg { slope } else { slope.abs() } - problem.l1[j])
+                (
+                    j,
+                    slope.signum(),
+                    if problem.nonneg { slope } else { slope.abs() } - problem.l1[j],
+                )
             };
-            let steepest = (0..roles.len()).filter(|&j| !closed[j]).map(excess).max_by(|a, b| a.2.total_cmp(&b.2));
-            let Some((index, sign, _)) = steepest.filter(|steepest| steepest.2 > problem.tolerance) else {
-                let paid: f64 = self.active.iter().map(|entry| problem.l1[entry.index] * entry.value.abs()).sum();
-                return Some(problem.floor + 0.5 * dot(&residual, &residual) + paid).filter(|value| value.is_finite());
+            let steepest = (0..roles.len())
+                .filter(|&j| !closed[j])
+                .map(excess)
+                .max_by(|a, b| a.2.total_cmp(&b.2));
+            let Some((index, sign, _)) = steepest.filter(|steepest| steepest.2 > problem.tolerance)
+            else {
+                let paid: f64 = self
+                    .active
+                    .iter()
+                    .map(|entry| problem.l1[entry.index] * entry.value.abs())
+                    .sum();
+                return Some(problem.floor + 0.5 * dot(&residual, &residual) + paid)
+                    .filter(|value| value.is_finite());
             };
             let mut value = 0.0;
             while let (mut step, false) = self.basis.push(&problem.columns[index]) {

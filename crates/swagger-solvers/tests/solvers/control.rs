@@ -15,12 +15,26 @@ fn a_stopped_solve_is_feasible_and_says_why() {
             (Control::new().observer(&cancel), Status::Cancelled),
             (Control::new().time_limit(Duration::ZERO), Status::TimeLimit),
         ] {
-            let solution = Solver::new().method(method).control(control).solve(&case.problem()).unwrap();
-            assert_eq!((solution.status, solution.penalty), (status, 0.0), "{method:?}");
+            let solution = Solver::new()
+                .method(method)
+                .control(control)
+                .solve(&case.problem())
+                .unwrap();
+            assert_eq!(
+                (solution.status, solution.penalty),
+                (status, 0.0),
+                "{method:?}"
+            );
         }
-        let limited =
-            Solver::new().method(method).max_iterations(1).solve(&Problem::new(&case.a, &case.y).l1(0.01)).unwrap();
-        assert!(limited.status == Status::IterationLimit || method == Method::Exact, "{method:?}");
+        let limited = Solver::new()
+            .method(method)
+            .max_iterations(1)
+            .solve(&Problem::new(&case.a, &case.y).l1(0.01))
+            .unwrap();
+        assert!(
+            limited.status == Status::IterationLimit || method == Method::Exact,
+            "{method:?}"
+        );
     }
 }
 
@@ -39,7 +53,10 @@ fn the_observer_sees_a_falling_objective() {
             .solve(&case.problem().lambda(1.0))
             .unwrap();
         let history = history.into_inner().unwrap();
-        assert!(history.len() == solution.iterations && history.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12));
+        assert!(
+            history.len() == solution.iterations
+                && history.windows(2).all(|pair| pair[1] <= pair[0] + 1e-12)
+        );
     }
 }
 
@@ -51,8 +68,14 @@ fn the_number_of_threads_does_not_change_the_answer() {
     ] {
         let outside_any_pool = case.problem().solve().unwrap();
         for threads in [1, 3] {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            assert_eq!(pool.install(|| case.problem().solve().unwrap()), outside_any_pool);
+            let pool = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap();
+            assert_eq!(
+                pool.install(|| case.problem().solve().unwrap()),
+                outside_any_pool
+            );
         }
     }
 }

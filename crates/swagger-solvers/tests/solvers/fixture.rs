@@ -6,8 +6,13 @@ use swagger_solvers::faer::linalg::solvers::SolveLstsq;
 use swagger_solvers::sprs::{CsMat, TriMat};
 use swagger_solvers::{Method, Operator, Problem, Structure};
 
-pub const GENERAL: [Method; 5] =
-    [Method::Auto, Method::Proximal, Method::Accelerated, Method::Admm, Method::AdmmProximal];
+pub const GENERAL: [Method; 5] = [
+    Method::Auto,
+    Method::Proximal,
+    Method::Accelerated,
+    Method::Admm,
+    Method::AdmmProximal,
+];
 
 pub struct Case {
     pub a: Mat<f64>,
@@ -17,23 +22,39 @@ pub struct Case {
 }
 
 pub fn normals(len: usize, seed: u64) -> Vec<f64> {
-    ChaCha8Rng::seed_from_u64(seed).sample_iter(StandardNormal).take(len).collect()
+    ChaCha8Rng::seed_from_u64(seed)
+        .sample_iter(StandardNormal)
+        .take(len)
+        .collect()
 }
 
 impl Case {
     /// A Gaussian design whose truth is a maximal feasible support.
     pub fn new(rows: usize, s: Structure, noise: f64, seed: u64) -> Self {
-        let (cols, entries, keys) = (s.len(), normals(rows * s.len(), 3 * seed), normals(s.len(), 3 * seed + 1));
+        let (cols, entries, keys) = (
+            s.len(),
+            normals(rows * s.len(), 3 * seed),
+            normals(s.len(), 3 * seed + 1),
+        );
         let a = Mat::from_fn(rows, cols, |i, j| entries[j * rows + i]);
         let mut order: Vec<usize> = (0..cols).collect();
-        order.sort_by(|&i, &j| (keys[i] * 1e3).fract().abs().total_cmp(&(keys[j] * 1e3).fract().abs()));
+        order.sort_by(|&i, &j| {
+            (keys[i] * 1e3)
+                .fract()
+                .abs()
+                .total_cmp(&(keys[j] * 1e3).fract().abs())
+        });
         let mut truth = vec![0.0; cols];
         for j in order {
             if (0..cols).all(|i| s.entry(i, j) * truth[i] == 0.0) {
                 truth[j] = (0.5 + keys[j].abs().min(1.0)).copysign(keys[j]);
             }
         }
-        let y = product(&a, &truth).iter().zip(normals(rows, 3 * seed + 2)).map(|(y, e)| y + noise * e).collect();
+        let y = product(&a, &truth)
+            .iter()
+            .zip(normals(rows, 3 * seed + 2))
+            .map(|(y, e)| y + noise * e)
+            .collect();
         Self { a, truth, y, s }
     }
 
@@ -43,7 +64,10 @@ impl Case {
             0 => Structure::groups(12, 3),
             1 => Structure::band(12, 2, 1.0),
             2 => Structure::random(12, 0.4, seed),
-            _ => Structure::overlapping_groups(12, &[vec![0, 1, 2, 3, 4], vec![3, 4, 5, 6], vec![6, 7, 8, 9, 10]]),
+            _ => Structure::overlapping_groups(
+                12,
+                &[vec![0, 1, 2, 3, 4], vec![3, 4, 5, 6], vec![6, 7, 8, 9, 10]],
+            ),
         };
         Self::new(rows, s.unwrap(), noise, seed)
     }
@@ -54,7 +78,11 @@ impl Case {
 
     /// `∇f` of least squares.
     pub fn gradient(&self, x: &[f64]) -> Vec<f64> {
-        let residual: Vec<f64> = product(&self.a, x).iter().zip(&self.y).map(|(p, y)| p - y).collect();
+        let residual: Vec<f64> = product(&self.a, x)
+            .iter()
+            .zip(&self.y)
+            .map(|(p, y)| p - y)
+            .collect();
         product(&self.a.transpose().to_owned(), &residual)
     }
 
@@ -64,17 +92,31 @@ impl Case {
         let mut best = 0.5 * self.y.iter().map(|y| y * y).sum::<f64>();
         for mask in 1u32..1 << cols {
             let t: Vec<usize> = (0..cols).filter(|j| mask >> j & 1 == 1).collect();
-            if t.len() > cap.min(rows) || t.iter().any(|&i| t.iter().any(|&j| self.s.entry(i, j) > 0.0)) {
+            if t.len() > cap.min(rows)
+                || t.iter()
+                    .any(|&i| t.iter().any(|&j| self.s.entry(i, j) > 0.0))
+            {
                 continue;
             }
             let a = Mat::from_fn(rows, t.len(), |i, k| self.a[(i, t[k])]);
-            let (gram, moments) = ((a.transpose() * &a).qr(), product(&a.transpose().to_owned(), &self.y));
-            for signs in 0..if l1 > 0.0 && !nonneg { 1u32 << t.len() } else { 1 } {
+            let (gram, moments) = (
+                (a.transpose() * &a).qr(),
+                product(&a.transpose().to_owned(), &self.y),
+            );
+            for signs in 0..if l1 > 0.0 && !nonneg {
+                1u32 << t.len()
+            } else {
+                1
+            } {
                 let x = gram.solve_lstsq(Mat::from_fn(t.len(), 1, |k, _| {
                     moments[k] - if signs >> k & 1 == 0 { l1 } else { -l1 }
                 }));
                 let x: Vec<f64> = x.col(0).iter().copied().collect();
-                let loss: f64 = product(&a, &x).iter().zip(&self.y).map(|(p, y)| 0.5 * (p - y).powi(2)).sum();
+                let loss: f64 = product(&a, &x)
+                    .iter()
+                    .zip(&self.y)
+                    .map(|(p, y)| 0.5 * (p - y).powi(2))
+                    .sum();
                 if !nonneg || x.iter().all(|&v| v >= 0.0) {
                     best = best.min(loss + x.iter().map(|v| l1 * v.abs() + l0).sum::<f64>());
                 }
@@ -85,19 +127,26 @@ impl Case {
 }
 
 pub fn product(a: &Mat<f64>, x: &[f64]) -> Vec<f64> {
-    (0..a.nrows()).map(|i| (0..a.ncols()).map(|j| a[(i, j)] * x[j]).sum()).collect()
+    (0..a.nrows())
+        .map(|i| (0..a.ncols()).map(|j| a[(i, j)] * x[j]).sum())
+        .collect()
 }
 
 pub fn sparse(a: &Mat<f64>) -> CsMat<f64> {
     let mut triplets = TriMat::new(a.shape());
-    for (i, j) in (0..a.nrows()).flat_map(|i| (0..a.ncols()).map(move |j| (i, j))).filter(|&at| a[at] != 0.0) {
+    for (i, j) in (0..a.nrows())
+        .flat_map(|i| (0..a.ncols()).map(move |j| (i, j)))
+        .filter(|&at| a[at] != 0.0)
+    {
         triplets.add_triplet(i, j, a[(i, j)]);
     }
     triplets.to_csc()
 }
 
 pub fn differences(len: usize) -> Mat<f64> {
-    Mat::from_fn(len - 1, len, |i, j| f64::from(j == i + 1) - f64::from(j == i))
+    Mat::from_fn(len - 1, len, |i, j| {
+        f64::from(j == i + 1) - f64::from(j == i)
+    })
 }
 
 /// A matrix that only shows its action.
@@ -124,7 +173,10 @@ impl Operator<f64> for Hidden<'_> {
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     let size = expected.iter().fold(0.0, |size, v| v.abs().max(size));
-    let close =
-        found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance * size);
+    let close = found.len() == expected.len()
+        && found
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| (a - b).abs() <= tolerance * size);
     assert!(close, "found {found:?}\nexpected {expected:?}");
 }

@@ -4,14 +4,29 @@ use swagger_solvers::*;
 use crate::fixture::*;
 
 /// Asserts the LASSO's optimality conditions, given each sample's derivative.
-fn assert_optimal(a: &Mat<f64>, solution: &Solution<f64>, l1: f64, slope: impl Fn(usize, f64) -> f64) {
-    let slopes: Vec<f64> =
-        product(a, &solution.x).iter().enumerate().map(|(i, eta)| slope(i, eta + solution.intercept)).collect();
+fn assert_optimal(
+    a: &Mat<f64>,
+    solution: &Solution<f64>,
+    l1: f64,
+    slope: impl Fn(usize, f64) -> f64,
+) {
+    let slopes: Vec<f64> = product(a, &solution.x)
+        .iter()
+        .enumerate()
+        .map(|(i, eta)| slope(i, eta + solution.intercept))
+        .collect();
     assert_eq!(solution.status, Status::Converged);
     assert!(slopes.iter().sum::<f64>().abs() < 1e-6 * l1);
-    for (g, x) in product(&a.transpose().to_owned(), &slopes).iter().zip(&solution.x) {
+    for (g, x) in product(&a.transpose().to_owned(), &slopes)
+        .iter()
+        .zip(&solution.x)
+    {
         assert!(
-            if *x == 0.0 { g.abs() <= l1 * (1.0 + 1e-5) } else { (g + l1 * x.signum()).abs() < 1e-5 * l1 },
+            if *x == 0.0 {
+                g.abs() <= l1 * (1.0 + 1e-5)
+            } else {
+                (g + l1 * x.signum()).abs() < 1e-5 * l1
+            },
             "{g} at {x}"
         );
     }
@@ -30,7 +45,12 @@ fn observations(loss: Loss, case: &Case) -> Vec<f64> {
 fn every_loss_meets_its_optimality_conditions() {
     let case = Case::small(80, 0.7, 2);
     let weights: Vec<f64> = (0..80).map(|i| f64::from(i % 3)).collect();
-    for loss in [Loss::Squares, Loss::Logistic, Loss::Poisson, Loss::Huber(0.8)] {
+    for loss in [
+        Loss::Squares,
+        Loss::Logistic,
+        Loss::Poisson,
+        Loss::Huber(0.8),
+    ] {
         let y = observations(loss, &case);
         let slope = |i: usize, eta: f64| match loss {
             Loss::Logistic => 1.0 / (1.0 + (-eta).exp()) - y[i],
@@ -39,10 +59,17 @@ fn every_loss_meets_its_optimality_conditions() {
             _ => eta - y[i],
         };
         for method in [Method::Auto, Method::Accelerated, Method::Admm] {
-            let problem = Problem::new(&case.a, &y).loss(loss).sample_weights(&weights).intercept(true).l1(2.0);
-            assert_optimal(&case.a, &Solver::new().method(method).solve(&problem).unwrap(), 2.0, |i, eta| {
-                weights[i] * slope(i, eta)
-            });
+            let problem = Problem::new(&case.a, &y)
+                .loss(loss)
+                .sample_weights(&weights)
+                .intercept(true)
+                .l1(2.0);
+            assert_optimal(
+                &case.a,
+                &Solver::new().method(method).solve(&problem).unwrap(),
+                2.0,
+                |i, eta| weights[i] * slope(i, eta),
+            );
         }
     }
 }
@@ -58,7 +85,10 @@ fn every_loss_finds_the_true_support() {
             .solve()
             .unwrap();
         assert_eq!(solution.status, Status::Converged);
-        assert!((0..12).all(|j| (solution.x[j] != 0.0) == (case.truth[j] != 0.0)), "{loss:?}");
+        assert!(
+            (0..12).all(|j| (solution.x[j] != 0.0) == (case.truth[j] != 0.0)),
+            "{loss:?}"
+        );
     }
 }
 
@@ -66,11 +96,25 @@ fn every_loss_finds_the_true_support() {
 fn large_lassos_are_optimal_on_dense_and_sparse_designs() {
     let mut case = Case::new(300, Structure::groups(2000, 100).unwrap(), 0.5, 3);
     for l1 in [10.0, 0.05] {
-        let dense = Problem::new(&case.a, &case.y).intercept(true).l1(l1).solve().unwrap();
+        let dense = Problem::new(&case.a, &case.y)
+            .intercept(true)
+            .l1(l1)
+            .solve()
+            .unwrap();
         assert_optimal(&case.a, &dense, l1, |i, eta| eta - case.y[i]);
     }
-    case.a = Mat::from_fn(300, 2000, |i, j| if case.a[(i, j)] > 1.9 { case.a[(i, j)] } else { 0.0 });
-    let thin = Problem::new(&sparse(&case.a), &case.y).intercept(true).l1(10.0).solve().unwrap();
+    case.a = Mat::from_fn(300, 2000, |i, j| {
+        if case.a[(i, j)] > 1.9 {
+            case.a[(i, j)]
+        } else {
+            0.0
+        }
+    });
+    let thin = Problem::new(&sparse(&case.a), &case.y)
+        .intercept(true)
+        .l1(10.0)
+        .solve()
+        .unwrap();
     assert_optimal(&case.a, &thin, 10.0, |i, eta| eta - case.y[i]);
 }
 
@@ -79,15 +123,30 @@ fn poisson_survives_overflow_and_refuses_negative_counts() {
     let a = Matrix::from_rows(&[1.0, 0.0, 0.0, 1.0], 2, 2).unwrap();
     for method in [Method::Auto, Method::Accelerated] {
         let problem = Problem::new(a, &[1e12, 3e11]).loss(Loss::Poisson);
-        assert_close(&Solver::new().method(method).solve(&problem).unwrap().x, &[1e12f64.ln(), 3e11f64.ln()], 1e-6);
+        assert_close(
+            &Solver::new().method(method).solve(&problem).unwrap().x,
+            &[1e12f64.ln(), 3e11f64.ln()],
+            1e-6,
+        );
     }
     assert_close(
-        &Problem::new(a, &[1.0, 2.0]).loss(Loss::Poisson).start(&[5000.0, 0.0]).solve().unwrap().x,
+        &Problem::new(a, &[1.0, 2.0])
+            .loss(Loss::Poisson)
+            .start(&[5000.0, 0.0])
+            .solve()
+            .unwrap()
+            .x,
         &[0.0, 2f64.ln()],
         1e-7,
     );
-    let error = Problem::new(a, &[0.0, -1.0]).loss(Loss::Poisson).solve().unwrap_err();
-    assert_eq!(error.to_string(), "y[1] is -1, but must be a count that is not negative");
+    let error = Problem::new(a, &[0.0, -1.0])
+        .loss(Loss::Poisson)
+        .solve()
+        .unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "y[1] is -1, but must be a count that is not negative"
+    );
 }
 
 #[test]
@@ -98,7 +157,11 @@ fn a_path_matches_separate_solves() {
     let path = Solver::new().path(&problem, Weight::L1, &values).unwrap();
     assert!(path.solutions[0].support().is_empty() && !path.solutions[1].support().is_empty());
     for (solution, &l1) in path.solutions.iter().zip(&values) {
-        assert_close(&solution.x, &problem.clone().l1(l1).solve().unwrap().x, 1e-8);
+        assert_close(
+            &solution.x,
+            &problem.clone().l1(l1).solve().unwrap().x,
+            1e-8,
+        );
     }
 }
 
@@ -112,9 +175,24 @@ fn each_criterion_finds_the_true_model() {
         (Weight::L0, Criterion::Noise(0.3)),
         (Weight::L0, Criterion::CrossValidation(5)),
     ] {
-        let problem = if weight == Weight::Lambda { case.problem() } else { Problem::new(&case.a, &case.y) };
-        let path = Solver::new().select(&problem, weight, &problem.weight_grid(weight, 6).unwrap(), criterion).unwrap();
-        assert_eq!(path.solutions[path.chosen.unwrap()].support(), support, "{weight:?} {criterion:?}");
+        let problem = if weight == Weight::Lambda {
+            case.problem()
+        } else {
+            Problem::new(&case.a, &case.y)
+        };
+        let path = Solver::new()
+            .select(
+                &problem,
+                weight,
+                &problem.weight_grid(weight, 6).unwrap(),
+                criterion,
+            )
+            .unwrap();
+        assert_eq!(
+            path.solutions[path.chosen.unwrap()].support(),
+            support,
+            "{weight:?} {criterion:?}"
+        );
     }
 }
 
@@ -124,9 +202,15 @@ fn leave_one_out_scores_match_refits_even_when_a_fold_has_a_zero_column() {
     (1..16).for_each(|i| case.a[(i, 5)] = 0.0);
     let refit_loss = |out: usize| {
         let row = |i: usize| i + usize::from(i >= out);
-        let (a, y) =
-            (Mat::from_fn(15, 12, |i, j| case.a[(row(i), j)]), (0..15).map(|i| case.y[row(i)]).collect::<Vec<_>>());
-        let fit = Problem::new(&a, &y).intercept(true).l1(0.5 * 15.0 / 16.0).solve().unwrap();
+        let (a, y) = (
+            Mat::from_fn(15, 12, |i, j| case.a[(row(i), j)]),
+            (0..15).map(|i| case.y[row(i)]).collect::<Vec<_>>(),
+        );
+        let fit = Problem::new(&a, &y)
+            .intercept(true)
+            .l1(0.5 * 15.0 / 16.0)
+            .solve()
+            .unwrap();
         assert!(out > 0 || fit.x[5] == 0.0);
         0.5 * (product(&case.a, &fit.x)[out] + fit.intercept - case.y[out]).powi(2) / 16.0
     };
@@ -136,14 +220,29 @@ fn leave_one_out_scores_match_refits_even_when_a_fold_has_a_zero_column() {
         &[0.5],
         Criterion::CrossValidation(16),
     );
-    assert_close(&path.unwrap().scores, &[(0..16).map(refit_loss).sum()], 1e-7);
+    assert_close(
+        &path.unwrap().scores,
+        &[(0..16).map(refit_loss).sum()],
+        1e-7,
+    );
 }
 
 #[test]
 fn many_right_hand_sides_match_separate_solves() {
     let case = Case::small(10, 0.5, 1);
     let data: Vec<Vec<f64>> = (0..9).map(|seed| normals(10, seed)).collect();
-    for (solution, y) in Solver::new().solve_each(&case.problem(), &data).unwrap().iter().zip(&data) {
-        assert_eq!(solution, &Problem::new(&case.a, y).penalty(case.s.clone()).solve().unwrap());
+    for (solution, y) in Solver::new()
+        .solve_each(&case.problem(), &data)
+        .unwrap()
+        .iter()
+        .zip(&data)
+    {
+        assert_eq!(
+            solution,
+            &Problem::new(&case.a, y)
+                .penalty(case.s.clone())
+                .solve()
+                .unwrap()
+        );
     }
 }

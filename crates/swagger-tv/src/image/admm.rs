@@ -25,10 +25,24 @@ pub struct Admm {
 }
 
 impl Admm {
-    pub fn new(fidelity: Fidelity, thresholds: Thresholds, data: &[Vec<f32>], x: Vec<Vec<f32>>, rho: f32) -> Self {
+    pub fn new(
+        fidelity: Fidelity,
+        thresholds: Thresholds,
+        data: &[Vec<f32>],
+        x: Vec<Vec<f32>>,
+        rho: f32,
+    ) -> Self {
         let (grid, split) = (fidelity.grid, vec![0.0; 4 * x.len() * fidelity.grid.len()]);
         let pulled = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
-        let mut admm = Self { fidelity, thresholds, x, pulled, split, right_side: grid.plane(), rho };
+        let mut admm = Self {
+            fidelity,
+            thresholds,
+            x,
+            pulled,
+            split,
+            right_side: grid.plane(),
+            rho,
+        };
         admm.follow_x();
         admm
     }
@@ -57,7 +71,12 @@ impl Admm {
 
     pub fn set_rho(&mut self, rho: f32) {
         let (half, factor) = (2 * self.x.len() * self.fidelity.grid.cols, self.rho / rho);
-        self.split.chunks_mut(half).skip(1).step_by(2).flatten().for_each(|u| *u *= factor);
+        self.split
+            .chunks_mut(half)
+            .skip(1)
+            .step_by(2)
+            .flatten()
+            .for_each(|u| *u *= factor);
         self.rho = rho;
     }
 
@@ -81,19 +100,27 @@ impl Admm {
                         *gradient -= z;
                         *u += z + RELAXATION * *gradient;
                     }
-                    shrink_factors(u, planes.each_ref().map(|plane| &plane[i * cols..][..cols]), rho.recip(), factors);
+                    shrink_factors(
+                        u,
+                        planes.each_ref().map(|plane| &plane[i * cols..][..cols]),
+                        rho.recip(),
+                        factors,
+                    );
                     for (z, u) in z.chunks_mut(2 * cols).zip(u.chunks_mut(2 * cols)) {
                         z.iter_mut()
                             .zip(u)
                             .zip(&*factors)
-                            .for_each(|((z, u), factor)| (*z, *u) = (factor * *u, *u - factor * *u));
+                            .for_each(|((z, u), factor)| {
+                                (*z, *u) = (factor * *u, *u - factor * *u)
+                            });
                     }
                 },
             );
             [sum_pairs(gradient, gradient, |step, _| step * step)]
         });
         for (c, (x, pulled)) in self.x.iter_mut().zip(&self.pulled).enumerate() {
-            let line = |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
+            let line =
+                |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
             grid.sum_rows(&mut self.right_side, 1, |i, out| {
                 vectorised(
                     #[inline(always)]
@@ -122,17 +149,35 @@ impl Admm {
 ///
 /// The groups nest (each direction across channels, then both directions), so their proxes compose.
 #[inline(always)]
-fn shrink_factors(point: &[f32], [on_across, on_down, on_both]: [&[f32]; 3], scale: f32, factors: &mut [f32]) {
+fn shrink_factors(
+    point: &[f32],
+    [on_across, on_down, on_both]: [&[f32]; 3],
+    scale: f32,
+    factors: &mut [f32],
+) {
     let cols = on_both.len();
-    point.chunks(2 * cols).for_each(|channel| factors.iter_mut().zip(channel).for_each(|(sum, v)| *sum += v * v));
+    point.chunks(2 * cols).for_each(|channel| {
+        factors
+            .iter_mut()
+            .zip(channel)
+            .for_each(|(sum, v)| *sum += v * v)
+    });
     let (across, down) = factors.split_at_mut(cols);
     let positive = |t: f32| if t > 0.0 { t } else { 0.0 };
-    for ((((across, down), on_across), on_down), on_both) in
-        across.iter_mut().zip(down).zip(on_across).zip(on_down).zip(on_both)
+    for ((((across, down), on_across), on_down), on_both) in across
+        .iter_mut()
+        .zip(down)
+        .zip(on_across)
+        .zip(on_down)
+        .zip(on_both)
     {
         let (a, d) = (across.sqrt() + 1e-15, down.sqrt() + 1e-15);
-        let (kept_a, kept_d) = (positive(a - scale * on_across), positive(d - scale * on_down));
-        let both = positive(1.0 - scale * on_both / ((kept_a * kept_a + kept_d * kept_d).sqrt() + 1e-15));
+        let (kept_a, kept_d) = (
+            positive(a - scale * on_across),
+            positive(d - scale * on_down),
+        );
+        let both =
+            positive(1.0 - scale * on_both / ((kept_a * kept_a + kept_d * kept_d).sqrt() + 1e-15));
         (*across, *down) = (both * kept_a / a, both * kept_d / d);
     }
 }

@@ -30,14 +30,28 @@ struct Buffers {
 impl Line {
     fn new(len: usize, planner: &mut FftPlanner<f32>) -> Self {
         let twiddle = |k: usize| (-PI * k as f64 / (2 * len) as f64).sin_cos();
-        let twiddles = (0..len).map(twiddle).map(|(sin, cos)| Complex32::new(cos as f32, sin as f32)).collect();
-        Self { plans: [planner.plan_fft_forward(len), planner.plan_fft_inverse(len)], twiddles }
+        let twiddles = (0..len)
+            .map(twiddle)
+            .map(|(sin, cos)| Complex32::new(cos as f32, sin as f32))
+            .collect();
+        Self {
+            plans: [planner.plan_fft_forward(len), planner.plan_fft_inverse(len)],
+            twiddles,
+        }
     }
 
     fn buffers(&self) -> Buffers {
-        let (len, scratch) =
-            (self.twiddles.len(), self.plans[0].get_inplace_scratch_len().max(self.plans[1].get_inplace_scratch_len()));
-        Buffers { line: vec![Complex32::ZERO; len], scratch: vec![Complex32::ZERO; scratch], spare: vec![0.0; len] }
+        let (len, scratch) = (
+            self.twiddles.len(),
+            self.plans[0]
+                .get_inplace_scratch_len()
+                .max(self.plans[1].get_inplace_scratch_len()),
+        );
+        Buffers {
+            line: vec![Complex32::ZERO; len],
+            scratch: vec![Complex32::ZERO; scratch],
+            spare: vec![0.0; len],
+        }
     }
 
     /// Transforms each line of `lines`. The inverse of the forward transform is `2n` times the input.
@@ -48,27 +62,48 @@ impl Line {
             if b.is_empty() {
                 buffers.spare.fill(0.0);
             }
-            let (b, line, scratch) =
-                (if b.is_empty() { &mut buffers.spare } else { b }, &mut buffers.line, &mut buffers.scratch);
+            let (b, line, scratch) = (
+                if b.is_empty() { &mut buffers.spare } else { b },
+                &mut buffers.line,
+                &mut buffers.scratch,
+            );
             vectorised(
                 #[inline(always)]
-                || if inverse { self.inverse(a, b, line, scratch) } else { self.forward(a, b, line, scratch) },
+                || {
+                    if inverse {
+                        self.inverse(a, b, line, scratch)
+                    } else {
+                        self.forward(a, b, line, scratch)
+                    }
+                },
             );
         }
     }
 
     #[inline(always)]
-    fn forward(&self, a: &mut [f32], b: &mut [f32], line: &mut [Complex32], scratch: &mut [Complex32]) {
+    fn forward(
+        &self,
+        a: &mut [f32],
+        b: &mut [f32],
+        line: &mut [Complex32],
+        scratch: &mut [Complex32],
+    ) {
         let (len, (front, back)) = (a.len(), line.split_at_mut(a.len().div_ceil(2)));
         front[front.len() - 1] = Complex32::new(a[len - 1], b[len - 1]);
-        for (((even, odd), a), b) in
-            front.iter_mut().zip(back.iter_mut().rev()).zip(a.as_chunks::<2>().0).zip(b.as_chunks::<2>().0)
+        for (((even, odd), a), b) in front
+            .iter_mut()
+            .zip(back.iter_mut().rev())
+            .zip(a.as_chunks::<2>().0)
+            .zip(b.as_chunks::<2>().0)
         {
             (*even, *odd) = (Complex32::new(a[0], b[0]), Complex32::new(a[1], b[1]));
         }
         self.plans[0].process_with_scratch(line, scratch);
         (a[0], b[0]) = (2.0 * line[0].re, 2.0 * line[0].im);
-        let terms = line[1..].iter().zip(line[1..].iter().rev()).zip(&self.twiddles[1..]);
+        let terms = line[1..]
+            .iter()
+            .zip(line[1..].iter().rev())
+            .zip(&self.twiddles[1..]);
         for ((a, b), ((z, mirror), w)) in a[1..].iter_mut().zip(&mut b[1..]).zip(terms) {
             *a = w.re * (z.re + mirror.re) - w.im * (z.im - mirror.im);
             *b = w.re * (z.im + mirror.im) + w.im * (z.re - mirror.re);
@@ -76,17 +111,31 @@ impl Line {
     }
 
     #[inline(always)]
-    fn inverse(&self, a: &mut [f32], b: &mut [f32], line: &mut [Complex32], scratch: &mut [Complex32]) {
+    fn inverse(
+        &self,
+        a: &mut [f32],
+        b: &mut [f32],
+        line: &mut [Complex32],
+        scratch: &mut [Complex32],
+    ) {
         line[0] = Complex32::new(a[0], b[0]);
-        let terms = a[1..].iter().zip(&b[1..]).zip(a[1..].iter().rev().zip(b[1..].iter().rev()));
-        for ((z, w), ((a, b), (a_mirror, b_mirror))) in line[1..].iter_mut().zip(&self.twiddles[1..]).zip(terms) {
+        let terms = a[1..]
+            .iter()
+            .zip(&b[1..])
+            .zip(a[1..].iter().rev().zip(b[1..].iter().rev()));
+        for ((z, w), ((a, b), (a_mirror, b_mirror))) in
+            line[1..].iter_mut().zip(&self.twiddles[1..]).zip(terms)
+        {
             *z = w.conj() * Complex32::new(a + b_mirror, b - a_mirror);
         }
         self.plans[1].process_with_scratch(line, scratch);
         let (len, (front, back)) = (a.len(), line.split_at(a.len().div_ceil(2)));
         (a[len - 1], b[len - 1]) = (front[front.len() - 1].re, front[front.len() - 1].im);
-        for (((even, odd), a), b) in
-            front.iter().zip(back.iter().rev()).zip(a.as_chunks_mut::<2>().0).zip(b.as_chunks_mut::<2>().0)
+        for (((even, odd), a), b) in front
+            .iter()
+            .zip(back.iter().rev())
+            .zip(a.as_chunks_mut::<2>().0)
+            .zip(b.as_chunks_mut::<2>().0)
         {
             (*a, *b) = ([even.re, odd.re], [even.im, odd.im]);
         }
@@ -114,27 +163,43 @@ impl Cosine {
     /// Filters `plane`. `scale(j, column)` multiplies the coefficients of horizontal frequency `j` in place, and
     /// must include the factor [`Cosine::normaliser`].
     pub fn filter(&mut self, plane: &mut [f32], scale: impl Fn(usize, &mut [f32]) + Sync) {
-        let (Grid { rows, cols }, along_rows, along_columns) = (self.grid, &self.along_rows, &self.along_columns);
+        let (Grid { rows, cols }, along_rows, along_columns) =
+            (self.grid, &self.along_rows, &self.along_columns);
         let strips_per_job = |len: usize| (1 << 14) / (STRIP * len) + 1;
-        let strips = plane.par_chunks_mut(STRIP * cols).with_min_len(strips_per_job(cols));
-        strips.for_each_init(|| along_rows.buffers(), |buffers, strip| along_rows.transform(strip, false, buffers));
-        let strips = self.transposed.par_chunks_mut(STRIP * rows).enumerate().with_min_len(strips_per_job(rows));
+        let strips = plane
+            .par_chunks_mut(STRIP * cols)
+            .with_min_len(strips_per_job(cols));
+        strips.for_each_init(
+            || along_rows.buffers(),
+            |buffers, strip| along_rows.transform(strip, false, buffers),
+        );
+        let strips = self
+            .transposed
+            .par_chunks_mut(STRIP * rows)
+            .enumerate()
+            .with_min_len(strips_per_job(rows));
         strips.for_each_init(
             || along_columns.buffers(),
             |buffers, (k, strip)| {
                 gather(plane, cols, k * STRIP, strip);
                 along_columns.transform(strip, false, buffers);
-                (k * STRIP..).zip(strip.chunks_mut(rows)).for_each(|(j, column)| scale(j, column));
+                (k * STRIP..)
+                    .zip(strip.chunks_mut(rows))
+                    .for_each(|(j, column)| scale(j, column));
                 along_columns.transform(strip, true, buffers);
             },
         );
-        plane.par_chunks_mut(STRIP * cols).enumerate().with_min_len(strips_per_job(cols)).for_each_init(
-            || along_rows.buffers(),
-            |buffers, (k, strip)| {
-                gather(&self.transposed, rows, k * STRIP, strip);
-                along_rows.transform(strip, true, buffers);
-            },
-        );
+        plane
+            .par_chunks_mut(STRIP * cols)
+            .enumerate()
+            .with_min_len(strips_per_job(cols))
+            .for_each_init(
+                || along_rows.buffers(),
+                |buffers, (k, strip)| {
+                    gather(&self.transposed, rows, k * STRIP, strip);
+                    along_rows.transform(strip, true, buffers);
+                },
+            );
     }
 
     pub fn normaliser(&self) -> f32 {
@@ -149,12 +214,17 @@ fn gather(source: &[f32], width: usize, first: usize, strip: &mut [f32]) {
     let mut block = [[0.0; STRIP]; STRIP];
     for top in (0..height).step_by(STRIP) {
         if count == STRIP && top + STRIP <= height {
-            (0..STRIP).for_each(|r| block[r].copy_from_slice(&source[(top + r) * width + first..][..STRIP]));
-            (0..STRIP)
-                .for_each(|c| strip[c * height + top..][..STRIP].copy_from_slice(&block.each_ref().map(|row| row[c])));
+            (0..STRIP).for_each(|r| {
+                block[r].copy_from_slice(&source[(top + r) * width + first..][..STRIP])
+            });
+            (0..STRIP).for_each(|c| {
+                strip[c * height + top..][..STRIP]
+                    .copy_from_slice(&block.each_ref().map(|row| row[c]))
+            });
         } else {
-            (top..height.min(top + STRIP))
-                .for_each(|i| (0..count).for_each(|c| strip[c * height + i] = source[i * width + first + c]));
+            (top..height.min(top + STRIP)).for_each(|i| {
+                (0..count).for_each(|c| strip[c * height + i] = source[i * width + first + c])
+            });
         }
     }
 }

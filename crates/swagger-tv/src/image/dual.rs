@@ -25,13 +25,20 @@ pub fn denoise(
     let (mut dual, mut x) = (vec![0.0f32; 2 * half * grid.rows], y.to_vec());
     let primal_of = |dual: &[f32], start: usize, x: &mut [Vec<f32>]| {
         for (c, (x, y)) in x.iter_mut().zip(y).enumerate() {
-            let line = |i: usize, part: usize| &dual[2 * half * i + start + 2 * c * cols + part..][..cols];
+            let line =
+                |i: usize, part: usize| &dual[2 * half * i + start + 2 * c * cols + part..][..cols];
             grid.sum_rows(x, 1, |i, out| {
                 vectorised(
                     #[inline(always)]
                     || {
                         out.copy_from_slice(&y[i * cols..][..cols]);
-                        add_adjoint(out, -1.0, line(i, 0), line(i, cols), (i > 0).then(|| line(i - 1, cols)));
+                        add_adjoint(
+                            out,
+                            -1.0,
+                            line(i, 0),
+                            line(i, cols),
+                            (i > 0).then(|| line(i - 1, cols)),
+                        );
                     },
                 );
                 []
@@ -47,18 +54,28 @@ pub fn denoise(
             vectorised(
                 #[inline(always)]
                 || match &x[..] {
-                    [grey] if prior.isotropic => step_grey(grid, grey, i, (prior.tv, momentum), point, ahead),
+                    [grey] if prior.isotropic => {
+                        step_grey(grid, grey, i, (prior.tv, momentum), point, ahead)
+                    }
                     _ => step(grid, &x, i, prior, momentum, point, ahead),
                 },
             );
             []
         });
-        let stopped = watch.poll().or((iterations >= max_iterations).then_some(Status::IterationLimit));
+        let stopped = watch
+            .poll()
+            .or((iterations >= max_iterations).then_some(Status::IterationLimit));
         if iterations.is_multiple_of(CHECK_EVERY) || stopped.is_some() {
             primal_of(&dual, 0, &mut x);
-            let total = |term: fn(f64, f64) -> f64| x.iter().zip(y).map(|(x, y)| sum_pairs(x, y, term)).sum::<f64>();
+            let total = |term: fn(f64, f64) -> f64| {
+                x.iter()
+                    .zip(y)
+                    .map(|(x, y)| sum_pairs(x, y, term))
+                    .sum::<f64>()
+            };
             let (variation, paid) = (thresholds.value(prior, &x), total(|x, y| x * (y - x)));
-            let gap = (variation - paid) / (variation + total(|x, y| 0.5 * (x - y) * (x - y))).max(f64::MIN_POSITIVE);
+            let gap = (variation - paid)
+                / (variation + total(|x, y| 0.5 * (x - y) * (x - y))).max(f64::MIN_POSITIVE);
             watch.report(iterations, (tolerance / gap).sqrt(), None);
             if let Some(status) = (gap <= tolerance).then_some(Status::Converged).or(stopped) {
                 return (x, iterations, status);
@@ -71,12 +88,24 @@ pub fn denoise(
 /// The factor that brings a vector of this squared length within `radius`.
 #[inline(always)]
 fn confine(square: f32, radius: f32) -> f32 {
-    if square > radius * radius { radius / square.sqrt() } else { 1.0 }
+    if square > radius * radius {
+        radius / square.sqrt()
+    } else {
+        1.0
+    }
 }
 
 /// One projected and extrapolated step on row `i`.
 #[inline(always)]
-fn step(grid: Grid, x: &[Vec<f32>], i: usize, prior: &Prior, momentum: f32, point: &mut [f32], ahead: &mut [f32]) {
+fn step(
+    grid: Grid,
+    x: &[Vec<f32>],
+    i: usize,
+    prior: &Prior,
+    momentum: f32,
+    point: &mut [f32],
+    ahead: &mut [f32],
+) {
     let (cols, mut buffer) = (grid.cols, vec![0.0; 4 * grid.cols]);
     let (gradient, lengths) = buffer.split_at_mut(2 * cols);
     for (x, ahead) in x.iter().zip(ahead.chunks_mut(2 * cols)) {
@@ -89,9 +118,14 @@ fn step(grid: Grid, x: &[Vec<f32>], i: usize, prior: &Prior, momentum: f32, poin
     }
     if prior.isotropic {
         let (across, down) = lengths.split_at_mut(cols);
-        across.iter_mut().zip(down).for_each(|(a, d)| [*a, *d] = [confine(*a + *d, prior.tv); 2]);
+        across
+            .iter_mut()
+            .zip(down)
+            .for_each(|(a, d)| [*a, *d] = [confine(*a + *d, prior.tv); 2]);
     } else {
-        lengths.iter_mut().for_each(|length| *length = confine(*length, prior.tv));
+        lengths
+            .iter_mut()
+            .for_each(|length| *length = confine(*length, prior.tv));
     }
     for (point, ahead) in point.chunks_mut(2 * cols).zip(ahead.chunks_mut(2 * cols)) {
         for ((point, ahead), factor) in point.iter_mut().zip(ahead).zip(&*lengths) {
@@ -103,18 +137,37 @@ fn step(grid: Grid, x: &[Vec<f32>], i: usize, prior: &Prior, momentum: f32, poin
 
 /// [`step`] for one isotropic channel, in a single pass.
 #[inline(always)]
-fn step_grey(grid: Grid, x: &[f32], i: usize, (tv, momentum): (f32, f32), point: &mut [f32], ahead: &mut [f32]) {
+fn step_grey(
+    grid: Grid,
+    x: &[f32],
+    i: usize,
+    (tv, momentum): (f32, f32),
+    point: &mut [f32],
+    ahead: &mut [f32],
+) {
     let cols = grid.cols;
-    let (row, below) = (&x[i * cols..][..cols], &x[(i + 1).min(grid.rows - 1) * cols..][..cols]);
-    let ((point_across, point_down), (ahead_across, ahead_down)) = (point.split_at_mut(cols), ahead.split_at_mut(cols));
+    let (row, below) = (
+        &x[i * cols..][..cols],
+        &x[(i + 1).min(grid.rows - 1) * cols..][..cols],
+    );
+    let ((point_across, point_down), (ahead_across, ahead_down)) =
+        (point.split_at_mut(cols), ahead.split_at_mut(cols));
     let (point_down, ahead_down) = (&mut point_down[..cols], &mut ahead_down[..cols]);
     for (columns, right) in [(0..cols - 1, &row[1..]), (cols - 1..cols, &row[cols - 1..])] {
-        let points = point_across[columns.clone()].iter_mut().zip(&mut point_down[columns.clone()]);
-        let aheads = ahead_across[columns.clone()].iter_mut().zip(&mut ahead_down[columns.clone()]);
-        for ((point, ahead), ((this, right), below)) in
-            points.zip(aheads).zip(row[columns.clone()].iter().zip(right).zip(&below[columns]))
+        let points = point_across[columns.clone()]
+            .iter_mut()
+            .zip(&mut point_down[columns.clone()]);
+        let aheads = ahead_across[columns.clone()]
+            .iter_mut()
+            .zip(&mut ahead_down[columns.clone()]);
+        for ((point, ahead), ((this, right), below)) in points
+            .zip(aheads)
+            .zip(row[columns.clone()].iter().zip(right).zip(&below[columns]))
         {
-            let (a, d) = (*ahead.0 + STEP * (right - this), *ahead.1 + STEP * (below - this));
+            let (a, d) = (
+                *ahead.0 + STEP * (right - this),
+                *ahead.1 + STEP * (below - this),
+            );
             let factor = confine(a * a + d * d, tv);
             let (a, d) = (factor * a, factor * d);
             (*ahead.0, *ahead.1) = (a + momentum * (a - *point.0), d + momentum * (d - *point.1));

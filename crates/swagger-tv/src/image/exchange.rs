@@ -34,21 +34,31 @@ pub struct Overlap {
 
 impl Overlap {
     pub fn new(kernel: &Kernel) -> Self {
-        let (width, taps) = (2 * kernel.cols - 1, || kernel.taps.iter().enumerate().filter(|(_, tap)| **tap != 0.0));
+        let (width, taps) = (2 * kernel.cols - 1, || {
+            kernel
+                .taps
+                .iter()
+                .enumerate()
+                .filter(|(_, tap)| **tap != 0.0)
+        });
         let mut values = vec![0.0; (2 * kernel.rows - 1) * width];
         let place = |k: usize| k / kernel.cols * width + k % kernel.cols;
         for (a, first) in taps() {
             let centre = values.len() / 2 + place(a);
             taps().for_each(|(b, second)| values[centre - place(b)] += (first * second) as f32);
         }
-        Self { reach: (kernel.rows as isize - 1, kernel.cols as isize - 1), values }
+        Self {
+            reach: (kernel.rows as isize - 1, kernel.cols as isize - 1),
+            values,
+        }
     }
 
     #[inline]
     fn at(&self, down: isize, across: isize) -> f32 {
         let inside = down.abs() <= self.reach.0 && across.abs() <= self.reach.1;
         if inside {
-            self.values[((down + self.reach.0) * (2 * self.reach.1 + 1) + across + self.reach.1) as usize]
+            self.values
+                [((down + self.reach.0) * (2 * self.reach.1 + 1) + across + self.reach.1) as usize]
         } else {
             0.0
         }
@@ -69,8 +79,16 @@ impl Exchange<'_> {
 
     /// The entry of `AᵀA` for two pixels, with the reflections of the second in the nearest borders.
     fn coupling(&self, p: (isize, isize), q: (isize, isize)) -> f32 {
-        let images =
-            |at: isize, len: usize| [at, if 2 * at < len as isize { -1 - at } else { 2 * len as isize - 1 - at }];
+        let images = |at: isize, len: usize| {
+            [
+                at,
+                if 2 * at < len as isize {
+                    -1 - at
+                } else {
+                    2 * len as isize - 1 - at
+                },
+            ]
+        };
         images(q.0, self.grid.rows)
             .iter()
             .flat_map(|i| images(q.1, self.grid.cols).map(|j| self.overlap.at(p.0 - i, p.1 - j)))
@@ -79,8 +97,16 @@ impl Exchange<'_> {
 
     /// The size of the difference from `at` in `direction`; zero outside the image.
     fn difference(&self, at: (isize, isize), direction: (isize, isize)) -> f32 {
-        let ends = self.index(at).zip(self.index((at.0 + direction.0, at.1 + direction.1)));
-        ends.map_or(0.0, |(this, next)| self.x.iter().map(|x| (x[next] - x[this]).powi(2)).sum::<f32>().sqrt())
+        let ends = self
+            .index(at)
+            .zip(self.index((at.0 + direction.0, at.1 + direction.1)));
+        ends.map_or(0.0, |(this, next)| {
+            self.x
+                .iter()
+                .map(|x| (x[next] - x[this]).powi(2))
+                .sum::<f32>()
+                .sqrt()
+        })
     }
 
     /// The terms of the prior that depend on this pixel.
@@ -89,15 +115,26 @@ impl Exchange<'_> {
         for at in [(i, j), (i - 1, j), (i, j - 1)] {
             let (across, down) = (self.difference(at, (0, 1)), self.difference(at, (1, 0)));
             total += prior.tv
-                * if prior.isotropic { prior.psi(across.hypot(down)) } else { prior.psi(across) + prior.psi(down) };
+                * if prior.isotropic {
+                    prior.psi(across.hypot(down))
+                } else {
+                    prior.psi(across) + prior.psi(down)
+                };
         }
         for direction in [(0, 1), (1, 0)].into_iter().filter(|_| prior.lambda > 0.0) {
             let activity = |offset: isize| {
-                prior.phi(self.difference((i + offset * direction.0, j + offset * direction.1), direction))
+                prior.phi(self.difference(
+                    (i + offset * direction.0, j + offset * direction.1),
+                    direction,
+                ))
             };
             let (before, after) = (activity(-1), activity(0));
             self.band.for_each_neighbour(0, |gap, strength| {
-                let behind = if gap == 1 { 0.0 } else { activity(-(gap as isize)) };
+                let behind = if gap == 1 {
+                    0.0
+                } else {
+                    activity(-(gap as isize))
+                };
                 let pairs = before * (activity(gap as isize - 1) + activity(-1 - gap as isize))
                     + after * (activity(gap as isize) + behind);
                 total += 2.0 * prior.lambda * strength as f32 * pairs;
@@ -117,16 +154,23 @@ impl Exchange<'_> {
     }
 
     fn data_change(&self, step: Move) -> f32 {
-        let (curvature, k) = (self.coupling(step.0, step.0), step.0.0 as usize * self.grid.cols + step.0.1 as usize);
+        let (curvature, k) = (
+            self.coupling(step.0, step.0),
+            step.0.0 as usize * self.grid.cols + step.0.1 as usize,
+        );
         (0..self.x.len())
-            .map(|c| self.step(c, step) * (self.gradient[c][k] + 0.5 * curvature * self.step(c, step)))
+            .map(|c| {
+                self.step(c, step) * (self.gradient[c][k] + 0.5 * curvature * self.step(c, step))
+            })
             .sum()
     }
 
     /// Makes the moves and keeps them if the prior's change plus `data_change` is below `-margin`.
     fn attempt(&mut self, moves: &[Move], data_change: f32, margin: f32) -> bool {
-        let values: Vec<Vec<f32>> =
-            moves.iter().map(|(_, source)| self.x.iter().map(|x| x[*source]).collect()).collect();
+        let values: Vec<Vec<f32>> = moves
+            .iter()
+            .map(|(_, source)| self.x.iter().map(|x| x[*source]).collect())
+            .collect();
         let (mut change, mut undo) = (data_change, Vec::new());
         for (&(at, _), values) in moves.iter().zip(values) {
             let k = at.0 as usize * self.grid.cols + at.1 as usize;
@@ -145,8 +189,8 @@ impl Exchange<'_> {
                 continue;
             }
             let (reach, step) = (self.overlap.reach, self.x[c][k] - old);
-            for other in
-                (at.0 - reach.0..=at.0 + reach.0).flat_map(|i| (at.1 - reach.1..=at.1 + reach.1).map(move |j| (i, j)))
+            for other in (at.0 - reach.0..=at.0 + reach.0)
+                .flat_map(|i| (at.1 - reach.1..=at.1 + reach.1).map(move |j| (i, j)))
             {
                 if let Some(index) = self.index(other) {
                     self.gradient[c][index] += step * self.coupling(other, at);
@@ -165,7 +209,9 @@ impl Exchange<'_> {
             for j in 0..self.grid.cols as isize {
                 firsts.clear();
                 firsts.extend(self.moves((i, j), least));
-                firsts.dedup_by(|a, b| (0..self.x.len()).all(|c| (self.step(c, *a) - self.step(c, *b)).abs() < least));
+                firsts.dedup_by(|a, b| {
+                    (0..self.x.len()).all(|c| (self.step(c, *a) - self.step(c, *b)).abs() < least)
+                });
                 moved |= firsts.iter().any(|&first| {
                     let alone = self.data_change(first);
                     if alone < hopeless && self.attempt(&[first], alone, margin) {
@@ -175,14 +221,26 @@ impl Exchange<'_> {
                         .flat_map(|a| (-PAIR_REACH..=PAIR_REACH).map(move |b| (i + a, j + b)))
                         .filter(|&at| at > (i, j));
                     let priced = |second: Move| {
-                        let product: f32 = (0..self.x.len()).map(|c| self.step(c, first) * self.step(c, second)).sum();
-                        (second, alone + self.data_change(second) + product * self.coupling(first.0, second.0))
+                        let product: f32 = (0..self.x.len())
+                            .map(|c| self.step(c, first) * self.step(c, second))
+                            .sum();
+                        (
+                            second,
+                            alone
+                                + self.data_change(second)
+                                + product * self.coupling(first.0, second.0),
+                        )
                     };
                     pairs.clear();
                     pairs.extend(
-                        later.flat_map(|at| self.moves(at, least)).map(priced).filter(|(_, change)| *change < hopeless),
+                        later
+                            .flat_map(|at| self.moves(at, least))
+                            .map(priced)
+                            .filter(|(_, change)| *change < hopeless),
                     );
-                    pairs.iter().any(|&(second, change)| self.attempt(&[first, second], change, margin))
+                    pairs
+                        .iter()
+                        .any(|&(second, change)| self.attempt(&[first, second], change, margin))
                 });
             }
         }

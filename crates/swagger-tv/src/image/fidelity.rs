@@ -42,13 +42,20 @@ impl Fidelity {
         upscale: usize,
         known: Option<&[bool]>,
     ) -> Result<Self> {
-        let fine = Grid { rows: data.rows.saturating_mul(upscale), cols: data.cols.saturating_mul(upscale) };
+        let fine = Grid {
+            rows: data.rows.saturating_mul(upscale),
+            cols: data.cols.saturating_mul(upscale),
+        };
         let block_means = Downsample::new(fine.rows, fine.cols, (upscale, upscale))?;
-        let (mut stages, mut grid, mut origin): (Vec<Box<dyn Operator<f32>>>, _, _) = (Vec::new(), fine, (0, 0));
+        let (mut stages, mut grid, mut origin): (Vec<Box<dyn Operator<f32>>>, _, _) =
+            (Vec::new(), fine, (0, 0));
         if let Some(kernel) = kernel {
             stages.push(Box::new(Blur::new(fine.rows, fine.cols, kernel, border)?));
             if border == Border::Open {
-                grid = Grid { rows: fine.rows + kernel.rows - 1, cols: fine.cols + kernel.cols - 1 };
+                grid = Grid {
+                    rows: fine.rows + kernel.rows - 1,
+                    cols: fine.cols + kernel.cols - 1,
+                };
                 origin = ((kernel.rows - 1) / 2, (kernel.cols - 1) / 2);
             }
         }
@@ -69,17 +76,34 @@ impl Fidelity {
             cols,
             taps: vec![1.0 / upscale as f64; upscale],
         });
-        for factor in kernel.map_or(Vec::new(), Kernel::factors).iter().chain(boxes.iter().filter(|_| upscale > 1)) {
+        for factor in kernel
+            .map_or(Vec::new(), Kernel::factors)
+            .iter()
+            .chain(boxes.iter().filter(|_| upscale > 1))
+        {
             multiply_by_power(&mut response, grid, factor);
         }
-        let roughness = [grid.rows, grid.cols]
-            .map(|len| (0..len).map(|k| (2.0 * (PI * k as f64 / (2 * len) as f64).sin()).powi(2) as f32).collect());
-        Ok(Self { grid, origin, stages, response, is_diagonal, coverage, roughness, cosine: Cosine::new(grid) })
+        let roughness = [grid.rows, grid.cols].map(|len| {
+            (0..len)
+                .map(|k| (2.0 * (PI * k as f64 / (2 * len) as f64).sin()).powi(2) as f32)
+                .collect()
+        });
+        Ok(Self {
+            grid,
+            origin,
+            stages,
+            response,
+            is_diagonal,
+            coverage,
+            roughness,
+            cosine: Cosine::new(grid),
+        })
     }
 
     /// The share of white noise's power that `A` passes: 1 without blur, and less the more there is.
     pub fn sharpness(&self) -> f64 {
-        swagger_core::internal::vector::sum(&self.response) / (self.response.len() as f64 * f64::from(self.coverage))
+        swagger_core::internal::vector::sum(&self.response)
+            / (self.response.len() as f64 * f64::from(self.coverage))
     }
 
     pub fn apply(&self, x: &[f32]) -> Vec<f32> {
@@ -106,10 +130,9 @@ impl Fidelity {
                 #[inline(always)]
                 || {
                     let terms = response[j * vertical.len()..].iter().zip(vertical);
-                    column
-                        .iter_mut()
-                        .zip(terms)
-                        .for_each(|(c, (response, v))| *c *= normaliser / (response + rho * (v + horizontal[j])));
+                    column.iter_mut().zip(terms).for_each(|(c, (response, v))| {
+                        *c *= normaliser / (response + rho * (v + horizontal[j]))
+                    });
                 },
             );
         });
@@ -161,23 +184,28 @@ impl Fidelity {
 
 /// Multiplies by the kernel's power spectrum, averaged with its mirror image as the cosine basis requires.
 fn multiply_by_power(response: &mut [f32], grid: Grid, kernel: &Kernel) {
-    let wave =
-        |frequency: usize, position: usize, len: usize| Complex64::cis(PI * (frequency * position) as f64 / len as f64);
-    let vertical: Vec<Complex64> =
-        (0..grid.rows * kernel.rows).map(|k| wave(k / kernel.rows, k % kernel.rows, grid.rows)).collect();
-    response.par_chunks_mut(grid.rows).enumerate().for_each(|(j, column)| {
-        let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
-        let rows: Vec<Complex64> = kernel
-            .taps
-            .chunks(kernel.cols)
-            .map(|row| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum())
-            .collect();
-        for (response, waves) in column.iter_mut().zip(vertical.chunks(kernel.rows)) {
-            let (even, odd) =
-                rows.iter().zip(waves).fold((Complex64::ZERO, Complex64::ZERO), |(even, odd), (row, wave)| {
-                    (even + row * wave.re, odd + row * wave.im)
-                });
-            *response *= (even.norm_sqr() + odd.norm_sqr()) as f32;
-        }
-    });
+    let wave = |frequency: usize, position: usize, len: usize| {
+        Complex64::cis(PI * (frequency * position) as f64 / len as f64)
+    };
+    let vertical: Vec<Complex64> = (0..grid.rows * kernel.rows)
+        .map(|k| wave(k / kernel.rows, k % kernel.rows, grid.rows))
+        .collect();
+    response
+        .par_chunks_mut(grid.rows)
+        .enumerate()
+        .for_each(|(j, column)| {
+            let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
+            let rows: Vec<Complex64> = kernel
+                .taps
+                .chunks(kernel.cols)
+                .map(|row| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum())
+                .collect();
+            for (response, waves) in column.iter_mut().zip(vertical.chunks(kernel.rows)) {
+                let (even, odd) = rows.iter().zip(waves).fold(
+                    (Complex64::ZERO, Complex64::ZERO),
+                    |(even, odd), (row, wave)| (even + row * wave.re, odd + row * wave.im),
+                );
+                *response *= (even.norm_sqr() + odd.norm_sqr()) as f32;
+            }
+        });
 }

@@ -29,9 +29,17 @@ pub struct Image<T> {
 impl<T: Real> Image<T> {
     /// `channels` planes of `rows × cols` values, one after the other.
     pub fn new(rows: usize, cols: usize, channels: usize, values: Vec<T>) -> Result<Self> {
-        check::at_least("the smallest of rows, columns and channels", rows.min(cols).min(channels), 1)?;
+        check::at_least(
+            "the smallest of rows, columns and channels",
+            rows.min(cols).min(channels),
+            1,
+        )?;
         check_grid(rows, cols)?;
-        check::size("the number of image values", values.len(), (rows * cols).saturating_mul(channels))?;
+        check::size(
+            "the number of image values",
+            values.len(),
+            (rows * cols).saturating_mul(channels),
+        )?;
         Ok(Self { rows, cols, values })
     }
 
@@ -88,26 +96,52 @@ impl Grid {
         let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
         let (row_len, rows) = (width * self.cols, self.rows_per_job());
         let job = |(job, block): (usize, &mut [f32])| {
-            (job * rows..).zip(block.chunks_mut(row_len)).map(|(i, row)| work(i, row)).fold([0.0; N], add)
+            (job * rows..)
+                .zip(block.chunks_mut(row_len))
+                .map(|(i, row)| work(i, row))
+                .fold([0.0; N], add)
         };
-        values.par_chunks_mut(rows * row_len).enumerate().map(job).collect::<Vec<_>>().into_iter().fold([0.0; N], add)
+        values
+            .par_chunks_mut(rows * row_len)
+            .enumerate()
+            .map(job)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .fold([0.0; N], add)
     }
 
     /// Row `i` of the horizontal and vertical differences of `x`, which are zero at the far edges.
     #[inline(always)]
     fn differences(self, x: &[f32], i: usize, across: &mut [f32], down: &mut [f32]) {
-        let (row, below) =
-            (&x[i * self.cols..][..self.cols], &x[(i + 1).min(self.rows - 1) * self.cols..][..self.cols]);
-        across.iter_mut().zip(&row[1..]).zip(row).for_each(|((out, next), this)| *out = next - this);
+        let (row, below) = (
+            &x[i * self.cols..][..self.cols],
+            &x[(i + 1).min(self.rows - 1) * self.cols..][..self.cols],
+        );
+        across
+            .iter_mut()
+            .zip(&row[1..])
+            .zip(row)
+            .for_each(|((out, next), this)| *out = next - this);
         across[self.cols - 1] = 0.0;
-        down.iter_mut().zip(below).zip(row).for_each(|((out, next), this)| *out = next - this);
+        down.iter_mut()
+            .zip(below)
+            .zip(row)
+            .for_each(|((out, next), this)| *out = next - this);
     }
 }
 
 /// `out += scale · Dᵀ p` on one row, from that row of `p` and the vertical part of the row above.
 #[inline(always)]
 fn add_adjoint(out: &mut [f32], scale: f32, across: &[f32], down: &[f32], above: Option<&[f32]>) {
-    out.iter_mut().zip(across).zip(down).for_each(|((out, across), down)| *out -= scale * (across + down));
-    out[1..].iter_mut().zip(across).for_each(|(out, left)| *out += scale * left);
-    out.iter_mut().zip(above.unwrap_or(&[])).for_each(|(out, above)| *out += scale * above);
+    out.iter_mut()
+        .zip(across)
+        .zip(down)
+        .for_each(|((out, across), down)| *out -= scale * (across + down));
+    out[1..]
+        .iter_mut()
+        .zip(across)
+        .for_each(|(out, left)| *out += scale * left);
+    out.iter_mut()
+        .zip(above.unwrap_or(&[]))
+        .for_each(|(out, above)| *out += scale * above);
 }

@@ -20,11 +20,19 @@ pub struct Prior {
 
 impl Prior {
     pub fn psi(&self, size: f32) -> f32 {
-        if self.knee.is_finite() { self.knee * (size / self.knee).ln_1p() } else { size }
+        if self.knee.is_finite() {
+            self.knee * (size / self.knee).ln_1p()
+        } else {
+            size
+        }
     }
 
     pub fn phi(&self, size: f32) -> f32 {
-        if size < 1e-3 * self.floor { 0.0 } else { (size + self.floor).powf(self.kappa) - self.floor.powf(self.kappa) }
+        if size < 1e-3 * self.floor {
+            0.0
+        } else {
+            (size + self.floor).powf(self.kappa) - self.floor.powf(self.kappa)
+        }
     }
 }
 
@@ -40,17 +48,28 @@ fn map_power(values: &mut [f32], kappa: f32, work: impl Fn(f32, &dyn Fn(f32) -> 
     // Square roots vectorise and `powf` does not.
     match kappa {
         1.0 => values.iter_mut().for_each(|v| *v = work(*v, &|t| t)),
-        0.75 => values.iter_mut().for_each(|v| *v = work(*v, &|t| t.sqrt() * t.sqrt().sqrt())),
+        0.75 => values
+            .iter_mut()
+            .for_each(|v| *v = work(*v, &|t| t.sqrt() * t.sqrt().sqrt())),
         0.5 => values.iter_mut().for_each(|v| *v = work(*v, &f32::sqrt)),
-        _ => values.iter_mut().for_each(|v| *v = work(*v, &|t| t.powf(kappa))),
+        _ => values
+            .iter_mut()
+            .for_each(|v| *v = work(*v, &|t| t.powf(kappa))),
     }
 }
 
 impl Thresholds {
     pub fn new(grid: Grid, min_length: usize, ramp: bool) -> Result<Self> {
         let band = |len| crate::band(len, min_length, ramp);
-        let structures = [band(grid.cols)?.along_rows(grid.rows)?, band(grid.rows)?.along_columns(grid.cols)?];
-        Ok(Self { planes: [grid.plane(), grid.plane(), grid.plane()], grid, structures })
+        let structures = [
+            band(grid.cols)?.along_rows(grid.rows)?,
+            band(grid.rows)?.along_columns(grid.cols)?,
+        ];
+        Ok(Self {
+            planes: [grid.plane(), grid.plane(), grid.plane()],
+            grid,
+            structures,
+        })
     }
 
     /// Leaves in the planes the sizes of the differences of `x` across its channels, and of the two together.
@@ -78,10 +97,18 @@ impl Thresholds {
                 .filter(|_| gap < line || line == 1)
                 .for_each(|last| *last = 0.0);
         };
-        rayon::join(|| one(across, 1, grid.cols), || one(down, grid.cols, grid.len() + 1));
+        rayon::join(
+            || one(across, 1, grid.cols),
+            || one(down, grid.cols, grid.len() + 1),
+        );
         vectorised(
             #[inline(always)]
-            || both.iter_mut().zip(&*across).zip(&*down).for_each(|((both, a), d)| *both = (a * a + d * d).sqrt()),
+            || {
+                both.iter_mut()
+                    .zip(&*across)
+                    .zip(&*down)
+                    .for_each(|((both, a), d)| *both = (a * a + d * d).sqrt())
+            },
         );
     }
 
@@ -95,10 +122,19 @@ impl Thresholds {
     pub fn value(&mut self, prior: &Prior, x: &[Vec<f32>]) -> f64 {
         self.measure(x);
 
-        let variation = |plane: &Vec<f32>| sum_pairs(plane, plane, |t, _| prior.psi(t as f32).into());
+        let variation =
+            |plane: &Vec<f32>| sum_pairs(plane, plane, |t, _| prior.psi(t as f32).into());
         let mut total = f64::from(prior.tv)
-            * self.planes[if prior.isotropic { 2..3 } else { 0..2 }].iter().map(variation).sum::<f64>();
-        for (plane, s) in self.planes.iter().zip(&self.structures).filter(|_| prior.lambda > 0.0) {
+            * self.planes[if prior.isotropic { 2..3 } else { 0..2 }]
+                .iter()
+                .map(variation)
+                .sum::<f64>();
+        for (plane, s) in self
+            .planes
+            .iter()
+            .zip(&self.structures)
+            .filter(|_| prior.lambda > 0.0)
+        {
             let (activity, load) = activity_and_load(prior, plane, s);
             total += f64::from(prior.lambda) * sum_pairs(&activity, &load, |a, b| a * b);
         }
@@ -110,33 +146,55 @@ impl Thresholds {
         if prior.lambda > 0.0 || prior.knee.is_finite() {
             self.measure(x);
         }
-        let slope = |on: bool, size: f32| if on { prior.tv / (1.0 + size / prior.knee) } else { 0.0 };
-        let ([across, down, both], [along_rows, along_columns]) = (&mut self.planes, &self.structures);
+        let slope = |on: bool, size: f32| {
+            if on {
+                prior.tv / (1.0 + size / prior.knee)
+            } else {
+                0.0
+            }
+        };
+        let ([across, down, both], [along_rows, along_columns]) =
+            (&mut self.planes, &self.structures);
         let one = |plane: &mut Vec<f32>, s: &Structure| {
             if prior.lambda == 0.0 {
-                return plane.iter_mut().for_each(|size| *size = slope(!prior.isotropic, *size));
+                return plane
+                    .iter_mut()
+                    .for_each(|size| *size = slope(!prior.isotropic, *size));
             }
-            let ((activity, load), base) = (activity_and_load(prior, plane, s), prior.floor.powf(prior.kappa));
+            let ((activity, load), base) = (
+                activity_and_load(prior, plane, s),
+                prior.floor.powf(prior.kappa),
+            );
             vectorised(
                 #[inline(always)]
                 || {
                     for ((size, activity), load) in plane.iter_mut().zip(activity).zip(load) {
                         let steepness = prior.kappa * (activity + base) / (*size + prior.floor);
-                        *size = slope(!prior.isotropic, *size) + 2.0 * prior.lambda * steepness * load;
+                        *size =
+                            slope(!prior.isotropic, *size) + 2.0 * prior.lambda * steepness * load;
                     }
                 },
             );
         };
         rayon::join(|| one(across, along_rows), || one(down, along_columns));
-        both.iter_mut().for_each(|size| *size = slope(prior.isotropic, *size));
+        both.iter_mut()
+            .for_each(|size| *size = slope(prior.isotropic, *size));
     }
 }
 
 fn activity_and_load(prior: &Prior, sizes: &[f32], s: &Structure) -> (Vec<f32>, Vec<f32>) {
-    let (mut activity, mut load, base) = (sizes.to_vec(), vec![0.0; sizes.len()], prior.floor.powf(prior.kappa));
+    let (mut activity, mut load, base) = (
+        sizes.to_vec(),
+        vec![0.0; sizes.len()],
+        prior.floor.powf(prior.kappa),
+    );
     vectorised(
         #[inline(always)]
-        || map_power(&mut activity, prior.kappa, |size, power| (power(size + prior.floor) - base).max(0.0)),
+        || {
+            map_power(&mut activity, prior.kappa, |size, power| {
+                (power(size + prior.floor) - base).max(0.0)
+            })
+        },
     );
     s.multiply(&activity, &mut load);
     (activity, load)

@@ -84,28 +84,43 @@ impl<'a> Restorer<'a> {
 
     /// Undoes convolution with `kernel`, which is scaled to sum to 1.
     pub fn kernel(self, kernel: &'a Kernel) -> Self {
-        Self { kernel: Some(kernel), ..self }
+        Self {
+            kernel: Some(kernel),
+            ..self
+        }
     }
 
     /// Sets the border of the blur. By default it is mirrored, unless the weights come from the noise and the data
     /// show that the scene goes on beyond the frame.
     pub fn border(self, border: Border) -> Self {
-        Self { border: Some(border), ..self }
+        Self {
+            border: Some(border),
+            ..self
+        }
     }
 
     /// Returns an image `factor` times larger on each side, whose block means (after any blur) are the data.
     pub fn upscale(self, factor: usize) -> Self {
-        Self { upscale: Some(factor), ..self }
+        Self {
+            upscale: Some(factor),
+            ..self
+        }
     }
 
     /// Inpaints the pixels that are not `known`, whose values are ignored. One flag for each pixel, row by row.
     pub fn mask(self, known: &'a [bool]) -> Self {
-        Self { known: Some(known), ..self }
+        Self {
+            known: Some(known),
+            ..self
+        }
     }
 
     /// Penalises edges less than `len` pixels apart. At 1, the default, there is no LN-TV term.
     pub fn min_length(self, len: usize) -> Self {
-        Self { min_length: Some(len), ..self }
+        Self {
+            min_length: Some(len),
+            ..self
+        }
     }
 
     /// Sets whether that penalty falls from 1 to 0.5 across its band.
@@ -115,42 +130,66 @@ impl<'a> Restorer<'a> {
 
     /// Sets the weight of total variation, which is then plain unless a [`Restorer::knee`] is given.
     pub fn tv(self, weight: f64) -> Self {
-        Self { tv: Some(weight), ..self }
+        Self {
+            tv: Some(weight),
+            ..self
+        }
     }
 
     /// Makes total variation concave above this height of edge; infinity keeps it plain.
     pub fn knee(self, knee: f64) -> Self {
-        Self { knee: Some(knee), ..self }
+        Self {
+            knee: Some(knee),
+            ..self
+        }
     }
 
     /// Chooses `√(h² + v²)` or `|h| + |v|`. The default is isotropic only without any weight or minimum length.
     pub fn isotropic(self, isotropic: bool) -> Self {
-        Self { isotropic: Some(isotropic), ..self }
+        Self {
+            isotropic: Some(isotropic),
+            ..self
+        }
     }
 
     /// Sets the weight of LN-TV. Total variation is then left out unless [`Restorer::tv`] is given too.
     pub fn lambda(self, lambda: f64) -> Self {
-        Self { lambda: Some(lambda), ..self }
+        Self {
+            lambda: Some(lambda),
+            ..self
+        }
     }
 
     /// Sets the exponent of LN-TV, up to 4; 0.75 by default.
     pub fn kappa(self, kappa: f64) -> Self {
-        Self { kappa: Some(kappa), ..self }
+        Self {
+            kappa: Some(kappa),
+            ..self
+        }
     }
 
     /// Gives the standard deviation of the noise instead of estimating it.
     pub fn noise(self, sigma: f64) -> Self {
-        Self { noise: Some(sigma), ..self }
+        Self {
+            noise: Some(sigma),
+            ..self
+        }
     }
 
     /// Sets the relative accuracy at which to stop; 1e-4 by default.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
     }
 
     /// Limits the rounds; 5000 by default.
     pub fn max_iterations(self, count: usize) -> Self {
-        Self { max_iterations: Some(count), ..self }
+        Self {
+            max_iterations: Some(count),
+            ..self
+        }
     }
 
     /// Sets a time limit or an observer.
@@ -165,11 +204,22 @@ impl<'a> Restorer<'a> {
             ("the noise level", self.noise),
             ("the tolerance", self.tolerance),
         ] {
-            value.map(|value| check::nonnegative(name, value)).transpose()?;
+            value
+                .map(|value| check::nonnegative(name, value))
+                .transpose()?;
         }
-        self.knee.map(|knee| check::that(knee > 0.0, "the knee", knee, "positive")).transpose()?;
+        self.knee
+            .map(|knee| check::that(knee > 0.0, "the knee", knee, "positive"))
+            .transpose()?;
         self.kappa
-            .map(|kappa| check::that(kappa > 0.0 && kappa <= 4.0, "kappa", kappa, "above 0 and at most 4"))
+            .map(|kappa| {
+                check::that(
+                    kappa > 0.0 && kappa <= 4.0,
+                    "kappa",
+                    kappa,
+                    "above 0 and at most 4",
+                )
+            })
             .transpose()?;
         crate::check_min_length(self.min_length.unwrap_or(1), self.lambda)?;
         check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
@@ -182,26 +232,55 @@ impl<'a> Restorer<'a> {
                 .ok_or_else(|| Error::Insufficient("the mask leaves no known pixel".into()))?;
         }
         let is_bad = |&k: &usize| {
-            !(0.0..1e100).contains(&image.values[k].wide().abs()) && self.known.is_none_or(|known| known[k % pixels])
+            !(0.0..1e100).contains(&image.values[k].wide().abs())
+                && self.known.is_none_or(|known| known[k % pixels])
         };
         (0..image.values.len()).find(is_bad).map_or(Ok(()), |k| {
-            let place = format!("pixel [{}, {}] of channel {}", k % pixels / image.cols, k % image.cols, k / pixels);
-            Err(check::invalid(place, image.values[k].wide(), "finite and below 1e100"))
+            let place = format!(
+                "pixel [{}, {}] of channel {}",
+                k % pixels / image.cols,
+                k % image.cols,
+                k / pixels
+            );
+            Err(check::invalid(
+                place,
+                image.values[k].wide(),
+                "finite and below 1e100",
+            ))
         })
     }
 
     /// Restores `image`.
     pub fn restore<T: Real>(&self, image: &Image<T>) -> Result<Restored<T>> {
         self.check(image)?;
-        let (session, grid) = (Session::start(self.control), Grid { rows: image.rows, cols: image.cols });
+        let (session, grid) = (
+            Session::start(self.control),
+            Grid {
+                rows: image.rows,
+                cols: image.cols,
+            },
+        );
         let (centre, contrast) = noise::centre_and_contrast(image, self.known);
-        let noise = self.noise.unwrap_or_else(|| noise::level(image, self.known));
+        let noise = self
+            .noise
+            .unwrap_or_else(|| noise::level(image, self.known));
         let scaled = |(k, value): (usize, &T)| {
-            if self.known.is_none_or(|known| known[k]) { ((value.wide() - centre) / contrast) as f32 } else { 0.0 }
+            if self.known.is_none_or(|known| known[k]) {
+                ((value.wide() - centre) / contrast) as f32
+            } else {
+                0.0
+            }
         };
-        let data =
-            image.values.chunks(grid.len()).map(|plane| plane.iter().enumerate().map(scaled).collect()).collect();
-        let kernel = self.kernel.map(Kernel::normalised).transpose()?.filter(|kernel| kernel.taps.len() > 1);
+        let data = image
+            .values
+            .chunks(grid.len())
+            .map(|plane| plane.iter().enumerate().map(scaled).collect())
+            .collect();
+        let kernel = self
+            .kernel
+            .map(Kernel::normalised)
+            .transpose()?
+            .filter(|kernel| kernel.taps.len() > 1);
         let (sigma, watch) = ((noise / contrast).clamp(LEAST_NOISE, 1e3), session.watch());
         let mut run = Run {
             settings: self,
@@ -214,15 +293,31 @@ impl<'a> Restorer<'a> {
             iterations: 0,
             border: self.border.unwrap_or_default(),
         };
-        let Finished { x, prior, objective, status, grid: whole, origin } = run.solve()?;
+        let Finished {
+            x,
+            prior,
+            objective,
+            status,
+            grid: whole,
+            origin,
+        } = run.solve()?;
         let upscale = self.upscale.unwrap_or(1);
         let (rows, cols, mut values) = (upscale * grid.rows, upscale * grid.cols, Vec::new());
         values.reserve_exact(rows * cols * x.len());
-        for row in x.iter().flat_map(|plane| plane.chunks(whole.cols).skip(origin.0).take(rows)) {
-            values.extend(row[origin.1..][..cols].iter().map(|&value| T::of(centre + contrast * f64::from(value))));
+        for row in x
+            .iter()
+            .flat_map(|plane| plane.chunks(whole.cols).skip(origin.0).take(rows))
+        {
+            values.extend(
+                row[origin.1..][..cols]
+                    .iter()
+                    .map(|&value| T::of(centre + contrast * f64::from(value))),
+            );
         }
         if !objective.is_finite() {
-            return Err(Error::Overflow { cause: "a weight is too large for the contrast of the image" });
+            return Err(Error::Overflow {
+                cause: "a weight is too large for the contrast of the image",
+            });
         }
         let kappa = self.kappa.unwrap_or(0.75);
         Ok(Restored {
@@ -231,7 +326,9 @@ impl<'a> Restorer<'a> {
             tv: self.tv.unwrap_or(f64::from(prior.tv) * contrast),
             knee: self.knee.unwrap_or(f64::from(prior.knee) * contrast),
             isotropic: prior.isotropic,
-            lambda: self.lambda.unwrap_or(f64::from(prior.lambda) * contrast.powf(2.0 - 2.0 * kappa)),
+            lambda: self
+                .lambda
+                .unwrap_or(f64::from(prior.lambda) * contrast.powf(2.0 - 2.0 * kappa)),
             kappa,
             border: run.border,
             objective: objective * contrast * contrast,

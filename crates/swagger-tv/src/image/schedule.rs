@@ -50,11 +50,16 @@ pub struct Finished {
 
 impl Run<'_> {
     fn limits(&self) -> (f64, usize) {
-        (self.settings.tolerance.unwrap_or(1e-4), self.settings.max_iterations.unwrap_or(5000))
+        (
+            self.settings.tolerance.unwrap_or(1e-4),
+            self.settings.max_iterations.unwrap_or(5000),
+        )
     }
 
     fn stopped(&self) -> Option<Status> {
-        self.watch.stopped().or((self.iterations >= self.limits().1).then_some(Status::IterationLimit))
+        self.watch
+            .stopped()
+            .or((self.iterations >= self.limits().1).then_some(Status::IterationLimit))
     }
 
     /// A few rounds at fixed thresholds. Returns the last residual.
@@ -71,7 +76,10 @@ impl Run<'_> {
 
     pub fn solve(&mut self) -> Result<Finished> {
         let settings = self.settings;
-        let (min_length, kappa) = (settings.min_length.unwrap_or(1), settings.kappa.unwrap_or(0.75));
+        let (min_length, kappa) = (
+            settings.min_length.unwrap_or(1),
+            settings.kappa.unwrap_or(0.75),
+        );
         let automatic = settings.tv.is_none() && settings.lambda.is_none();
         let given_tv = settings.tv.map(|tv| (tv / self.contrast).min(1e6) as f32);
         let mut prior = Prior {
@@ -82,19 +90,37 @@ impl Run<'_> {
             kappa: kappa as f32,
             floor: 0.01,
         };
-        let is_direct = self.kernel.is_none() && settings.known.is_none() && settings.upscale.unwrap_or(1) == 1;
+        let is_direct =
+            self.kernel.is_none() && settings.known.is_none() && settings.upscale.unwrap_or(1) == 1;
         let is_plain = min_length == 1 && settings.knee.is_none_or(f64::is_infinite);
         if is_direct && is_plain && !automatic && prior.tv <= 0.5 {
             let mut thresholds = Thresholds::new(self.grid, 1, false)?;
-            let (x, iterations, status) =
-                dual::denoise(self.grid, &self.data, &prior, &mut thresholds, self.limits(), self.watch);
+            let (x, iterations, status) = dual::denoise(
+                self.grid,
+                &self.data,
+                &prior,
+                &mut thresholds,
+                self.limits(),
+                self.watch,
+            );
             let objective = self.misfit(x.iter().cloned()) + thresholds.value(&prior, &x);
             self.iterations = iterations;
-            return Ok(Finished { x, grid: self.grid, origin: (0, 0), prior, objective, status });
+            return Ok(Finished {
+                x,
+                grid: self.grid,
+                origin: (0, 0),
+                prior,
+                objective,
+                status,
+            });
         }
 
         let share = if is_plain { 0.5 } else { 0.2 };
-        let mut admm = self.start(&mut prior, given_tv.filter(|&tv| tv > 0.0 || is_plain), share)?;
+        let mut admm = self.start(
+            &mut prior,
+            given_tv.filter(|&tv| tv > 0.0 || is_plain),
+            share,
+        )?;
         if automatic
             && settings.border.is_none()
             && self.kernel.is_some()
@@ -107,11 +133,19 @@ impl Run<'_> {
         }
         if !is_plain && self.stopped().is_none() {
             let (first, noise) = (prior, self.sigma * (admm.x.len() as f64).sqrt());
-            let lambda = settings.lambda.map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
-            prior.lambda = lambda.unwrap_or(if min_length > 1 { LAMBDA_PER_TV * first.tv } else { 0.0 });
+            let lambda = settings
+                .lambda
+                .map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
+            prior.lambda = lambda.unwrap_or(if min_length > 1 {
+                LAMBDA_PER_TV * first.tv
+            } else {
+                0.0
+            });
             let knee = settings
                 .knee
-                .map_or(if automatic { noise } else { f64::INFINITY }, |knee| (knee / self.contrast).max(1e-9));
+                .map_or(if automatic { noise } else { f64::INFINITY }, |knee| {
+                    (knee / self.contrast).max(1e-9)
+                });
             prior.knee = knee as f32;
             prior.tv = if automatic {
                 first.tv.max((EDGE_COST * noise * noise / knee) as f32)
@@ -122,13 +156,23 @@ impl Run<'_> {
         }
         let status = loop {
             let residual = self.advance(&mut admm, if is_plain { 0.75 } else { 0.95 });
-            if let Some(status) = (residual <= self.limits().0).then_some(Status::Converged).or(self.stopped()) {
+            if let Some(status) = (residual <= self.limits().0)
+                .then_some(Status::Converged)
+                .or(self.stopped())
+            {
                 break status;
             }
         };
-        let objective =
-            self.misfit(admm.x.iter().map(|x| admm.fidelity.apply(x))) + admm.thresholds.value(&prior, &admm.x);
-        Ok(Finished { x: admm.x, grid: admm.fidelity.grid, origin: admm.fidelity.origin, prior, objective, status })
+        let objective = self.misfit(admm.x.iter().map(|x| admm.fidelity.apply(x)))
+            + admm.thresholds.value(&prior, &admm.x);
+        Ok(Finished {
+            x: admm.x,
+            grid: admm.fidelity.grid,
+            origin: admm.fidelity.origin,
+            prior,
+            objective,
+            status,
+        })
     }
 
     /// Eases from the convex prior `first` to `last`, then alternates reweighting with pixel exchanges.
@@ -139,30 +183,54 @@ impl Run<'_> {
             }
             // LN-TV acts in full from the start: it picks among edges before concavity locks them in.
             let ease = 0.005f32.powf(1.0 - (stage as f32 / EASING_STAGES as f32).min(1.0));
-            let now = Prior { tv: first.tv + ease.powf(0.6) * (last.tv - first.tv), knee: last.knee / ease, ..*last };
-            if [0, 5, 10].map(|later| EASING_STAGES + later).contains(&stage) {
+            let now = Prior {
+                tv: first.tv + ease.powf(0.6) * (last.tv - first.tv),
+                knee: last.knee / ease,
+                ..*last
+            };
+            if [0, 5, 10]
+                .map(|later| EASING_STAGES + later)
+                .contains(&stage)
+            {
                 self.exchange(admm, &now)?;
             }
             admm.thresholds.linearise(&now, &admm.x);
             admm.set_rho(stiffness(admm, first.tv.max(now.tv)));
-            self.advance(admm, 0.2 + 0.7 * stage as f64 / (EASING_STAGES + HOLDING_STAGES) as f64);
+            self.advance(
+                admm,
+                0.2 + 0.7 * stage as f64 / (EASING_STAGES + HOLDING_STAGES) as f64,
+            );
         }
         Ok(())
     }
 
     /// A pass of pixel exchanges, where `AᵀA` is the same everywhere and not too wide.
     fn exchange(&self, admm: &mut Admm, prior: &Prior) -> Result<()> {
-        let (settings, grid, identity) = (self.settings, admm.fidelity.grid, Kernel::gaussian(0.0)?);
+        let (settings, grid, identity) =
+            (self.settings, admm.fidelity.grid, Kernel::gaussian(0.0)?);
         let kernel = self.kernel.as_ref().unwrap_or(&identity);
-        if settings.known.is_some() || settings.upscale.unwrap_or(1) > 1 || kernel.taps.len() > 1 << 12 {
+        if settings.known.is_some()
+            || settings.upscale.unwrap_or(1) > 1
+            || kernel.taps.len() > 1 << 12
+        {
             return Ok(());
         }
         let (band, overlap) = (
-            crate::band(grid.rows.max(grid.cols), settings.min_length.unwrap_or(1), settings.ramp)?,
+            crate::band(
+                grid.rows.max(grid.cols),
+                settings.min_length.unwrap_or(1),
+                settings.ramp,
+            )?,
             Overlap::new(kernel),
         );
-        let mut exchange =
-            Exchange { grid, prior, band: &band, overlap: &overlap, gradient: admm.data_gradient(), x: &mut admm.x };
+        let mut exchange = Exchange {
+            grid,
+            prior,
+            band: &band,
+            overlap: &overlap,
+            gradient: admm.data_gradient(),
+            x: &mut admm.x,
+        };
         if exchange.sweep(self.sigma as f32, self.watch) {
             admm.follow_x();
         }
@@ -170,17 +238,36 @@ impl Run<'_> {
     }
 
     fn misfit(&self, predictions: impl Iterator<Item = Vec<f32>>) -> f64 {
-        predictions.zip(&self.data).map(|(fit, y)| sum_pairs(&fit, y, |fit, y| 0.5 * (fit - y) * (fit - y))).sum()
+        predictions
+            .zip(&self.data)
+            .map(|(fit, y)| sum_pairs(&fit, y, |fit, y| 0.5 * (fit - y) * (fit - y)))
+            .sum()
     }
 
     /// Plain TV at the `given` weight, or else at one that adapts to the image as it emerges.
     fn start(&mut self, prior: &mut Prior, given: Option<f32>, share: f64) -> Result<Admm> {
         let settings = self.settings;
-        let fidelity =
-            Fidelity::new(self.grid, self.kernel.as_ref(), self.border, settings.upscale.unwrap_or(1), settings.known)?;
-        let thresholds = Thresholds::new(fidelity.grid, settings.min_length.unwrap_or(1), settings.ramp)?;
-        let x = self.data.iter().map(|plane| first_guess(plane, self.grid, settings, &fidelity)).collect();
-        let (sharpness, mut admm) = (fidelity.sharpness(), Admm::new(fidelity, thresholds, &self.data, x, 1.0));
+        let fidelity = Fidelity::new(
+            self.grid,
+            self.kernel.as_ref(),
+            self.border,
+            settings.upscale.unwrap_or(1),
+            settings.known,
+        )?;
+        let thresholds = Thresholds::new(
+            fidelity.grid,
+            settings.min_length.unwrap_or(1),
+            settings.ramp,
+        )?;
+        let x = self
+            .data
+            .iter()
+            .map(|plane| first_guess(plane, self.grid, settings, &fidelity))
+            .collect();
+        let (sharpness, mut admm) = (
+            fidelity.sharpness(),
+            Admm::new(fidelity, thresholds, &self.data, x, 1.0),
+        );
         let channels = admm.x.len() as f64;
         for stage in 0..12 {
             if stage > 0 && self.stopped().is_some() {
@@ -188,13 +275,15 @@ impl Run<'_> {
             }
             prior.tv = given.unwrap_or_else(|| {
                 // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
-                let gradient = admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
+                let gradient =
+                    admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
                 let weight = 0.55
                     * sharpness.powf(0.4)
                     * self.sigma
                     * channels.sqrt()
                     * (self.sigma * channels.sqrt() / gradient).sqrt();
-                (weight * f64::from(admm.fidelity.coverage).sqrt()) as f32 * if prior.isotropic { 1.0 } else { 0.8 }
+                (weight * f64::from(admm.fidelity.coverage).sqrt()) as f32
+                    * if prior.isotropic { 1.0 } else { 0.8 }
             });
             admm.thresholds.linearise(prior, &admm.x);
             admm.set_rho(stiffness(&admm, prior.tv));
@@ -216,7 +305,8 @@ impl Run<'_> {
                 .filter(|(k, _)| self.settings.known.is_none_or(|known| known[*k]))
             {
                 let is_outer = |at: usize, len: usize| len > 8 && at.min(len - 1 - at) < 2;
-                let (energy, count) = &mut sums[usize::from(is_outer(k / cols, rows) || is_outer(k % cols, cols))];
+                let (energy, count) =
+                    &mut sums[usize::from(is_outer(k / cols, rows) || is_outer(k % cols, cols))];
                 (*energy, *count) = (*energy + f64::from(fit - y).powi(2), *count + 1.0);
             }
         }

@@ -19,7 +19,11 @@ impl Kernel {
     /// From `rows × cols` values in row-major order.
     pub fn new(rows: usize, cols: usize, taps: Vec<f64>) -> Result<Self> {
         check::at_least("the shorter side of the kernel", rows.min(cols), 1)?;
-        check::limit("the longer side of the kernel", rows.max(cols), MAX_KERNEL_SIDE)?;
+        check::limit(
+            "the longer side of the kernel",
+            rows.max(cols),
+            MAX_KERNEL_SIDE,
+        )?;
         check::size("the number of kernel values", taps.len(), rows * cols)?;
         check::finite("kernel", &taps)?;
         Ok(Self { rows, cols, taps })
@@ -27,13 +31,30 @@ impl Kernel {
 
     /// A Gaussian with standard deviation `sigma` pixels, cut at `4 sigma`, that sums to 1.
     pub fn gaussian(sigma: f64) -> Result<Self> {
-        check::that((0.0..=256.0).contains(&sigma), "the width of the blur", sigma, "between 0 and 256")?;
+        check::that(
+            (0.0..=256.0).contains(&sigma),
+            "the width of the blur",
+            sigma,
+            "between 0 and 256",
+        )?;
         let radius = (4.0 * sigma + 0.5) as i32;
         let line: Vec<f64> = (-radius..=radius)
-            .map(|k| if k == 0 { 1.0 } else { (-0.5 * (f64::from(k) / sigma).powi(2)).exp() })
+            .map(|k| {
+                if k == 0 {
+                    1.0
+                } else {
+                    (-0.5 * (f64::from(k) / sigma).powi(2)).exp()
+                }
+            })
             .collect();
-        Self::new(line.len(), line.len(), line.iter().flat_map(|a| line.iter().map(move |b| a * b)).collect())?
-            .normalised()
+        Self::new(
+            line.len(),
+            line.len(),
+            line.iter()
+                .flat_map(|a| line.iter().map(move |b| a * b))
+                .collect(),
+        )?
+        .normalised()
     }
 
     pub(crate) fn normalised(&self) -> Result<Self> {
@@ -44,29 +65,57 @@ impl Kernel {
             total,
             "positive",
         )?;
-        Ok(Self { taps: self.taps.iter().map(|tap| tap / total).collect(), ..*self })
+        Ok(Self {
+            taps: self.taps.iter().map(|tap| tap / total).collect(),
+            ..*self
+        })
     }
 
     /// Whether it is its own mirror image about its centre, across both axes.
     pub(crate) fn is_symmetric(&self) -> bool {
-        let (at, slack) = (|i: usize, j: usize| self.taps[i * self.cols + j], 1e-7 * max_abs(&self.taps));
+        let (at, slack) = (
+            |i: usize, j: usize| self.taps[i * self.cols + j],
+            1e-7 * max_abs(&self.taps),
+        );
         let matches = |i, j| {
-            (at(i, j) - at(self.rows - 1 - i, j)).abs().max((at(i, j) - at(i, self.cols - 1 - j)).abs()) <= slack
+            (at(i, j) - at(self.rows - 1 - i, j))
+                .abs()
+                .max((at(i, j) - at(i, self.cols - 1 - j)).abs())
+                <= slack
         };
-        self.rows % 2 == 1 && self.cols % 2 == 1 && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
+        self.rows % 2 == 1
+            && self.cols % 2 == 1
+            && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
     }
 
     /// A row and a column whose convolution it is, or else itself.
     pub(crate) fn factors(&self) -> Vec<Self> {
         let largest = max_abs(&self.taps);
-        let peak = self.taps.iter().position(|tap| tap.abs() == largest).unwrap_or(0);
+        let peak = self
+            .taps
+            .iter()
+            .position(|tap| tap.abs() == largest)
+            .unwrap_or(0);
         let row = self.taps[peak - peak % self.cols..][..self.cols].to_vec();
-        let column: Vec<f64> =
-            (0..self.rows).map(|i| self.taps[i * self.cols + peak % self.cols] / self.taps[peak]).collect();
-        let explains =
-            |(k, tap): (usize, &f64)| (column[k / self.cols] * row[k % self.cols] - tap).abs() <= 1e-14 * largest;
+        let column: Vec<f64> = (0..self.rows)
+            .map(|i| self.taps[i * self.cols + peak % self.cols] / self.taps[peak])
+            .collect();
+        let explains = |(k, tap): (usize, &f64)| {
+            (column[k / self.cols] * row[k % self.cols] - tap).abs() <= 1e-14 * largest
+        };
         if self.rows.min(self.cols) > 1 && self.taps.iter().enumerate().all(explains) {
-            return vec![Self { rows: 1, cols: self.cols, taps: row }, Self { rows: self.rows, cols: 1, taps: column }];
+            return vec![
+                Self {
+                    rows: 1,
+                    cols: self.cols,
+                    taps: row,
+                },
+                Self {
+                    rows: self.rows,
+                    cols: 1,
+                    taps: column,
+                },
+            ];
         }
         vec![self.clone()]
     }
@@ -113,7 +162,11 @@ impl Blur {
             };
             (0..len + taps - 1).map(source).collect::<Vec<_>>()
         });
-        let input = if border == Border::Open { (sources[0].len(), sources[1].len()) } else { (rows, cols) };
+        let input = if border == Border::Open {
+            (sources[0].len(), sources[1].len())
+        } else {
+            (rows, cols)
+        };
         Ok(Self {
             factors: kernel.factors(),
             result: (rows, cols),
@@ -143,7 +196,8 @@ impl<T: Real> Operator<T> for Blur {
     fn apply(&self, x: &[T], out: &mut [T]) {
         let [rows, cols] = &self.sources;
         let mut padded = Vec::with_capacity(rows.len() * cols.len());
-        rows.iter().for_each(|i| padded.extend(cols.iter().map(|j| x[i * self.input_cols + j])));
+        rows.iter()
+            .for_each(|i| padded.extend(cols.iter().map(|j| x[i * self.input_cols + j])));
         out.copy_from_slice(&self.filter(padded, cols.len(), true));
     }
 
@@ -151,12 +205,21 @@ impl<T: Real> Operator<T> for Blur {
         let ([rows, cols], (height, width)) = (&self.sources, self.result);
         let (above, left) = (rows.len() - height, cols.len() - width);
         let mut framed = vec![T::zero(); (height + 2 * above) * (width + 2 * left)];
-        for (row, y) in framed.chunks_mut(width + 2 * left).skip(above).zip(y.chunks(width)) {
+        for (row, y) in framed
+            .chunks_mut(width + 2 * left)
+            .skip(above)
+            .zip(y.chunks(width))
+        {
             row[left..][..width].copy_from_slice(y);
         }
         out.fill(T::zero());
-        for (i, row) in rows.iter().zip(self.filter(framed, width + 2 * left, false).chunks(cols.len())) {
-            cols.iter().zip(row).for_each(|(j, &value)| out[i * self.input_cols + j] += value);
+        for (i, row) in rows.iter().zip(
+            self.filter(framed, width + 2 * left, false)
+                .chunks(cols.len()),
+        ) {
+            cols.iter()
+                .zip(row)
+                .for_each(|(j, &value)| out[i * self.input_cols + j] += value);
         }
     }
 }

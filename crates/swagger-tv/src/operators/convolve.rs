@@ -15,20 +15,32 @@ const MAX_DIRECT_TAPS: usize = 700;
 pub fn valid<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, flipped: bool) -> Vec<T> {
     let (width, count) = (cols + 1 - kernel.cols, kernel.taps.len());
     let mut out = vec![T::zero(); (grid.len() / cols + 1 - kernel.rows) * width];
-    let tap = |k: usize| (k / kernel.cols, k % kernel.cols, kernel.taps[if flipped { count - 1 - k } else { k }]);
+    let tap = |k: usize| {
+        (
+            k / kernel.cols,
+            k % kernel.cols,
+            kernel.taps[if flipped { count - 1 - k } else { k }],
+        )
+    };
     let taps: Vec<(usize, usize, f64)> = (0..count).map(tap).filter(|tap| tap.2 != 0.0).collect();
     if taps.len() > MAX_DIRECT_TAPS && kernel.rows.min(kernel.cols) > 1 {
         by_transform(grid, cols, kernel, &taps, &mut out);
         return out;
     }
-    let taps: Vec<(usize, T)> = taps.iter().map(|&(a, b, weight)| (a * cols + b, T::of(weight))).collect();
+    let taps: Vec<(usize, T)> = taps
+        .iter()
+        .map(|&(a, b, weight)| (a * cols + b, T::of(weight)))
+        .collect();
     let rows_per_job = (1 << 18) / (width * taps.len()).max(1) + 1;
-    out.par_chunks_mut(width).enumerate().with_min_len(rows_per_job).for_each(|(i, out)| {
-        vectorised(
-            #[inline(always)]
-            || sum_taps(&grid[i * cols..], &taps, out),
-        );
-    });
+    out.par_chunks_mut(width)
+        .enumerate()
+        .with_min_len(rows_per_job)
+        .for_each(|(i, out)| {
+            vectorised(
+                #[inline(always)]
+                || sum_taps(&grid[i * cols..], &taps, out),
+            );
+        });
     out
 }
 
@@ -40,44 +52,81 @@ fn sum_taps<T: Real>(grid: &[T], taps: &[(usize, T)], out: &mut [T]) {
     for (run, out) in runs.iter_mut().enumerate() {
         let mut sums = [T::zero(); RUN];
         for &(offset, weight) in taps {
-            sums.iter_mut().zip(&grid[run * RUN + offset..][..RUN]).for_each(|(sum, &value)| *sum += weight * value);
+            sums.iter_mut()
+                .zip(&grid[run * RUN + offset..][..RUN])
+                .for_each(|(sum, &value)| *sum += weight * value);
         }
         *out = sums;
     }
     for &(offset, weight) in taps {
-        rest.iter_mut().zip(&grid[runs.len() * RUN + offset..]).for_each(|(sum, &value)| *sum += weight * value);
+        rest.iter_mut()
+            .zip(&grid[runs.len() * RUN + offset..])
+            .for_each(|(sum, &value)| *sum += weight * value);
     }
 }
 
 /// Overlap-save on square tiles; two tiles share one complex transform.
-fn by_transform<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, taps: &[(usize, usize, f64)], out: &mut [T]) {
-    let side = (2 * kernel.rows.max(kernel.cols)).next_power_of_two().max(128);
-    let (width, tile_rows, tile_cols) = (cols + 1 - kernel.cols, side + 1 - kernel.rows, side + 1 - kernel.cols);
+fn by_transform<T: Real>(
+    grid: &[T],
+    cols: usize,
+    kernel: &Kernel,
+    taps: &[(usize, usize, f64)],
+    out: &mut [T],
+) {
+    let side = (2 * kernel.rows.max(kernel.cols))
+        .next_power_of_two()
+        .max(128);
+    let (width, tile_rows, tile_cols) = (
+        cols + 1 - kernel.cols,
+        side + 1 - kernel.rows,
+        side + 1 - kernel.cols,
+    );
     let mut planner = FftPlanner::new();
-    let plans = [planner.plan_fft_forward(side), planner.plan_fft_inverse(side)];
+    let plans = [
+        planner.plan_fft_forward(side),
+        planner.plan_fft_inverse(side),
+    ];
     let transform = |direction: usize, tile: &mut [Complex64]| {
         plans[direction].process(tile);
         (0..side).for_each(|i| (0..i).for_each(|j| tile.swap(i * side + j, j * side + i)));
         plans[direction].process(tile);
     };
     let mut response = vec![Complex64::ZERO; side * side];
-    taps.iter().for_each(|&(a, b, weight)| response[a * side + b].re = weight / (side * side) as f64);
+    taps.iter()
+        .for_each(|&(a, b, weight)| response[a * side + b].re = weight / (side * side) as f64);
     transform(0, &mut response);
-    out.par_chunks_mut(tile_rows * width).enumerate().for_each(|(band, out)| {
-        let mut tile = vec![Complex64::ZERO; side * side];
-        for left in (0..width).step_by(2 * tile_cols) {
-            tile.fill(Complex64::ZERO);
-            for (tile, row) in tile.chunks_mut(side).zip(grid[band * tile_rows * cols..].chunks(cols)) {
-                tile.iter_mut().zip(&row[left..]).for_each(|(tile, value)| tile.re = value.wide());
-                tile.iter_mut().zip(row.iter().skip(left + tile_cols)).for_each(|(tile, value)| tile.im = value.wide());
+    out.par_chunks_mut(tile_rows * width)
+        .enumerate()
+        .for_each(|(band, out)| {
+            let mut tile = vec![Complex64::ZERO; side * side];
+            for left in (0..width).step_by(2 * tile_cols) {
+                tile.fill(Complex64::ZERO);
+                for (tile, row) in tile
+                    .chunks_mut(side)
+                    .zip(grid[band * tile_rows * cols..].chunks(cols))
+                {
+                    tile.iter_mut()
+                        .zip(&row[left..])
+                        .for_each(|(tile, value)| tile.re = value.wide());
+                    tile.iter_mut()
+                        .zip(row.iter().skip(left + tile_cols))
+                        .for_each(|(tile, value)| tile.im = value.wide());
+                }
+                transform(0, &mut tile);
+                tile.iter_mut()
+                    .zip(&response)
+                    .for_each(|(tile, response)| *tile *= response.conj());
+                transform(1, &mut tile);
+                for (tile, out) in tile.chunks(side).zip(out.chunks_mut(width)) {
+                    let both = tile[..tile_cols]
+                        .iter()
+                        .map(|v| v.re)
+                        .chain(tile[..tile_cols].iter().map(|v| v.im));
+                    out[left..]
+                        .iter_mut()
+                        .zip(both)
+                        .for_each(|(out, value)| *out = T::of(value));
+                }
             }
-            transform(0, &mut tile);
-            tile.iter_mut().zip(&response).for_each(|(tile, response)| *tile *= response.conj());
-            transform(1, &mut tile);
-            for (tile, out) in tile.chunks(side).zip(out.chunks_mut(width)) {
-                let both = tile[..tile_cols].iter().map(|v| v.re).chain(tile[..tile_cols].iter().map(|v| v.im));
-                out[left..].iter_mut().zip(both).for_each(|(out, value)| *out = T::of(value));
-            }
-        }
-    });
+        });
 }

@@ -19,36 +19,60 @@ impl Difference {
 
     /// `D_h`, along each row; the result is `rows × (cols - 1)`.
     pub fn horizontal(rows: usize, cols: usize) -> Result<Self> {
-        check_grid(rows, cols).map(|()| Self { rows, cols, vertical: false })
+        check_grid(rows, cols).map(|()| Self {
+            rows,
+            cols,
+            vertical: false,
+        })
     }
 
     /// `D_v`, down each column; the result is `(rows - 1) × cols`.
     pub fn vertical(rows: usize, cols: usize) -> Result<Self> {
-        check_grid(rows, cols).map(|()| Self { rows, cols, vertical: true })
+        check_grid(rows, cols).map(|()| Self {
+            rows,
+            cols,
+            vertical: true,
+        })
     }
 
     fn result_shape(&self) -> (usize, usize) {
-        if self.vertical { (self.rows.saturating_sub(1), self.cols) } else { (self.rows, self.cols.saturating_sub(1)) }
+        if self.vertical {
+            (self.rows.saturating_sub(1), self.cols)
+        } else {
+            (self.rows, self.cols.saturating_sub(1))
+        }
     }
 
     /// The `(this, next)` behind each difference.
     fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
-        let ((rows, cols), width, gap) = (self.result_shape(), self.cols, if self.vertical { self.cols } else { 1 });
-        (0..rows).flat_map(move |i| (i * width..i * width + cols).map(move |this| (this, this + gap)))
+        let ((rows, cols), width, gap) = (
+            self.result_shape(),
+            self.cols,
+            if self.vertical { self.cols } else { 1 },
+        );
+        (0..rows)
+            .flat_map(move |i| (i * width..i * width + cols).map(move |this| (this, this + gap)))
     }
 
     /// The same map as a sparse matrix.
     pub fn to_sparse<T: Real>(&self) -> CsMat<T> {
         let indices: Vec<usize> = self.pairs().flat_map(|(this, next)| [this, next]).collect();
         let (count, values) = (indices.len() / 2, [-T::one(), T::one()]);
-        CsMat::new((count, self.rows * self.cols), (0..=count).map(|k| 2 * k).collect(), indices, values.repeat(count))
+        CsMat::new(
+            (count, self.rows * self.cols),
+            (0..=count).map(|k| 2 * k).collect(),
+            indices,
+            values.repeat(count),
+        )
     }
 
     /// The S on these differences that keeps changes `min_length` apart, and never links one line to the next.
     /// With `ramp` its strength falls from 1 to 0.5 across the band.
     pub fn structure(&self, min_length: usize, ramp: bool) -> Result<Structure> {
         match self.result_shape() {
-            (rows, cols) if self.vertical => crate::band(rows, min_length, ramp)?.along_columns(cols),
+            (rows, cols) if self.vertical => {
+                crate::band(rows, min_length, ramp)?.along_columns(cols)
+            }
             (rows, cols) => crate::band(cols, min_length, ramp)?.along_rows(rows),
         }
     }
@@ -64,13 +88,15 @@ impl<T: Real> Operator<T> for Difference {
     }
 
     fn apply(&self, x: &[T], out: &mut [T]) {
-        self.pairs().enumerate().for_each(|(k, (this, next))| out[k] = x[next] - x[this]);
+        self.pairs()
+            .enumerate()
+            .for_each(|(k, (this, next))| out[k] = x[next] - x[this]);
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
         out.fill(T::zero());
-        self.pairs()
-            .enumerate()
-            .for_each(|(k, (this, next))| (out[this], out[next]) = (out[this] - y[k], out[next] + y[k]));
+        self.pairs().enumerate().for_each(|(k, (this, next))| {
+            (out[this], out[next]) = (out[this] - y[k], out[next] + y[k])
+        });
     }
 }

@@ -18,7 +18,11 @@ use crate::{Operator, Real, Result};
 const MAX_PIXELS: usize = 1 << 28;
 
 pub(crate) fn check_grid(rows: usize, cols: usize) -> Result<()> {
-    check::limit("the number of pixels", rows.max(1).saturating_mul(cols.max(1)), MAX_PIXELS)
+    check::limit(
+        "the number of pixels",
+        rows.max(1).saturating_mul(cols.max(1)),
+        MAX_PIXELS,
+    )
 }
 
 /// One operator after another: `second · first`.
@@ -35,7 +39,11 @@ impl<F, S> Compose<F, S> {
         F: Operator<T>,
         S: Operator<T>,
     {
-        check::size("the input length of the second operator", second.cols(), first.rows())?;
+        check::size(
+            "the input length of the second operator",
+            second.cols(),
+            first.rows(),
+        )?;
         Ok(Self { first, second })
     }
 }

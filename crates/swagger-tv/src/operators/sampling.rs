@@ -48,7 +48,9 @@ impl<T: Real> Operator<T> for Downsample {
     fn apply(&self, x: &[T], out: &mut [T]) {
         out.fill(T::zero());
         for (i, row) in x.chunks(self.cols.max(1)).enumerate() {
-            let blocks = row.chunks(self.block.1).zip(&mut out[self.coarse_start(i)..]);
+            let blocks = row
+                .chunks(self.block.1)
+                .zip(&mut out[self.coarse_start(i)..]);
             blocks.for_each(|(block, out)| *out += self.share::<T>() * block.iter().copied().sum());
         }
     }
@@ -83,7 +85,10 @@ impl<T: Real> Operator<T> for Mask {
     }
 
     fn apply(&self, x: &[T], out: &mut [T]) {
-        out.iter_mut().zip(x).zip(&self.0).for_each(|((out, &x), &known)| *out = if known { x } else { T::zero() });
+        out.iter_mut()
+            .zip(x)
+            .zip(&self.0)
+            .for_each(|((out, &x), &known)| *out = if known { x } else { T::zero() });
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {

@@ -74,7 +74,11 @@ impl<T: Real> Denoised<T> {
         let mut end = 0;
         let segment = |run: &[T]| {
             end += run.len();
-            Segment { start: end - run.len(), end, level: run[0] }
+            Segment {
+                start: end - run.len(),
+                end,
+                level: run[0],
+            }
         };
         self.x.chunk_by(|a, b| a == b).map(segment).collect()
     }
@@ -88,7 +92,10 @@ impl<'a> Denoiser<'a> {
 
     /// Allows no segment shorter than `len`; with [`Denoiser::lambda`], penalises them instead.
     pub fn min_length(self, len: usize) -> Self {
-        Self { min_length: Some(len), ..self }
+        Self {
+            min_length: Some(len),
+            ..self
+        }
     }
 
     /// Sets whether the first and last segments may be shorter, as in the paper. The soft penalty always lets them.
@@ -98,17 +105,26 @@ impl<'a> Denoiser<'a> {
 
     /// Sets the cost of each change.
     pub fn jump_cost(self, cost: f64) -> Self {
-        Self { jump_cost: Some(cost), ..self }
+        Self {
+            jump_cost: Some(cost),
+            ..self
+        }
     }
 
     /// Sets the weight of total variation.
     pub fn tv(self, weight: f64) -> Self {
-        Self { tv: Some(weight), ..self }
+        Self {
+            tv: Some(weight),
+            ..self
+        }
     }
 
     /// Makes the minimum length a soft LN-TV penalty of this weight.
     pub fn lambda(self, lambda: f64) -> Self {
-        Self { lambda: Some(lambda), ..self }
+        Self {
+            lambda: Some(lambda),
+            ..self
+        }
     }
 
     /// Sets whether the soft penalty falls from 1 to 0.5 across its band.
@@ -118,12 +134,18 @@ impl<'a> Denoiser<'a> {
 
     /// Subtracts from TV its Moreau envelope with `α = strength / tv`. Below 1 the objective stays convex.
     pub fn moreau(self, strength: f64) -> Self {
-        Self { moreau: Some(strength), ..self }
+        Self {
+            moreau: Some(strength),
+            ..self
+        }
     }
 
     /// Weights each sample's squared error, ideally by its inverse variance.
     pub fn sample_weights(self, weights: &'a [f64]) -> Self {
-        Self { weights: Some(weights), ..self }
+        Self {
+            weights: Some(weights),
+            ..self
+        }
     }
 
     /// Sets whether NaN marks a missing sample instead of being an error.
@@ -142,22 +164,41 @@ impl<'a> Denoiser<'a> {
     }
 
     /// Fits each of `signals` on its own, in parallel.
-    pub fn denoise_each<T: Real, Y: AsRef<[T]> + Sync>(&self, signals: &[Y]) -> Result<Vec<Denoised<T>>> {
+    pub fn denoise_each<T: Real, Y: AsRef<[T]> + Sync>(
+        &self,
+        signals: &[Y],
+    ) -> Result<Vec<Denoised<T>>> {
         if let [only] = signals {
             return Ok(vec![self.denoise(only.as_ref())?]);
         }
         let (session, done) = (Session::start(self.control), AtomicUsize::new(0));
         let fit = |(k, y): (usize, &Y)| {
-            let result = self.fit(&format!("signals[{k}]"), y.as_ref(), session.watch().nested());
+            let result = self.fit(
+                &format!("signals[{k}]"),
+                y.as_ref(),
+                session.watch().nested(),
+            );
             session.watch().count(&done, signals.len());
             result
         };
-        signals.par_iter().enumerate().map(fit).collect::<Vec<_>>().into_iter().collect()
+        signals
+            .par_iter()
+            .enumerate()
+            .map(fit)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect()
     }
 
     fn check(&self, len: usize) -> Result<()> {
-        for (name, weight) in [("the jump cost", self.jump_cost), ("the TV weight", self.tv), ("lambda", self.lambda)] {
-            weight.map(|weight| check::nonnegative(name, weight)).transpose()?;
+        for (name, weight) in [
+            ("the jump cost", self.jump_cost),
+            ("the TV weight", self.tv),
+            ("lambda", self.lambda),
+        ] {
+            weight
+                .map(|weight| check::nonnegative(name, weight))
+                .transpose()?;
         }
         let min_length = self.min_length.unwrap_or(1);
         crate::check_min_length(min_length, self.lambda)?;
@@ -169,12 +210,16 @@ impl<'a> Denoiser<'a> {
             min_length as f64,
             &format!("at most the length of the signal, {len}"),
         )?;
-        self.weights.map(|weights| check::weights(weights, len)).transpose()?;
+        self.weights
+            .map(|weights| check::weights(weights, len))
+            .transpose()?;
         let unsupported = |method, what| Err(Error::Unsupported { method, what });
         match self.moreau {
-            Some(strength) if !(0.0..1.0).contains(&strength) => {
-                Err(check::invalid("the Moreau strength", strength, "at least 0 and below 1"))
-            }
+            Some(strength) if !(0.0..1.0).contains(&strength) => Err(check::invalid(
+                "the Moreau strength",
+                strength,
+                "at least 0 and below 1",
+            )),
             Some(_)
                 if self.tv.is_none()
                     || min_length > 1
@@ -182,12 +227,17 @@ impl<'a> Denoiser<'a> {
                     || self.weights.is_some()
                     || self.missing =>
             {
-                unsupported("Moreau-enhanced TV", "anything but a TV weight on complete, unweighted data")
+                unsupported(
+                    "Moreau-enhanced TV",
+                    "anything but a TV weight on complete, unweighted data",
+                )
             }
             _ if self.lambda.is_some() && self.jump_cost.is_some_and(|cost| cost > 0.0) => {
                 unsupported("the soft penalty", "a jump cost")
             }
-            _ if self.ramp && self.lambda.is_none() => unsupported("a hard minimum length", "a ramp; give a lambda"),
+            _ if self.ramp && self.lambda.is_none() => {
+                unsupported("a hard minimum length", "a ramp; give a lambda")
+            }
             _ => Ok(()),
         }
     }
@@ -198,21 +248,37 @@ impl<'a> Denoiser<'a> {
         if dot(y, y) < 1e280 {
             return Ok(None);
         }
-        check::each(name, y, "finite and below 1e140", |y| y.abs() < 1e140 || (self.missing && y.is_nan()))?;
-        let weight = |i: usize| if y[i].is_nan() { 0.0 } else { self.weights.map_or(1.0, |weights| weights[i]) };
+        check::each(name, y, "finite and below 1e140", |y| {
+            y.abs() < 1e140 || (self.missing && y.is_nan())
+        })?;
+        let weight = |i: usize| {
+            if y[i].is_nan() {
+                0.0
+            } else {
+                self.weights.map_or(1.0, |weights| weights[i])
+            }
+        };
         let weights: Vec<f64> = (0..y.len()).map(weight).collect();
         if weights.iter().any(|&w| w > 0.0) {
             Ok(Some(weights))
         } else {
-            Err(Error::Insufficient(format!("every sample of {name} is missing")))
+            Err(Error::Insufficient(format!(
+                "every sample of {name} is missing"
+            )))
         }
     }
 
     fn fit<T: Real>(&self, name: &str, y: &[T], watch: Watch) -> Result<Denoised<T>> {
         self.check(y.len())?;
         let gaps = self.weights_with_gaps(name, y)?;
-        let samples = Samples { y, weights: gaps.as_deref().or(self.weights) };
-        let (min_length, tv) = (self.min_length.unwrap_or(1).min(y.len()), self.tv.unwrap_or(0.0));
+        let samples = Samples {
+            y,
+            weights: gaps.as_deref().or(self.weights),
+        };
+        let (min_length, tv) = (
+            self.min_length.unwrap_or(1).min(y.len()),
+            self.tv.unwrap_or(0.0),
+        );
         let (mut jump_cost, mut noise, mut status, mut other_terms) =
             (self.jump_cost.unwrap_or(0.0), None, Status::Optimal, 0.0);
         // The dynamic programme loses digits to a weight far beyond the one that already flattens the signal.
@@ -224,11 +290,18 @@ impl<'a> Denoiser<'a> {
                 .sum::<f64>()
         };
         let head = &y[..y.len().min(64)];
-        let is_modest = samples.weights.is_none() && tv <= 1e3 * reweighted::jumps(head).iter().sum::<f64>();
+        let is_modest =
+            samples.weights.is_none() && tv <= 1e3 * reweighted::jumps(head).iter().sum::<f64>();
         let capped_tv = if is_modest { tv } else { tv.min(flattening()) };
         let variation = |x: &[T]| sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| (a - b).abs());
         let x: Vec<T> = if y.is_empty() {
-            return Ok(Denoised { x: Vec::new(), objective: 0.0, jump_cost, noise, status });
+            return Ok(Denoised {
+                x: Vec::new(),
+                objective: 0.0,
+                jump_cost,
+                noise,
+                status,
+            });
         } else if let Some(strength) = self.moreau.filter(|strength| strength * capped_tv > 0.0) {
             let (x, penalty, ending) = reweighted::moreau(&convert(y), capped_tv, strength, watch);
             let x = convert(&x);
@@ -236,8 +309,16 @@ impl<'a> Denoiser<'a> {
             x
         } else if let Some(lambda) = self.lambda {
             let s = crate::band(y.len() - 1, self.min_length.unwrap_or(1), self.ramp)?;
-            let (x, ending) =
-                reweighted::soft(Samples { y: &convert(y), weights: samples.weights }, &s, lambda, capped_tv, watch);
+            let (x, ending) = reweighted::soft(
+                Samples {
+                    y: &convert(y),
+                    weights: samples.weights,
+                },
+                &s,
+                lambda,
+                capped_tv,
+                watch,
+            );
             let jumps = reweighted::jumps(&x);
             (other_terms, status) = (lambda * dot(&jumps, &reweighted::loads(&s, &jumps)), ending);
             convert(&x)
@@ -245,25 +326,51 @@ impl<'a> Denoiser<'a> {
             total_variation::uniform(samples, capped_tv)
         } else if tv > 0.0 {
             status = Status::Converged;
-            let wide = Samples { y: &convert(y), weights: samples.weights };
-            convert(&reweighted::partitioned(wide, min_length, jump_cost, capped_tv, self.free_ends, watch))
+            let wide = Samples {
+                y: &convert(y),
+                weights: samples.weights,
+            };
+            convert(&reweighted::partitioned(
+                wide,
+                min_length,
+                jump_cost,
+                capped_tv,
+                self.free_ends,
+                watch,
+            ))
         } else {
             let mut trial = None;
             if self.jump_cost.is_none() && self.tv.is_none() {
-                let (cost, sigma, finished) = jump_cost::estimate(samples, min_length, self.free_ends, watch);
+                let (cost, sigma, finished) =
+                    jump_cost::estimate(samples, min_length, self.free_ends, watch);
                 (jump_cost, noise, trial) = (cost, Some(sigma), finished);
             }
             let starts = partition::optimal(samples, min_length, jump_cost, self.free_ends, watch);
             // A whole trial fit is worth more than part of the final one.
-            partition::fit(samples, &trial.filter(|_| watch.stopped().is_some()).unwrap_or(starts))
+            partition::fit(
+                samples,
+                &trial
+                    .filter(|_| watch.stopped().is_some())
+                    .unwrap_or(starts),
+            )
         };
         if jump_cost > 0.0 {
-            other_terms += jump_cost * sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| f64::from(a != b));
+            other_terms +=
+                jump_cost * sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| f64::from(a != b));
         }
-        let objective = samples.loss(&x) + other_terms + if tv > 0.0 { tv * variation(&x) } else { 0.0 };
+        let objective =
+            samples.loss(&x) + other_terms + if tv > 0.0 { tv * variation(&x) } else { 0.0 };
         if !objective.is_finite() {
-            return Err(Error::Overflow { cause: "the signal or a weight is too large" });
+            return Err(Error::Overflow {
+                cause: "the signal or a weight is too large",
+            });
         }
-        Ok(Denoised { x, objective, jump_cost, noise, status: watch.stopped().unwrap_or(status) })
+        Ok(Denoised {
+            x,
+            objective,
+            jump_cost,
+            noise,
+            status: watch.stopped().unwrap_or(status),
+        })
     }
 }

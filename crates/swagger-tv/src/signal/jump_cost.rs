@@ -8,13 +8,18 @@ use crate::{GAUSSIAN_MAD, Real};
 
 /// The noise level at unit weight, from the differences of neighbouring samples, which steps hardly disturb.
 fn white_noise<T: Real>(samples: Samples<T>) -> f64 {
-    let known: Vec<usize> = (0..samples.len()).filter(|&i| samples.weight(i) > 0.0).collect();
+    let known: Vec<usize> = (0..samples.len())
+        .filter(|&i| samples.weight(i) > 0.0)
+        .collect();
     let size = |pair: &[usize]| {
         let spread = (samples.weight(pair[0]).recip() + samples.weight(pair[1]).recip()).sqrt();
         (samples.y[pair[1]].wide() - samples.y[pair[0]].wide()).abs() / spread
     };
     let mut sizes: Vec<f64> = known.windows(2).map(size).collect();
-    let (median, moving) = (quantile(&mut sizes, 0.499), sizes.iter().filter(|&&size| size > 0.0).count());
+    let (median, moving) = (
+        quantile(&mut sizes, 0.499),
+        sizes.iter().filter(|&&size| size > 0.0).count(),
+    );
     // Coarsely quantised noise has a median of zero too, but unlike clean steps it changes all the time.
     if median == 0.0 && 5 * moving > sizes.len() && moving > 10 {
         quantile(&mut sizes, 0.85) / 1.44
@@ -36,10 +41,18 @@ pub fn estimate<T: Real>(
     watch: Watch,
 ) -> (f64, f64, Option<Vec<usize>>) {
     let mut finished = None;
-    let count = (0..samples.len()).filter(|&i| samples.weight(i) > 0.0).count();
+    let count = (0..samples.len())
+        .filter(|&i| samples.weight(i) > 0.0)
+        .count();
     let (log_count, mut variance) = ((count as f64).max(3.0).ln(), white_noise(samples).powi(2));
     for _ in 0..2 {
-        let starts = partition::optimal(samples, min_length, variance * log_count, free_ends, watch.nested());
+        let starts = partition::optimal(
+            samples,
+            min_length,
+            variance * log_count,
+            free_ends,
+            watch.nested(),
+        );
         if watch.stopped().is_some() {
             break;
         }
@@ -47,10 +60,19 @@ pub fn estimate<T: Real>(
         let (mut energy, mut lagged, mut previous) = (0.0, 0.0, 0.0);
         for i in (0..x.len()).filter(|&i| samples.weight(i) > 0.0) {
             let residual = (samples.y[i].wide() - x[i].wide()) * samples.weight(i).sqrt();
-            (energy, lagged, previous) = (energy + residual * residual, lagged + residual * previous, residual);
+            (energy, lagged, previous) = (
+                energy + residual * residual,
+                lagged + residual * previous,
+                residual,
+            );
         }
-        let memory = if energy > 0.0 { (lagged / energy).clamp(0.0, 0.9) } else { 0.0 };
-        variance = energy / count.saturating_sub(starts.len()).max(1) as f64 * (1.0 + memory) / (1.0 - memory);
+        let memory = if energy > 0.0 {
+            (lagged / energy).clamp(0.0, 0.9)
+        } else {
+            0.0
+        };
+        variance = energy / count.saturating_sub(starts.len()).max(1) as f64 * (1.0 + memory)
+            / (1.0 - memory);
         finished = Some(starts);
     }
     (variance * log_count, variance.sqrt(), finished)

@@ -33,9 +33,13 @@ impl<T: Real> Samples<'_, T> {
     /// `½ Σ wᵢ (xᵢ - yᵢ)²`.
     fn loss<U: Real>(&self, x: &[U]) -> f64 {
         let Some(weights) = self.weights else {
-            return swagger_core::internal::vector::sum_pairs(x, self.y, |x, y| 0.5 * (x - y) * (x - y));
+            return swagger_core::internal::vector::sum_pairs(x, self.y, |x, y| {
+                0.5 * (x - y) * (x - y)
+            });
         };
         let terms = x.iter().zip(self.y).zip(weights).filter(|(_, w)| **w > 0.0);
-        terms.fold(0.0, |sum, ((x, y), w)| sum + 0.5 * w * (x.wide() - y.wide()).powi(2))
+        terms.fold(0.0, |sum, ((x, y), w)| {
+            sum + 0.5 * w * (x.wide() - y.wide()).powi(2)
+        })
     }
 }

@@ -23,7 +23,10 @@ impl Run {
     fn join(self, other: Self) -> Self {
         let (weight, gap) = (self.weight + other.weight, other.mean - self.mean);
         if self.weight == 0.0 {
-            return Self { cost: self.cost + other.cost, ..other };
+            return Self {
+                cost: self.cost + other.cost,
+                ..other
+            };
         }
         let share = other.weight / weight;
         Self {
@@ -36,16 +39,36 @@ impl Run {
     #[inline(always)]
     fn of<T: Real>(samples: Samples<T>, i: usize) -> Self {
         let weight = samples.weight(i);
-        Self { weight, mean: if weight > 0.0 { samples.y[i].wide() } else { 0.0 }, cost: 0.0 }
+        Self {
+            weight,
+            mean: if weight > 0.0 {
+                samples.y[i].wide()
+            } else {
+                0.0
+            },
+            cost: 0.0,
+        }
     }
 
     /// The weight and mean of `start..end`.
     pub fn over<T: Real>(samples: Samples<T>, start: usize, end: usize) -> Self {
-        let mut runs = (start..end).map(|i| Self::of(samples, i)).skip_while(|run| run.weight == 0.0).peekable();
+        let mut runs = (start..end)
+            .map(|i| Self::of(samples, i))
+            .skip_while(|run| run.weight == 0.0)
+            .peekable();
         let anchor = runs.peek().map_or(0.0, |run| run.mean);
-        let (weight, excess) =
-            runs.fold((0.0, 0.0), |(w, e), run| (w + run.weight, e + run.weight * (run.mean - anchor)));
-        Self { weight, mean: if weight > 0.0 { anchor + excess / weight } else { 0.0 }, cost: 0.0 }
+        let (weight, excess) = runs.fold((0.0, 0.0), |(w, e), run| {
+            (w + run.weight, e + run.weight * (run.mean - anchor))
+        });
+        Self {
+            weight,
+            mean: if weight > 0.0 {
+                anchor + excess / weight
+            } else {
+                0.0
+            },
+            cost: 0.0,
+        }
     }
 }
 
@@ -89,7 +112,14 @@ impl Window {
 #[inline(always)]
 fn advance(from: &[Piece], to: &mut Vec<Piece>, sample: Run, start: u32, entry: f64) {
     to.clear();
-    let newcomer = |upper: f64| Piece { upper, start, run: Run { cost: entry, ..Run::default() } };
+    let newcomer = |upper: f64| Piece {
+        upper,
+        start,
+        run: Run {
+            cost: entry,
+            ..Run::default()
+        },
+    };
     let (mut lower, mut covered) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
     for piece in from {
         let run = piece.run.join(sample);
@@ -105,7 +135,11 @@ fn advance(from: &[Piece], to: &mut Vec<Piece>, sample: Run, start: u32, entry: 
             if left > covered {
                 to.push(newcomer(left));
             }
-            to.push(Piece { upper: right, start: piece.start, run });
+            to.push(Piece {
+                upper: right,
+                start: piece.start,
+                run,
+            });
             covered = right;
         }
     }
@@ -128,14 +162,29 @@ pub fn optimal<T: Real>(
     // The best cost of the first t samples, plus one jump, for the last `min_length` values of t.
     let mut entries = vec![f64::INFINITY; min_length];
     let mut last_start = vec![0u32; len + 1];
-    let mut window = Window { suffixes: vec![Run::default(); min_length], prefix: Run::default(), position: 0 };
-    let (mut pieces, mut spare) = (vec![Piece { upper: f64::INFINITY, start: 0, run: Run::default() }], Vec::new());
+    let mut window = Window {
+        suffixes: vec![Run::default(); min_length],
+        prefix: Run::default(),
+        position: 0,
+    };
+    let (mut pieces, mut spare) = (
+        vec![Piece {
+            upper: f64::INFINITY,
+            start: 0,
+            run: Run::default(),
+        }],
+        Vec::new(),
+    );
     let (mut slot, mut end, mut work) = (0, len, 0);
     for (t, best_start) in (1..).zip(&mut last_start[1..]) {
         let recent = window.push(samples, t - 1);
         slot = if slot + 1 == min_length { 0 } else { slot + 1 };
         if t < min_length {
-            entries[slot] = if free_ends { recent.cost + jump_cost } else { f64::INFINITY };
+            entries[slot] = if free_ends {
+                recent.cost + jump_cost
+            } else {
+                f64::INFINITY
+            };
             continue;
         }
         if t > min_length {
@@ -150,7 +199,11 @@ pub fn optimal<T: Real>(
                 + 0.5
                     * (mean - recent.mean).powi(2)
                     * (weight * recent.weight / (weight + recent.weight + f64::MIN_POSITIVE));
-            best = if cost < best.0 { (cost, piece.start) } else { best };
+            best = if cost < best.0 {
+                (cost, piece.start)
+            } else {
+                best
+            };
         }
         (entries[slot], *best_start) = (best.0 + recent.cost + jump_cost, best.1);
         work += pieces.len();
@@ -184,8 +237,15 @@ pub fn optimal<T: Real>(
 /// The run of each segment. One without any weight takes its neighbour's mean.
 pub fn runs<T: Real>(samples: Samples<T>, starts: &[usize]) -> Vec<Run> {
     let ends = starts.iter().skip(1).copied().chain([samples.len()]);
-    let mut runs: Vec<Run> = starts.iter().zip(ends).map(|(&start, end)| Run::over(samples, start, end)).collect();
-    let mut level = runs.iter().find(|run| run.weight > 0.0).map_or(0.0, |run| run.mean);
+    let mut runs: Vec<Run> = starts
+        .iter()
+        .zip(ends)
+        .map(|(&start, end)| Run::over(samples, start, end))
+        .collect();
+    let mut level = runs
+        .iter()
+        .find(|run| run.weight > 0.0)
+        .map_or(0.0, |run| run.mean);
     for run in &mut runs {
         level = if run.weight > 0.0 { run.mean } else { level };
         run.mean = level;
@@ -196,11 +256,20 @@ pub fn runs<T: Real>(samples: Samples<T>, starts: &[usize]) -> Vec<Run> {
 /// The signal with these levels from these starts.
 pub fn expand<T: Real>(starts: &[usize], levels: impl Iterator<Item = f64>, len: usize) -> Vec<T> {
     let mut x = Vec::with_capacity(len);
-    starts.iter().skip(1).chain([&len]).zip(levels).for_each(|(&end, level)| x.resize(end, T::of(level)));
+    starts
+        .iter()
+        .skip(1)
+        .chain([&len])
+        .zip(levels)
+        .for_each(|(&end, level)| x.resize(end, T::of(level)));
     x
 }
 
 /// The least-squares fit on these segments.
 pub fn fit<T: Real>(samples: Samples<T>, starts: &[usize]) -> Vec<T> {
-    expand(starts, runs(samples, starts).iter().map(|run| run.mean), samples.len())
+    expand(
+        starts,
+        runs(samples, starts).iter().map(|run| run.mean),
+        samples.len(),
+    )
 }

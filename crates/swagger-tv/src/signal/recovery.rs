@@ -37,12 +37,21 @@ pub struct Recovery {
 impl Recovery {
     /// The constraint that changes be `min_length` apart.
     pub fn new(min_length: usize) -> Self {
-        Self { min_length, ramp: false, lambda: None, tv: 0.0, jump_cost: 0.0 }
+        Self {
+            min_length,
+            ramp: false,
+            lambda: None,
+            tv: 0.0,
+            jump_cost: 0.0,
+        }
     }
 
     /// Makes the minimum length a soft penalty of this weight.
     pub fn lambda(self, lambda: f64) -> Self {
-        Self { lambda: Some(lambda), ..self }
+        Self {
+            lambda: Some(lambda),
+            ..self
+        }
     }
 
     /// Sets whether the soft penalty falls from 1 to 0.5 across its band.
@@ -64,18 +73,34 @@ impl Recovery {
     ///
     /// Up to 4096 unknowns the jumps themselves are solved for, so that any method applies and the default one can
     /// exchange them. Longer signals are posed with `B = D`, for ADMM.
-    pub fn solve<'a, T: Real>(&self, a: impl Into<Matrix<'a, T>>, y: &[T], solver: &Solver) -> Result<Solution<T>> {
+    pub fn solve<'a, T: Real>(
+        &self,
+        a: impl Into<Matrix<'a, T>>,
+        y: &[T],
+        solver: &Solver,
+    ) -> Result<Solution<T>> {
         let a = a.into();
-        check::size("the length of y (one value for each row of A)", y.len(), a.rows())?;
+        check::size(
+            "the length of y (one value for each row of A)",
+            y.len(),
+            a.rows(),
+        )?;
         check::finite("y", y)?;
         a.check_finite("A")?;
         let difference = Difference::signal(a.cols())?;
         let term = Term::new(difference.structure(self.min_length, self.ramp)?);
         let solve = |problem: Problem<T>| {
-            solver.solve(&self.lambda.into_iter().fold(problem.l1(self.tv).l0(self.jump_cost), Problem::lambda))
+            solver.solve(
+                &self
+                    .lambda
+                    .into_iter()
+                    .fold(problem.l1(self.tv).l0(self.jump_cost), Problem::lambda),
+            )
         };
         if !(1..=MAX_BY_JUMPS).contains(&a.cols()) {
-            return solve(Problem::new(a, y).penalty(term.transform(Matrix::from_operator(&difference))));
+            return solve(
+                Problem::new(a, y).penalty(term.transform(Matrix::from_operator(&difference))),
+            );
         }
         let mut flat = vec![T::zero(); y.len()];
         a.apply(&vec![T::one(); a.cols()], &mut flat);
@@ -84,7 +109,9 @@ impl Recovery {
         let mut solution = solve(Problem::new(Matrix::from_operator(&steps), &rest).penalty(term))?;
         solution.x = accumulate(&solution.x);
         a.apply(&solution.x, &mut rest);
-        rest.iter_mut().zip(y).for_each(|(rest, &y)| *rest = y - *rest);
+        rest.iter_mut()
+            .zip(y)
+            .for_each(|(rest, &y)| *rest = y - *rest);
         let level = T::of(steps.remove_flat(&mut rest));
         solution.x.iter_mut().for_each(|x| *x += level);
         Ok(solution)

@@ -17,38 +17,67 @@ const LANES: usize = 8;
 /// The largest `|start + slope·k - sums[k]|`, to 34 bits, and its `k`.
 #[inline(always)]
 fn worst_violation(sums: &[f64], start: f64, slope: f64) -> (f64, usize) {
-    let tagged = |k: u64, chord: f64, sum: f64| f64::from_bits(((chord - sum).abs().to_bits() & !INDEX_MASK) | k);
+    let tagged = |k: u64, chord: f64, sum: f64| {
+        f64::from_bits(((chord - sum).abs().to_bits() & !INDEX_MASK) | k)
+    };
     let larger = |a: f64, b: f64| if a > b { a } else { b };
     let (chunks, rest) = sums.as_chunks::<LANES>();
     let (mut lanes, mut first) = ([0.0; LANES], 0.0);
     for (c, chunk) in chunks.iter().enumerate() {
         for k in 0..LANES {
-            lanes[k] = larger(tagged((LANES * c + k) as u64, start + slope * (first + k as f64), chunk[k]), lanes[k]);
+            lanes[k] = larger(
+                tagged(
+                    (LANES * c + k) as u64,
+                    start + slope * (first + k as f64),
+                    chunk[k],
+                ),
+                lanes[k],
+            );
         }
         first += LANES as f64;
     }
-    let tail = (sums.len() - rest.len()..).zip(rest).map(|(k, &sum)| tagged(k as u64, start + slope * k as f64, sum));
+    let tail = (sums.len() - rest.len()..)
+        .zip(rest)
+        .map(|(k, &sum)| tagged(k as u64, start + slope * k as f64, sum));
     let worst = lanes.into_iter().chain(tail).fold(0.0, larger).to_bits();
-    (f64::from_bits(worst & !INDEX_MASK), (worst & INDEX_MASK) as usize)
+    (
+        f64::from_bits(worst & !INDEX_MASK),
+        (worst & INDEX_MASK) as usize,
+    )
 }
 
 /// Solves with the running sum of residuals equal to `ends` at the two ends. Returns false if it gave up.
 pub fn solve<T: Real>(y: &[T], tv: f64, ends: [f64; 2], out: &mut [T]) -> bool {
-    let Some(anchor) = y.first().map(|y| y.wide()).filter(|_| y.len() as u64 <= INDEX_MASK) else { return false };
+    let Some(anchor) = y
+        .first()
+        .map(|y| y.wide())
+        .filter(|_| y.len() as u64 <= INDEX_MASK)
+    else {
+        return false;
+    };
     let (mut sums, mut total, mut reach) = (vec![0.0; y.len() + 1], 0.0f64, 0.0);
     for (sum, y) in sums[1..].iter_mut().zip(y) {
         total += y.wide() - anchor;
-        (*sum, reach) = (total, if total.abs() > reach { total.abs() } else { reach });
+        (*sum, reach) = (
+            total,
+            if total.abs() > reach {
+                total.abs()
+            } else {
+                reach
+            },
+        );
     }
     // Sums far larger than the tube would blur its width.
     reach < 1e6 * tv
         && vectorised(
             #[inline(always)]
             || {
-                let (mut from, mut pending, mut work) = ((0, ends[0]), vec![(y.len(), total + ends[1])], 0);
+                let (mut from, mut pending, mut work) =
+                    ((0, ends[0]), vec![(y.len(), total + ends[1])], 0);
                 while let Some(&to) = pending.last().filter(|_| work <= MAX_PASSES * y.len()) {
                     let slope = (to.1 - from.1) / (to.0 - from.0) as f64;
-                    let (violation, k) = worst_violation(&sums[from.0 + 1..to.0], from.1 + slope, slope);
+                    let (violation, k) =
+                        worst_violation(&sums[from.0 + 1..to.0], from.1 + slope, slope);
                     work += to.0 - from.0;
                     if violation > tv {
                         let (at, chord) = (from.0 + 1 + k, from.1 + slope * (k + 1) as f64);

@@ -7,27 +7,44 @@ use crate::{apply, noisy, normals, rms};
 /// Random black and white squares.
 fn squares(rows: usize, cols: usize, side: usize) -> Vec<f64> {
     let cells = normals(rows * cols, 0);
-    (0..rows * cols).map(|k| f64::from(cells[k / cols / side * cols + k % cols / side] > 0.0)).collect()
+    (0..rows * cols)
+        .map(|k| f64::from(cells[k / cols / side * cols + k % cols / side] > 0.0))
+        .collect()
 }
 
 fn restore(restorer: Restorer, rows: usize, cols: usize, values: &[f64]) -> Restored<f64> {
-    restorer.restore(&Image::new(rows, cols, values.len() / (rows * cols), values.to_vec()).unwrap()).unwrap()
+    restorer
+        .restore(&Image::new(rows, cols, values.len() / (rows * cols), values.to_vec()).unwrap())
+        .unwrap()
 }
 
 fn skewed() -> Kernel {
-    Kernel::new(3, 4, [4.0, 2.0, 0.0, 0.0, 1.0, 5.0, 1.0, 0.0, 0.0, 0.0, 2.0, 1.0].map(|tap| tap / 16.0).into())
-        .unwrap()
+    Kernel::new(
+        3,
+        4,
+        [4.0, 2.0, 0.0, 0.0, 1.0, 5.0, 1.0, 0.0, 0.0, 0.0, 2.0, 1.0]
+            .map(|tap| tap / 16.0)
+            .into(),
+    )
+    .unwrap()
 }
 
 #[test]
 fn plain_tv_agrees_with_the_general_solver() {
     let (rows, cols) = (11, 13);
     let y = noisy(&squares(rows, cols, 4), 0.1, 1);
-    let differences = [Difference::horizontal(rows, cols).unwrap(), Difference::vertical(rows, cols).unwrap()];
-    let penalty = Penalty::new(
-        differences.iter().map(|d| Term::new(d.structure(1, false).unwrap()).transform(Matrix::from_operator(d))),
+    let differences = [
+        Difference::horizontal(rows, cols).unwrap(),
+        Difference::vertical(rows, cols).unwrap(),
+    ];
+    let penalty =
+        Penalty::new(differences.iter().map(|d| {
+            Term::new(d.structure(1, false).unwrap()).transform(Matrix::from_operator(d))
+        }));
+    let (none, gaussian) = (
+        Kernel::gaussian(0.0).unwrap(),
+        Kernel::gaussian(0.8).unwrap(),
     );
-    let (none, gaussian) = (Kernel::gaussian(0.0).unwrap(), Kernel::gaussian(0.8).unwrap());
     for (kernel, border) in [
         (&none, Border::Mirror),
         (&gaussian, Border::Mirror),
@@ -35,9 +52,20 @@ fn plain_tv_agrees_with_the_general_solver() {
         (&skewed(), Border::Periodic),
     ] {
         let blur = Blur::new(rows, cols, kernel, border).unwrap();
-        let reference = Problem::new(Matrix::from_operator(&blur), &y).penalty(penalty.clone()).l1(0.05);
+        let reference = Problem::new(Matrix::from_operator(&blur), &y)
+            .penalty(penalty.clone())
+            .l1(0.05);
         let reference = Solver::new().tolerance(1e-7).solve(&reference).unwrap();
-        let found = restore(Restorer::new().kernel(kernel).border(border).tv(0.05).tolerance(1e-6), rows, cols, &y);
+        let found = restore(
+            Restorer::new()
+                .kernel(kernel)
+                .border(border)
+                .tv(0.05)
+                .tolerance(1e-6),
+            rows,
+            cols,
+            &y,
+        );
         assert!(
             (found.objective / reference.objective - 1.0).abs() < 1e-4
                 && rms(found.image.values(), &reference.x) < 2e-3,
@@ -51,7 +79,10 @@ fn the_two_isotropic_colour_methods_agree() {
     let y = noisy(&squares(9, 14, 3).repeat(3), 0.2, 2);
     let restorer = Restorer::new().tv(0.2).isotropic(true).tolerance(1e-6);
     // A mask, even a full one, takes the ADMM route.
-    let (dual, admm) = (restore(restorer, 9, 14, &y), restore(restorer.mask(&[true; 126]), 9, 14, &y));
+    let (dual, admm) = (
+        restore(restorer, 9, 14, &y),
+        restore(restorer.mask(&[true; 126]), 9, 14, &y),
+    );
     assert!(rms(dual.image.values(), admm.image.values()) < 1e-3);
 }
 
@@ -60,7 +91,14 @@ fn a_single_line_gives_one_dimensional_tv() {
     let y = noisy(&squares(1, 37, 6), 0.2, 3);
     let exact = Denoiser::new().tv(1.5).denoise(&y).unwrap().x;
     for (rows, cols) in [(1, 37), (37, 1)] {
-        assert!(rms(restore(Restorer::new().tv(1.5).tolerance(1e-6), rows, cols, &y).image.values(), &exact) < 1e-3);
+        assert!(
+            rms(
+                restore(Restorer::new().tv(1.5).tolerance(1e-6), rows, cols, &y)
+                    .image
+                    .values(),
+                &exact
+            ) < 1e-3
+        );
     }
 }
 
@@ -68,8 +106,19 @@ fn a_single_line_gives_one_dimensional_tv() {
 fn ln_tv_beats_tv_on_a_blurred_code_at_any_scale() {
     let clean = squares(53, 59, 5);
     for kernel in [Kernel::gaussian(1.5).unwrap(), skewed()] {
-        let y = noisy(&apply(&Blur::new(53, 59, &kernel, Border::Mirror).unwrap(), &clean), 0.01, 4);
-        let tv = |weight| rms(restore(Restorer::new().kernel(&kernel).tv(weight), 53, 59, &y).image.values(), &clean);
+        let y = noisy(
+            &apply(&Blur::new(53, 59, &kernel, Border::Mirror).unwrap(), &clean),
+            0.01,
+            4,
+        );
+        let tv = |weight| {
+            rms(
+                restore(Restorer::new().kernel(&kernel).tv(weight), 53, 59, &y)
+                    .image
+                    .values(),
+                &clean,
+            )
+        };
         let best_tv = [5e-4, 1.5e-3, 4e-3].map(tv).into_iter().fold(1.0, f64::min);
         for (unit, offset) in [(1e-9, 0.0), (1e9, 1e12)] {
             let found = restore(
@@ -78,11 +127,27 @@ fn ln_tv_beats_tv_on_a_blurred_code_at_any_scale() {
                 59,
                 &y.iter().map(|y| unit * y + offset).collect::<Vec<_>>(),
             );
-            let back: Vec<f64> = found.image.values().iter().map(|x| (x - offset) / unit).collect();
-            assert!(rms(&back, &clean) < 0.6 * best_tv, "{} against {best_tv}", rms(&back, &clean));
+            let back: Vec<f64> = found
+                .image
+                .values()
+                .iter()
+                .map(|x| (x - offset) / unit)
+                .collect();
+            assert!(
+                rms(&back, &clean) < 0.6 * best_tv,
+                "{} against {best_tv}",
+                rms(&back, &clean)
+            );
             // Corners pass a mild blur, and a code is full of them.
-            assert!((0.009..0.014).contains(&(found.noise / unit)), "{}", found.noise / unit);
-            assert_eq!((found.status, found.border), (Status::Converged, Border::Mirror));
+            assert!(
+                (0.009..0.014).contains(&(found.noise / unit)),
+                "{}",
+                found.noise / unit
+            );
+            assert_eq!(
+                (found.status, found.border),
+                (Status::Converged, Border::Mirror)
+            );
         }
     }
 }
@@ -90,11 +155,22 @@ fn ln_tv_beats_tv_on_a_blurred_code_at_any_scale() {
 #[test]
 fn a_cropped_scene_gets_open_borders_and_no_ringing() {
     let (kernel, scene) = (skewed(), squares(42, 43, 6));
-    let y = noisy(&apply(&Blur::new(40, 40, &kernel, Border::Open).unwrap(), &scene), 0.005, 5);
-    let inside: Vec<f64> = (0..1600).map(|k| scene[(k / 40 + 1) * 43 + k % 40 + 1]).collect();
+    let y = noisy(
+        &apply(&Blur::new(40, 40, &kernel, Border::Open).unwrap(), &scene),
+        0.005,
+        5,
+    );
+    let inside: Vec<f64> = (0..1600)
+        .map(|k| scene[(k / 40 + 1) * 43 + k % 40 + 1])
+        .collect();
     let (found, mirrored) = (
         restore(Restorer::new().kernel(&kernel), 40, 40, &y),
-        restore(Restorer::new().kernel(&kernel).border(Border::Mirror), 40, 40, &y),
+        restore(
+            Restorer::new().kernel(&kernel).border(Border::Mirror),
+            40,
+            40,
+            &y,
+        ),
     );
     assert_eq!(found.border, Border::Open);
     assert!(rms(found.image.values(), &inside) < 0.3 * rms(mirrored.image.values(), &inside));
@@ -103,15 +179,43 @@ fn a_cropped_scene_gets_open_borders_and_no_ringing() {
 #[test]
 fn gaps_are_inpainted_and_blocks_enlarged() {
     let clean = squares(36, 36, 9);
-    let known: Vec<bool> = normals(36 * 36, 6).iter().map(|&draw| draw > -0.5).collect();
-    let holed: Vec<f64> =
-        noisy(&clean, 0.01, 7).iter().zip(&known).map(|(&y, &known)| if known { y } else { f64::NAN }).collect();
-    assert!(rms(restore(Restorer::new().mask(&known).min_length(4), 36, 36, &holed).image.values(), &clean) < 0.06);
+    let known: Vec<bool> = normals(36 * 36, 6)
+        .iter()
+        .map(|&draw| draw > -0.5)
+        .collect();
+    let holed: Vec<f64> = noisy(&clean, 0.01, 7)
+        .iter()
+        .zip(&known)
+        .map(|(&y, &known)| if known { y } else { f64::NAN })
+        .collect();
     assert!(
-        Restorer::new().restore(&Image::new(36, 36, 1, holed).unwrap()).unwrap_err().to_string().contains("is NaN")
+        rms(
+            restore(Restorer::new().mask(&known).min_length(4), 36, 36, &holed)
+                .image
+                .values(),
+            &clean
+        ) < 0.06
     );
-    let coarse = noisy(&apply(&Downsample::new(36, 36, (2, 2)).unwrap(), &clean), 0.005, 8);
-    assert!(rms(restore(Restorer::new().upscale(2).min_length(4), 18, 18, &coarse).image.values(), &clean) < 0.02);
+    assert!(
+        Restorer::new()
+            .restore(&Image::new(36, 36, 1, holed).unwrap())
+            .unwrap_err()
+            .to_string()
+            .contains("is NaN")
+    );
+    let coarse = noisy(
+        &apply(&Downsample::new(36, 36, (2, 2)).unwrap(), &clean),
+        0.005,
+        8,
+    );
+    assert!(
+        rms(
+            restore(Restorer::new().upscale(2).min_length(4), 18, 18, &coarse)
+                .image
+                .values(),
+            &clean
+        ) < 0.02
+    );
 }
 
 #[test]
@@ -124,7 +228,12 @@ fn tiny_and_constant_images_come_back_unchanged() {
             Restorer::new().kernel(&kernel).min_length(9),
             Restorer::new().min_length(2).lambda(1.0),
         ] {
-            assert_eq!(restore(restorer, rows, cols, &vec![7.0; rows * cols]).image.values(), vec![7.0; rows * cols]);
+            assert_eq!(
+                restore(restorer, rows, cols, &vec![7.0; rows * cols])
+                    .image
+                    .values(),
+                vec![7.0; rows * cols]
+            );
         }
     }
 }
@@ -133,8 +242,18 @@ fn tiny_and_constant_images_come_back_unchanged() {
 fn the_number_of_threads_does_not_change_the_image() {
     let (y, kernel) = (noisy(&squares(200, 190, 7), 0.05, 9), skewed());
     let run = |threads| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| restore(Restorer::new().kernel(&kernel).max_iterations(10), 200, 190, &y))
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap();
+        pool.install(|| {
+            restore(
+                Restorer::new().kernel(&kernel).max_iterations(10),
+                200,
+                190,
+                &y,
+            )
+        })
     };
     assert_eq!(run(1), run(3));
 }

@@ -8,7 +8,10 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 fn normals(len: usize, seed: u64) -> Vec<f64> {
-    ChaCha8Rng::seed_from_u64(seed).sample_iter(rand_distr::StandardNormal).take(len).collect()
+    ChaCha8Rng::seed_from_u64(seed)
+        .sample_iter(rand_distr::StandardNormal)
+        .take(len)
+        .collect()
 }
 
 fn apply(operator: &dyn swagger_tv::Operator<f64>, x: &[f64]) -> Vec<f64> {
@@ -18,7 +21,11 @@ fn apply(operator: &dyn swagger_tv::Operator<f64>, x: &[f64]) -> Vec<f64> {
 }
 
 fn noisy(clean: &[f64], sigma: f64, seed: u64) -> Vec<f64> {
-    clean.iter().zip(normals(clean.len(), seed)).map(|(x, e)| x + sigma * e).collect()
+    clean
+        .iter()
+        .zip(normals(clean.len(), seed))
+        .map(|(x, e)| x + sigma * e)
+        .collect()
 }
 
 fn rms(a: &[f64], b: &[f64]) -> f64 {

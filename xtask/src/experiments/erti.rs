@@ -1,9 +1,6 @@
 //! Figure 5.
 
-/// The program's own pictures, so that the two cannot drift apart.
-#[path = "../../../crates/swagger-cli/src/nlos/views.rs"]
-mod views;
-
+use swagger_cli::room_plots;
 use swagger_io::plot::{BLACK, Figure, Mark, Panel};
 use swagger_io::{Reader, Source};
 use swagger_nlos::{Acquisition, Capture, Reconstructor, Scene, Simulator, Wall};
@@ -80,7 +77,7 @@ pub fn run(settings: &Settings, capture: &Capture) -> Result<Section> {
     } else {
         "simulated"
     };
-    let mut panels = views::wedge(&reconstructor, capture, &room, WEDGE, origin)?;
+    let mut panels = room_plots::wedge(&reconstructor, capture, &room, WEDGE, origin)?;
     let truth = || {
         hits(room.wedges[WEDGE].angle)
             .flat_map(|(distance, height)| [(distance, 0.0), (distance, height), (f64::NAN, 0.0)])
@@ -106,13 +103,13 @@ pub fn run(settings: &Settings, capture: &Capture) -> Result<Section> {
         .iter()
         .flat_map(|wall| [wall.from, wall.to, (f64::NAN, 0.0)]);
     let whole: Vec<Panel> = vec![
-        views::plan(&room).series(
+        room_plots::plan(&room).series(
             &format!("truth ({origin} capture)"),
             Mark::Dashed,
             BLACK,
             outline,
         ),
-        views::perspective(&room),
+        room_plots::perspective(&room),
     ];
 
     let miss = |wedge: &swagger_nlos::WedgeFit| {

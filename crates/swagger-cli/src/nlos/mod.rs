@@ -2,7 +2,6 @@
 
 mod rig;
 pub mod simulate;
-mod views;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -10,6 +9,7 @@ use std::path::PathBuf;
 use clap::Args;
 use rig::Rig;
 use serde_json::json;
+use swagger_cli::room_plots;
 use swagger_io::plot::Figure;
 use swagger_io::{Source, Table};
 use swagger_nlos::{Facet, Reconstructor, Room, Scene, Simulator, WedgeFit};
@@ -138,7 +138,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     job.keep(Table::new(&values, 7).names(Some(&names)).stage(&output)?);
     job.plot(|| {
         Figure::new(
-            vec![views::plan(&room), views::perspective(&room)],
+            vec![room_plots::plan(&room), room_plots::perspective(&room)],
             2,
             600,
             500,
@@ -149,7 +149,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     if let (Some(output), Some(wedge)) = (wedge_plot, arguments.wedge) {
         let panels = job.run(|control| {
-            views::wedge(
+            room_plots::wedge(
                 &reconstructor.control(control),
                 &capture,
                 &room,

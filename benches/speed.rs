@@ -45,7 +45,8 @@ fn measure(a: Matrix<f64>, group: usize) -> Vec<f64> {
 }
 
 fn prox(c: &mut Criterion) {
-    let (z, mut scratch) = (normals(MILLION, 0), Scratch::new());
+    let z = normals(MILLION, 0);
+    let mut scratch = Scratch::new();
     for weight in [1e-6, 1e-2] {
         let prox = L1Squared::new(weight);
         for (name, apply) in [
@@ -72,7 +73,8 @@ fn penalty(c: &mut Criterion) {
             ("band", Structure::band(MILLION, width, 1.0)),
             ("groups", Structure::groups(MILLION, width)),
         ] {
-            let (penalty, x) = (Penalty::from(s.unwrap()), normals(MILLION, 0));
+            let penalty = Penalty::from(s.unwrap());
+            let x = normals(MILLION, 0);
             bench(c, "penalty", &format!("{name}/{width}"), || {
                 || penalty.value(&x).unwrap()
             });
@@ -83,10 +85,8 @@ fn penalty(c: &mut Criterion) {
 fn solvers(c: &mut Criterion) {
     for (rows, cols, group) in [(25, 60, 6), (3000, 10_000, 10)] {
         bench(c, "solve", &format!("dense/{rows}x{cols}"), || {
-            let (values, s) = (
-                normals(rows * cols, 0),
-                Structure::groups(cols, group).unwrap(),
-            );
+            let values = normals(rows * cols, 0);
+            let s = Structure::groups(cols, group).unwrap();
             let y = measure(Matrix::from_columns(&values, rows, cols).unwrap(), group);
             move || {
                 Problem::new(Matrix::from_columns(&values, rows, cols).unwrap(), &y)
@@ -98,12 +98,13 @@ fn solvers(c: &mut Criterion) {
     }
     for cols in [MILLION / 10, MILLION] {
         bench(c, "solve", &format!("sparse/{}x{cols}", cols / 10), || {
-            let (mut rng, mut triplets) =
-                (ChaCha8Rng::seed_from_u64(2), TriMat::new((cols / 10, cols)));
-            (0..).zip(normals(10 * cols, 0)).for_each(|(k, value)| {
-                triplets.add_triplet(rng.random_range(0..cols / 10), k / 10, value)
-            });
-            let (a, s) = (triplets.to_csc(), Structure::groups(cols, 100).unwrap());
+            let mut rng = ChaCha8Rng::seed_from_u64(2);
+            let mut triplets = TriMat::new((cols / 10, cols));
+            for (k, value) in (0..).zip(normals(10 * cols, 0)) {
+                triplets.add_triplet(rng.random_range(0..cols / 10), k / 10, value);
+            }
+            let a = triplets.to_csc();
+            let s = Structure::groups(cols, 100).unwrap();
             let y = measure((&a).into(), 100);
             move || Problem::new(&a, &y).penalty(s.clone()).solve().unwrap()
         });
@@ -111,7 +112,8 @@ fn solvers(c: &mut Criterion) {
 }
 
 fn signals(c: &mut Criterion) {
-    let (noise, levels) = (normals(MILLION, 0), normals(MILLION / 200, 1));
+    let noise = normals(MILLION, 0);
+    let levels = normals(MILLION / 200, 1);
     let steps: Vec<f64> = (0..MILLION)
         .map(|i| 2.0 * levels[i / 200] + noise[i])
         .collect();
@@ -129,7 +131,9 @@ fn images(c: &mut Criterion) {
     let kernel = Kernel::gaussian(1.5).unwrap();
     for side in [256, 1024] {
         bench(c, "restore", &format!("ln-tv/{side}"), || {
-            let (cells, mut y, kernel) = (normals(side * side, 0), vec![0.0; side * side], &kernel);
+            let cells = normals(side * side, 0);
+            let mut y = vec![0.0; side * side];
+            let kernel = &kernel;
             let code: Vec<f64> = (0..side * side)
                 .map(|k| f64::from(cells[k / side / 6 * side + k % side / 6] > 0.0))
                 .collect();
@@ -172,8 +176,8 @@ fn main() {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
     let mut c = brief.configure_from_args();
-    [prox, penalty, solvers, signals, images, rooms]
-        .into_iter()
-        .for_each(|group| group(&mut c));
+    for group in [prox, penalty, solvers, signals, images, rooms].into_iter() {
+        group(&mut c);
+    }
     c.final_summary();
 }

@@ -20,10 +20,8 @@ pub fn write(folder: &Path) -> Result<()> {
     };
     // Three materials, each in four similar variants: a bump that drifts and widens.
     let spectrum = |j: usize, band: usize| {
-        let (centre, width) = (
-            [9.0, 19.0, 29.0][j / 4] + 0.8 * (j % 4) as f64,
-            4.0 + 0.4 * (j % 4) as f64,
-        );
+        let centre = [9.0, 19.0, 29.0][j / 4] + 0.8 * (j % 4) as f64;
+        let width = 4.0 + 0.4 * (j % 4) as f64;
         0.1 + (-0.5 * ((band as f64 - centre) / width).powi(2)).exp()
     };
     let names: Vec<String> = (0..12)

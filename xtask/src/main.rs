@@ -62,15 +62,13 @@ fn run(task: Task) -> Result<()> {
             out,
             erti_data,
         } => {
-            let (page, settings) = (
-                report::prepare(&out)?,
-                Settings {
-                    quick,
-                    seed,
-                    erti_data,
-                    show_progress: true,
-                },
-            );
+            let page = report::prepare(&out)?;
+            let settings = Settings {
+                quick,
+                seed,
+                erti_data,
+                show_progress: true,
+            };
             let chosen = experiment
                 .as_ref()
                 .map_or(Experiment::value_variants(), std::slice::from_ref);

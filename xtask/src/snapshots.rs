@@ -45,15 +45,16 @@ pub fn run(review: bool, accept: bool) -> Result<()> {
     }
     for new in pending()? {
         let old = new.with_extension("");
-        let (before, after) = (
-            std::fs::read_to_string(&old).unwrap_or_default(),
-            std::fs::read_to_string(&new)?,
-        );
+        let before = std::fs::read_to_string(&old).unwrap_or_default();
+        let after = std::fs::read_to_string(&new)?;
         println!("\n{}", old.display());
         for (sign, text, other) in [('-', &before, &after), ('+', &after, &before)] {
-            text.lines()
+            for line in text
+                .lines()
                 .filter(|line| !other.lines().any(|kept| kept == *line))
-                .for_each(|line| println!("{sign} {line}"));
+            {
+                println!("{sign} {line}");
+            }
         }
         println!("Keep this change? [y/N]");
         let mut answer = String::new();

@@ -92,23 +92,21 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .min_length(arguments.min_length)
         .free_ends(arguments.free_ends);
     denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
-    denoiser = arguments
-        .jump_cost
-        .into_iter()
-        .fold(denoiser, Denoiser::jump_cost);
-    denoiser = arguments.tv.into_iter().fold(denoiser, Denoiser::tv);
-    denoiser = arguments
-        .lambda
-        .into_iter()
-        .fold(denoiser, Denoiser::lambda);
-    denoiser = arguments
-        .moreau
-        .into_iter()
-        .fold(denoiser, Denoiser::moreau);
-    denoiser = weights
-        .as_deref()
-        .into_iter()
-        .fold(denoiser, Denoiser::sample_weights);
+    if let Some(jump_cost) = arguments.jump_cost {
+        denoiser = denoiser.jump_cost(jump_cost);
+    }
+    if let Some(tv) = arguments.tv {
+        denoiser = denoiser.tv(tv);
+    }
+    if let Some(lambda) = arguments.lambda {
+        denoiser = denoiser.lambda(lambda);
+    }
+    if let Some(moreau) = arguments.moreau {
+        denoiser = denoiser.moreau(moreau);
+    }
+    if let Some(weights) = weights.as_deref() {
+        denoiser = denoiser.sample_weights(weights);
+    }
     let fits = job.run(|control| {
         denoiser
             .control(control)

@@ -107,20 +107,17 @@ impl<'a> Job<'a> {
 
     /// Passes on what the reader skipped or guessed.
     pub fn flush_notes(&mut self) {
-        self.reader
-            .take_notes()
-            .into_iter()
-            .for_each(|note| self.note(note));
+        for note in self.reader.take_notes().into_iter() {
+            self.note(note);
+        }
     }
 
     /// Runs `work` under the time limit, with Ctrl-C armed and a progress bar if it takes long.
     pub fn run<R>(&mut self, work: impl FnOnce(Control) -> R) -> R {
         WORKING.store(true, Relaxed);
         self.flush_notes();
-        let (bar, visible) = (
-            OnceLock::new(),
-            !self.common.quiet && std::io::stderr().is_terminal(),
-        );
+        let bar = OnceLock::new();
+        let visible = !self.common.quiet && std::io::stderr().is_terminal();
         let started = Instant::now();
         let observer = |progress: &Progress| {
             if visible && started.elapsed() > Duration::from_millis(400) {
@@ -177,9 +174,9 @@ impl<'a> Job<'a> {
             Status::Stalled => Some("rounding error stopped progress before the tolerance was met"),
             _ => None,
         };
-        cause
-            .into_iter()
-            .for_each(|cause| self.warn(format!("{cause}; the result is the best found so far")));
+        if let Some(cause) = cause {
+            self.warn(format!("{cause}; the result is the best found so far"));
+        }
         if let Some(output) = &self.report {
             let mut report = json!({
                 "format": 1,

@@ -156,20 +156,18 @@ fn read_known(
                 ))
                 .into());
         }
-        known
-            .iter_mut()
-            .zip(values)
-            .for_each(|(known, value)| *known = value.abs() > 0.0);
+        for (known, value) in known.iter_mut().zip(values) {
+            *known = value.abs() > 0.0;
+        }
     }
     for plane in image
         .values()
         .chunks(known.len())
         .filter(|_| arguments.missing)
     {
-        known
-            .iter_mut()
-            .zip(plane)
-            .for_each(|(known, value)| *known &= !value.is_nan());
+        for (known, value) in known.iter_mut().zip(plane) {
+            *known &= !value.is_nan();
+        }
     }
     Ok(known.contains(&false).then_some(known))
 }
@@ -181,10 +179,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     picture.check_output(&output)?;
     let (rows, cols, channels) = picture.shape();
     let image = Image::new(rows, cols, channels, picture.take_values())?;
-    let (kernel, known) = (
-        read_kernel(arguments, &mut job, rows)?,
-        read_known(arguments, &mut job, &image)?,
-    );
+    let kernel = read_kernel(arguments, &mut job, rows)?;
+    let known = read_known(arguments, &mut job, &image)?;
 
     let mut restorer = Restorer::new()
         .min_length(arguments.min_length)
@@ -196,28 +192,35 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         BorderName::Periodic => Border::Periodic,
         BorderName::Open => Border::Open,
     });
-    restorer = border.into_iter().fold(restorer, Restorer::border);
+    if let Some(border) = border {
+        restorer = restorer.border(border);
+    }
     restorer = kernel.iter().fold(restorer, Restorer::kernel);
-    restorer = known.as_deref().into_iter().fold(restorer, Restorer::mask);
+    if let Some(known) = known.as_deref() {
+        restorer = restorer.mask(known);
+    }
     restorer = (arguments.isotropic || arguments.anisotropic)
         .then_some(arguments.isotropic)
         .into_iter()
         .fold(restorer, Restorer::isotropic);
-    restorer = arguments.tv.into_iter().fold(restorer, Restorer::tv);
-    restorer = arguments.knee.into_iter().fold(restorer, Restorer::knee);
-    restorer = arguments
-        .lambda
-        .into_iter()
-        .fold(restorer, Restorer::lambda);
-    restorer = arguments.noise.into_iter().fold(restorer, Restorer::noise);
-    restorer = arguments
-        .tolerance
-        .into_iter()
-        .fold(restorer, Restorer::tolerance);
-    restorer = arguments
-        .max_iterations
-        .into_iter()
-        .fold(restorer, Restorer::max_iterations);
+    if let Some(tv) = arguments.tv {
+        restorer = restorer.tv(tv);
+    }
+    if let Some(knee) = arguments.knee {
+        restorer = restorer.knee(knee);
+    }
+    if let Some(lambda) = arguments.lambda {
+        restorer = restorer.lambda(lambda);
+    }
+    if let Some(noise) = arguments.noise {
+        restorer = restorer.noise(noise);
+    }
+    if let Some(tolerance) = arguments.tolerance {
+        restorer = restorer.tolerance(tolerance);
+    }
+    if let Some(max_iterations) = arguments.max_iterations {
+        restorer = restorer.max_iterations(max_iterations);
+    }
     let restored = job
         .run(|control| restorer.control(control).restore(&image))
         .map_err(|error| match error.to_string() {

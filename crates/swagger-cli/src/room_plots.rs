@@ -21,10 +21,8 @@ fn tallest(room: &Room) -> f64 {
 
 /// The room from above, coloured by height.
 pub fn plan(room: &Room) -> Panel {
-    let (top, panel) = (
-        tallest(room),
-        Panel::new("Plan view", "x (m)", "y (m)").equal_aspect(),
-    );
+    let top = tallest(room);
+    let panel = Panel::new("Plan view", "x (m)", "y (m)").equal_aspect();
     let key = |panel: Panel, share: f64| {
         panel.series(
             &format!("{:.1} m high", share * top),
@@ -57,10 +55,8 @@ pub fn perspective(room: &Room) -> Panel {
     let title = room.ceiling.map_or("3D view".into(), |height| {
         format!("3D view (ceiling at {height:.2} m, not drawn)")
     });
-    let (top, mut panel) = (
-        tallest(room),
-        Panel::new(title, "", "").equal_aspect().bare(),
-    );
+    let top = tallest(room);
+    let mut panel = Panel::new(title, "", "").equal_aspect().bare();
     for (wedge, last) in room
         .wedges
         .iter()
@@ -149,10 +145,8 @@ pub fn wedge(
     index: usize,
     origin: &str,
 ) -> Result<Vec<Panel>> {
-    let (own, paper) = (
-        &room.wedges[index],
-        reconstructor.fit_wedge(capture, room, index, CONSTRAINED_L1, true)?,
-    );
+    let own = &room.wedges[index];
+    let paper = reconstructor.fit_wedge(capture, room, index, CONSTRAINED_L1, true)?;
     let curve = |values: &[f64]| {
         room.ranges
             .iter()

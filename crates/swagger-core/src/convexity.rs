@@ -32,13 +32,14 @@ impl Structure {
         a.check_finite("A")?;
         let mut curvature = 0.0;
         if a.rows() >= a.cols() {
-            let (mut image, mut back) = (vec![T::zero(); a.rows()], vec![T::zero(); a.cols()]);
+            let mut image = vec![T::zero(); a.rows()];
+            let mut back = vec![T::zero(); a.cols()];
             curvature = eigen::smallest(a.cols(), |v, out| {
                 a.apply(&convert(v), &mut image);
                 a.adjoint(&image, &mut back);
-                out.iter_mut()
-                    .zip(&back)
-                    .for_each(|(out, v)| *out = v.wide());
+                for (out, v) in out.iter_mut().zip(&back) {
+                    *out = v.wide();
+                }
             });
         }
         let shift = self.smallest_eigenvalue() + curvature.max(0.0) / (2.0 * lambda);

@@ -89,9 +89,9 @@ impl<T: Real> Parts<'_, T> {
     fn couple(&self, v: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; v.len()];
         self.structure.multiply(v, &mut out);
-        out.iter_mut()
-            .zip(v)
-            .for_each(|(out, v)| *out = self.weight * (*out - self.shift * v));
+        for (out, v) in out.iter_mut().zip(v) {
+            *out = self.weight * (*out - self.shift * v);
+        }
         out
     }
 
@@ -211,9 +211,9 @@ impl<'a, T: Real> Penalty<'a, T> {
         for term in self.parts() {
             let z = term.transformed(x);
             let mut load = term.couple(&term.activity(&z));
-            load.iter_mut()
-                .zip(&z)
-                .for_each(|(load, &t)| *load *= term.phi.derivative(t));
+            for (load, &t) in load.iter_mut().zip(&z) {
+                *load *= term.phi.derivative(t);
+            }
             term.pull_back(&load, &mut total);
         }
         check::finite("", &total)
@@ -230,7 +230,8 @@ impl<'a, T: Real> Penalty<'a, T> {
         check::finite("direction", direction)?;
         let mut total = vec![T::zero(); x.len()];
         for term in self.parts() {
-            let (z, step) = (term.transformed(x), term.transformed(direction));
+            let z = term.transformed(x);
+            let step = term.transformed(direction);
             let load = term.couple(&term.activity(&z));
             let change: Vec<f64> = z
                 .iter()

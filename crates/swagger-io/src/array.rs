@@ -62,26 +62,31 @@ impl Stored {
         }
         let mut next = vec![0; cols + 1];
         let mut inside = true;
-        entries.clone().for_each(|(i, j, _)| {
+        for (i, j, _) in entries.clone() {
             if i < rows && j < cols {
                 next[j + 1] += 1
             } else {
                 inside = false
             }
-        });
+        }
         if !inside {
             return Err(format!("an entry lies outside the {rows} x {cols} matrix"));
         }
         (0..cols).for_each(|j| next[j + 1] += next[j]);
-        let (mut indices, mut data) = (vec![0; next[cols]], vec![0.0; next[cols]]);
-        entries.for_each(|(i, j, value)| {
-            (indices[next[j]], data[next[j]]) = (i, value);
+        let mut indices = vec![0; next[cols]];
+        let mut data = vec![0.0; next[cols]];
+        for (i, j, value) in entries {
+            indices[next[j]] = i;
+            data[next[j]] = value;
             next[j] += 1;
-        });
+        }
         // `next` now holds where each column ends. Sort and merge the columns, turning it into where each starts.
-        let (mut read, mut written, mut column) = (0, 0, Vec::new());
+        let mut read = 0;
+        let mut written = 0;
+        let mut column = Vec::new();
         for slot in &mut next[..cols] {
-            let (end, start) = (std::mem::replace(slot, written), written);
+            let end = std::mem::replace(slot, written);
+            let start = written;
             column.clear();
             column.extend((read..end).map(|k| (indices[k], data[k])));
             column.sort_by_key(|entry| entry.0);
@@ -89,7 +94,8 @@ impl Stored {
                 if written > start && indices[written - 1] == i {
                     data[written - 1] += value;
                 } else {
-                    (indices[written], data[written]) = (i, value);
+                    indices[written] = i;
+                    data[written] = value;
                     written += 1;
                 }
             }
@@ -119,7 +125,8 @@ impl Stored {
     }
 
     pub fn into_array(self) -> Parsed<Array> {
-        let ((rows, cols), flat) = (self.sides()?, self.shape.len() < 2);
+        let (rows, cols) = self.sides()?;
+        let flat = self.shape.len() < 2;
         let values = match self.values {
             Values::Double(values) => values.by_columns(rows, cols, self.row_major)?,
             Values::Single(values) => values.widened()?.by_columns(rows, cols, self.row_major)?,
@@ -129,9 +136,9 @@ impl Stored {
                         .map_err(|_| "it is too large to be used as a dense array")?
                         / 16,
                 )?;
-                matrix
-                    .iter()
-                    .for_each(|(&value, (i, j))| values[j * rows + i] = value);
+                for (&value, (i, j)) in matrix.iter() {
+                    values[j * rows + i] = value;
+                }
                 values.into()
             }
         };

@@ -227,10 +227,8 @@ impl<'a> Table<'a> {
                 )?;
             }
             for j in 0..self.cols {
-                let (value, end) = (
-                    self.values[j * rows + i],
-                    if j + 1 == self.cols { "\n" } else { delimiter },
-                );
+                let value = self.values[j * rows + i];
+                let end = if j + 1 == self.cols { "\n" } else { delimiter };
                 // Both forms give the shortest text that reads back exactly.
                 if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
                     write!(out, "{value}{end}")?

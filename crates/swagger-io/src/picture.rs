@@ -79,8 +79,8 @@ impl Reader {
             stored.shape = vec![rows * cols * channels];
         }
         let array = stored.into_array().map_err(|cause| source.error(cause))?;
-        let (source_values, mut values) =
-            (array.values(), Vec::with_capacity(array.values().len()));
+        let source_values = array.values();
+        let mut values = Vec::with_capacity(array.values().len());
         for (c, i) in (0..channels).flat_map(|c| (0..rows).map(move |i| (c, i))) {
             let (first, stride) = if row_major {
                 (i * cols * channels + c, channels)
@@ -132,7 +132,8 @@ fn decode_scientific_tiff(bytes: &[u8]) -> Option<Picture> {
         U32(values) => values.into_iter().map(f64::from).collect(),
         _ => return None,
     };
-    let (rows, cols) = (rows as usize, cols as usize);
+    let rows = rows as usize;
+    let cols = cols as usize;
     (values.len() == rows * cols).then_some(Picture {
         rows,
         cols,
@@ -171,36 +172,27 @@ fn decode(bytes: &[u8], format: ImageFormat) -> Parsed<Picture> {
                 .into(),
         );
     }
-    let (orientation, profile) = (
-        decoder.orientation().unwrap_or(Orientation::NoTransforms),
-        decoder.icc_profile().ok().flatten(),
-    );
+    let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
+    let profile = decoder.icc_profile().ok().flatten();
     let mut image = DynamicImage::from_decoder(decoder).map_err(damaged)?;
     image.apply_orientation(orientation);
-    let (rows, cols, stored) = (
-        image.height() as usize,
-        image.width() as usize,
-        usize::from(image.color().channel_count()),
-    );
-    let (channels, size) = (
-        stored - usize::from(image.color().has_alpha()),
-        usize::from(image.color().bytes_per_pixel()) / stored,
-    );
+    let rows = image.height() as usize;
+    let cols = image.width() as usize;
+    let stored = usize::from(image.color().channel_count());
+    let channels = stored - usize::from(image.color().has_alpha());
+    let size = usize::from(image.color().bytes_per_pixel()) / stored;
     let sample = |pixel: &[u8], c: usize| match pixel[c * size..][..size] {
         [byte] => f64::from(byte) / 255.0,
         [a, b] => f64::from(u16::from_ne_bytes([a, b])) / 65535.0,
         [a, b, c, d] => f32::from_ne_bytes([a, b, c, d]).into(),
         _ => f64::NAN,
     };
-    let (pixels, mut values) = (
-        || image.as_bytes().chunks_exact(stored * size),
-        zeroed(rows * cols * channels)?,
-    );
+    let pixels = || image.as_bytes().chunks_exact(stored * size);
+    let mut values = zeroed(rows * cols * channels)?;
     for (c, plane) in values.chunks_mut(rows * cols).enumerate() {
-        plane
-            .iter_mut()
-            .zip(pixels())
-            .for_each(|(value, pixel)| *value = sample(pixel, c));
+        for (value, pixel) in plane.iter_mut().zip(pixels()) {
+            *value = sample(pixel, c);
+        }
     }
     let alpha = (channels < stored).then(|| {
         pixels()
@@ -271,7 +263,8 @@ impl Picture {
     /// Stages `values`, planes `upscale` times as high and wide as this picture's, with its depth, transparency and
     /// colour profile as far as the output's format has them.
     pub fn stage_like(&self, values: &[f64], upscale: usize, output: &Output) -> Result<Staged> {
-        let (rows, cols) = (self.rows * upscale, self.cols * upscale);
+        let rows = self.rows * upscale;
+        let cols = self.cols * upscale;
         if values.len() != rows * cols * self.channels {
             return Err(output.error("the result does not have the shape of the input"));
         }
@@ -298,11 +291,9 @@ impl Picture {
         };
         let quantised =
             |top: f64| interleaved().map(move |value| (value.clamp(0.0, 1.0) * top).round());
-        let (width, height, stored) = (
-            cols as u32,
-            rows as u32,
-            colours + usize::from(alpha.is_some()),
-        );
+        let width = cols as u32;
+        let height = rows as u32;
+        let stored = colours + usize::from(alpha.is_some());
         let (bytes, colour): (Vec<u8>, _) = match (&format[..], self.depth) {
             ("npy", _) => {
                 let shape = &[rows, cols, self.channels][..if upscale > 1 {

@@ -168,7 +168,8 @@ impl Reader {
         interpret: impl FnOnce(Contents, &Options, &mut Vec<String>) -> Parsed<R>,
     ) -> Result<R> {
         let bytes = Bytes::open(&source.path).map_err(|cause| Error::new(&source.path, cause))?;
-        let (mut notes, name) = (Vec::new(), source.name());
+        let mut notes = Vec::new();
+        let name = source.name();
         let read = || {
             let variable = match Format::of(&source.path, &bytes) {
                 _ if bytes.is_empty() => return Err("it is empty".into()),

@@ -50,14 +50,14 @@ impl Dictionary {
         let heights = 1 + ((space.tallest() / space.shortest()).ln() / ratio.ln()) as usize;
         // The ceiling's brightness is free, so its echo is projected out with the nuisance terms.
         let mut ceiling = wedge.blank();
-        space.ceiling.into_iter().for_each(|height| {
+        if let Some(height) = space.ceiling {
             wedge.transport.add_ceiling(
                 height,
                 1.0,
                 front.horizon_before(f64::INFINITY),
                 &mut ceiling,
-            )
-        });
+            );
+        }
         let ceiling = wedge.whiten(&ceiling);
         let energy = dot(&ceiling, &ceiling).max(f64::MIN_POSITIVE);
         let without_ceiling = |mut column: Vec<f64>| {
@@ -65,12 +65,13 @@ impl Dictionary {
             add_scaled(&mut column, -share, &ceiling);
             column
         };
-        let (mut facets, mut columns) = (Vec::new(), Vec::new());
+        let mut facets = Vec::new();
+        let mut columns = Vec::new();
         for distance in (0..=((space.farthest - space.nearest) / step) as usize)
             .map(|k| space.nearest + k as f64 * step)
         {
-            let (mut horizon, mut echo) =
-                (front.horizon_before(distance - space.gap()), wedge.blank());
+            let mut horizon = front.horizon_before(distance - space.gap());
+            let mut echo = wedge.blank();
             for height in (0..heights)
                 .rev()
                 .map(|k| space.tallest() / ratio.powi(k as i32))
@@ -127,10 +128,8 @@ impl Dictionary {
 
     /// The facets that the solver picks, nearest first.
     pub fn solve(&self, sparsity: Sparsity, gap: f64, solver: &Solver) -> Result<Vec<Surface>> {
-        let (a, nothing) = (
-            Matrix::from_columns(&self.columns, self.target.len(), self.facets.len())?,
-            vec![0.0; self.facets.len()],
-        );
+        let a = Matrix::from_columns(&self.columns, self.target.len(), self.facets.len())?;
+        let nothing = vec![0.0; self.facets.len()];
         // With so few facets, exchanges from an empty wedge do as well as a continuation and cost far less.
         let problem = Problem::new(a, &self.target).nonneg(true).start(&nothing);
         let problem = match sparsity {

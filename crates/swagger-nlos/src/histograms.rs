@@ -33,13 +33,13 @@ pub struct Histograms {
 
 impl Histograms {
     pub fn new(capture: &Capture) -> Result<Self> {
-        let (acquisition, mut totals) = (&capture.acquisition, vec![0.0; capture.bins]);
-        capture.histograms().for_each(|histogram| {
-            totals
-                .iter_mut()
-                .zip(histogram)
-                .for_each(|(total, count)| *total += count)
-        });
+        let acquisition = &capture.acquisition;
+        let mut totals = vec![0.0; capture.bins];
+        for histogram in capture.histograms() {
+            for (total, count) in totals.iter_mut().zip(histogram) {
+                *total += count;
+            }
+        }
         let mut lit: Vec<f64> = totals
             .iter()
             .copied()
@@ -51,10 +51,8 @@ impl Histograms {
         // Ambient light fills the gate, so it shows as the span above a small share of the dimmest bins. Without
         // ambient light nothing marks it, but then the leading zeros are true measurements.
         let floor = 0.1 * quantile(&mut lit, 0.25);
-        let (open, close) = (
-            totals.iter().position(|&t| t > floor).unwrap_or(0),
-            totals.iter().rposition(|&t| t > floor).unwrap_or(0) + 1,
-        );
+        let open = totals.iter().position(|&t| t > floor).unwrap_or(0);
+        let close = totals.iter().rposition(|&t| t > floor).unwrap_or(0) + 1;
         let per_pulse = acquisition.pulse_range() / acquisition.bin_range();
         let opens_on_an_echo = totals[open..close]
             .iter()
@@ -77,7 +75,8 @@ impl Histograms {
         let factor = ((1.2 * per_pulse).round() as usize)
             .max(span.div_ceil(MAX_BINS))
             .max(1);
-        let (count, width) = (span / factor, factor as f64 * acquisition.bin_range());
+        let count = span / factor;
+        let width = factor as f64 * acquisition.bin_range();
         if count < MIN_BINS {
             let cause = format!(
                 "the photons span only {count} pulse widths of positive range; check the bin width and the range offset"

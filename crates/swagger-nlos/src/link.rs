@@ -79,7 +79,8 @@ pub fn choose(candidates: &[Vec<Refined>], width: f64) -> Vec<Refined> {
 
 /// Runs of paired surfaces.
 pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
-    let (mut tracks, mut open): (Vec<Vec<Place>>, Vec<usize>) = (Vec::new(), Vec::new());
+    let mut tracks: Vec<Vec<Place>> = Vec::new();
+    let mut open: Vec<usize> = Vec::new();
     for (k, content) in contents.iter().enumerate() {
         let pairs = if k == 0 {
             Vec::new()

@@ -164,7 +164,8 @@ pub fn refine(
         .brightness
         .or(content.surfaces.first().map(|surface| surface.brightness))
         .unwrap_or(1.0);
-    let ((mut cost, mut residual, mut doubts), mut damping) = (evaluate(&content), 1e-3);
+    let (mut cost, mut residual, mut doubts) = evaluate(&content);
+    let mut damping = 1e-3;
     let mut hessian = Vec::new();
     for _ in 0..steps {
         const PROBE: f64 = 1e-3;
@@ -211,14 +212,15 @@ pub fn refine(
         pinned.extend((content.ceiling == 0.0 && force[count - 1] < 0.0).then_some(count - 1));
         let before = cost;
         for _ in 0..5 {
-            let (mut damped, mut step) = (hessian.clone(), force.clone());
-            (0..count).for_each(|k| {
+            let mut damped = hessian.clone();
+            let mut step = force.clone();
+            for k in 0..count {
                 damped[k * (count + 1)] *= if pinned.contains(&k) {
                     1e12
                 } else {
                     1.0 + damping
                 }
-            });
+            }
             Cholesky::new(damped, count)?.solve(&mut step);
             let mut trial = moved(&content, &step, unit);
             match space

@@ -128,15 +128,13 @@ impl<'a> Reconstructor<'a> {
                 brightness,
             )
         });
-        let (mut wedges, bins): (Vec<WedgeFit>, _) = (wedges.collect(), survey.histograms.bins);
-        wedges
-            .iter_mut()
-            .zip(&survey.faults)
-            .for_each(|(wedge, fault)| wedge.fault = *fault);
-        let (ranges, status) = (
-            (0..bins.count).map(|bin| bins.centre(bin)).collect(),
-            session.watch().stopped().unwrap_or(Status::Converged),
-        );
+        let mut wedges: Vec<WedgeFit> = wedges.collect();
+        let bins = survey.histograms.bins;
+        for (wedge, fault) in wedges.iter_mut().zip(&survey.faults) {
+            wedge.fault = *fault;
+        }
+        let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
+        let status = session.watch().stopped().unwrap_or(Status::Converged);
         Ok(Room {
             wedges,
             ceiling: survey.space.ceiling,

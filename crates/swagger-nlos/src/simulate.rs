@@ -48,15 +48,11 @@ impl Wall {
 
     /// The horizontal distance at which the direction `angle`, in degrees, meets it.
     pub fn distance(&self, angle: f64) -> Option<f64> {
-        let ((sin, cos), run) = (
-            angle.to_radians().sin_cos(),
-            (self.to.0 - self.from.0, self.to.1 - self.from.1),
-        );
+        let (sin, cos) = angle.to_radians().sin_cos();
+        let run = (self.to.0 - self.from.0, self.to.1 - self.from.1);
         let cross = cos * run.1 - sin * run.0;
-        let (distance, along) = (
-            (self.from.0 * run.1 - self.from.1 * run.0) / cross,
-            (self.from.0 * sin - self.from.1 * cos) / cross,
-        );
+        let distance = (self.from.0 * run.1 - self.from.1 * run.0) / cross;
+        let along = (self.from.0 * sin - self.from.1 * cos) / cross;
         (distance > 0.0 && distance.is_finite() && (0.0..=1.0).contains(&along)).then_some(distance)
     }
 }
@@ -105,9 +101,9 @@ impl Scene {
     }
 
     fn check(&self) -> Result<()> {
-        self.ceiling
-            .map(|height| check::positive("the ceiling", height))
-            .transpose()?;
+        if let Some(height) = self.ceiling {
+            check::positive("the ceiling", height)?;
+        }
         self.walls.iter().enumerate().try_for_each(|(k, wall)| {
             check::finite(
                 &format!("the corners of walls[{k}]"),
@@ -186,11 +182,9 @@ impl Simulator {
 
     /// The expected echo of one wedge, per unit of brightness.
     pub(crate) fn echo(&self, scene: &Scene, wedge: usize, bins: usize) -> Vec<f64> {
-        let (acquisition, mut rng, mut sharp) = (
-            &self.acquisition,
-            ChaCha8Rng::seed_from_u64(wedge as u64),
-            vec![0.0; bins],
-        );
+        let acquisition = &self.acquisition;
+        let mut rng = ChaCha8Rng::seed_from_u64(wedge as u64);
+        let mut sharp = vec![0.0; bins];
         let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges))
             .abs()
             * FRAC_PI_2
@@ -236,11 +230,13 @@ impl Simulator {
                 let light = reflectivity * cell * cos * sin * leaving * hit[2] / way_back.powi(3);
                 let bin = (0.5 * (length + way_back) + acquisition.range_offset)
                     / acquisition.bin_range();
-                sharp
+                for total in sharp
                     .get_mut(bin as usize)
                     .into_iter()
                     .filter(|_| bin >= 0.0)
-                    .for_each(|total| *total += light);
+                {
+                    *total += light;
+                }
             }
         }
         let sigma = acquisition.pulse_range() / acquisition.bin_range();
@@ -293,13 +289,13 @@ impl Simulator {
         let mut expected: Vec<f64> = (0..bins)
             .map(|k| 0.5 * self.background * ((bins as f64).recip() + hump(k) / area))
             .collect();
-        let (mut rng, mut counts) = (ChaCha8Rng::seed_from_u64(self.seed), Vec::new());
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
+        let mut counts = Vec::new();
         for echo in [&vec![0.0; bins]].into_iter().chain(&echoes) {
             let power = (self.drift * Distribution::<f64>::sample(&StandardNormal, &mut rng)).exp();
-            expected
-                .iter_mut()
-                .zip(echo)
-                .for_each(|(mean, echo)| *mean += gain * echo);
+            for (mean, echo) in expected.iter_mut().zip(echo) {
+                *mean += gain * echo;
+            }
             counts.extend(expected.iter().map(|mean| {
                 Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))
             }));

@@ -144,14 +144,12 @@ impl<'a> Survey<'a> {
         share: f64,
         exclusive: bool,
     ) -> Result<(Content, Vec<f64>)> {
-        let (wedge, space, mut content) = (
-            &self.wedges[index],
-            Space {
-                brightness: Some(brightness),
-                ..self.space
-            },
-            Content::default(),
-        );
+        let wedge = &self.wedges[index];
+        let space = Space {
+            brightness: Some(brightness),
+            ..self.space
+        };
+        let mut content = Content::default();
         // The second pass cuts from each facet what the first pass's facets hide.
         for _ in 0..1 + usize::from(exclusive) {
             content.surfaces = self.pick(
@@ -167,17 +165,18 @@ impl<'a> Survey<'a> {
                 0.0
             }
         };
-        let (mut echo, mut ceiling) = (wedge.blank(), wedge.blank());
-        content.surfaces.iter().for_each(|surface| {
+        let mut echo = wedge.blank();
+        let mut ceiling = wedge.blank();
+        for surface in content.surfaces.iter() {
             wedge
                 .transport
-                .add_facet(surface, horizon(surface.distance), &mut echo)
-        });
-        space.ceiling.into_iter().for_each(|height| {
+                .add_facet(surface, horizon(surface.distance), &mut echo);
+        }
+        if let Some(height) = space.ceiling {
             wedge
                 .transport
-                .add_ceiling(height, 1.0, horizon(f64::INFINITY), &mut ceiling)
-        });
+                .add_ceiling(height, 1.0, horizon(f64::INFINITY), &mut ceiling);
+        }
         let column = wedge.whiten(&ceiling);
         let ceiling_brightness =
             dot(&column, &wedge.residual(&echo)) / dot(&column, &column).max(f64::MIN_POSITIVE);
@@ -241,7 +240,8 @@ impl<'a> Survey<'a> {
     }
 
     pub fn run(&mut self, find_ceiling: bool) -> Result<Vec<Content>> {
-        let (count, nothing) = (self.wedges.len(), Content::default());
+        let count = self.wedges.len();
+        let nothing = Content::default();
         // Pooling neighbours adds no noise, so it shows surfaces that are too faint in one wedge.
         let pooled = |k: usize| {
             let transport =

@@ -49,17 +49,15 @@ impl Transport {
             .map(|k| (-0.5 * ((k as f64 - reach as f64) / sigma).powi(2)).exp())
             .collect();
         let mut pulse = vec![0.0; 2 * reach + FINE];
-        (0..FINE).for_each(|shift| {
+        for shift in 0..FINE {
             add_scaled(
                 &mut pulse[shift..][..gaussian.len()],
                 gaussian.iter().sum::<f64>().recip(),
                 &gaussian,
-            )
-        });
-        let (angle, width) = (
-            acquisition.angle(wedge as f64 + 0.5, wedges),
-            (acquisition.angle(1.0, wedges) - acquisition.angle(0.0, wedges)).abs(),
-        );
+            );
+        }
+        let angle = acquisition.angle(wedge as f64 + 0.5, wedges);
+        let width = (acquisition.angle(1.0, wedges) - acquisition.angle(0.0, wedges)).abs();
         Self {
             bins,
             detector: acquisition.detector,
@@ -90,7 +88,8 @@ impl Transport {
         let step = self.bins.width / FINE as f64;
         let origin = self.bins.first - self.reach as f64 * step;
         let index = |range: f64| (((range - origin) / step) as usize).min(self.sub_bins());
-        let (first, last) = (index(from), index(to + step));
+        let first = index(from);
+        let last = index(to + step);
         (
             first,
             (first..=last.max(first))
@@ -126,10 +125,9 @@ impl Transport {
                 #[inline(always)]
                 || {
                     for (shift, tap) in self.pulse.iter().skip(phase).step_by(FINE).enumerate() {
-                        out[start..end]
-                            .iter_mut()
-                            .zip(&line[shift..])
-                            .for_each(|(out, value)| *out += scale * tap * value);
+                        for (out, value) in out[start..end].iter_mut().zip(&line[shift..]) {
+                            *out += scale * tap * value;
+                        }
                     }
                 },
             );
@@ -143,14 +141,11 @@ impl Transport {
         let spread = (surface.tilt.abs() + 0.25 * self.width) * surface.distance * self.width;
         let rays = (1 + (1.5 * spread / self.bins.width) as usize).min(7);
         for turn in (0..rays).map(|ray| self.width * ((ray as f64 + 0.5) / rays as f64 - 0.5)) {
-            let (d, (along, across)) = (
-                distance_along(surface.distance, surface.tilt, turn),
-                self.detector_from(turn),
-            );
-            let (q2, (bottom, top)) = (
-                (d - along).powi(2) + across * across,
-                (horizon * d, surface.height),
-            );
+            let d = distance_along(surface.distance, surface.tilt, turn);
+            let (along, across) = self.detector_from(turn);
+            let q2 = (d - along).powi(2) + across * across;
+            let bottom = horizon * d;
+            let top = surface.height;
             // The detector's distance from the facet's plane; it sees nothing of the back.
             let slant = surface.tilt.atan() + turn;
             let facing = (d - along) * slant.cos() + across * slant.sin();
@@ -162,11 +157,11 @@ impl Transport {
             vectorised(
                 #[inline(always)]
                 || {
-                    z.iter_mut().for_each(|edge| {
+                    for edge in z.iter_mut() {
                         *edge = ((*edge - 0.25 * (q2 - d * d) / *edge).powi(2) - d * d)
                             .abs()
-                            .sqrt()
-                    });
+                            .sqrt();
+                    }
                     for ((out, low), high) in fine[first..].iter_mut().zip(&z).zip(&z[1..]) {
                         // The mean of z² over the step is exact; the rest of the integrand varies slowly.
                         let z2 = (low * low + low * high + high * high) / 3.0;
@@ -181,19 +176,19 @@ impl Transport {
 
     /// Adds the echo of the part of a ceiling at `height` that lies above `horizon`.
     pub fn add_ceiling(&self, height: f64, brightness: f64, horizon: f64, out: &mut [f64]) {
-        let ((along, across), mut fine) = (self.detector_from(0.0), vec![0.0; self.sub_bins()]);
-        let (h2, p2, farthest) = (
-            height * height,
-            along * along + across * across,
-            (height / horizon).min(self.bins.end() + 1.0),
-        );
+        let (along, across) = self.detector_from(0.0);
+        let mut fine = vec![0.0; self.sub_bins()];
+        let h2 = height * height;
+        let p2 = along * along + across * across;
+        let farthest = (height / horizon).min(self.bins.end() + 1.0);
         // Toward the detector the range first falls a little. That cap is given the range at its rim.
         let rim = along.max(0.0).min(farthest);
         let (first, mut radii) =
             self.edges(self.range_of(rim, height), self.range_of(farthest, height));
         for (k, edge) in radii.iter_mut().enumerate() {
             // |s| = a + b q on the surface of equal range, and |s|² = q² + h².
-            let (a, b) = (*edge - 0.25 * p2 / *edge, 0.5 * along / *edge);
+            let a = *edge - 0.25 * p2 / *edge;
+            let b = 0.5 * along / *edge;
             let is_start = k == 0 && first > 0;
             *edge = if is_start {
                 0.0
@@ -202,7 +197,8 @@ impl Transport {
             };
         }
         for ((out, low), high) in fine[first..].iter_mut().zip(&radii).zip(&radii[1..]) {
-            let (q, q2) = (0.5 * (low + high), 0.5 * (low * low + high * high));
+            let q = 0.5 * (low + high);
+            let q2 = 0.5 * (low * low + high * high);
             *out = (high - low) * q * (h2 / ((q2 + h2) * (q2 - 2.0 * q * along + p2 + h2))).powi(2);
         }
         self.collect(&fine, brightness * self.width, out);

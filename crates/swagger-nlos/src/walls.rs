@@ -26,13 +26,11 @@ fn fit(samples: &[Sample], straight: bool) -> (f64, Vec<Fitted>) {
             (1.0, 0.0)
         }
     };
-    let (mut weights, mut result): (Vec<f64>, _) = (
-        samples
-            .iter()
-            .map(|sample| sample.variance.recip())
-            .collect(),
-        (0.0, Vec::new()),
-    );
+    let mut weights: Vec<f64> = samples
+        .iter()
+        .map(|sample| sample.variance.recip())
+        .collect();
+    let mut result = (0.0, Vec::new());
     for _ in 0..3 {
         let sum = |term: &dyn Fn(f64, f64, f64) -> f64| -> f64 {
             samples
@@ -44,21 +42,18 @@ fn fit(samples: &[Sample], straight: bool) -> (f64, Vec<Fitted>) {
                 .sum()
         };
         // A weak pull toward facing the edge settles the slant of a lone facet.
-        let (cc, cs, ss) = (
-            sum(&|c, _, _| c * c),
-            sum(&|c, s, _| c * s),
-            sum(&|_, s, _| s * s)
-                + if straight {
-                    samples[0].value.powi(-2)
-                } else {
-                    1.0
-                },
-        );
-        let (cy, sy) = (sum(&|c, _, y| c * y), sum(&|_, s, y| s * y));
-        let (a, b) = (
-            (ss * cy - cs * sy) / (cc * ss - cs * cs),
-            (cc * sy - cs * cy) / (cc * ss - cs * cs),
-        );
+        let cc = sum(&|c, _, _| c * c);
+        let cs = sum(&|c, s, _| c * s);
+        let ss = sum(&|_, s, _| s * s)
+            + if straight {
+                samples[0].value.powi(-2)
+            } else {
+                1.0
+            };
+        let cy = sum(&|c, _, y| c * y);
+        let sy = sum(&|_, s, y| s * y);
+        let a = (ss * cy - cs * sy) / (cc * ss - cs * cs);
+        let b = (cc * sy - cs * cy) / (cc * ss - cs * cs);
         result = (
             if straight {
                 0.5 * (b / samples[0].value).powi(2)
@@ -98,7 +93,8 @@ pub fn piecewise(samples: &[Sample], straight: bool) -> Vec<Vec<Fitted>> {
                 .unwrap_or_default(),
         );
     }
-    let (mut fitted, mut end) = (Vec::new(), samples.len());
+    let mut fitted = Vec::new();
+    let mut end = samples.len();
     while end > 0 {
         fitted.insert(0, fit(&samples[best[end].1..end], straight).1);
         end = best[end].1;

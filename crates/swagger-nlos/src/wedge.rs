@@ -63,7 +63,8 @@ impl Wedge {
         to: usize,
         drift_spread: f64,
     ) -> Self {
-        let (bins, share) = (histograms.bins, ((to - from) as f64).recip());
+        let bins = histograms.bins;
+        let share = ((to - from) as f64).recip();
         let (mut data, sums) = histograms.difference(from, to);
         data.iter_mut().for_each(|count| *count *= share);
         let variance: Vec<f64> = smoothed(&sums, 1)
@@ -146,9 +147,9 @@ impl Wedge {
     }
 
     fn project(&self, column: &mut [f64]) {
-        self.nuisance
-            .iter()
-            .for_each(|basis| add_scaled(column, -dot(basis, column), basis));
+        for basis in self.nuisance.iter() {
+            add_scaled(column, -dot(basis, column), basis);
+        }
     }
 
     /// An echo in units of the noise, less what the nuisance terms explain; their priors add a few rows.
@@ -168,15 +169,16 @@ impl Wedge {
     }
 
     pub fn echo(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
-        let (mut echo, mut horizon) = (self.blank(), 0.0f64);
+        let mut echo = self.blank();
+        let mut horizon = 0.0f64;
         for surface in &content.surfaces {
             self.transport.add_facet(surface, horizon, &mut echo);
             horizon = horizon.max(surface.horizon());
         }
-        ceiling.into_iter().for_each(|height| {
+        if let Some(height) = ceiling {
             self.transport
-                .add_ceiling(height, content.ceiling, horizon, &mut echo)
-        });
+                .add_ceiling(height, content.ceiling, horizon, &mut echo);
+        }
         echo
     }
 

@@ -69,9 +69,9 @@ fn all_blocks(structure: &Structure, accepts: &dyn Fn(&Form) -> bool) -> bool {
 fn apply<T: Real>(z: &mut [T], structure: &Structure, lambda: f64, scratch: &mut Scratch) {
     match structure.form() {
         Form::Blocks(blocks) => {
-            blocks.iter().for_each(|(start, block)| {
-                apply(&mut z[*start..][..block.len()], block, lambda, scratch)
-            });
+            for (start, block) in blocks.iter() {
+                apply(&mut z[*start..][..block.len()], block, lambda, scratch);
+            }
         }
         Form::Groups(groups) => {
             (0..groups.count()).for_each(|g| shrink_group(z, groups.members(g), lambda, scratch))
@@ -82,7 +82,8 @@ fn apply<T: Real>(z: &mut [T], structure: &Structure, lambda: f64, scratch: &mut
 }
 
 fn shrink_group<T: Real>(z: &mut [T], members: &[usize], lambda: f64, scratch: &mut Scratch) {
-    let (mut largest, mut runner_up) = (members[0], T::zero());
+    let mut largest = members[0];
+    let mut runner_up = T::zero();
     for &i in &members[1..] {
         runner_up = runner_up.max(z[i].abs().min(z[largest].abs()));
         if z[i].abs() > z[largest].abs() {
@@ -96,11 +97,11 @@ fn shrink_group<T: Real>(z: &mut [T], members: &[usize], lambda: f64, scratch: &
             .filter(|&&i| i != largest)
             .for_each(|&i| z[i] = T::zero());
     }
-    let (sizes, slack) = (scratch.take(members.len()), 1.0 - 2.0 * lambda);
-    sizes
-        .iter_mut()
-        .zip(members)
-        .for_each(|(size, &i)| *size = z[i].wide().abs());
+    let sizes = scratch.take(members.len());
+    let slack = 1.0 - 2.0 * lambda;
+    for (size, &i) in sizes.iter_mut().zip(members) {
+        *size = z[i].wide().abs();
+    }
     let tau = threshold(2.0 * lambda / slack, sizes);
     for &i in members {
         z[i] = T::of((z[i].wide() - z[i].wide().clamp(-tau, tau)) / slack);
@@ -108,7 +109,9 @@ fn shrink_group<T: Real>(z: &mut [T], members: &[usize], lambda: f64, scratch: &
 }
 
 fn project_band<T: Real>(z: &mut [T], band: &Band, scratch: &mut Scratch) {
-    let (len, stride, reach) = (band.line_len(), band.stride(), band.width() + 1);
+    let len = band.line_len();
+    let stride = band.stride();
+    let reach = band.width() + 1;
     let scale = max_abs(z).max(f64::MIN_POSITIVE);
     let best = scratch.take(len + 1);
     for slab in z.chunks_exact_mut(len * stride) {
@@ -119,8 +122,9 @@ fn project_band<T: Real>(z: &mut [T], band: &Band, scratch: &mut Scratch) {
             };
             // best[p] is the most energy that the first p entries can keep.
             best[0] = 0.0;
-            (1..=len)
-                .for_each(|p| best[p] = best[p - 1].max(with(best, p, line[(p - 1) * stride])));
+            for p in 1..=len {
+                best[p] = best[p - 1].max(with(best, p, line[(p - 1) * stride]));
+            }
             let mut open = len;
             for p in (1..=len).rev() {
                 let entry = &mut line[(p - 1) * stride];

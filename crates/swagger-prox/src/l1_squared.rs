@@ -39,7 +39,9 @@ impl L1Squared {
         self.check(z)?;
         // The level of any subset is a lower bound on τ, so a running one discards most entries in the first pass.
         let kept = scratch.take(z.len());
-        let (mut count, mut total, mut bound) = (0, 0.0, 0.0);
+        let mut count = 0;
+        let mut total = 0.0;
+        let mut bound = 0.0;
         for block in z.chunks(256) {
             let before = count;
             for &z in block {
@@ -58,12 +60,12 @@ impl L1Squared {
     pub fn apply_sorted<T: Real>(&self, z: &mut [T], scratch: &mut Scratch) -> Result<()> {
         self.check(z)?;
         let sizes = scratch.take(z.len());
-        sizes
-            .iter_mut()
-            .zip(z.iter())
-            .for_each(|(size, &z)| *size = self.size(z));
+        for (size, &z) in sizes.iter_mut().zip(z.iter()) {
+            *size = self.size(z);
+        }
         sizes.sort_unstable_by(|a, b| b.total_cmp(a));
-        let (mut total, mut tau) = (0.0, 0.0);
+        let mut total = 0.0;
+        let mut tau = 0.0;
         for (count, &size) in (1..).zip(sizes.iter()) {
             if size <= tau {
                 break;
@@ -118,12 +120,11 @@ fn level(weight: f64, total: f64, count: usize) -> f64 {
 
 /// The root of `τ = weight · Σ max(sizeᵢ - τ, 0)`; reorders and overwrites `sizes`.
 pub(crate) fn threshold(weight: f64, mut sizes: &mut [f64]) -> f64 {
-    let (mut sure_total, mut sure_count) = (0.0, 0);
+    let mut sure_total = 0.0;
+    let mut sure_count = 0;
     loop {
-        let (len, tau) = (
-            sizes.len(),
-            level(weight, sure_total + sum(sizes), sure_count + sizes.len()),
-        );
+        let len = sizes.len();
+        let tau = level(weight, sure_total + sum(sizes), sure_count + sizes.len());
         let mut count = 0;
         for k in 0..len {
             sizes[count] = sizes[k];
@@ -137,9 +138,12 @@ pub(crate) fn threshold(weight: f64, mut sizes: &mut [f64]) -> f64 {
         if count > 32 && 4 * count > 3 * len {
             let median = *sizes.select_nth_unstable_by(count / 2, f64::total_cmp).1;
             let (lower, upper) = sizes.split_at_mut(count / 2);
-            let (total, survivors) = (sure_total + sum(upper), sure_count + upper.len());
+            let total = sure_total + sum(upper);
+            let survivors = sure_count + upper.len();
             if median > level(weight, total, survivors) {
-                (sure_total, sure_count, sizes) = (total, survivors, lower);
+                sure_total = total;
+                sure_count = survivors;
+                sizes = lower;
             } else {
                 sizes = upper;
             }

@@ -13,7 +13,8 @@ pub fn soft_threshold<T: Real>(z: &mut [T], threshold: f64) -> Result<()> {
 
 /// Subtracts from each entry the nearest value in `[low, high]`.
 pub(crate) fn shrink_between<T: Real>(z: &mut [T], low: f64, high: f64) {
-    let (low, high) = (T::of(low), T::of(high));
+    let low = T::of(low);
+    let high = T::of(high);
     vectorised(
         #[inline(always)]
         || {

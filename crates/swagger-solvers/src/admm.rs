@@ -35,11 +35,12 @@ fn add_mismatch(
     gradient: &mut [f64],
     adjust: impl Fn(usize, f64) -> f64,
 ) -> f64 {
-    let (mut gap, mut back) = (vec![0.0; b.shape().0], vec![0.0; x.len()]);
+    let mut gap = vec![0.0; b.shape().0];
+    let mut back = vec![0.0; x.len()];
     b.forward(x, &mut gap);
-    gap.iter_mut()
-        .enumerate()
-        .for_each(|(i, gap)| *gap = adjust(i, *gap));
+    for (i, gap) in gap.iter_mut().enumerate() {
+        *gap = adjust(i, *gap);
+    }
     b.backward(&gap, &mut back);
     add_scaled(gradient, weight, &back);
     0.5 * weight * dot(&gap, &gap)
@@ -67,16 +68,15 @@ impl<'a> Split<'a> {
 
     /// Updates `z` and `u`. Returns the squared primal and dual residuals in the units of `x`.
     fn update(&mut self, x: &[f64], rho: f64) -> Result<(f64, f64)> {
-        let (rho, before) = (rho / self.gain, self.stepper.x().to_vec());
+        let rho = rho / self.gain;
+        let before = self.stepper.x().to_vec();
         let mut target = vec![0.0; before.len()];
         self.b.forward(x, &mut target);
         add_scaled(&mut target, 1.0, &self.u);
         let f = |z: &[f64], gradient: &mut [f64]| {
-            gradient
-                .iter_mut()
-                .zip(z)
-                .zip(&target)
-                .for_each(|((g, z), t)| *g = rho * (z - t));
+            for ((g, z), t) in gradient.iter_mut().zip(z).zip(&target) {
+                *g = rho * (z - t);
+            }
             0.5 * dot(gradient, gradient) / rho
         };
         self.stepper.alpha = rho.recip();
@@ -107,7 +107,8 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         curvature,
         gradient_scale,
     } = Start::new(task, watch)?;
-    let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
+    let tolerance = solver.tolerance_for(task.epsilon);
+    let limit = solver.iteration_limit();
 
     let rules: Vec<Rules> = task
         .blocks
@@ -123,8 +124,11 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         .collect();
 
     let mut level = rules.iter().any(Rules::excludes).then_some(FIRST_LEVEL);
-    let (mut rho, mut least_rho) = (0.1 * curvature, 1e-6 * curvature);
-    let (mut iterations, mut stationarity, mut plateau) = (0, 1.0, Plateau::new());
+    let mut rho = 0.1 * curvature;
+    let mut least_rho = 1e-6 * curvature;
+    let mut iterations = 0;
+    let mut stationarity = 1.0;
+    let mut plateau = Plateau::new();
     let mut status = loop {
         if let Some(stopped) = watch
             .stopped()
@@ -133,19 +137,22 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             break stopped;
         }
         iterations += 1;
-        let (mut primal, mut dual) = (0.0, 0.0);
+        let mut primal = 0.0;
+        let mut dual = 0.0;
         for split in &mut splits {
             if let Some(level) = level {
                 split.stepper.lambda = level * rho / split.gain;
             }
             let (p, d) = split.update(&x, rho)?;
-            (primal, dual) = (primal + p, dual + d);
+            primal += p;
+            dual += d;
         }
         let augmented = |x: &[f64], gradient: &mut [f64]| {
             splits
                 .iter()
                 .fold(task.fit.evaluate(x, gradient), |value, split| {
-                    let (z, u) = (split.stepper.x(), &split.u);
+                    let z = split.stepper.x();
+                    let u = &split.u;
                     value
                         + add_mismatch(split.b, rho / split.gain, x, gradient, |i, bx| {
                             bx - z[i] + u[i]
@@ -257,7 +264,8 @@ fn enforce_zeros(splits: &[Split], vanishing: &[Vec<bool>], x: &mut [f64], epsil
         };
         splits.iter().zip(vanishing).map(one).sum()
     };
-    let (size, length) = (max_abs(x), norm(x));
+    let size = max_abs(x);
+    let length = norm(x);
     let remaining = |x: &[f64]| (2.0 * leak(x, &mut vec![0.0; x.len()])).sqrt();
     for _ in 0..4 {
         if remaining(x) <= f64::EPSILON * length {
@@ -290,12 +298,12 @@ fn merge_near_values(x: &mut [f64], gap: f64) {
     order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     for run in order.chunk_by(|a, b| b.0 - a.0 <= gap) {
         let spans_zero = run[0].0 <= gap && run[run.len() - 1].0 >= -gap;
-        run.iter().for_each(|&(_, j)| {
+        for &(_, j) in run.iter() {
             x[j] = if spans_zero {
                 0.0
             } else {
                 run[run.len() / 2].0
             }
-        });
+        }
     }
 }

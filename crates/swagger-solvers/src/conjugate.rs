@@ -17,7 +17,8 @@ pub struct Stop<'a> {
 /// Steps stay in the span of the gradients, so from zero this finds the minimum-norm minimiser of a least-squares
 /// loss. The line search uses slopes alone, which keep their accuracy near the minimum where values do not.
 pub fn minimise(f: &Smooth, quadratic: bool, curvature: f64, x: &mut [f64], stop: Stop) {
-    let (mut gradient, mut next) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+    let mut gradient = vec![0.0; x.len()];
+    let mut next = vec![0.0; x.len()];
     f(x, &mut gradient);
     let target = stop.reduction * norm(&gradient);
     let mut direction: Vec<f64> = gradient.iter().map(|g| -g).collect();
@@ -45,9 +46,9 @@ pub fn minimise(f: &Smooth, quadratic: bool, curvature: f64, x: &mut [f64], stop
             if !(share > 0.0 && share < 1e14) {
                 return;
             }
-            next.iter_mut()
-                .zip(&gradient)
-                .for_each(|(next, g)| *next = g + share * (*next - g));
+            for (next, g) in next.iter_mut().zip(&gradient) {
+                *next = g + share * (*next - g);
+            }
             step *= share;
         } else {
             let Some(found) = search_line(|step| slope_at(step, &mut next), slope, step) else {
@@ -59,16 +60,16 @@ pub fn minimise(f: &Smooth, quadratic: bool, curvature: f64, x: &mut [f64], stop
         let memory =
             ((dot(&next, &next) - dot(&next, &gradient)) / dot(&gradient, &gradient)).max(0.0);
         std::mem::swap(&mut gradient, &mut next);
-        direction
-            .iter_mut()
-            .zip(&gradient)
-            .for_each(|(d, g)| *d = memory * *d - g);
+        for (d, g) in direction.iter_mut().zip(&gradient) {
+            *d = memory * *d - g;
+        }
     }
 }
 
 /// A step at which the slope has fallen to a tenth of `first` in size; `slope_at` was last called there.
 fn search_line(mut slope_at: impl FnMut(f64) -> f64, first: f64, mut step: f64) -> Option<f64> {
-    let (mut low, mut high) = ((0.0, first), (f64::INFINITY, f64::INFINITY));
+    let mut low = (0.0, first);
+    let mut high = (f64::INFINITY, f64::INFINITY);
     for _ in 0..60 {
         let slope = slope_at(step);
         if slope.abs() <= -0.1 * first {

@@ -96,10 +96,8 @@ impl<'a> Session<'a> {
             observer,
         } = self.control;
         if self.stopped.get().is_none() && (time_limit.is_some() || observer.is_some()) {
-            let (iterations, fraction) = (
-                self.iterations.load(Relaxed),
-                f64::from_bits(self.fraction_bits.load(Relaxed)),
-            );
+            let iterations = self.iterations.load(Relaxed);
+            let fraction = f64::from_bits(self.fraction_bits.load(Relaxed));
             let progress = Progress {
                 iterations,
                 fraction,

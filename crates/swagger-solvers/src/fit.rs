@@ -66,13 +66,20 @@ impl Linear<'_> {
             let expected: f64 = self.samples().map(|(i, w)| w * (eta[i] - top).exp()).sum();
             return (seen / expected).max(1e-30).ln() - top;
         }
-        let (mut b, mut low, mut high, mut boost) = (0.0, f64::NEG_INFINITY, f64::INFINITY, 1.0);
-        let (mut last, mut last_slope) = (f64::NAN, f64::NAN);
+        let mut b = 0.0;
+        let mut low = f64::NEG_INFINITY;
+        let mut high = f64::INFINITY;
+        let mut boost = 1.0;
+        let mut last = f64::NAN;
+        let mut last_slope = f64::NAN;
         for _ in 0..100 {
-            let (mut slope, mut size, mut curvature) = (0.0, 0.0, 0.0);
+            let mut slope = 0.0;
+            let mut size = 0.0;
+            let mut curvature = 0.0;
             for (i, w) in self.samples() {
                 let term = w * self.loss.at(eta[i] + b, self.y[i]).1;
-                (slope, size) = (slope + term, size + term.abs());
+                slope += term;
+                size += term.abs();
                 curvature += w * self.loss.curvature(eta[i] + b, self.y[i]);
             }
             if self.loss == Loss::Squares {
@@ -97,7 +104,10 @@ impl Linear<'_> {
             if slope.abs() <= 1e-14 * size || size < 1e-25 || next == b || !next.is_finite() {
                 break;
             }
-            (last, last_slope, b, boost) = (b, slope, next, boost * 1.5);
+            last = b;
+            last_slope = slope;
+            b = next;
+            boost *= 1.5;
         }
         b
     }
@@ -121,10 +131,12 @@ impl Fit<'_> {
             Self::Custom(f) => f(x, gradient),
             Self::Linear(model) => {
                 let (eta, _) = model.predict(x);
-                let (mut slopes, mut value) = (vec![0.0; eta.len()], 0.0);
+                let mut slopes = vec![0.0; eta.len()];
+                let mut value = 0.0;
                 for (i, w) in model.samples() {
                     let (loss, slope) = model.loss.at(eta[i], model.y[i]);
-                    (value, slopes[i]) = (value + w * loss, w * slope);
+                    value += w * loss;
+                    slopes[i] = w * slope;
                 }
                 model.a.backward(&slopes, gradient);
                 value
@@ -157,7 +169,8 @@ pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
         add_scaled(&mut probe, reach / norm(&direction), &direction);
         f(&probe, &mut direction);
         add_scaled(&mut direction, -1.0, &gradient);
-        let (before, now) = (estimate, norm(&direction) / reach);
+        let before = estimate;
+        let now = norm(&direction) / reach;
         if !now.is_normal() {
             break;
         }

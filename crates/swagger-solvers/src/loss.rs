@@ -47,7 +47,8 @@ impl Loss {
         match self {
             Self::Squares => (0.5 * (eta - y) * (eta - y), eta - y),
             Self::Logistic => {
-                let (y, tail) = (y.max(0.0), (-eta.abs()).exp());
+                let y = y.max(0.0);
+                let tail = (-eta.abs()).exp();
                 let (side, excess) = if eta > 0.0 { (1.0, -tail) } else { (0.0, tail) };
                 (
                     tail.ln_1p() + (side - y) * eta,

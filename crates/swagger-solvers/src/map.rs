@@ -90,7 +90,8 @@ impl<T: Real> Map for Matrix<'_, T> {
             Storage::Sparse(a) => Box::new(Sparse::Owned(a.to_other_storage())),
             Storage::Free(_) if rows.saturating_mul(cols) > MAX_FORMED_ENTRIES => return None,
             Storage::Free(a) => {
-                let (mut values, mut unit) = (vec![T::zero(); rows * cols], vec![T::zero(); cols]);
+                let mut values = vec![T::zero(); rows * cols];
+                let mut unit = vec![T::zero(); cols];
                 for j in 0..cols {
                     unit[j] = T::one();
                     a.apply(&unit, &mut values[j * rows..][..rows]);
@@ -110,9 +111,9 @@ pub fn in_precision<T: Real, R>(
 ) -> R {
     let mut narrow = vec![T::zero(); out.len()];
     let result = work(&convert(input), &mut narrow);
-    out.iter_mut()
-        .zip(narrow)
-        .for_each(|(out, v)| *out = v.wide());
+    for (out, v) in out.iter_mut().zip(narrow) {
+        *out = v.wide();
+    }
     result
 }
 
@@ -209,14 +210,11 @@ impl<T: Real> Design for Dense<'_, T> {
         if a.col_stride() == 1 && a.row_stride() != 1 {
             out.fill(0.0);
             for i in 0..a.nrows() {
-                let (row, w) = (
-                    column(a.transpose(), i).expect("the column stride is one"),
-                    weights.map_or(1.0, |w| w[i]),
-                );
-                out.iter_mut()
-                    .zip(row)
-                    .zip(centres)
-                    .for_each(|((out, a), c)| *out += w * (a.wide() - c).powi(2));
+                let row = column(a.transpose(), i).expect("the column stride is one");
+                let w = weights.map_or(1.0, |w| w[i]);
+                for ((out, a), c) in out.iter_mut().zip(row).zip(centres) {
+                    *out += w * (a.wide() - c).powi(2);
+                }
             }
             return;
         }
@@ -259,9 +257,9 @@ impl<T: Real> Sparse<'_, T> {
     fn for_each(&self, j: usize, mut visit: impl FnMut(usize, f64)) {
         let a = self.view();
         let (rows, values) = lane(&a, j);
-        rows.iter()
-            .zip(values)
-            .for_each(|(&i, v)| visit(i, v.wide()));
+        for (&i, v) in rows.iter().zip(values) {
+            visit(i, v.wide());
+        }
     }
 }
 
@@ -303,7 +301,8 @@ impl<T: Real> Design for Sparse<'_, T> {
         out: &mut [f64],
     ) {
         for ((j, out), &centre) in (first..).zip(out).zip(centres) {
-            let (mut stored, mut unseen) = (0.0, total);
+            let mut stored = 0.0;
+            let mut unseen = total;
             self.for_each(j, |i, a| {
                 let w = weights.map_or(1.0, |w| w[i]);
                 stored += w * (a - centre) * (a - centre);
@@ -332,7 +331,9 @@ impl<T: Real> Design for Sparse<'_, T> {
         if 4 * set.iter().map(|&j| lane(&a, j).0.len()).sum::<usize>() > a.nnz() {
             return None;
         }
-        let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::<T>::new());
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
+        let mut values = Vec::<T>::new();
         for &j in set {
             rows.extend(lane(&a, j).0);
             values.extend(lane(&a, j).1);

@@ -70,7 +70,8 @@ impl<T: Real> Problem<'_, T> {
                     what: "a B other than I; give the values",
                 });
             }
-            let (origin, mut gradient) = (vec![0.0; task.len], vec![0.0; task.len]);
+            let origin = vec![0.0; task.len];
+            let mut gradient = vec![0.0; task.len];
             let loss = task.fit.evaluate(&origin, &mut gradient);
             let (top, range) = match weight {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
@@ -152,7 +153,8 @@ impl Walker<'_> {
             let Some(k) = straddle.filter(|_| !counts.contains(&target)) else {
                 break;
             };
-            let (a, b) = (path.values[k], path.values[k + 1]);
+            let a = path.values[k];
+            let b = path.values[k + 1];
             let value = if a.min(b) > 0.0 {
                 a.sqrt() * b.sqrt()
             } else {
@@ -247,11 +249,9 @@ impl Solver<'_> {
                     });
                 }
             };
-            let (design, done, total) = (
-                self.design(&task)?,
-                AtomicUsize::new(0),
-                values.len() * (1 + folds.len()),
-            );
+            let design = self.design(&task)?;
+            let done = AtomicUsize::new(0);
+            let total = values.len() * (1 + folds.len());
             let walker = self.walker(
                 task.clone(),
                 design.as_deref(),
@@ -357,11 +357,9 @@ fn folds<'a>(model: &Linear<'a>, count: usize, seed: u64) -> Result<Vec<(Linear<
     let total = total_weight(model);
     let fold = |k: usize| {
         let mut test = vec![0.0; model.y.len()];
-        samples
-            .iter()
-            .skip(k)
-            .step_by(count)
-            .for_each(|&i| test[i] = model.weight(i));
+        for &i in samples.iter().skip(k).step_by(count) {
+            test[i] = model.weight(i);
+        }
         let mut train: Vec<f64> = (0..test.len()).map(|i| model.weight(i) - test[i]).collect();
         let scale = total / train.iter().sum::<f64>();
         train.iter_mut().for_each(|w| *w *= scale);

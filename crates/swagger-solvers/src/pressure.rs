@@ -62,7 +62,8 @@ impl<'a> Pressure<'a> {
 
     /// Returns to the rules' own objective at `x = 0`.
     pub fn restore(&mut self) {
-        (self.lambda, self.counting) = (self.rules.lambda, true);
+        self.lambda = self.rules.lambda;
+        self.counting = true;
         self.scale.fill(1.0);
         self.extra_l1.clear();
         self.clear();
@@ -88,10 +89,9 @@ impl<'a> Pressure<'a> {
                     .structure
                     .multiply(&activities.collect::<Vec<_>>(), &mut load.values);
             } else {
-                activities
-                    .enumerate()
-                    .filter(|(_, a)| *a > 0.0)
-                    .for_each(|(j, a)| load.shift(j, 0.0, a, hard));
+                for (j, a) in activities.enumerate().filter(|(_, a)| *a > 0.0) {
+                    load.shift(j, 0.0, a, hard);
+                }
             }
         }
     }
@@ -116,7 +116,9 @@ impl<'a> Pressure<'a> {
     /// The pull on coordinate `j`, whose value is now `t`.
     #[inline]
     pub fn pull(&mut self, j: usize, t: f64) -> &Pull {
-        let (hard, rules, pull) = (self.is_hard(), self.rules, &mut self.pull);
+        let hard = self.is_hard();
+        let rules = self.rules;
+        let pull = &mut self.pull;
         let full = self.counting && t == 0.0 && self.nonzeros >= rules.max_nonzeros;
         let base = if full {
             f64::INFINITY
@@ -128,7 +130,8 @@ impl<'a> Pressure<'a> {
         pull.toll = if self.counting { rules.l0 } else { 0.0 };
         pull.powers.clear();
         for load in &self.loads {
-            let (link, scale) = (load.link, self.scale[j]);
+            let link = load.link;
+            let scale = self.scale[j];
             let others = match load.groups {
                 Some(groups) => load.values[groups.class(j)] - activity(link.phi, hard, scale, t),
                 None => load.values[j],

@@ -92,7 +92,9 @@ impl<'a> Stepper<'a> {
         if self.pressure.rules.nonneg {
             x.iter_mut().for_each(|t| *t = t.max(0.0));
         }
-        (self.previous, self.leader, self.momentum) = (x.clone(), x.clone(), (0.0, 1.0));
+        self.previous = x.clone();
+        self.leader = x.clone();
+        self.momentum = (0.0, 1.0);
         self.current = Point::new(f, x);
         self.first_loss = self.first_loss.max(self.current.loss.abs());
     }
@@ -135,7 +137,8 @@ impl<'a> Stepper<'a> {
             [link] if link.phi == Phi::Abs && rules.l0 == 0.0 && self.allowed.is_none() => {
                 let weight = 2.0 * alpha * self.lambda * link.weight;
                 let sizes: Vec<f64> = from.x.iter().map(|x| x.abs()).collect();
-                let (total, mut load) = (sizes.iter().sum::<f64>(), vec![0.0; z.len()]);
+                let total = sizes.iter().sum::<f64>();
+                let mut load = vec![0.0; z.len()];
                 link.structure.multiply(&sizes, &mut load);
                 for j in 0..z.len() {
                     let direction = if sizes[j] == 0.0 && self.sign_rule == SignRule::Downhill {
@@ -191,7 +194,8 @@ impl<'a> Stepper<'a> {
         let mut halvings = 0;
         let (mut next, mut value, moved) = loop {
             if let Some(next) = self.step_from(f, &from) {
-                let (value, moved) = (self.objective(&next), distance(&next.x, &from.x));
+                let value = self.objective(&next);
+                let moved = distance(&next.x, &from.x);
                 let descends = value <= before - demand * moved * moved / self.alpha + noise;
                 let within_rounding = moved <= 4.0 * f64::EPSILON * norm(&from.x);
                 if value.is_finite() && (descends || within_rounding || !self.backtracking) {
@@ -225,7 +229,8 @@ impl<'a> Stepper<'a> {
             }
             self.leader.clone_from(&next.x);
         }
-        (self.previous, self.current) = (from.x, next);
+        self.previous = from.x;
+        self.current = next;
         Ok((moved / self.alpha, value))
     }
 }
@@ -287,7 +292,8 @@ impl Plateau {
     pub fn record(&mut self, residual: f64) {
         self.since += 1;
         if residual < 0.9 * self.best {
-            (self.best, self.since) = (residual, 0);
+            self.best = residual;
+            self.since = 0;
         }
     }
 
@@ -306,7 +312,8 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
     let f = |x: &[f64], gradient: &mut [f64]| task.fit.evaluate(x, gradient);
     let rules = &rules.simplest();
     let start = Start::new(task, watch)?;
-    let (tolerance, limit) = (solver.tolerance_for(task.epsilon), solver.iteration_limit());
+    let tolerance = solver.tolerance_for(task.epsilon);
+    let limit = solver.iteration_limit();
     let mut stepper = Stepper::new(rules, task.len);
     stepper.accelerated = solver.method != Method::Proximal;
     (stepper.alpha, stepper.backtracking) = (
@@ -320,14 +327,17 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
     let mut ascent = ASCENT * start.curvature / dot(&start.x, &start.x).max(f64::MIN_POSITIVE);
     stepper.begin(&f, start.x);
 
-    let (mut iterations, mut stationarity, mut status) = (0, 1.0, Status::Converged);
+    let mut iterations = 0;
+    let mut stationarity = 1.0;
+    let mut status = Status::Converged;
     if rules.excludes() {
         // A tenth of the iterations is kept for the refit.
         status = Status::IterationLimit;
         while iterations < limit - limit / 10 {
             let violation = rules.penalty(stepper.x());
             let (moved, objective) = stepper.advance(&f)?;
-            (iterations, stationarity) = (iterations + 1, moved / start.gradient_scale);
+            iterations += 1;
+            stationarity = moved / start.gradient_scale;
             if violation == 0.0 && stationarity <= tolerance.max(1e-5) {
                 status = Status::Converged;
                 break;
@@ -361,7 +371,8 @@ pub fn solve(solver: &Solver, task: &Task, rules: &Rules, watch: Watch) -> Resul
             break stopped;
         }
         let (moved, objective) = stepper.advance(&f)?;
-        (iterations, stationarity) = (iterations + 1, moved / start.gradient_scale);
+        iterations += 1;
+        stationarity = moved / start.gradient_scale;
         watch.report(
             iterations,
             fraction_done(stationarity, tolerance),

@@ -30,7 +30,9 @@ impl Pull {
     /// The cost of `new` less the cost of `old`.
     #[inline]
     pub fn change(&self, old: f64, new: f64) -> f64 {
-        let (s, from, to) = (side(new), old.abs(), new.abs());
+        let s = side(new);
+        let from = old.abs();
+        let to = new.abs();
         if old * new > 0.0 && self.powers.is_empty() {
             // Written as a product, so that a tiny step is not lost to cancellation.
             return (to - from) * (self.slope[s] + 0.5 * self.bend[s] * (to + from));
@@ -49,7 +51,8 @@ impl Pull {
     /// The minimiser of `½ a t² - b t` plus this pull; infinite if there is none.
     #[inline]
     pub fn minimise(&self, a: f64, b: f64) -> f64 {
-        let (a, excess) = (a + self.bend[side(b)], b.abs() - self.slope[side(b)]);
+        let a = a + self.bend[side(b)];
+        let excess = b.abs() - self.slope[side(b)];
         if excess <= 0.0 {
             return 0.0;
         }
@@ -72,9 +75,12 @@ impl Pull {
     /// The largest root of `a t - b + Σ w κ t^(κ-1)`, or 0, by Newton's method from the right within a bracket.
     fn last_root(&self, a: f64, b: f64) -> f64 {
         let concave = self.powers.iter().all(|(_, kappa)| *kappa < 1.0);
-        let (mut low, mut high, mut t) = (0.0, b / a, b / a);
+        let mut low = 0.0;
+        let mut high = b / a;
+        let mut t = b / a;
         for _ in 0..100 {
-            let (mut value, mut slope) = (a * t - b, a);
+            let mut value = a * t - b;
+            let mut slope = a;
             for (w, kappa) in &self.powers {
                 let term = w * kappa * t.powf(kappa - 1.0);
                 value += term;

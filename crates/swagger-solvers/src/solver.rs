@@ -182,7 +182,8 @@ impl<'a> Solver<'a> {
             for (k, y) in data.iter().enumerate() {
                 check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
             }
-            let (design, done) = (self.design(&task)?, AtomicUsize::new(0));
+            let design = self.design(&task)?;
+            let done = AtomicUsize::new(0);
             let engine = Engine::new(self, &task, design.as_deref(), data.len(), session.watch())?;
             let solve = |y: &Y| {
                 let mut task = task.clone();
@@ -214,15 +215,15 @@ impl<'a> Solver<'a> {
             self.effort,
             "between 0 and 1e6",
         )?;
-        self.tolerance
-            .map(|tolerance| check::nonnegative("the tolerance", tolerance))
-            .transpose()?;
-        self.step
-            .map(|step| check::positive("the step", step))
-            .transpose()?;
-        self.multiplier_step
-            .map(|step| check::positive("the multiplier step", step))
-            .transpose()?;
+        if let Some(tolerance) = self.tolerance {
+            check::nonnegative("the tolerance", tolerance)?;
+        }
+        if let Some(step) = self.step {
+            check::positive("the step", step)?;
+        }
+        if let Some(step) = self.multiplier_step {
+            check::positive("the multiplier step", step)?;
+        }
         let stepped = self.step.is_some()
             || self.multiplier_step.is_some()
             || self.sign_rule != SignRule::Downhill;

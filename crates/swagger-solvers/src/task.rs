@@ -44,11 +44,11 @@ impl Task<'_> {
         let (len, fit) = match &problem.source {
             Source::Linear(a, y) => {
                 check_data(problem.loss, "y", y, a.rows())?;
-                problem
-                    .weights
-                    .map(|weights| check::weights(weights, a.rows()))
-                    .transpose()?;
-                let (y, weights) = (convert(y), problem.weights.map(convert));
+                if let Some(weights) = problem.weights {
+                    check::weights(weights, a.rows())?;
+                }
+                let y = convert(y);
+                let weights = problem.weights.map(convert);
                 (
                     a.cols(),
                     Fit::Linear(Linear {
@@ -103,7 +103,8 @@ impl Task<'_> {
         let x: Vec<T> = outcome.x.iter().map(|&t| T::of(t) + T::zero()).collect();
         let rounded: Vec<f64> = convert(&x);
         let (loss, intercept) = self.fit.value(&rounded);
-        let (mut objective, mut penalty) = (loss, 0.0);
+        let mut objective = loss;
+        let mut penalty = 0.0;
         for (k, block) in self.blocks.iter().enumerate() {
             let mut z = vec![0.0; block.transform.shape().0];
             block.transform.forward(&rounded, &mut z);
@@ -164,10 +165,9 @@ pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Resu
 fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Result<Vec<Block<'a>>> {
     let &Problem { l1, l0, nonneg, .. } = problem;
     problem.penalty.check(identity.cols())?;
-    problem
-        .lambda
-        .map(|lambda| check::nonnegative("lambda", lambda))
-        .transpose()?;
+    if let Some(lambda) = problem.lambda {
+        check::nonnegative("lambda", lambda)?;
+    }
     check::nonnegative("l1", l1)?;
     check::nonnegative("l0", l0)?;
     let lambda = problem.lambda.unwrap_or(f64::INFINITY);

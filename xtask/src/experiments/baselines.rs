@@ -40,10 +40,9 @@ fn combine(
         .zip(weights)
         .filter(|(_, weight)| *weight != 0.0)
     {
-        total
-            .iter_mut()
-            .zip(column)
-            .for_each(|(total, entry)| *total += scale * weight * entry);
+        for (total, entry) in total.iter_mut().zip(column) {
+            *total += scale * weight * entry;
+        }
     }
     total
 }
@@ -64,8 +63,8 @@ impl<'a> Baselines<'a> {
             );
             pull_back(&column)
         };
-        let (gram, moments): (Vec<Vec<f64>>, _) =
-            ((0..len).map(gram_column).collect(), pull_back(&trial.y));
+        let gram: Vec<Vec<f64>> = (0..len).map(gram_column).collect();
+        let moments = pull_back(&trial.y);
         let groups: Vec<Vec<f64>> = (0..len)
             .map(|i| {
                 (0..len)
@@ -77,7 +76,8 @@ impl<'a> Baselines<'a> {
             .iter()
             .map(|group| combine(vec![0.0; len], 1.0, &groups, group.iter().copied()))
             .collect();
-        let (mut probe, mut curvature) = (moments.clone(), 1.0);
+        let mut probe = moments.clone();
+        let mut curvature = 1.0;
         for _ in 0..60 {
             probe = combine(
                 vec![0.0; len],
@@ -137,18 +137,18 @@ impl<'a> Baselines<'a> {
                 x.iter().map(|x| x.abs()),
             )
         };
-        let (mut x, mut violation) = (start.to_vec(), f64::INFINITY);
+        let mut x = start.to_vec();
+        let mut violation = f64::INFINITY;
         for _ in 0..20_000 {
-            let (mut slopes, mut loads) = (self.slopes(&x), loads_at(&x));
+            let mut slopes = self.slopes(&x);
+            let mut loads = loads_at(&x);
             violation = self.violation(&x, |j| loads[j]);
             if violation <= TOLERANCE {
                 break;
             }
             for j in (0..x.len()).cycle().take(20 * x.len()) {
-                let (own, pull) = (
-                    2.0 * weight * self.shared_groups[j][j],
-                    slopes[j] + self.gram[j][j] * x[j],
-                );
+                let own = 2.0 * weight * self.shared_groups[j][j];
+                let pull = slopes[j] + self.gram[j][j] * x[j];
                 let new = (pull.abs() - loads[j] + own * x[j].abs())
                     .max(0.0)
                     .copysign(pull)
@@ -181,8 +181,9 @@ impl<'a> Baselines<'a> {
                 largest(next.iter().zip(from).map(|(a, b)| a - b)) / (self.step * self.scale);
             Ok((next, moved))
         };
-        let (mut x, mut ahead, mut run) =
-            (self.minimum_norm.clone(), self.minimum_norm.clone(), 0.0);
+        let mut x = self.minimum_norm.clone();
+        let mut ahead = self.minimum_norm.clone();
+        let mut run = 0.0;
         for _ in 0..100_000 {
             let (next, moved) = advance(&ahead)?;
             let uphill = (0..x.len())

@@ -17,7 +17,8 @@ const NOISE: f64 = 0.01;
 /// A test card: a code of five-pixel modules on the left, and grey shapes on the right.
 pub fn card(side: usize) -> Vec<f64> {
     let pixel = |i: usize, j: usize| {
-        let (y, x) = (i as f64 / side as f64, j as f64 / side as f64);
+        let y = i as f64 / side as f64;
+        let x = j as f64 / side as f64;
         match () {
             _ if (5..side / 10 * 5).contains(&j) && (5..side / 5 * 5 - 5).contains(&i) => {
                 f64::from(rng(7, i / 5 * side + j / 5).random::<bool>())
@@ -72,12 +73,11 @@ const METHODS: [Method; 5] = [
 ];
 
 pub fn run(settings: &Settings) -> Result<Section> {
-    let (side, draws, tuning_draws) = (
-        settings.count(96, 48),
-        settings.count(30, 4),
-        settings.count(6, 2),
-    );
-    let (truth, kernel) = (card(side), Kernel::gaussian(BLUR)?);
+    let side = settings.count(96, 48);
+    let draws = settings.count(30, 4);
+    let tuning_draws = settings.count(6, 2);
+    let truth = card(side);
+    let kernel = Kernel::gaussian(BLUR)?;
     let observed = |k: usize| {
         Ok(Image::new(
             side,
@@ -129,11 +129,9 @@ pub fn run(settings: &Settings) -> Result<Section> {
         };
         Ok((weights, restore(restorer(weights), tests)?))
     })?;
-    let (mut panels, mut rows, mut blocks) = (
-        vec![panel("(a) Input", &tests[0])],
-        vec![row("method|best weights|PSNR, dB")],
-        Vec::new(),
-    );
+    let mut panels = vec![panel("(a) Input", &tests[0])];
+    let mut rows = vec![row("method|best weights|PSNR, dB")];
+    let mut blocks = Vec::new();
     let tv = mean_and_error(tuned[0].1.iter().map(psnr)).0;
     for ((title, names, ..), (weights, results)) in METHODS.iter().zip(&tuned) {
         let (mean, error) = mean_and_error(results.iter().map(psnr));

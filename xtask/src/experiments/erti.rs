@@ -44,11 +44,10 @@ pub fn capture(settings: &Settings) -> Result<Capture> {
             .seed(settings.seed)
             .capture(&staircase())?);
     };
-    let (file, mut reader) = (Source::new(folder.join("staircase_30s.mat")), Reader::new());
-    let (counts, bin_width) = (
-        reader.array(&file.pick("Y"))?,
-        reader.vector(&file.pick("binRes"))?[0],
-    );
+    let file = Source::new(folder.join("staircase_30s.mat"));
+    let mut reader = Reader::new();
+    let counts = reader.array(&file.pick("Y"))?;
+    let bin_width = reader.vector(&file.pick("binRes"))?[0];
     if counts.rows() != 45 {
         return Err(file
             .error(format!(
@@ -64,7 +63,8 @@ pub fn capture(settings: &Settings) -> Result<Capture> {
 }
 
 pub fn run(settings: &Settings, capture: &Capture) -> Result<Section> {
-    let (reconstructor, scene) = (Reconstructor::new().seed(settings.seed), staircase());
+    let reconstructor = Reconstructor::new().seed(settings.seed);
+    let scene = staircase();
     let room = reconstructor.reconstruct(capture)?;
     let hits = |angle: f64| {
         scene

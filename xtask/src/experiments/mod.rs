@@ -58,12 +58,10 @@ impl Settings {
             .then(|| erti::capture(self))
             .transpose()?;
         let run = |(k, experiment): (usize, &Experiment)| {
-            let (name, started) = (
-                experiment
-                    .to_possible_value()
-                    .map_or(String::new(), |value| value.get_name().into()),
-                Instant::now(),
-            );
+            let name = experiment
+                .to_possible_value()
+                .map_or(String::new(), |value| value.get_name().into());
+            let started = Instant::now();
             self.say(&format!("[{}/{}] {name}", k + 1, experiments.len()));
             let section = match experiment {
                 Experiment::Table1 => table::run(self),
@@ -144,10 +142,8 @@ fn rms(a: &[f64], b: &[f64]) -> f64 {
 /// The mean and its standard error.
 fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {
     let values: Vec<f64> = values.collect();
-    let (count, mean) = (
-        values.len() as f64,
-        values.iter().sum::<f64>() / values.len() as f64,
-    );
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
     (
         mean,
         (values.iter().map(|v| (v - mean).powi(2)).sum::<f64>() / (count * (count - 1.0).max(1.0)))
@@ -170,7 +166,8 @@ fn tune<const N: usize>(
     cost: impl Fn([f64; N]) -> Result<f64>,
 ) -> Result<[f64; N]> {
     let weights = |at: [i32; N]| std::array::from_fn(|k| start[k] * ratio.powi(at[k]));
-    let (mut best, mut seen) = (([0; N], cost(start)?), vec![[0; N]]);
+    let mut best = ([0; N], cost(start)?);
+    let mut seen = vec![[0; N]];
     loop {
         let centre = best.0;
         // Every point within two steps, since a valley may run diagonally.

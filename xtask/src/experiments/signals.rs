@@ -30,12 +30,12 @@ fn compare(
         .collect();
     let draws = settings.count(500, 30);
     let draw = |k: usize| noisy(&truth, NOISE, &mut rng(settings.seed, k));
-    let (tuning, tests): (Vec<_>, Vec<_>) = (
-        (draws..draws + draws / 3).map(draw).collect(),
-        (0..draws).map(draw).collect(),
-    );
+    let tuning: Vec<_> = (draws..draws + draws / 3).map(draw).collect();
+    let tests: Vec<_> = (0..draws).map(draw).collect();
     let jumps = |x: &[f64]| -> Vec<f64> { x.windows(2).map(|pair| pair[1] - pair[0]).collect() };
-    let (true_jumps, mut panels, mut blocks) = (jumps(&truth), Vec::new(), Vec::new());
+    let true_jumps = jumps(&truth);
+    let mut panels = Vec::new();
+    let mut blocks = Vec::new();
     let mut rows = vec![row(
         "method|best weights|root-mean-square error|segments|height of the true steps kept",
     )];

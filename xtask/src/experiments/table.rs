@@ -76,7 +76,8 @@ fn sweep(
     weights: Vec<f64>,
     solve: impl Fn(f64, Option<&[f64]>) -> Result<Checked>,
 ) -> Result<Outcome> {
-    let (target, mut path) = (nonzeros(&trial.truth), Vec::<(f64, Checked)>::new());
+    let target = nonzeros(&trial.truth);
+    let mut path = Vec::<(f64, Checked)>::new();
     for weight in weights {
         path.push((
             weight,
@@ -115,11 +116,10 @@ fn sweep(
 }
 
 fn outcomes(trial: &Trial) -> Result<[Outcome; 5]> {
-    let (baselines, zeros) = (Baselines::new(trial), vec![0.0; trial.truth.len()]);
-    let (scale, load) = (
-        baselines.scale,
-        (0..zeros.len()).map(|j| trial.s.entry(30, j)).sum::<f64>() + 1.0,
-    );
+    let baselines = Baselines::new(trial);
+    let zeros = vec![0.0; trial.truth.len()];
+    let scale = baselines.scale;
+    let load = (0..zeros.len()).map(|j| trial.s.entry(30, j)).sum::<f64>() + 1.0;
     Ok([
         sweep(trial, vec![f64::INFINITY], |_, _| {
             Ok((trial.problem().solve()?.x, 0.0))

@@ -20,10 +20,8 @@ pub struct Trial {
 
 /// The paper's Algorithm 4: repeats the penalty's prox on Gaussian noise until it is feasible, then redraws the sizes.
 fn test_vector(s: &Structure, rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
-    let (mut x, penalty) = (
-        noisy(&vec![0.0; s.len()], 1.0, rng),
-        Penalty::from(s.clone()),
-    );
+    let mut x = noisy(&vec![0.0; s.len()], 1.0, rng);
+    let penalty = Penalty::from(s.clone());
     while penalty.value(&x)? > 0.0 {
         // The printed objective has no half before the distance, which is a lambda of a half here.
         x = Solver::new()
@@ -59,11 +57,9 @@ impl Trial {
 
     /// A Gaussian A, and noise at 25 dB.
     pub fn under(s: Structure, rows: usize, rng: &mut ChaCha8Rng) -> Result<Self> {
-        let (truth, entries, mut clean) = (
-            test_vector(&s, rng)?,
-            noisy(&vec![0.0; rows * s.len()], 1.0, rng),
-            vec![0.0; rows],
-        );
+        let truth = test_vector(&s, rng)?;
+        let entries = noisy(&vec![0.0; rows * s.len()], 1.0, rng);
+        let mut clean = vec![0.0; rows];
         Matrix::from_columns(&entries, rows, s.len())?.apply(&truth, &mut clean);
         let sigma = super::rms(&clean, &vec![0.0; rows]) * 10f64.powf(-25.0 / 20.0);
         Ok(Self {

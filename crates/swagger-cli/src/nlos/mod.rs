@@ -69,10 +69,8 @@ fn ceiling(text: &str) -> Parsed<Ceiling> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let (mesh, wedge_plot) = (
-        job.optional_output(&arguments.mesh, &["ply"])?,
-        job.optional_output(&arguments.wedge_plot, &Figure::EXTENSIONS)?,
-    );
+    let mesh = job.optional_output(&arguments.mesh, &["ply"])?;
+    let wedge_plot = job.optional_output(&arguments.wedge_plot, &Figure::EXTENSIONS)?;
     let mut rig = if arguments.demo {
         arguments.rig.for_simulation()
     } else {

@@ -59,10 +59,9 @@ impl Rig {
             .fold(acquisition, |acquisition, (x, y)| {
                 acquisition.detector(x, y)
             });
-        acquisition = self
-            .range_offset
-            .into_iter()
-            .fold(acquisition, Acquisition::range_offset);
+        if let Some(range_offset) = self.range_offset {
+            acquisition = acquisition.range_offset(range_offset);
+        }
         Some(
             self.pulse_width
                 .into_iter()

@@ -75,10 +75,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         || Ok(Scene::example()),
         |source| read_scene(source, &mut job),
     )?;
-    let (scene, rig) = (
-        arguments.ceiling.into_iter().fold(scene, Scene::ceiling),
-        arguments.rig.for_simulation(),
-    );
+    let scene = arguments.ceiling.into_iter().fold(scene, Scene::ceiling);
+    let rig = arguments.rig.for_simulation();
     let simulator = Simulator::new(rig.acquisition().expect("a simulated rig has a bin width"))
         .wedges(arguments.wedges)
         .max_range(arguments.max_range);
@@ -89,10 +87,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .seed(arguments.common.seed)
         .capture(&scene)?;
 
-    let (counts, settings) = (
-        capture.histograms().collect::<Vec<_>>().concat(),
-        rig.variables(),
-    );
+    let counts = capture.histograms().collect::<Vec<_>>().concat();
+    let settings = rig.variables();
     let table = Table::new(&counts, arguments.wedges + 1);
     let variables = settings
         .iter()

@@ -121,10 +121,8 @@ fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
                 Err(mismatch(source, values.len(), "values", needed, side).into())
             }
         };
-    let (weights, start) = (
-        vector(&arguments.weights, rows, "rows")?,
-        vector(&arguments.start, cols, "columns")?,
-    );
+    let weights = vector(&arguments.weights, rows, "rows")?;
+    let start = vector(&arguments.start, cols, "columns")?;
     let b = arguments
         .transform
         .as_ref()
@@ -203,15 +201,15 @@ fn solver<'a>(arguments: &Arguments, control: Control<'a>) -> Solver<'a> {
         .effort(arguments.effort)
         .seed(arguments.common.seed)
         .control(control);
-    solver = arguments
-        .tolerance
-        .into_iter()
-        .fold(solver, Solver::tolerance);
-    solver = arguments
-        .max_iterations
-        .into_iter()
-        .fold(solver, Solver::max_iterations);
-    solver = arguments.step.into_iter().fold(solver, Solver::step);
+    if let Some(tolerance) = arguments.tolerance {
+        solver = solver.tolerance(tolerance);
+    }
+    if let Some(max_iterations) = arguments.max_iterations {
+        solver = solver.max_iterations(max_iterations);
+    }
+    if let Some(step) = arguments.step {
+        solver = solver.step(step);
+    }
     if arguments.printed_sign_rule {
         solver.sign_rule(SignRule::Printed)
     } else {
@@ -229,10 +227,8 @@ fn solve<T: Real>(
 ) -> Result<()> {
     let narrow = |values: &[f64]| -> Vec<T> { values.iter().map(|&v| T::of(v)).collect() };
     let data: Vec<Vec<T>> = inputs.data.columns().map(narrow).collect();
-    let (weights, start) = (
-        inputs.weights.as_deref().map(narrow),
-        inputs.start.as_deref().map(narrow),
-    );
+    let weights = inputs.weights.as_deref().map(narrow);
+    let start = inputs.start.as_deref().map(narrow);
     let penalty = inputs
         .structure
         .as_ref()
@@ -248,15 +244,15 @@ fn solve<T: Real>(
             .penalty(penalty.clone())
             .l1(arguments.l1.unwrap_or(0.0))
             .l0(arguments.l0.unwrap_or(0.0));
-        problem = arguments.lambda.into_iter().fold(problem, Problem::lambda);
-        problem = arguments
-            .max_nonzeros
-            .into_iter()
-            .fold(problem, Problem::max_nonzeros);
-        problem = weights
-            .as_deref()
-            .into_iter()
-            .fold(problem, Problem::sample_weights);
+        if let Some(lambda) = arguments.lambda {
+            problem = problem.lambda(lambda);
+        }
+        if let Some(max_nonzeros) = arguments.max_nonzeros {
+            problem = problem.max_nonzeros(max_nonzeros);
+        }
+        if let Some(weights) = weights.as_deref() {
+            problem = problem.sample_weights(weights);
+        }
         start.as_deref().into_iter().fold(problem, Problem::start)
     };
     let (solutions, paths) = job
@@ -275,7 +271,8 @@ fn solve<T: Real>(
                 share.into_iter().fold(control, Control::time_limit),
             );
             let trace = |k: usize| {
-                let (problem, given) = (problem(k), &arguments.path_values);
+                let problem = problem(k);
+                let given = &arguments.path_values;
                 let values = if given.is_empty() {
                     problem.weight_grid(weight.into(), arguments.path_length)?
                 } else {

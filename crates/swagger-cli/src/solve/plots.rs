@@ -18,7 +18,8 @@ pub fn solutions<T: Real>(
     loss: Loss,
     names: Option<&[String]>,
 ) -> Figure {
-    let (first, mut panels) = (&solutions[0], Vec::new());
+    let first = &solutions[0];
+    let mut panels = Vec::new();
     let size = |j: usize, k: usize| solutions[k].x[j].wide().abs();
     if solutions.len() > 1 {
         let largest = solutions
@@ -50,7 +51,8 @@ pub fn solutions<T: Real>(
         },
         |names| format!(": {}", names[0]),
     );
-    let (support, point) = (first.support(), |j: usize| (j as f64, first.x[j].wide()));
+    let support = first.support();
+    let point = |j: usize| (j as f64, first.x[j].wide());
     let mut stems = Panel::new(format!("Solution{which}"), "unknown (from 0)", "x")
         .x_range(-1.0, first.x.len() as f64);
     stems = stems.series(

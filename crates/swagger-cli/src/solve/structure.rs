@@ -120,9 +120,9 @@ impl Spec {
 /// A mistyped label makes a group of its own, which nothing else would show.
 fn review_labels(labels: &[String], source: &Source, job: &mut Job) {
     let mut counts = BTreeMap::new();
-    labels
-        .iter()
-        .for_each(|label| *counts.entry(label).or_insert(0) += 1);
+    for label in labels.iter() {
+        *counts.entry(label).or_insert(0) += 1;
+    }
     let mut spellings = HashMap::new();
     for &label in counts.keys().filter(|label| label.parse::<f64>().is_err()) {
         let folded: String = label
@@ -161,7 +161,8 @@ impl Unknowns<'_> {
             .then(|| index as usize - base),
             None => named.get(cell).copied(),
         };
-        let (mut rows, mut numbered) = (Vec::new(), false);
+        let mut rows = Vec::new();
+        let mut numbered = false;
         for (line, mut cells) in job.reader.rows(source)? {
             let is_heading = cells.iter().all(|cell| find(cell).is_none());
             if rows.is_empty() && is_heading && cells.iter().any(|cell| number(cell).is_none()) {

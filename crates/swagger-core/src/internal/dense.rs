@@ -45,10 +45,9 @@ impl Cholesky {
                 let (done, rest) = matrix.split_at_mut(j * len);
                 let column = &mut rest[j..len];
                 for earlier in done.chunks_exact(len) {
-                    column
-                        .iter_mut()
-                        .zip(&earlier[j..])
-                        .for_each(|(c, e)| *c -= earlier[j] * e);
+                    for (c, e) in column.iter_mut().zip(&earlier[j..]) {
+                        *c -= earlier[j] * e;
+                    }
                 }
                 let scale = column[0].sqrt().recip();
                 column.iter_mut().for_each(|c| *c *= scale);
@@ -93,12 +92,11 @@ impl Cholesky {
             let target = (j - 1) * stride + j - 1;
             self.lower
                 .copy_within(j * stride + j..j * stride + len, target);
-            let (column, spill) = (
-                &mut self.lower[target..target + len - j],
-                &mut spill[j - gone - 1..],
-            );
+            let column = &mut self.lower[target..target + len - j];
+            let spill = &mut spill[j - gone - 1..];
             let radius = column[0].hypot(spill[0]);
-            let (cos, sin) = (column[0] / radius, spill[0] / radius);
+            let cos = column[0] / radius;
+            let sin = spill[0] / radius;
             for (c, s) in column.iter_mut().zip(spill) {
                 (*c, *s) = (cos * *c + sin * *s, cos * *s - sin * *c);
             }

@@ -19,10 +19,13 @@ pub fn smallest(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
     }
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let mut current: Vec<f64> = (0..len).map(|_| rng.random_range(-1.0..1.0)).collect();
-    let (mut previous, mut next) = (vec![0.0; len], vec![0.0; len]);
+    let mut previous = vec![0.0; len];
+    let mut next = vec![0.0; len];
     let mut length = norm(&current);
-    let (mut diagonal, mut beside) = (Vec::new(), Vec::new());
-    let (mut scale, mut earlier) = (0.0f64, f64::INFINITY);
+    let mut diagonal = Vec::new();
+    let mut beside = Vec::new();
+    let mut scale = 0.0f64;
+    let mut earlier = f64::INFINITY;
     loop {
         current.iter_mut().for_each(|v| *v /= length);
         apply(&current, &mut next);
@@ -54,9 +57,11 @@ pub fn smallest(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
 
 /// Bisects on whether `T - shift·I` is positive definite.
 fn smallest_of_tridiagonal(diagonal: &[f64], beside: &[f64], bound: f64) -> f64 {
-    let (mut low, mut high) = (-bound, bound);
+    let mut low = -bound;
+    let mut high = bound;
     for _ in 0..60 {
-        let (shift, mut pivot) = (0.5 * (low + high), 1.0);
+        let shift = 0.5 * (low + high);
+        let mut pivot = 1.0;
         let definite = diagonal.iter().zip(beside).all(|(d, b)| {
             pivot = d - shift - b * b / pivot;
             pivot > 0.0

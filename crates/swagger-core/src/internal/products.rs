@@ -79,16 +79,16 @@ pub fn sparse_dot<T: Real, U: Real>((indices, values): (&[usize], &[T]), x: &[U]
 pub fn sparse<T: Real, U: Real>(a: CsMatView<'_, T>, x: &[U], out: &mut [U]) {
     if a.is_csr() {
         return in_pieces(out, a.nnz(), |first, piece| {
-            (first..)
-                .zip(piece)
-                .for_each(|(i, out)| *out = U::of(sparse_dot(lane(&a, i), x)));
+            for (i, out) in (first..).zip(piece) {
+                *out = U::of(sparse_dot(lane(&a, i), x));
+            }
         });
     }
     out.fill(U::zero());
     for (j, x) in x.iter().enumerate().filter(|(_, v)| !v.is_zero()) {
         let (rows, values) = lane(&a, j);
-        rows.iter()
-            .zip(values)
-            .for_each(|(&i, v)| out[i] += U::of(v.wide() * x.wide()));
+        for (&i, v) in rows.iter().zip(values) {
+            out[i] += U::of(v.wide() * x.wide());
+        }
     }
 }

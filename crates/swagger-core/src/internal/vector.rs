@@ -20,7 +20,8 @@ pub fn sum_pairs<T: Real, U: Real>(a: &[T], b: &[U], term: impl Fn(f64, f64) -> 
     vectorised(
         #[inline(always)]
         || {
-            let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+            let (a, a_rest) = a.as_chunks::<LANES>();
+            let (b, b_rest) = b.as_chunks::<LANES>();
             let mut lanes = [0.0; LANES];
             for (a, b) in a.iter().zip(b) {
                 for k in 0..LANES {

@@ -99,7 +99,8 @@ impl Band {
     }
 
     pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
-        let (gap, slab) = (i.abs_diff(j), self.line_len * self.stride);
+        let gap = i.abs_diff(j);
+        let slab = self.line_len * self.stride;
         let near = gap.is_multiple_of(self.stride)
             && gap / self.stride <= self.width
             && i / slab == j / slab;
@@ -145,7 +146,8 @@ impl Band {
                 }
                 _ => {
                     for distance in 1..=self.width {
-                        let (gap, strength) = (distance * self.stride, self.strength(distance));
+                        let gap = distance * self.stride;
+                        let strength = self.strength(distance);
                         add_scaled(&mut out[gap..], strength, &v[..slab - gap]);
                         add_scaled(&mut out[..slab - gap], strength, &v[gap..]);
                     }

@@ -182,7 +182,8 @@ impl Structure {
             expected as usize,
             MAX_STORED_ENTRIES,
         )?;
-        let (mut rng, mut pairs) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let mut pairs = Vec::new();
         for i in (0..len).filter(|_| probability > 0.0) {
             // Geometric gaps make the cost follow the number of pairs drawn.
             let mut gap = || ((1.0 - rng.random::<f64>()).ln() / (-probability).ln_1p()) as usize;
@@ -232,7 +233,8 @@ impl Structure {
 
     /// The block-diagonal matrix of `blocks`, each of which keeps its form.
     pub fn blocks(blocks: impl IntoIterator<Item = Structure>) -> Result<Self> {
-        let (mut len, mut placed) = (0, Vec::new());
+        let mut len = 0;
+        let mut placed = Vec::new();
         for block in blocks.into_iter().filter(|block| !block.is_empty()) {
             let start = len;
             len += block.len;

@@ -15,10 +15,9 @@ pub struct Chain {
 
 fn inverse(permutation: &[usize]) -> Vec<usize> {
     let mut inverse = vec![0; permutation.len()];
-    permutation
-        .iter()
-        .enumerate()
-        .for_each(|(k, &i)| inverse[i] = k);
+    for (k, &i) in permutation.iter().enumerate() {
+        inverse[i] = k;
+    }
     inverse
 }
 
@@ -43,16 +42,17 @@ impl Chain {
     }
 
     pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
-        let (p, q) = (self.position[i], self.position[j]);
+        let p = self.position[i];
+        let q = self.position[j];
         f64::from((p < q) != (self.rank[p] < self.rank[q]))
     }
 
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         let p = self.position[i];
-        (0..self.rank.len())
-            .filter(|&q| (p < q) != (self.rank[p] < self.rank[q]))
-            .for_each(|q| visit(self.order[q], 1.0));
+        for q in (0..self.rank.len()).filter(|&q| (p < q) != (self.rank[p] < self.rank[q])) {
+            visit(self.order[q], 1.0);
+        }
     }
 
     /// A sweep from each end with a Fenwick tree of what has been passed: `O(N log N)`.
@@ -62,17 +62,17 @@ impl Chain {
         for backward in [false, true] {
             let mut tree = vec![0.0; len + 1];
             for p in (0..len).map(|p| if backward { len - 1 - p } else { p }) {
-                let (i, slot) = (
-                    self.order[p],
-                    if backward {
-                        self.rank[p]
-                    } else {
-                        len - 1 - self.rank[p]
-                    },
-                );
-                let (mut node, mut sum) = (slot, 0.0);
+                let i = self.order[p];
+                let slot = if backward {
+                    self.rank[p]
+                } else {
+                    len - 1 - self.rank[p]
+                };
+                let mut node = slot;
+                let mut sum = 0.0;
                 while node > 0 {
-                    (sum, node) = (sum + tree[node], node & (node - 1));
+                    sum += tree[node];
+                    node = node & (node - 1);
                 }
                 out[i] += T::of(sum);
                 node = slot + 1;

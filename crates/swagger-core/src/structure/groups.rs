@@ -56,7 +56,8 @@ impl Groups {
         let incidence =
             (0..this.count()).flat_map(|c| groups_of_class(c).iter().map(move |&group| (group, c)));
         let classes_in = Lists::collect(group_count, incidence);
-        let (mut links, mut seen_by) = (Vec::new(), vec![usize::MAX; this.count()]);
+        let mut links = Vec::new();
+        let mut seen_by = vec![usize::MAX; this.count()];
         for class in 0..this.count() {
             let first = links.len();
             for &other in groups_of_class(class)
@@ -107,17 +108,17 @@ impl Groups {
     }
 
     pub(super) fn entry(&self, i: usize, j: usize) -> f64 {
-        let (a, b) = (self.class[i], self.class[j]);
+        let a = self.class[i];
+        let b = self.class[j];
         f64::from(a == b || self.linked(a).binary_search(&b).is_ok())
     }
 
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         for &class in [self.class[i]].iter().chain(self.linked(self.class[i])) {
-            self.members(class)
-                .iter()
-                .filter(|&&j| j != i)
-                .for_each(|&j| visit(j, 1.0));
+            for &j in self.members(class).iter().filter(|&&j| j != i) {
+                visit(j, 1.0);
+            }
         }
     }
 

@@ -11,7 +11,8 @@ impl<T: Copy + Default> Lists<T> {
         let mut starts = vec![0; count + 1];
         pairs.clone().for_each(|(list, _)| starts[list + 1] += 1);
         (0..count).for_each(|list| starts[list + 1] += starts[list]);
-        let (mut next, mut items) = (starts.clone(), vec![T::default(); starts[count]]);
+        let mut next = starts.clone();
+        let mut items = vec![T::default(); starts[count]];
         for (list, item) in pairs {
             items[next[list]] = item;
             next[list] += 1;

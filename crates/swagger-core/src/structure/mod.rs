@@ -104,7 +104,8 @@ impl Structure {
         if i >= self.len {
             return;
         }
-        let (mut offset, mut inner) = (0, self);
+        let mut offset = 0;
+        let mut inner = self;
         loop {
             let shifted = |j, strength| visit(j + offset, strength);
             match inner.form() {
@@ -114,7 +115,8 @@ impl Structure {
                 Form::Sparse(sparse) => return sparse.for_each_neighbour(i - offset, shifted),
                 Form::Blocks(blocks) => {
                     let (start, block) = block_of(blocks, i - offset);
-                    (offset, inner) = (offset + start, block);
+                    offset += start;
+                    inner = block;
                 }
             }
         }

@@ -45,10 +45,9 @@ impl Sparse {
 
     #[inline]
     pub(super) fn for_each_neighbour(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        self.0
-            .get(i)
-            .iter()
-            .for_each(|&(j, strength)| visit(j, strength));
+        for &(j, strength) in self.0.get(i).iter() {
+            visit(j, strength);
+        }
     }
 
     pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {

@@ -151,14 +151,14 @@ impl<T: Pod> Buffer<T> {
             return Ok(self);
         }
         const STRIP: usize = 32;
-        let (mut out, source) = (zeroed(rows * cols)?, &*self);
+        let mut out = zeroed(rows * cols)?;
+        let source = &*self;
         for first in (0..rows).step_by(STRIP) {
             let height = STRIP.min(rows - first);
             for j in 0..cols {
-                out[j * rows + first..][..height]
-                    .iter_mut()
-                    .zip(first..)
-                    .for_each(|(out, i)| *out = source[i * cols + j]);
+                for (out, i) in out[j * rows + first..][..height].iter_mut().zip(first..) {
+                    *out = source[i * cols + j];
+                }
             }
             if let Self::Viewed(bytes) = &self
                 && cols >= 256
@@ -176,9 +176,9 @@ impl<T: Pod> Buffer<T> {
 impl Buffer<f32> {
     pub fn widened(&self) -> Parsed<Buffer<f64>> {
         let mut out = zeroed(self.len())?;
-        out.iter_mut()
-            .zip(self.iter())
-            .for_each(|(out, &v)| *out = f64::from(v));
+        for (out, &v) in out.iter_mut().zip(self.iter()) {
+            *out = f64::from(v);
+        }
         Ok(out.into())
     }
 }
@@ -215,10 +215,8 @@ impl Element {
     fn value(self, bytes: &[u8]) -> f64 {
         if self.size == 16 {
             // x87 extended precision, padded: NumPy's long double on x86-64.
-            let (head, fraction) = (
-                self.bits(&bytes[8..10]),
-                self.bits(&bytes[..8]) as f64 / 2f64.powi(63),
-            );
+            let head = self.bits(&bytes[8..10]);
+            let fraction = self.bits(&bytes[..8]) as f64 / 2f64.powi(63);
             let size = if head & 0x7fff == 0x7fff {
                 f64::NAN
             } else {
@@ -226,7 +224,8 @@ impl Element {
             };
             return if head >> 15 == 1 { -size } else { size };
         }
-        let (bits, unused) = (self.bits(bytes), 64 - 8 * self.size);
+        let bits = self.bits(bytes);
+        let unused = 64 - 8 * self.size;
         match (self.kind, self.size) {
             (Kind::Unsigned, _) => bits as f64,
             (Kind::Signed, _) => ((bits << unused) as i64 >> unused) as f64,
@@ -255,9 +254,9 @@ impl Element {
         }
         let mut out = zeroed(bytes.len() / self.size)?;
         fn fill<const N: usize>(out: &mut [f64], bytes: &[u8], value: impl Fn([u8; N]) -> f64) {
-            out.iter_mut()
-                .zip(bytes.as_chunks().0)
-                .for_each(|(out, &bytes)| *out = value(bytes));
+            for (out, &bytes) in out.iter_mut().zip(bytes.as_chunks().0) {
+                *out = value(bytes);
+            }
         }
         // The types that large files use get loops of their own.
         match (self.kind, self.size, self.big_endian) {

@@ -62,7 +62,8 @@ impl Elements {
     }
 
     fn next(&mut self) -> Parsed<(u32, Bytes)> {
-        let (at, tag) = (self.position, self.word(self.position)?);
+        let at = self.position;
+        let tag = self.word(self.position)?;
         if tag >> 16 != 0 {
             self.position += 8;
             return Ok((
@@ -182,11 +183,9 @@ impl Head {
                 let &[rows, cols] = &self.shape[..] else {
                     return Err(TRUNCATED.into());
                 };
-                let (inner, starts, (tag, bytes)) = (
-                    self.rest.numbers()?,
-                    self.rest.numbers()?,
-                    self.rest.next()?,
-                );
+                let inner = self.rest.numbers()?;
+                let starts = self.rest.numbers()?;
+                let (tag, bytes) = self.rest.next()?;
                 // MATLAB tags the bytes of a sparse logical matrix as doubles.
                 let short = bytes.len() / 8 < starts.last().map_or(0, |&count| index(count))
                     && self.flags & (1 << 9) != 0;
@@ -202,7 +201,8 @@ impl Head {
                 .into())
             }
             DOUBLE_CLASS..=LAST_NUMERIC => {
-                let (count, (tag, bytes)) = (entry_count(&self.shape)?, self.rest.next()?);
+                let count = entry_count(&self.shape)?;
+                let (tag, bytes) = self.rest.next()?;
                 let element = self.rest.element(tag)?;
                 if bytes.len() != count * element.size {
                     return Err(format!(
@@ -248,14 +248,12 @@ impl Workspace {
                 );
             }
         };
-        let (mut elements, mut variables) = (
-            Elements {
-                bytes: bytes.clone(),
-                position: HEADER,
-                big_endian,
-            },
-            Vec::new(),
-        );
+        let mut elements = Elements {
+            bytes: bytes.clone(),
+            position: HEADER,
+            big_endian,
+        };
+        let mut variables = Vec::new();
         while elements.position < bytes.len() {
             variables.push(match elements.next()? {
                 (MATRIX, body) => (elements.over(body).head()?, None),
@@ -313,7 +311,8 @@ pub fn write_variable(
     cols: usize,
     values: &[f64],
 ) -> io::Result<()> {
-    let (name_len, data_len) = (name.len().next_multiple_of(8), size_of_val(values));
+    let name_len = name.len().next_multiple_of(8);
+    let data_len = size_of_val(values);
     if data_len > i32::MAX as usize - 256 {
         return Err(io::Error::other(
             "a .mat variable holds at most 2 GiB; write .npy instead",

@@ -32,10 +32,8 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
         8 + length.size,
         length.bits(&bytes.slice(8, length.size)?) as usize,
     )?;
-    let (start, header) = (
-        8 + length.size + header.len(),
-        String::from_utf8_lossy(&header),
-    );
+    let start = 8 + length.size + header.len();
+    let header = String::from_utf8_lossy(&header);
 
     let descr = field(&header, "descr")?
         .strip_prefix(['\'', '"'])
@@ -57,16 +55,13 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
         })
         .collect::<Parsed<_>>()?;
 
-    let (big_endian, code) = (
-        descr.starts_with('>'),
-        descr.trim_start_matches(['<', '>', '|', '=']),
-    );
-    let (letter, size) = (
-        code.chars().next().unwrap_or(' '),
-        code.get(1..)
-            .and_then(|size| size.parse::<u16>().ok())
-            .map_or(0, usize::from),
-    );
+    let big_endian = descr.starts_with('>');
+    let code = descr.trim_start_matches(['<', '>', '|', '=']);
+    let letter = code.chars().next().unwrap_or(' ');
+    let size = code
+        .get(1..)
+        .and_then(|size| size.parse::<u16>().ok())
+        .map_or(0, usize::from);
     let kind = match (letter, size) {
         ('f', 2 | 4 | 8) => Kind::Float,
         ('f', 16) if !big_endian && cfg!(target_arch = "x86_64") => Kind::Float,
@@ -130,18 +125,16 @@ pub fn write(
     values: &[f64],
 ) -> io::Result<()> {
     let sides: String = shape.iter().map(|side| format!("{side},")).collect();
-    let (order, fortran) = (
-        if cfg!(target_endian = "big") {
-            '>'
-        } else {
-            '<'
-        },
-        if row_major || shape.len() < 2 {
-            "False"
-        } else {
-            "True"
-        },
-    );
+    let order = if cfg!(target_endian = "big") {
+        '>'
+    } else {
+        '<'
+    };
+    let fortran = if row_major || shape.len() < 2 {
+        "False"
+    } else {
+        "True"
+    };
     let header =
         format!("{{'descr': '{order}f8', 'fortran_order': {fortran}, 'shape': ({sides}), }}");
     let width = (header.len() + 11).next_multiple_of(64) - 11;

@@ -77,18 +77,22 @@ impl<'a> Archive<'a> {
         let Variable::Words(format) = self.variable(Some("format"))? else {
             return self.variable(None);
         };
-        let (format, shape, data) = (format.concat(), self.part("shape")?, self.part("data")?);
+        let format = format.concat();
+        let shape = self.part("shape")?;
+        let data = self.part("data")?;
         fn values(part: &Option<Array>) -> &[f64] {
             part.as_ref().map_or(&[], Array::values)
         }
         let &[rows, cols] = values(&shape) else {
             return Err("its sparse array is not a matrix".into());
         };
-        let (rows, cols) = (index(rows), index(cols));
+        let rows = index(rows);
+        let cols = index(cols);
         let stored = match &format[..] {
             "csc" | "csr" => {
-                let (starts, inner, by_rows) =
-                    (self.part("indptr")?, self.part("indices")?, format == "csr");
+                let starts = self.part("indptr")?;
+                let inner = self.part("indices")?;
+                let by_rows = format == "csr";
                 let entries = compressed(
                     if by_rows { rows } else { cols },
                     values(&starts),
@@ -108,8 +112,11 @@ impl<'a> Archive<'a> {
                 )
             }
             "coo" => {
-                let (i, j) = (self.part("row")?, self.part("col")?);
-                let (i, j, data) = (values(&i), values(&j), values(&data));
+                let i = self.part("row")?;
+                let j = self.part("col")?;
+                let i = values(&i);
+                let j = values(&j);
+                let data = values(&data);
                 if i.len() != data.len() || j.len() != data.len() {
                     return Err(TRUNCATED.into());
                 }
@@ -121,7 +128,8 @@ impl<'a> Archive<'a> {
             }
             "dia" => {
                 let offsets = self.part("offsets")?;
-                let (offsets, data) = (values(&offsets), values(&data));
+                let offsets = values(&offsets);
+                let data = values(&data);
                 let entry = |k: usize| {
                     (
                         index((k / offsets.len()) as f64 - offsets[k % offsets.len()]),

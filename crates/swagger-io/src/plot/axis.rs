@@ -64,7 +64,8 @@ impl Axis {
 
     /// At most about `count` round values and their labels.
     pub fn ticks(&self, count: f64) -> Vec<(f64, String)> {
-        let (low, high) = (self.from.min(self.to), self.from.max(self.to));
+        let low = self.from.min(self.to);
+        let high = self.from.max(self.to);
         let decades = self.logarithmic && high - low >= 1.5;
         let (low, high) = if self.logarithmic && !decades {
             (10f64.powf(low), 10f64.powf(high))
@@ -82,7 +83,8 @@ impl Axis {
         let values = (0..50)
             .map(|k| ((low / step - 1e-9).ceil() + f64::from(k)) * step + 0.0)
             .take_while(|&v| v <= high + 1e-9 * step);
-        let (last_digit, size) = ((step.log10() + 1e-9).floor(), low.abs().max(high.abs()));
+        let last_digit = (step.log10() + 1e-9).floor();
+        let size = low.abs().max(high.abs());
         let tick = |v: f64| match v {
             _ if decades && v.abs() <= 3.0 => (
                 10f64.powf(v),

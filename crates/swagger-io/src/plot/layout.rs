@@ -141,14 +141,13 @@ fn frame(panel: &Panel, width: f64, height: f64, legend_rows: usize) -> Frame {
     } else {
         (30.0 + CHARACTER * widest.max(4.0), 42.0)
     };
-    let (mut width, mut height) = (
-        (width - left - 16.0).max(20.0),
-        (height - top - bottom).max(20.0),
-    );
+    let mut width = (width - left - 16.0).max(20.0);
+    let mut height = (height - top - bottom).max(20.0);
     if panel.equal_aspect {
         let scale = (width / x.span()).min(height / y.span());
         left += 0.5 * (width - scale * x.span());
-        (width, height) = (scale * x.span(), scale * y.span());
+        width = scale * x.span();
+        height = scale * y.span();
     }
     Frame {
         left,

@@ -144,7 +144,9 @@ impl<'a> Dialect<'a> {
     /// Rows such as `1,5` may be one number or two.
     fn commas_are_decimal(&self) -> Parsed<bool> {
         let digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-        let (mut above, mut example, mut surely_decimal) = (None, None, false);
+        let mut above = None;
+        let mut example = None;
+        let mut surely_decimal = false;
         for row in self.content() {
             let joined = row.cells.join(",");
             if example.is_none()
@@ -196,7 +198,9 @@ impl<'a> Dialect<'a> {
         {
             return Ok(false);
         }
-        let (mut for_point, mut for_comma, mut either) = (0, 0, None);
+        let mut for_point = 0;
+        let mut for_comma = 0;
+        let mut either = None;
         for row in self.content() {
             for text in row.cells.iter().filter(|text| text.contains(['.', ','])) {
                 match (number(text, false), number(text, true)) {

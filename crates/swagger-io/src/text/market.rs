@@ -56,10 +56,8 @@ pub fn read(text: &str) -> Parsed<Stored> {
         .filter(|(_, line)| !line.trim().is_empty() && !line.trim_start().starts_with('%'));
     let (line, sizes) = lines.next().ok_or("it has no line of sizes")?;
     let mut sizes = sizes.split_whitespace();
-    let (rows, cols): (usize, usize) = (
-        parse(sizes.next(), line, "the number of rows")?,
-        parse(sizes.next(), line, "the number of columns")?,
-    );
+    let rows: usize = parse(sizes.next(), line, "the number of rows")?;
+    let cols: usize = parse(sizes.next(), line, "the number of columns")?;
     if mirror.is_some() && rows != cols {
         return Err(format!("it is declared symmetric, but is {rows} x {cols}"));
     }
@@ -72,8 +70,8 @@ pub fn read(text: &str) -> Parsed<Stored> {
             text.split_whitespace()
                 .map(move |word| parse(Some(word), line, "a number"))
         });
-        let (values, all): (Vec<f64>, usize) =
-            (words.collect::<Parsed<_>>()?, entry_count(&[rows, cols])?);
+        let values: Vec<f64> = words.collect::<Parsed<_>>()?;
+        let all: usize = entry_count(&[rows, cols])?;
         let skip = usize::from(mirror == Some(-1.0));
         let promised = if mirror.is_some() {
             (all + rows) / 2 - skip * rows
@@ -99,10 +97,8 @@ pub fn read(text: &str) -> Parsed<Stored> {
     } else {
         for (line, text) in lines {
             let mut words = text.split_whitespace();
-            let (i, j): (usize, usize) = (
-                parse(words.next(), line, "a row")?,
-                parse(words.next(), line, "a column")?,
-            );
+            let i: usize = parse(words.next(), line, "a row")?;
+            let j: usize = parse(words.next(), line, "a column")?;
             let value = if field == "pattern" {
                 1.0
             } else {

@@ -52,7 +52,8 @@ impl<'a> Records<'a> {
 
     /// A cell in quotes. A quote that is never closed, or not closed at the end of a cell, is plain text.
     fn quoted_cell(&mut self) -> Option<Cow<'a, str>> {
-        let (body, mut end) = (self.rest.strip_prefix('"')?, 0);
+        let body = self.rest.strip_prefix('"')?;
+        let mut end = 0;
         loop {
             end += body[end..].find('"')?;
             if !body[end + 1..].starts_with('"') {
@@ -71,7 +72,8 @@ impl<'a> Records<'a> {
             .is_none_or(|byte| self.ends_cell(byte))
             .then(|| {
                 let cell = body[..end].trim();
-                (self.rest, self.line) = (after, self.line + body[..end].matches('\n').count());
+                self.rest = after;
+                self.line += body[..end].matches('\n').count();
                 if cell.contains('"') {
                     cell.replace("\"\"", "\"").into()
                 } else {

@@ -145,8 +145,9 @@ pub fn read(
     }
     let rows = columns[kept[0]].values.len();
     let mut values = Vec::with_capacity(rows * kept.len());
-    kept.iter()
-        .for_each(|&j| values.extend(std::mem::take(&mut columns[j].values)));
+    for &j in kept.iter() {
+        values.extend(std::mem::take(&mut columns[j].values));
+    }
     let shape = if kept.len() == 1 {
         vec![rows]
     } else {
@@ -214,7 +215,8 @@ fn role_of_leading(
     is_first: bool,
     has_axis: bool,
 ) -> Option<&'static str> {
-    let (values, name) = (&column.values, name.map(str::to_lowercase));
+    let values = &column.values;
+    let name = name.map(str::to_lowercase);
     let word = name
         .as_deref()
         .and_then(|name| name.split(|c: char| !c.is_alphabetic()).next())
@@ -275,10 +277,8 @@ fn layout(dialect: &Dialect, options: &Options, notes: &mut Vec<String>) -> Pars
                 .iter()
                 .filter_map(|&j| Some((row.cells.get(j)?, dialect.cell(row.cells.get(j)?))))
         };
-        let (numbers, text) = (
-            kinds().filter(|(cell, _)| is_number(cell)).count(),
-            kinds().find(|(_, kind)| *kind == Cell::Text),
-        );
+        let numbers = kinds().filter(|(cell, _)| is_number(cell)).count();
+        let text = kinds().find(|(_, kind)| *kind == Cell::Text);
         let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
         let has_text = row
             .cells
@@ -454,7 +454,8 @@ fn is_pandas_numbering(row: &Record, below: &[Record]) -> bool {
 
 fn scan(dialect: &Dialect, layout: &Layout, notes: &mut Vec<String>) -> Parsed<Vec<Column>> {
     let mut columns = vec![Column::default(); layout.width];
-    let (mut blank, mut gaps) = (Vec::new(), 0);
+    let mut blank = Vec::new();
+    let mut gaps = 0;
     for row in dialect
         .records()
         .skip_while(|row| row.line < layout.first_line)

@@ -36,7 +36,8 @@ impl<'a> Columns<'a> {
     pub fn new(design: &'a dyn Design, weights: Option<Vec<f64>>, centred: bool) -> Result<Self> {
         let (rows, cols) = design.shape();
         let total_weight = weights.as_deref().map_or(rows as f64, sum);
-        let (mut means, mut norms) = (vec![0.0; cols], vec![0.0; cols]);
+        let mut means = vec![0.0; cols];
+        let mut norms = vec![0.0; cols];
         let centred = centred && rows > 0;
         if centred {
             design.backward(weights.as_deref().unwrap_or(&vec![1.0; rows]), &mut means);
@@ -91,7 +92,8 @@ impl<'a> Columns<'a> {
 
     /// Forms the whole Gram matrix if it is small, or if `uses` solves will pay for it.
     pub fn cache_gram_if_worthwhile(&mut self, uses: usize, searching: bool, watch: Watch) {
-        let (len, cost) = (self.len() as f64, self.design.column_cost());
+        let len = self.len() as f64;
+        let cost = self.design.column_cost();
         let passes = uses as f64 * if searching { 60.0 } else { 5.0 };
         let repaid = self.gram_cost(len, len) <= (passes * len * cost).max(2e6);
         if self.len() <= MAX_FULL_GRAM && repaid && len <= (4.0 * cost).max(256.0) {
@@ -115,7 +117,9 @@ impl<'a> Columns<'a> {
     /// The columns `set` on their own, as `design` holds them.
     pub fn restricted<'d>(&self, design: &'d dyn Design, set: &[usize]) -> Columns<'d> {
         let pick = |values: &[f64]| set.iter().map(|&j| values[j]).collect();
-        let (means, norms, weights) = (pick(&self.means), pick(&self.norms), self.weights.clone());
+        let means = pick(&self.means);
+        let norms = pick(&self.norms);
+        let weights = self.weights.clone();
         Columns {
             design,
             weights,
@@ -192,9 +196,9 @@ impl<'a> Columns<'a> {
         if self.centred {
             out.iter_mut().for_each(|a| *a -= self.means[j]);
         }
-        out.iter_mut()
-            .zip(roots.unwrap_or(&[]))
-            .for_each(|(a, root)| *a *= root);
+        for (a, root) in out.iter_mut().zip(roots.unwrap_or(&[])) {
+            *a *= root;
+        }
     }
 
     pub fn root_weights(&self) -> Option<Vec<f64>> {
@@ -273,9 +277,9 @@ impl<'a> Model<'a> {
             return loss;
         };
         out.copy_from_slice(&self.moments);
-        (0..x.len())
-            .filter(|&j| x[j] != 0.0)
-            .for_each(|j| add_scaled(out, -x[j], gram.column(j)));
+        for j in (0..x.len()).filter(|&j| x[j] != 0.0) {
+            add_scaled(out, -x[j], gram.column(j));
+        }
         self.null_loss - 0.5 * (dot(x, &self.moments) + dot(x, out))
     }
 }

@@ -30,7 +30,8 @@ impl<'a> Compact<'a> {
         unit: f64,
         buffer: &'a mut Vec<f32>,
     ) -> Self {
-        let (rows, roots) = (columns.design.shape().0, columns.root_weights());
+        let rows = columns.design.shape().0;
+        let roots = columns.root_weights();
         let height = rows.next_multiple_of(LANES);
         buffer.resize(buffer.len().max(height * set.len()), 0.0);
         let mut places: Vec<&mut [f32]> = buffer.chunks_mut(height).take(set.len()).collect();
@@ -63,10 +64,8 @@ impl<'a> Compact<'a> {
 impl Slopes for Compact<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
-        let (column, change) = (
-            self.values[k * self.change.len()..].as_chunks::<LANES>().0,
-            self.change.as_chunks::<LANES>().0,
-        );
+        let column = self.values[k * self.change.len()..].as_chunks::<LANES>().0;
+        let change = self.change.as_chunks::<LANES>().0;
         let product = vectorised(
             #[inline(always)]
             || {
@@ -84,10 +83,8 @@ impl Slopes for Compact<'_> {
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
-        let (column, scale) = (
-            &self.values[k * self.change.len()..],
-            (step * self.norms[j] / self.unit) as f32,
-        );
+        let column = &self.values[k * self.change.len()..];
+        let scale = (step * self.norms[j] / self.unit) as f32;
         vectorised(
             #[inline(always)]
             || {

@@ -85,7 +85,8 @@ impl<'a> Descent<'a> {
 
     /// Recomputes slopes, loss and loads from `x`.
     pub fn refresh(&mut self) {
-        let (columns, len) = (self.model.columns, self.x.len() as f64);
+        let columns = self.model.columns;
+        let len = self.x.len() as f64;
         self.pressure.reset(&self.x);
         if columns.gram.is_some() && !self.precise {
             self.loss = self.model.slopes(&self.x, &mut self.slopes);
@@ -104,7 +105,8 @@ impl<'a> Descent<'a> {
     /// Measures stationarity, and returns the zero coordinates that may move, each with the margin by which it
     /// wants to; a margin that is not positive says how far it is from wanting to.
     fn score(&mut self) -> Vec<(f64, usize)> {
-        let (mut worst, mut outsiders) = (0.0f64, Vec::new());
+        let mut worst = 0.0f64;
+        let mut outsiders = Vec::new();
         for (j, (&old, &norm)) in self
             .x
             .iter()
@@ -112,7 +114,8 @@ impl<'a> Descent<'a> {
             .enumerate()
             .filter(|(_, (_, n))| **n > 0.0)
         {
-            let (pull, slope) = (self.pressure.pull(j, old), self.slopes[j]);
+            let pull = self.pressure.pull(j, old);
+            let slope = self.slopes[j];
             let step = (pull.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
             worst = worst.max(step);
             let margin = if step > 0.0 {
@@ -147,11 +150,9 @@ impl<'a> Descent<'a> {
 
     /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
     pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
-        let (last_sweep, mut best, mut idle) = (
-            self.sweeps.saturating_add(max_sweeps),
-            (f64::INFINITY, f64::INFINITY),
-            0,
-        );
+        let last_sweep = self.sweeps.saturating_add(max_sweeps);
+        let mut best = (f64::INFINITY, f64::INFINITY);
+        let mut idle = 0;
         loop {
             self.refresh();
             let (outsiders, objective) = (self.score(), self.objective());
@@ -165,10 +166,8 @@ impl<'a> Descent<'a> {
             );
             let progressed = self.stationarity < 0.9 * best.0
                 || objective < best.1 - 1e-14 * self.model.null_loss;
-            (best, idle) = (
-                (best.0.min(self.stationarity), best.1.min(objective)),
-                if progressed { 0 } else { idle + 1 },
-            );
+            best = (best.0.min(self.stationarity), best.1.min(objective));
+            idle = if progressed { 0 } else { idle + 1 };
             match stopped {
                 _ if self.stationarity <= tolerance => return Ok(Status::Converged),
                 Some(status) => return Ok(status),
@@ -252,7 +251,9 @@ impl<'a> Descent<'a> {
             if cache.cover(columns, &set, self.watch) {
                 self.visit_by_gram(&cache, visit);
             }
-            (self.cache, self.regret, self.work) = (cache, 0.0, self.work + price);
+            self.cache = cache;
+            self.regret = 0.0;
+            self.work += price;
             return;
         }
         let affordable = if useful {
@@ -265,17 +266,16 @@ impl<'a> Descent<'a> {
             ..visit
         };
         let sweeps = if compact {
-            let (mut buffer, slopes) = (
-                std::mem::take(&mut self.buffer),
-                std::mem::take(&mut self.slopes),
-            );
+            let mut buffer = std::mem::take(&mut self.buffer);
+            let slopes = std::mem::take(&mut self.slopes);
             let unit = self.stationarity * self.model.scale;
             let sweeps = self.sweep_set(
                 Compact::new(columns, &set, &slopes, unit, &mut buffer),
                 &set,
                 visit,
             );
-            (self.buffer, self.slopes) = (buffer, slopes);
+            self.buffer = buffer;
+            self.slopes = slopes;
             sweeps
         } else {
             let design = visit
@@ -285,10 +285,8 @@ impl<'a> Descent<'a> {
             let packed = design
                 .as_deref()
                 .map(|design| columns.restricted(design, &set));
-            let (columns, residual) = (
-                packed.as_ref().unwrap_or(columns),
-                &mut std::mem::take(&mut self.residual),
-            );
+            let columns = packed.as_ref().unwrap_or(columns);
+            let residual = &mut std::mem::take(&mut self.residual);
             self.sweep_set(
                 ByResidual {
                     columns,
@@ -342,7 +340,9 @@ impl<'a> Descent<'a> {
     }
 
     fn visit_by_gram(&mut self, gram: &Gram, visit: Visit) {
-        let (watch, len, earlier_sweeps) = (self.watch, gram.members.len() as f64, self.sweeps);
+        let watch = self.watch;
+        let len = gram.members.len() as f64;
+        let earlier_sweeps = self.sweeps;
         let mut sweeper = self.sweeper(gram);
         let mut solved_at = 0;
         let sweeps = run(&mut sweeper, visit, watch, |sweeper| {
@@ -363,7 +363,8 @@ impl<'a> Descent<'a> {
     /// Refines a converged point to working precision where that is cheap, and clears entries that are only
     /// rounding error. Ends refreshed.
     pub fn polish(&mut self) {
-        let (columns, mut cache) = (self.model.columns, std::mem::take(&mut self.cache));
+        let columns = self.model.columns;
+        let mut cache = std::mem::take(&mut self.cache);
         let support: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
         let size = support.len() as f64;
         if columns.gram_cost(size, size) + size.powi(3) / 40.0 > 0.1 * self.work + 1e6 {
@@ -374,11 +375,14 @@ impl<'a> Descent<'a> {
                 .solve_on_support(4);
         }
         let floor = 1e-13 * self.model.scale;
-        self.x
+        for (t, _) in self
+            .x
             .iter_mut()
             .zip(&columns.norms)
             .filter(|(t, norm)| t.abs() * **norm < floor)
-            .for_each(|(t, _)| *t = 0.0);
+        {
+            *t = 0.0;
+        }
         self.refresh();
         self.score();
     }
@@ -386,11 +390,9 @@ impl<'a> Descent<'a> {
     /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
     /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
     pub fn swap_neighbours(&mut self) -> bool {
-        let (columns, rules, floor) = (
-            self.model.columns,
-            self.pressure.rules,
-            1e-12 * self.model.null_loss,
-        );
+        let columns = self.model.columns;
+        let rules = self.pressure.rules;
+        let floor = 1e-12 * self.model.null_loss;
         let all: Vec<usize> = (0..self.x.len()).collect();
 
         let slopes = ByResidual {

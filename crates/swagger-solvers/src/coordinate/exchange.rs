@@ -45,7 +45,9 @@ pub fn improve(
     budget: f64,
     rng: &mut ChaCha8Rng,
 ) -> Option<f64> {
-    let (model, rules, watch) = (descent.model, descent.pressure.rules, descent.watch);
+    let model = descent.model;
+    let rules = descent.pressure.rules;
+    let watch = descent.watch;
     let (columns, len) = (model.columns, descent.x.len());
     let support: Vec<usize> = (0..len).filter(|&j| descent.x[j] != 0.0).collect();
     let size = support.len() as f64 + 2.0;
@@ -66,7 +68,8 @@ pub fn improve(
         {
             return None;
         }
-        (fetch, descent.work) = (0.0, descent.work + price);
+        fetch = 0.0;
+        descent.work += price;
     }
     let all: Vec<usize> = (0..len).collect();
     let gram = columns
@@ -99,7 +102,9 @@ pub fn improve(
         add(&mut walk, candidate, descent.x[j].signum());
     }
     let resolution = 1e-12 * model.null_loss;
-    let (mut best, mut steps, mut idle) = (descent.objective() - model.null_loss, 0, 0);
+    let mut best = descent.objective() - model.null_loss;
+    let mut steps = 0;
+    let mut idle = 0;
     let mut runner_up = f64::INFINITY;
     loop {
         while let Some(slot) = walk
@@ -114,12 +119,12 @@ pub fn improve(
             runner_up = runner_up.min(walk.value().max(best));
         }
         if walk.value() < best - resolution {
-            (best, idle) = (walk.value(), 0);
+            best = walk.value();
+            idle = 0;
             descent.x.fill(0.0);
-            walk.tableau
-                .members
-                .iter()
-                .for_each(|member| descent.x[unknowns[member.candidate]] = member.value);
+            for member in walk.tableau.members.iter() {
+                descent.x[unknowns[member.candidate]] = member.value;
+            }
         }
         let exact_fit = best + model.null_loss <= resolution;
         if idle > patience
@@ -149,7 +154,8 @@ pub fn improve(
 
 /// The support and the unknowns with the steepest slopes, sorted.
 fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
-    let (norms, nonneg) = (&descent.model.columns.norms, descent.pressure.rules.nonneg);
+    let norms = &descent.model.columns.norms;
+    let nonneg = descent.pressure.rules.nonneg;
     let promise = |j: usize| match descent.slopes[j] {
         _ if descent.x[j] != 0.0 => f64::INFINITY,
         _ if norms[j] == 0.0 => f64::NEG_INFINITY,
@@ -166,17 +172,15 @@ fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
 
 impl<'a> Walk<'a> {
     fn new(rules: &'a Rules, tableau: Tableau, unknowns: &'a [usize], len: usize) -> Self {
-        let (count, sides) = (unknowns.len(), 1 + usize::from(rules.is_one_sided()));
+        let count = unknowns.len();
+        let sides = 1 + usize::from(rules.is_one_sided());
         let mut candidate_of = vec![ABSENT; len];
-        unknowns
-            .iter()
-            .enumerate()
-            .for_each(|(k, &j)| candidate_of[j] = k);
-        let (slot_of, blockers, frozen_until) = (
-            vec![ABSENT; count],
-            vec![Vec::new(); sides * count],
-            vec![0; count],
-        );
+        for (k, &j) in unknowns.iter().enumerate() {
+            candidate_of[j] = k;
+        }
+        let slot_of = vec![ABSENT; count];
+        let blockers = vec![Vec::new(); sides * count];
+        let frozen_until = vec![0; count];
         Self {
             rules,
             signed: rules.is_signed(),
@@ -211,9 +215,9 @@ impl<'a> Walk<'a> {
             link.structure
                 .for_each_neighbour(self.unknowns[j], |other, _| {
                     if self.candidate_of[other] != ABSENT {
-                        sides.clone().for_each(|s| {
-                            visit(&mut self.blockers[self.candidate_of[other] * self.sides + s])
-                        });
+                        for s in sides.clone() {
+                            visit(&mut self.blockers[self.candidate_of[other] * self.sides + s]);
+                        }
                     }
                 });
         }
@@ -271,10 +275,9 @@ impl<'a> Walk<'a> {
                     continue;
                 }
                 let mut slots = [0; MAX_DROPS];
-                slots
-                    .iter_mut()
-                    .zip(blockers)
-                    .for_each(|(slot, &member)| *slot = self.slot_of[member]);
+                for (slot, &member) in slots.iter_mut().zip(blockers) {
+                    *slot = self.slot_of[member];
+                }
                 if !blockers.is_empty() || members.len() < self.rules.max_nonzeros {
                     self.consider(j, s, slots, blockers.len(), (step, record), &mut best);
                 }

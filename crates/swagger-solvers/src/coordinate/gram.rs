@@ -56,8 +56,9 @@ impl Gram {
         // Only the new columns down to the diagonal were computed. Mirror them in cache-sized strips.
         for first in (kept..len).step_by(16) {
             for i in 0..(first + 16).min(len) {
-                (first.max(i + 1)..(first + 16).min(len))
-                    .for_each(|j| self.values[i * len + j] = self.values[j * len + i]);
+                for j in first.max(i + 1)..(first + 16).min(len) {
+                    self.values[i * len + j] = self.values[j * len + i];
+                }
             }
         }
         true
@@ -84,10 +85,10 @@ impl Gram {
         self.values
             .reserve_exact((len * len).saturating_sub(self.values.len()));
         self.values.resize(len * len, 0.0);
-        (0..kept.len()).rev().for_each(|k| {
+        for k in (0..kept.len()).rev() {
             self.values
-                .copy_within(k * kept.len()..(k + 1) * kept.len(), k * len)
-        });
+                .copy_within(k * kept.len()..(k + 1) * kept.len(), k * len);
+        }
         self.values[kept.len() * len..].fill(0.0);
         let fresh = wanted
             .iter()
@@ -99,11 +100,9 @@ impl Gram {
     }
 
     fn fill_dense(&mut self, columns: &Columns, kept: usize, watch: Watch) {
-        let (members, roots, rows) = (
-            &self.members,
-            columns.root_weights(),
-            columns.design.shape().0,
-        );
+        let members = &self.members;
+        let roots = columns.root_weights();
+        let rows = columns.design.shape().0;
         let len = members.len();
         for first in (0..rows)
             .step_by(PANEL_ROWS)
@@ -113,13 +112,14 @@ impl Gram {
             self.panel.resize(height * len, 0.0);
             let roots = roots.as_ref().map(|roots| &roots[first..first + height]);
             for_each_tile(&mut self.panel, TILE * height, |tile, out| {
-                out.chunks_mut(height)
-                    .zip(&members[tile * TILE..])
-                    .for_each(|(out, &j)| columns.copy(j, first, roots, out));
+                for (out, &j) in out.chunks_mut(height).zip(&members[tile * TILE..]) {
+                    columns.copy(j, first, roots, out);
+                }
             });
             let panel = MatRef::from_column_major_slice(&self.panel, height, len);
             for_each_tile(&mut self.values[kept * len..], TILE * len, |tile, out| {
-                let (start, width) = (kept + tile * TILE, out.len() / len);
+                let start = kept + tile * TILE;
+                let width = out.len() / len;
                 let out = MatMut::from_column_major_slice_mut(out, len, width)
                     .subrows_mut(0, start + width);
                 add_cross_product(
@@ -132,7 +132,8 @@ impl Gram {
     }
 
     fn fill_sparse(&mut self, columns: &Columns, kept: usize, watch: Watch) {
-        let (members, len) = (&self.members, self.members.len());
+        let members = &self.members;
+        let len = self.members.len();
         for_each_tile(&mut self.values[kept * len..], TILE * len, |tile, out| {
             for (k, out) in (kept + tile * TILE..)
                 .zip(out.chunks_mut(len))
@@ -140,9 +141,9 @@ impl Gram {
             {
                 let mut column = columns.zero_residual();
                 columns.shift(members[k], -1.0, &mut column);
-                out.iter_mut()
-                    .zip(&members[..=k])
-                    .for_each(|(out, &j)| *out = columns.slope(j, &column));
+                for (out, &j) in out.iter_mut().zip(&members[..=k]) {
+                    *out = columns.slope(j, &column);
+                }
             }
         });
     }

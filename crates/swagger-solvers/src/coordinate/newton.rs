@@ -65,12 +65,11 @@ pub fn newton(
             search::minimise(solver, model, rules, None, watch.nested())
         })?;
         let (next, value) = newton.descend(found.x)?;
-        let (improved, iterations) = (
-            value < objective - 1e-9 * objective.abs(),
-            best.iterations + next.iterations,
-        );
+        let improved = value < objective - 1e-9 * objective.abs();
+        let iterations = best.iterations + next.iterations;
         if improved {
-            (best, objective) = (next, value);
+            best = next;
+            objective = value;
         }
         best.iterations = iterations;
         if let Some(stopped) = watch.report(
@@ -144,12 +143,12 @@ impl Newton<'_> {
             x.iter_mut().for_each(|t| *t *= 0.5);
             (eta, objective) = self.evaluate(&x);
         }
-        let (tolerance, limit) = (
-            self.solver.tolerance_for(f64::EPSILON),
-            self.solver.iteration_limit(),
-        );
-        let (mut damping, mut stationarity, mut sweeps, mut status) =
-            (1.0, 1.0f64, 0, Status::IterationLimit);
+        let tolerance = self.solver.tolerance_for(f64::EPSILON);
+        let limit = self.solver.iteration_limit();
+        let mut damping = 1.0;
+        let mut stationarity = 1.0f64;
+        let mut sweeps = 0;
+        let mut status = Status::IterationLimit;
         for _ in 0..MAX_STEPS {
             let next = self.with_model(&eta, damping, false, |model| {
                 let mut descent = Descent::new(model, self.rules, x.clone(), self.watch.nested());
@@ -174,7 +173,10 @@ impl Newton<'_> {
             }
             let (next_eta, value) = self.evaluate(&next);
             if value <= objective + 1e-14 * objective.abs() {
-                (x, eta, objective, damping) = (next, next_eta, value, (0.5 * damping).max(1.0));
+                x = next;
+                eta = next_eta;
+                objective = value;
+                damping = (0.5 * damping).max(1.0);
             } else {
                 damping *= 4.0;
             }

@@ -53,7 +53,8 @@ pub fn minimise(
     watch: Watch,
 ) -> Result<Outcome> {
     let len = model.columns.len();
-    let (mut x, mut sweeps) = (start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec), 0);
+    let mut x = start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
+    let mut sweeps = 0;
     let searching = !rules.is_convex() && model.null_loss > 0.0;
     if searching {
         let pass = len as f64 * model.columns.design.column_cost();
@@ -99,7 +100,8 @@ pub fn minimise(
         } else {
             feasible(true)?
         };
-        (x, sweeps) = (best.x, best.sweeps);
+        x = best.x;
+        sweeps = best.sweeps;
     } else if model.null_loss == 0.0 {
         x.fill(0.0);
     }
@@ -135,10 +137,9 @@ fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
     };
     let f = |v: &[f64], gradient: &mut [f64]| {
         let loss = model.slopes(&unscaled(v), gradient);
-        gradient
-            .iter_mut()
-            .zip(norms)
-            .for_each(|(g, &n)| *g = if n > 0.0 { -*g / n } else { 0.0 });
+        for (g, &n) in gradient.iter_mut().zip(norms) {
+            *g = if n > 0.0 { -*g / n } else { 0.0 };
+        }
         loss
     };
     let mut v = vec![0.0; norms.len()];
@@ -154,9 +155,9 @@ fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
             interrupted: &|| watch.poll().is_some(),
         },
     );
-    v.iter_mut()
-        .filter(|v| rules.nonneg && **v < 0.0)
-        .for_each(|v| *v = 0.0);
+    for v in v.iter_mut().filter(|v| rules.nonneg && **v < 0.0) {
+        *v = 0.0;
+    }
     unscaled(&v)
 }
 
@@ -176,7 +177,10 @@ impl Search<'_> {
             attempt(index, &mut rng)
         };
         let mut best = seeded(0)?;
-        let (mut done, mut agreeing, mut work, mut sweeps) = (1, 1, best.work, best.sweeps);
+        let mut done = 1;
+        let mut agreeing = 1;
+        let mut work = best.work;
+        let mut sweeps = best.sweeps;
         let mut waiting = Vec::new().into_iter();
         loop {
             // Restarts agree on a wrong point now and then, but such a point rarely stands clear of its rivals.
@@ -225,18 +229,19 @@ impl Search<'_> {
                 waiting = results.into_iter();
             }
             let next = waiting.next().expect("a wave has at least one attempt")?;
-            (done, work, sweeps) = (done + 1, work + next.work, sweeps + next.sweeps);
+            done += 1;
+            work += next.work;
+            sweeps += next.sweeps;
             let resolution = 1e-8 * best.objective.abs() + 1e-12 * null_loss;
             if next.objective < best.objective - resolution {
-                (best, agreeing) = (
-                    Candidate {
-                        runner_up: next.runner_up.min(best.objective),
-                        ..next
-                    },
-                    1,
-                );
+                best = Candidate {
+                    runner_up: next.runner_up.min(best.objective),
+                    ..next
+                };
+                agreeing = 1;
             } else if next.objective <= best.objective + resolution {
-                (best.runner_up, agreeing) = (best.runner_up.min(next.runner_up), agreeing + 1);
+                best.runner_up = best.runner_up.min(next.runner_up);
+                agreeing += 1;
             } else {
                 best.runner_up = best.runner_up.min(next.objective);
             }
@@ -317,7 +322,8 @@ impl Search<'_> {
 
     /// Raises λ geometrically, on columns of unit length, until the point is feasible.
     fn continuation(&self, descent: &mut Descent, jitter: &[f64]) {
-        let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
+        let rules = descent.pressure.rules;
+        let norms = &self.model.columns.norms;
         descent.pressure.scale = norms
             .iter()
             .zip(jitter)
@@ -356,7 +362,8 @@ impl Search<'_> {
     /// Stands in for the `l0` cost and the cap during continuation: a reweighted ℓ₁ term that fades above the size
     /// at which an entry is worth keeping.
     fn press_toward_sparsity(&self, descent: &mut Descent, jitter: &[f64], level: f64) {
-        let (rules, norms) = (descent.pressure.rules, &self.model.columns.norms);
+        let rules = descent.pressure.rules;
+        let norms = &self.model.columns.norms;
         let sizes: Vec<f64> = descent
             .x
             .iter()

@@ -81,7 +81,8 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
     #[inline]
     pub fn best(&mut self, k: usize) -> (f64, f64) {
         let j = self.set[k];
-        let (old, curvature) = (self.x[j], self.norms[j] * self.norms[j]);
+        let old = self.x[j];
+        let curvature = self.norms[j] * self.norms[j];
         let pull = self.pressure.pull(j, old);
         if curvature == 0.0 || (old == 0.0 && pull.slope == [f64::INFINITY; 2]) {
             return (0.0, 0.0);
@@ -98,7 +99,8 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
     pub fn sweep(&mut self) -> f64 {
         let mut largest = 0.0;
         for k in 0..self.set.len() {
-            let (j, value) = (self.set[k], self.best(k).0);
+            let j = self.set[k];
+            let value = self.best(k).0;
             let moved = (value - self.x[j]).abs() * self.norms[j];
             if moved > largest || moved.is_nan() {
                 largest = moved;
@@ -117,7 +119,8 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
         if !target.iter().all(|t| t.is_finite()) {
             return;
         }
-        let (before, mut change) = (self.values(), 0.0);
+        let before = self.values();
+        let mut change = 0.0;
         for (k, (&new, &old)) in target
             .iter()
             .zip(&before)
@@ -131,10 +134,9 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
             self.set_to(k, new);
         }
         if change > 0.0 || change.is_nan() {
-            before
-                .iter()
-                .enumerate()
-                .for_each(|(k, &old)| self.set_to(k, old));
+            for (k, &old) in before.iter().enumerate() {
+                self.set_to(k, old);
+            }
         }
     }
 
@@ -162,16 +164,18 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
         };
         let mut shares = vec![1.0; count];
         factor.solve(&mut shares);
-        let (total, mut target) = (shares.iter().sum::<f64>(), vec![0.0; self.set.len()]);
-        shares
-            .iter()
-            .zip(&history[1..])
-            .for_each(|(share, values)| add_scaled(&mut target, share / total, values));
-        target
+        let total = shares.iter().sum::<f64>();
+        let mut target = vec![0.0; self.set.len()];
+        for (share, values) in shares.iter().zip(&history[1..]) {
+            add_scaled(&mut target, share / total, values);
+        }
+        for (new, _) in target
             .iter_mut()
             .zip(&history[count])
             .filter(|(new, old)| **new * **old <= 0.0)
-            .for_each(|(new, _)| *new = 0.0);
+        {
+            *new = 0.0;
+        }
         self.try_point(&target);
     }
 }
@@ -187,9 +191,11 @@ impl Sweeper<'_, '_, ByGram<'_>> {
         if support.is_empty() || (soft && rules.has_powers()) {
             return;
         }
-        let (mut force, mut bends) = (Vec::new(), Vec::new());
+        let mut force = Vec::new();
+        let mut bends = Vec::new();
         for &k in &support {
-            let (t, pull) = (target[k], self.pressure.pull(self.set[k], target[k]));
+            let t = target[k];
+            let pull = self.pressure.pull(self.set[k], target[k]);
             force.push(
                 self.slopes.slopes[k] - pull.slope[side(t)].copysign(t) - pull.bend[side(t)] * t,
             );
@@ -213,10 +219,9 @@ impl Sweeper<'_, '_, ByGram<'_>> {
                 .min_by(|a, b| a.1.total_cmp(&b.1));
             let kink = kink.filter(|_| soft || rules.is_signed());
             let share = kink.map_or(1.0, |(_, share)| share);
-            support
-                .iter()
-                .zip(&step)
-                .for_each(|(&k, step)| target[k] += share * step);
+            for (&k, step) in support.iter().zip(&step) {
+                target[k] += share * step;
+            }
             let Some((gone, _)) = kink else { break };
             target[support.remove(gone)] = 0.0;
             force.remove(gone);
@@ -224,11 +229,13 @@ impl Sweeper<'_, '_, ByGram<'_>> {
             factor.remove(gone);
         }
         if rules.is_signed() {
-            target
+            for (t, _) in target
                 .iter_mut()
                 .zip(self.set)
                 .filter(|(t, j)| **t * self.x[**j] < 0.0)
-                .for_each(|(t, _)| *t = 0.0);
+            {
+                *t = 0.0;
+            }
         }
         self.try_point(&target);
     }
@@ -238,7 +245,8 @@ impl Sweeper<'_, '_, ByGram<'_>> {
         let len = support.len();
         let mut hessian = vec![0.0; len * len];
         for (c, (column, &k)) in hessian.chunks_mut(len).zip(support).enumerate() {
-            let (gram, j) = (self.slopes.gram.column(k), self.set[k]);
+            let gram = self.slopes.gram.column(k);
+            let j = self.set[k];
             (c..len).for_each(|r| column[r] = gram[support[r]]);
             column[c] += bends[c] + ridge * gram[k];
             for link in self.pressure.rules.links.iter().filter(|_| soft) {

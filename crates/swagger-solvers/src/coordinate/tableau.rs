@@ -68,9 +68,9 @@ impl Tableau {
             return false;
         }
         let mut row = gram.to_vec();
-        self.members
-            .iter()
-            .for_each(|member| add_scaled(&mut row, -gram[member.candidate], &member.regression));
+        for member in self.members.iter() {
+            add_scaled(&mut row, -gram[member.candidate], &member.regression);
+        }
         let pivot = row[j];
         if pivot <= self.floors[j] {
             return false;
@@ -102,11 +102,9 @@ impl Tableau {
             member.value -= share * value;
             add_scaled(&mut member.regression, -share, &row);
             member.inverse.push(0.0);
-            member
-                .inverse
-                .iter_mut()
-                .zip(&inverse)
-                .for_each(|(h, new)| *h -= share * new);
+            for (h, new) in member.inverse.iter_mut().zip(&inverse) {
+                *h -= share * new;
+            }
         }
         self.members.push(Member {
             candidate: j,
@@ -124,19 +122,16 @@ impl Tableau {
         let weight = gone.inverse[slot].recip();
         self.value += 0.5 * weight * gone.value * gone.value;
         add_scaled(&mut self.slopes, weight * gone.value, &gone.regression);
-        self.remainders
-            .iter_mut()
-            .zip(&gone.regression)
-            .for_each(|(remainder, u)| *remainder += weight * u * u);
+        for (remainder, u) in self.remainders.iter_mut().zip(&gone.regression) {
+            *remainder += weight * u * u;
+        }
         for member in &mut self.members {
             let share = member.inverse[slot] * weight;
             member.value -= share * gone.value;
             add_scaled(&mut member.regression, -share, &gone.regression);
-            member
-                .inverse
-                .iter_mut()
-                .zip(&gone.inverse)
-                .for_each(|(h, old)| *h -= share * old);
+            for (h, old) in member.inverse.iter_mut().zip(&gone.inverse) {
+                *h -= share * old;
+            }
             member.inverse.swap_remove(slot);
         }
         gone
@@ -146,15 +141,19 @@ impl Tableau {
     #[inline]
     pub fn price(&self, j: usize, slots: &[usize]) -> Option<Exchange> {
         // With H the inverse Gram matrix on the dropped members: p = H⁻¹ x and q = H⁻¹ u.
-        let (mut p, mut q) = ([0.0; MAX_DROPS], [0.0; MAX_DROPS]);
+        let mut p = [0.0; MAX_DROPS];
+        let mut q = [0.0; MAX_DROPS];
         if let &[slot] = slots {
             let member = &self.members[slot];
             let weight = member.inverse[slot].recip();
-            (p[0], q[0]) = (member.value * weight, member.regression[j] * weight);
+            p[0] = member.value * weight;
+            q[0] = member.regression[j] * weight;
         } else if !slots.is_empty() {
             self.solve_dropped(j, slots, &mut p, &mut q);
         }
-        let (mut cost, mut slope, mut remainder) = (0.0, self.slopes[j], self.remainders[j]);
+        let mut cost = 0.0;
+        let mut slope = self.slopes[j];
+        let mut remainder = self.remainders[j];
         for (d, &slot) in slots.iter().enumerate() {
             let member = &self.members[slot];
             cost += 0.5 * member.value * p[d];
@@ -179,10 +178,12 @@ impl Tableau {
         p: &mut [f64; MAX_DROPS],
         q: &mut [f64; MAX_DROPS],
     ) {
-        let (count, mut h) = (slots.len(), [[0.0; MAX_DROPS]; MAX_DROPS]);
+        let count = slots.len();
+        let mut h = [[0.0; MAX_DROPS]; MAX_DROPS];
         for (r, &slot) in slots.iter().enumerate() {
             let member = &self.members[slot];
-            (p[r], q[r]) = (member.value, member.regression[j]);
+            p[r] = member.value;
+            q[r] = member.regression[j];
             (r..count).for_each(|c| h[r][c] = member.inverse[slots[c]]);
         }
         for d in 0..count {
@@ -190,13 +191,16 @@ impl Tableau {
             for r in d + 1..count {
                 let factor = h[d][r] * h[d][d];
                 (r..count).for_each(|c| h[r][c] -= factor * h[d][c]);
-                (p[r], q[r]) = (p[r] - factor * p[d], q[r] - factor * q[d]);
+                p[r] -= factor * p[d];
+                q[r] -= factor * q[d];
             }
         }
         for d in (0..count).rev() {
-            (d + 1..count)
-                .for_each(|c| (p[d], q[d]) = (p[d] - h[d][c] * p[c], q[d] - h[d][c] * q[c]));
-            (p[d], q[d]) = (p[d] * h[d][d], q[d] * h[d][d]);
+            for c in d + 1..count {
+                (p[d], q[d]) = (p[d] - h[d][c] * p[c], q[d] - h[d][c] * q[c]);
+            }
+            p[d] *= h[d][d];
+            q[d] *= h[d][d];
         }
     }
 

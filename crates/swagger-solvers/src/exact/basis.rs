@@ -37,15 +37,16 @@ impl Basis {
 
     /// `v -= Q coordinates`.
     pub fn subtract(&self, coordinates: &[f64], v: &mut [f64]) {
-        self.q_columns()
-            .zip(coordinates)
-            .for_each(|(q, c)| add_scaled(v, -c, q));
+        for (q, c) in self.q_columns().zip(coordinates) {
+            add_scaled(v, -c, q);
+        }
     }
 
     /// Adds a column of unit length unless it depends on the others. Returns its coordinates either way.
     pub fn push(&mut self, column: &[f64]) -> (Vec<f64>, bool) {
         self.height = column.len();
-        let (mut rest, mut coordinates) = (column.to_vec(), vec![0.0; self.len]);
+        let mut rest = column.to_vec();
+        let mut coordinates = vec![0.0; self.len];
         // The second pass restores the orthogonality that cancellation costs the first.
         for _ in 0..2 {
             let part = self.coordinates(&rest);
@@ -65,7 +66,8 @@ impl Basis {
 
     /// Removes a column, restoring the triangle by Givens rotations.
     pub fn remove(&mut self, gone: usize) {
-        let (mut rotations, mut column) = (Vec::new(), Vec::new());
+        let mut rotations = Vec::new();
+        let mut column = Vec::new();
         for k in gone..self.len - 1 {
             column.clear();
             column.extend_from_slice(self.r_column(k + 1));
@@ -76,14 +78,15 @@ impl Basis {
                 );
             }
             let radius = (column[k] * column[k] + column[k + 1] * column[k + 1]).sqrt();
-            let (cos, sin) = (column[k] / radius, column[k + 1] / radius);
+            let cos = column[k] / radius;
+            let sin = column[k + 1] / radius;
             rotations.push((cos, sin));
             column[k] = radius;
             self.r[k * (k + 1) / 2..][..=k].copy_from_slice(&column[..=k]);
             let (left, right) = self.q[k * self.height..].split_at_mut(self.height);
-            left.iter_mut()
-                .zip(right)
-                .for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
+            for (a, b) in left.iter_mut().zip(right) {
+                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+            }
         }
         self.len -= 1;
         self.q.truncate(self.len * self.height);

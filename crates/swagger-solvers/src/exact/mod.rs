@@ -60,7 +60,8 @@ pub fn solve(
     mut best: Outcome,
     watch: Watch,
 ) -> Outcome {
-    let (model, len) = (Model::new(columns, y), columns.len());
+    let model = Model::new(columns, y);
+    let len = columns.len();
     let Some(convex) = Convex::new(columns, y, rules, watch) else {
         return Outcome {
             status: watch.stopped().unwrap_or(Status::Stalled),
@@ -89,7 +90,9 @@ pub fn solve(
     }];
     // The least bound of any node whose relaxation could not be solved.
     let mut unproved = f64::INFINITY;
-    let (mut nodes, mut searched, mut stopped) = (0usize, 0.0, None);
+    let mut nodes = 0usize;
+    let mut searched = 0.0;
+    let mut stopped = None;
     while stopped.is_none()
         && let Some(Node {
             mut roles,
@@ -112,10 +115,9 @@ pub fn solve(
         }
         let chosen = roles.iter().filter(|&&role| role == Role::Chosen).count();
         if chosen >= rules.max_nonzeros {
-            roles
-                .iter_mut()
-                .filter(|role| **role == Role::Open)
-                .for_each(|role| *role = Role::Forbidden);
+            for role in roles.iter_mut().filter(|role| **role == Role::Open) {
+                *role = Role::Forbidden;
+            }
         }
         let mut relaxation = Rc::unwrap_or_clone(parent);
         let Some(value) = relaxation.solve(&convex, &roles, watch) else {
@@ -128,19 +130,17 @@ pub fn solve(
         }
         let mut sizes = vec![0.0; len];
         relaxation.entries().for_each(|(j, t)| sizes[j] = t.abs());
-        let (count, violator) = (
-            sizes.iter().filter(|&&size| size > 0.0).count(),
-            worst_violator(rules, &sizes),
-        );
+        let count = sizes.iter().filter(|&&size| size > 0.0).count();
+        let violator = worst_violator(rules, &sizes);
         if violator.is_none()
             && count <= rules.max_nonzeros
             && value + rules.l0 * (count as f64) < record
         {
             record = value + rules.l0 * count as f64;
             best.x.fill(0.0);
-            relaxation
-                .entries()
-                .for_each(|(j, t)| best.x[j] = t / columns.norms[j]);
+            for (j, t) in relaxation.entries() {
+                best.x[j] = t / columns.norms[j];
+            }
         }
         // A feasible relaxation still has to be split while it uses nonzeros that its bound does not pay for.
         let unpaid = (0..len)
@@ -149,8 +149,10 @@ pub fn solve(
         let Some(j) = violator.or(unpaid).filter(|_| !closes(bound, record)) else {
             continue;
         };
-        let (parent, mut with) = (Rc::new(relaxation), roles.clone());
-        (roles[j], with[j]) = (Role::Forbidden, Role::Chosen);
+        let parent = Rc::new(relaxation);
+        let mut with = roles.clone();
+        roles[j] = Role::Forbidden;
+        with[j] = Role::Chosen;
         for link in rules.links.iter().filter(|_| rules.is_coupled()) {
             link.structure
                 .for_each_neighbour(j, |other, _| with[other] = Role::Forbidden);
@@ -191,10 +193,10 @@ fn worst_violator(rules: &Rules, sizes: &[f64]) -> Option<usize> {
     let mut worst = None;
     for j in (0..sizes.len()).filter(|&j| sizes[j] > 0.0 && rules.is_coupled()) {
         let mut load = 0.0;
-        rules.links.iter().for_each(|link| {
+        for link in rules.links.iter() {
             link.structure
-                .for_each_neighbour(j, |other, _| load += sizes[other])
-        });
+                .for_each_neighbour(j, |other, _| load += sizes[other]);
+        }
         let share = sizes[j] * load.sqrt();
         if load > 0.0 && worst.is_none_or(|(_, most)| share > most) {
             worst = Some((j, share));

@@ -24,8 +24,9 @@ pub struct Convex {
 impl Convex {
     /// `None` if the watch stopped it.
     pub fn new(columns: &Columns, y: &[f64], rules: &Rules, watch: Watch) -> Option<Self> {
-        let (roots, mut basis, mut rotated) =
-            (columns.root_weights(), Basis::default(), Vec::new());
+        let roots = columns.root_weights();
+        let mut basis = Basis::default();
+        let mut rotated = Vec::new();
         let mut column = vec![0.0; y.len()];
         for (j, &length) in columns.norms.iter().enumerate() {
             columns.copy(j, 0, roots.as_deref(), &mut column);
@@ -39,15 +40,16 @@ impl Convex {
                 return None;
             }
         }
-        rotated
-            .iter_mut()
-            .for_each(|column| column.resize(basis.len(), 0.0));
+        for column in rotated.iter_mut() {
+            column.resize(basis.len(), 0.0);
+        }
         let mut rest = y.to_vec();
         columns.centre(&mut rest);
         rest.iter_mut()
             .zip(roots.iter().flatten())
             .for_each(|(y, root)| *y *= root);
-        let (tolerance, y) = (1e-13 * norm(&rest), basis.coordinates(&rest));
+        let tolerance = 1e-13 * norm(&rest);
+        let y = basis.coordinates(&rest);
         basis.subtract(&y, &mut rest);
         let l1 = columns
             .norms
@@ -100,10 +102,9 @@ impl Relaxation {
             .min_by(|a, b| a.1.total_cmp(&b.1));
         let first = first.filter(|(_, share)| *share < most);
         let share = first.map_or(most, |(_, share)| share);
-        self.active
-            .iter_mut()
-            .zip(step)
-            .for_each(|(entry, step)| entry.value += share * step);
+        for (entry, step) in self.active.iter_mut().zip(step) {
+            entry.value += share * step;
+        }
         self.remove(first?.0);
         Some(share)
     }
@@ -123,9 +124,9 @@ impl Relaxation {
             }
             let mut step = fitted.clone();
             self.basis.solve(&mut step);
-            step.iter_mut()
-                .zip(&self.active)
-                .for_each(|(step, entry)| *step -= entry.value);
+            for (step, entry) in step.iter_mut().zip(&self.active) {
+                *step -= entry.value;
+            }
             if self.advance(&step, 1.0, problem.signed).is_none() {
                 let mut residual = problem.y.clone();
                 self.basis.subtract(&fitted, &mut residual);
@@ -144,9 +145,9 @@ impl Relaxation {
         for round in 1..100 + 10 * roles.len() {
             let residual = self.fit_active(problem);
             let mut closed: Vec<bool> = roles.iter().map(|&role| role == Role::Forbidden).collect();
-            self.active
-                .iter()
-                .for_each(|entry| closed[entry.index] = true);
+            for entry in self.active.iter() {
+                closed[entry.index] = true;
+            }
             let excess = |j: usize| {
                 let slope = dot(&problem.columns[j], &residual);
                 (

@@ -32,7 +32,8 @@ impl Admm {
         x: Vec<Vec<f32>>,
         rho: f32,
     ) -> Self {
-        let (grid, split) = (fidelity.grid, vec![0.0; 4 * x.len() * fidelity.grid.len()]);
+        let grid = fidelity.grid;
+        let split = vec![0.0; 4 * x.len() * fidelity.grid.len()];
         let pulled = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
         let mut admm = Self {
             fidelity,
@@ -70,7 +71,8 @@ impl Admm {
     }
 
     pub fn set_rho(&mut self, rho: f32) {
-        let (half, factor) = (2 * self.x.len() * self.fidelity.grid.cols, self.rho / rho);
+        let half = 2 * self.x.len() * self.fidelity.grid.cols;
+        let factor = self.rho / rho;
         self.split
             .chunks_mut(half)
             .skip(1)
@@ -82,11 +84,16 @@ impl Admm {
 
     /// One round. Returns the root mean square of `∇x - z`, which is zero only at a fixed point.
     pub fn advance(&mut self, watch: Watch) -> f64 {
-        let (grid, channels, rho) = (self.fidelity.grid, self.x.len(), self.rho);
-        let (cols, half) = (grid.cols, 2 * channels * grid.cols);
-        let (x, planes) = (&self.x, &self.thresholds.planes);
+        let grid = self.fidelity.grid;
+        let channels = self.x.len();
+        let rho = self.rho;
+        let cols = grid.cols;
+        let half = 2 * channels * grid.cols;
+        let x = &self.x;
+        let planes = &self.thresholds.planes;
         let [residual] = grid.sum_rows(&mut self.split, 4 * channels, |i, row| {
-            let (mut gradient, (z, u)) = (vec![0.0; half + 2 * cols], row.split_at_mut(half));
+            let mut gradient = vec![0.0; half + 2 * cols];
+            let (z, u) = row.split_at_mut(half);
             let (gradient, factors) = gradient.split_at_mut(half);
             vectorised(
                 #[inline(always)]
@@ -107,12 +114,9 @@ impl Admm {
                         factors,
                     );
                     for (z, u) in z.chunks_mut(2 * cols).zip(u.chunks_mut(2 * cols)) {
-                        z.iter_mut()
-                            .zip(u)
-                            .zip(&*factors)
-                            .for_each(|((z, u), factor)| {
-                                (*z, *u) = (factor * *u, *u - factor * *u)
-                            });
+                        for ((z, u), factor) in z.iter_mut().zip(u).zip(&*factors) {
+                            (*z, *u) = (factor * *u, *u - factor * *u);
+                        }
                     }
                 },
             );
@@ -156,12 +160,11 @@ fn shrink_factors(
     factors: &mut [f32],
 ) {
     let cols = on_both.len();
-    point.chunks(2 * cols).for_each(|channel| {
-        factors
-            .iter_mut()
-            .zip(channel)
-            .for_each(|(sum, v)| *sum += v * v)
-    });
+    for channel in point.chunks(2 * cols) {
+        for (sum, v) in factors.iter_mut().zip(channel) {
+            *sum += v * v;
+        }
+    }
     let (across, down) = factors.split_at_mut(cols);
     let positive = |t: f32| if t > 0.0 { t } else { 0.0 };
     for ((((across, down), on_across), on_down), on_both) in across
@@ -171,13 +174,13 @@ fn shrink_factors(
         .zip(on_down)
         .zip(on_both)
     {
-        let (a, d) = (across.sqrt() + 1e-15, down.sqrt() + 1e-15);
-        let (kept_a, kept_d) = (
-            positive(a - scale * on_across),
-            positive(d - scale * on_down),
-        );
+        let a = across.sqrt() + 1e-15;
+        let d = down.sqrt() + 1e-15;
+        let kept_a = positive(a - scale * on_across);
+        let kept_d = positive(d - scale * on_down);
         let both =
             positive(1.0 - scale * on_both / ((kept_a * kept_a + kept_d * kept_d).sqrt() + 1e-15));
-        (*across, *down) = (both * kept_a / a, both * kept_d / d);
+        *across = both * kept_a / a;
+        *down = both * kept_d / d;
     }
 }

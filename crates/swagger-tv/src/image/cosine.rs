@@ -41,12 +41,10 @@ impl Line {
     }
 
     fn buffers(&self) -> Buffers {
-        let (len, scratch) = (
-            self.twiddles.len(),
-            self.plans[0]
-                .get_inplace_scratch_len()
-                .max(self.plans[1].get_inplace_scratch_len()),
-        );
+        let len = self.twiddles.len();
+        let scratch = self.plans[0]
+            .get_inplace_scratch_len()
+            .max(self.plans[1].get_inplace_scratch_len());
         Buffers {
             line: vec![Complex32::ZERO; len],
             scratch: vec![Complex32::ZERO; scratch],
@@ -62,11 +60,9 @@ impl Line {
             if b.is_empty() {
                 buffers.spare.fill(0.0);
             }
-            let (b, line, scratch) = (
-                if b.is_empty() { &mut buffers.spare } else { b },
-                &mut buffers.line,
-                &mut buffers.scratch,
-            );
+            let b = if b.is_empty() { &mut buffers.spare } else { b };
+            let line = &mut buffers.line;
+            let scratch = &mut buffers.scratch;
             vectorised(
                 #[inline(always)]
                 || {
@@ -88,7 +84,8 @@ impl Line {
         line: &mut [Complex32],
         scratch: &mut [Complex32],
     ) {
-        let (len, (front, back)) = (a.len(), line.split_at_mut(a.len().div_ceil(2)));
+        let len = a.len();
+        let (front, back) = line.split_at_mut(a.len().div_ceil(2));
         front[front.len() - 1] = Complex32::new(a[len - 1], b[len - 1]);
         for (((even, odd), a), b) in front
             .iter_mut()
@@ -96,10 +93,12 @@ impl Line {
             .zip(a.as_chunks::<2>().0)
             .zip(b.as_chunks::<2>().0)
         {
-            (*even, *odd) = (Complex32::new(a[0], b[0]), Complex32::new(a[1], b[1]));
+            *even = Complex32::new(a[0], b[0]);
+            *odd = Complex32::new(a[1], b[1]);
         }
         self.plans[0].process_with_scratch(line, scratch);
-        (a[0], b[0]) = (2.0 * line[0].re, 2.0 * line[0].im);
+        a[0] = 2.0 * line[0].re;
+        b[0] = 2.0 * line[0].im;
         let terms = line[1..]
             .iter()
             .zip(line[1..].iter().rev())
@@ -129,15 +128,18 @@ impl Line {
             *z = w.conj() * Complex32::new(a + b_mirror, b - a_mirror);
         }
         self.plans[1].process_with_scratch(line, scratch);
-        let (len, (front, back)) = (a.len(), line.split_at(a.len().div_ceil(2)));
-        (a[len - 1], b[len - 1]) = (front[front.len() - 1].re, front[front.len() - 1].im);
+        let len = a.len();
+        let (front, back) = line.split_at(a.len().div_ceil(2));
+        a[len - 1] = front[front.len() - 1].re;
+        b[len - 1] = front[front.len() - 1].im;
         for (((even, odd), a), b) in front
             .iter()
             .zip(back.iter().rev())
             .zip(a.as_chunks_mut::<2>().0)
             .zip(b.as_chunks_mut::<2>().0)
         {
-            (*a, *b) = ([even.re, odd.re], [even.im, odd.im]);
+            *a = [even.re, odd.re];
+            *b = [even.im, odd.im];
         }
     }
 }
@@ -163,8 +165,9 @@ impl Cosine {
     /// Filters `plane`. `scale(j, column)` multiplies the coefficients of horizontal frequency `j` in place, and
     /// must include the factor [`Cosine::normaliser`].
     pub fn filter(&mut self, plane: &mut [f32], scale: impl Fn(usize, &mut [f32]) + Sync) {
-        let (Grid { rows, cols }, along_rows, along_columns) =
-            (self.grid, &self.along_rows, &self.along_columns);
+        let Grid { rows, cols } = self.grid;
+        let along_rows = &self.along_rows;
+        let along_columns = &self.along_columns;
         let strips_per_job = |len: usize| (1 << 14) / (STRIP * len) + 1;
         let strips = plane
             .par_chunks_mut(STRIP * cols)
@@ -183,9 +186,9 @@ impl Cosine {
             |buffers, (k, strip)| {
                 gather(plane, cols, k * STRIP, strip);
                 along_columns.transform(strip, false, buffers);
-                (k * STRIP..)
-                    .zip(strip.chunks_mut(rows))
-                    .for_each(|(j, column)| scale(j, column));
+                for (j, column) in (k * STRIP..).zip(strip.chunks_mut(rows)) {
+                    scale(j, column);
+                }
                 along_columns.transform(strip, true, buffers);
             },
         );
@@ -214,17 +217,17 @@ fn gather(source: &[f32], width: usize, first: usize, strip: &mut [f32]) {
     let mut block = [[0.0; STRIP]; STRIP];
     for top in (0..height).step_by(STRIP) {
         if count == STRIP && top + STRIP <= height {
-            (0..STRIP).for_each(|r| {
-                block[r].copy_from_slice(&source[(top + r) * width + first..][..STRIP])
-            });
-            (0..STRIP).for_each(|c| {
+            for r in 0..STRIP {
+                block[r].copy_from_slice(&source[(top + r) * width + first..][..STRIP]);
+            }
+            for c in 0..STRIP {
                 strip[c * height + top..][..STRIP]
-                    .copy_from_slice(&block.each_ref().map(|row| row[c]))
-            });
+                    .copy_from_slice(&block.each_ref().map(|row| row[c]));
+            }
         } else {
-            (top..height.min(top + STRIP)).for_each(|i| {
-                (0..count).for_each(|c| strip[c * height + i] = source[i * width + first + c])
-            });
+            for i in top..height.min(top + STRIP) {
+                (0..count).for_each(|c| strip[c * height + i] = source[i * width + first + c]);
+            }
         }
     }
 }

@@ -20,9 +20,12 @@ pub fn denoise(
     limits: (f64, usize),
     watch: Watch,
 ) -> (Vec<Vec<f32>>, usize, Status) {
-    let (cols, half, (tolerance, max_iterations)) = (grid.cols, 2 * y.len() * grid.cols, limits);
+    let cols = grid.cols;
+    let half = 2 * y.len() * grid.cols;
+    let (tolerance, max_iterations) = limits;
     // Row by row: the dual point and then its extrapolation, each with both directions of every channel.
-    let (mut dual, mut x) = (vec![0.0f32; 2 * half * grid.rows], y.to_vec());
+    let mut dual = vec![0.0f32; 2 * half * grid.rows];
+    let mut x = y.to_vec();
     let primal_of = |dual: &[f32], start: usize, x: &mut [Vec<f32>]| {
         for (c, (x, y)) in x.iter_mut().zip(y).enumerate() {
             let line =
@@ -73,7 +76,8 @@ pub fn denoise(
                     .map(|(x, y)| sum_pairs(x, y, term))
                     .sum::<f64>()
             };
-            let (variation, paid) = (thresholds.value(prior, &x), total(|x, y| x * (y - x)));
+            let variation = thresholds.value(prior, &x);
+            let paid = total(|x, y| x * (y - x));
             let gap = (variation - paid)
                 / (variation + total(|x, y| 0.5 * (x - y) * (x - y))).max(f64::MIN_POSITIVE);
             watch.report(iterations, (tolerance / gap).sqrt(), None);
@@ -106,7 +110,8 @@ fn step(
     point: &mut [f32],
     ahead: &mut [f32],
 ) {
-    let (cols, mut buffer) = (grid.cols, vec![0.0; 4 * grid.cols]);
+    let cols = grid.cols;
+    let mut buffer = vec![0.0; 4 * grid.cols];
     let (gradient, lengths) = buffer.split_at_mut(2 * cols);
     for (x, ahead) in x.iter().zip(ahead.chunks_mut(2 * cols)) {
         let (across, down) = gradient.split_at_mut(cols);
@@ -118,14 +123,13 @@ fn step(
     }
     if prior.isotropic {
         let (across, down) = lengths.split_at_mut(cols);
-        across
-            .iter_mut()
-            .zip(down)
-            .for_each(|(a, d)| [*a, *d] = [confine(*a + *d, prior.tv); 2]);
+        for (a, d) in across.iter_mut().zip(down) {
+            [*a, *d] = [confine(*a + *d, prior.tv); 2];
+        }
     } else {
-        lengths
-            .iter_mut()
-            .for_each(|length| *length = confine(*length, prior.tv));
+        for length in lengths.iter_mut() {
+            *length = confine(*length, prior.tv);
+        }
     }
     for (point, ahead) in point.chunks_mut(2 * cols).zip(ahead.chunks_mut(2 * cols)) {
         for ((point, ahead), factor) in point.iter_mut().zip(ahead).zip(&*lengths) {
@@ -146,13 +150,12 @@ fn step_grey(
     ahead: &mut [f32],
 ) {
     let cols = grid.cols;
-    let (row, below) = (
-        &x[i * cols..][..cols],
-        &x[(i + 1).min(grid.rows - 1) * cols..][..cols],
-    );
-    let ((point_across, point_down), (ahead_across, ahead_down)) =
-        (point.split_at_mut(cols), ahead.split_at_mut(cols));
-    let (point_down, ahead_down) = (&mut point_down[..cols], &mut ahead_down[..cols]);
+    let row = &x[i * cols..][..cols];
+    let below = &x[(i + 1).min(grid.rows - 1) * cols..][..cols];
+    let (point_across, point_down) = point.split_at_mut(cols);
+    let (ahead_across, ahead_down) = ahead.split_at_mut(cols);
+    let point_down = &mut point_down[..cols];
+    let ahead_down = &mut ahead_down[..cols];
     for (columns, right) in [(0..cols - 1, &row[1..]), (cols - 1..cols, &row[cols - 1..])] {
         let points = point_across[columns.clone()]
             .iter_mut()
@@ -164,12 +167,11 @@ fn step_grey(
             .zip(aheads)
             .zip(row[columns.clone()].iter().zip(right).zip(&below[columns]))
         {
-            let (a, d) = (
-                *ahead.0 + STEP * (right - this),
-                *ahead.1 + STEP * (below - this),
-            );
+            let a = *ahead.0 + STEP * (right - this);
+            let d = *ahead.1 + STEP * (below - this);
             let factor = confine(a * a + d * d, tv);
-            let (a, d) = (factor * a, factor * d);
+            let a = factor * a;
+            let d = factor * d;
             (*ahead.0, *ahead.1) = (a + momentum * (a - *point.0), d + momentum * (d - *point.1));
             (*point.0, *point.1) = (a, d);
         }

@@ -34,13 +34,14 @@ pub struct Overlap {
 
 impl Overlap {
     pub fn new(kernel: &Kernel) -> Self {
-        let (width, taps) = (2 * kernel.cols - 1, || {
+        let width = 2 * kernel.cols - 1;
+        let taps = || {
             kernel
                 .taps
                 .iter()
                 .enumerate()
                 .filter(|(_, tap)| **tap != 0.0)
-        });
+        };
         let mut values = vec![0.0; (2 * kernel.rows - 1) * width];
         let place = |k: usize| k / kernel.cols * width + k % kernel.cols;
         for (a, first) in taps() {
@@ -111,9 +112,11 @@ impl Exchange<'_> {
 
     /// The terms of the prior that depend on this pixel.
     fn local_prior(&self, (i, j): (isize, isize)) -> f32 {
-        let (prior, mut total) = (self.prior, 0.0);
+        let prior = self.prior;
+        let mut total = 0.0;
         for at in [(i, j), (i - 1, j), (i, j - 1)] {
-            let (across, down) = (self.difference(at, (0, 1)), self.difference(at, (1, 0)));
+            let across = self.difference(at, (0, 1));
+            let down = self.difference(at, (1, 0));
             total += prior.tv
                 * if prior.isotropic {
                     prior.psi(across.hypot(down))
@@ -128,7 +131,8 @@ impl Exchange<'_> {
                     direction,
                 ))
             };
-            let (before, after) = (activity(-1), activity(0));
+            let before = activity(-1);
+            let after = activity(0);
             self.band.for_each_neighbour(0, |gap, strength| {
                 let behind = if gap == 1 {
                     0.0
@@ -154,10 +158,8 @@ impl Exchange<'_> {
     }
 
     fn data_change(&self, step: Move) -> f32 {
-        let (curvature, k) = (
-            self.coupling(step.0, step.0),
-            step.0.0 as usize * self.grid.cols + step.0.1 as usize,
-        );
+        let curvature = self.coupling(step.0, step.0);
+        let k = step.0.0 as usize * self.grid.cols + step.0.1 as usize;
         (0..self.x.len())
             .map(|c| {
                 self.step(c, step) * (self.gradient[c][k] + 0.5 * curvature * self.step(c, step))
@@ -171,7 +173,8 @@ impl Exchange<'_> {
             .iter()
             .map(|(_, source)| self.x.iter().map(|x| x[*source]).collect())
             .collect();
-        let (mut change, mut undo) = (data_change, Vec::new());
+        let mut change = data_change;
+        let mut undo = Vec::new();
         for (&(at, _), values) in moves.iter().zip(values) {
             let k = at.0 as usize * self.grid.cols + at.1 as usize;
             change -= self.local_prior(at);
@@ -188,7 +191,8 @@ impl Exchange<'_> {
                 self.x[c][k] = old;
                 continue;
             }
-            let (reach, step) = (self.overlap.reach, self.x[c][k] - old);
+            let reach = self.overlap.reach;
+            let step = self.x[c][k] - old;
             for other in (at.0 - reach.0..=at.0 + reach.0)
                 .flat_map(|i| (at.1 - reach.1..=at.1 + reach.1).map(move |j| (i, j)))
             {
@@ -203,8 +207,12 @@ impl Exchange<'_> {
     /// One pass over the image, whose noise has standard deviation `sigma`. Returns whether anything moved.
     pub fn sweep(&mut self, sigma: f32, watch: Watch) -> bool {
         // The prior is costly to evaluate, so moves that the data refute outright are not tried.
-        let (least, hopeless, margin) = (2.0 * sigma, 4.0 * sigma * sigma, 0.05 * sigma * sigma);
-        let (mut moved, mut firsts, mut pairs) = (false, Vec::new(), Vec::new());
+        let least = 2.0 * sigma;
+        let hopeless = 4.0 * sigma * sigma;
+        let margin = 0.05 * sigma * sigma;
+        let mut moved = false;
+        let mut firsts = Vec::new();
+        let mut pairs = Vec::new();
         for i in (0..self.grid.rows as isize).take_while(|_| watch.poll().is_none()) {
             for j in 0..self.grid.cols as isize {
                 firsts.clear();

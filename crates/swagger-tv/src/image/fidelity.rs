@@ -47,8 +47,9 @@ impl Fidelity {
             cols: data.cols.saturating_mul(upscale),
         };
         let block_means = Downsample::new(fine.rows, fine.cols, (upscale, upscale))?;
-        let (mut stages, mut grid, mut origin): (Vec<Box<dyn Operator<f32>>>, _, _) =
-            (Vec::new(), fine, (0, 0));
+        let mut stages: Vec<Box<dyn Operator<f32>>> = Vec::new();
+        let mut grid = fine;
+        let mut origin = (0, 0);
         if let Some(kernel) = kernel {
             stages.push(Box::new(Blur::new(fine.rows, fine.cols, kernel, border)?));
             if border == Border::Open {
@@ -123,23 +124,25 @@ impl Fidelity {
     }
 
     fn precondition(&mut self, plane: &mut [f32], rho: f32) {
-        let (normaliser, [vertical, horizontal], response) =
-            (self.cosine.normaliser(), &self.roughness, &self.response);
+        let normaliser = self.cosine.normaliser();
+        let [vertical, horizontal] = &self.roughness;
+        let response = &self.response;
         self.cosine.filter(plane, |j, column| {
             vectorised(
                 #[inline(always)]
                 || {
                     let terms = response[j * vertical.len()..].iter().zip(vertical);
-                    column.iter_mut().zip(terms).for_each(|(c, (response, v))| {
-                        *c *= normaliser / (response + rho * (v + horizontal[j]))
-                    });
+                    for (c, (response, v)) in column.iter_mut().zip(terms) {
+                        *c *= normaliser / (response + rho * (v + horizontal[j]));
+                    }
                 },
             );
         });
     }
 
     fn system(&self, x: &[f32], rho: f32) -> Vec<f32> {
-        let (grid, mut out) = (self.grid, self.adjoint(self.apply(x)));
+        let grid = self.grid;
+        let mut out = self.adjoint(self.apply(x));
         grid.sum_rows(&mut out, 1, |i, out| {
             let mut buffer = vec![0.0; 3 * grid.cols];
             let (across, rest) = buffer.split_at_mut(grid.cols);
@@ -164,13 +167,15 @@ impl Fidelity {
             return std::mem::swap(x, b);
         }
         add_scaled(b, -1.0, &self.system(x, rho));
-        let (mut direction, mut previous) = (self.grid.plane(), f64::INFINITY);
+        let mut direction = self.grid.plane();
+        let mut previous = f64::INFINITY;
         for _ in (0..GRADIENT_STEPS).take_while(|_| watch.poll().is_none()) {
             let mut next = b.clone();
             self.precondition(&mut next, rho);
             let energy = dot(b, &next);
             add_scaled(&mut next, energy / previous, &direction);
-            (direction, previous) = (next, energy);
+            direction = next;
+            previous = energy;
             let image = self.system(&direction, rho);
             let step = energy / dot(&direction, &image);
             if !(step.is_finite() && step > 0.0) {

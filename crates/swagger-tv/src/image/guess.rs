@@ -11,10 +11,8 @@ pub fn first_guess(
     fidelity: &Fidelity,
 ) -> Vec<f32> {
     let filled = settings.known.map(|known| fill_gaps(plane, known, grid));
-    let (plane, upscale) = (
-        filled.as_deref().unwrap_or(plane),
-        settings.upscale.unwrap_or(1),
-    );
+    let plane = filled.as_deref().unwrap_or(plane);
+    let upscale = settings.upscale.unwrap_or(1);
     // TV is indifferent to how a grey pixel between black and white is split, and the nonconvex terms keep whatever
     // they find. So where sharp edges are expected, the split starts as sharp as the neighbours allow.
     let steepness = if settings.min_length.unwrap_or(1) > 1 {
@@ -32,7 +30,8 @@ pub fn first_guess(
     let at = |i: usize, j: usize| plane[i.min(grid.rows - 1) * grid.cols + j.min(grid.cols - 1)];
     let value = |(i, down): (usize, f32), (j, across): (usize, f32)| {
         let slope = |before: f32, after: f32| {
-            let (a, b) = (at(i, j) - before, after - at(i, j));
+            let a = at(i, j) - before;
+            let b = after - at(i, j);
             a.min(b).max(0.0) + a.max(b).min(0.0)
         };
         at(i, j)
@@ -57,7 +56,8 @@ fn fill_gaps(plane: &[f32], known: &[bool], grid: Grid) -> Vec<f32> {
         cols: grid.cols.div_ceil(2),
     };
     let parent = |k: usize| k / grid.cols / 2 * coarse.cols + k % grid.cols / 2;
-    let (mut means, mut counts) = (coarse.plane(), coarse.plane());
+    let mut means = coarse.plane();
+    let mut counts = coarse.plane();
     for k in (0..grid.len()).filter(|&k| known[k]) {
         counts[parent(k)] += 1.0;
         means[parent(k)] += (plane[k] - means[parent(k)]) / counts[parent(k)];

@@ -94,7 +94,8 @@ impl Grid {
         work: impl Fn(usize, &mut [f32]) -> [f64; N] + Sync,
     ) -> [f64; N] {
         let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
-        let (row_len, rows) = (width * self.cols, self.rows_per_job());
+        let row_len = width * self.cols;
+        let rows = self.rows_per_job();
         let job = |(job, block): (usize, &mut [f32])| {
             (job * rows..)
                 .zip(block.chunks_mut(row_len))
@@ -113,35 +114,28 @@ impl Grid {
     /// Row `i` of the horizontal and vertical differences of `x`, which are zero at the far edges.
     #[inline(always)]
     fn differences(self, x: &[f32], i: usize, across: &mut [f32], down: &mut [f32]) {
-        let (row, below) = (
-            &x[i * self.cols..][..self.cols],
-            &x[(i + 1).min(self.rows - 1) * self.cols..][..self.cols],
-        );
-        across
-            .iter_mut()
-            .zip(&row[1..])
-            .zip(row)
-            .for_each(|((out, next), this)| *out = next - this);
+        let row = &x[i * self.cols..][..self.cols];
+        let below = &x[(i + 1).min(self.rows - 1) * self.cols..][..self.cols];
+        for ((out, next), this) in across.iter_mut().zip(&row[1..]).zip(row) {
+            *out = next - this;
+        }
         across[self.cols - 1] = 0.0;
-        down.iter_mut()
-            .zip(below)
-            .zip(row)
-            .for_each(|((out, next), this)| *out = next - this);
+        for ((out, next), this) in down.iter_mut().zip(below).zip(row) {
+            *out = next - this;
+        }
     }
 }
 
 /// `out += scale · Dᵀ p` on one row, from that row of `p` and the vertical part of the row above.
 #[inline(always)]
 fn add_adjoint(out: &mut [f32], scale: f32, across: &[f32], down: &[f32], above: Option<&[f32]>) {
-    out.iter_mut()
-        .zip(across)
-        .zip(down)
-        .for_each(|((out, across), down)| *out -= scale * (across + down));
-    out[1..]
-        .iter_mut()
-        .zip(across)
-        .for_each(|(out, left)| *out += scale * left);
-    out.iter_mut()
-        .zip(above.unwrap_or(&[]))
-        .for_each(|(out, above)| *out += scale * above);
+    for ((out, across), down) in out.iter_mut().zip(across).zip(down) {
+        *out -= scale * (across + down);
+    }
+    for (out, left) in out[1..].iter_mut().zip(across) {
+        *out += scale * left;
+    }
+    for (out, above) in out.iter_mut().zip(above.unwrap_or(&[])) {
+        *out += scale * above;
+    }
 }

@@ -32,10 +32,8 @@ pub fn centre_and_contrast<T: Real>(image: &Image<T>, known: Option<&[bool]>) ->
             .map(|k| image.values[k].wide())
     };
     let mut sample: Vec<f64> = values(4 * stride(image) - 3).collect();
-    let (centre, range) = (
-        quantile(&mut sample, 0.5),
-        quantile(&mut sample, 0.995) - quantile(&mut sample, 0.005),
-    );
+    let centre = quantile(&mut sample, 0.5);
+    let range = quantile(&mut sample, 0.995) - quantile(&mut sample, 0.005);
     let reach = values(1).fold(0.0f64, |reach, value| reach.max((value - centre).abs()));
     (
         centre,

@@ -74,28 +74,29 @@ impl Thresholds {
 
     /// Leaves in the planes the sizes of the differences of `x` across its channels, and of the two together.
     fn measure(&mut self, x: &[Vec<f32>]) {
-        let (grid, [across, down, both]) = (self.grid, &mut self.planes);
+        let grid = self.grid;
+        let [across, down, both] = &mut self.planes;
         let one = |plane: &mut Vec<f32>, gap: usize, line: usize| {
             plane.fill(0.0);
             vectorised(
                 #[inline(always)]
                 || {
-                    x.iter().for_each(|x| {
-                        plane
-                            .iter_mut()
-                            .zip(&x[gap..])
-                            .zip(x)
-                            .for_each(|((sum, next), this)| *sum += (next - this).powi(2))
-                    });
+                    for x in x.iter() {
+                        for ((sum, next), this) in plane.iter_mut().zip(&x[gap..]).zip(x) {
+                            *sum += (next - this).powi(2);
+                        }
+                    }
                     plane.iter_mut().for_each(|sum| *sum = sum.sqrt());
                 },
             );
-            plane
+            for last in plane
                 .iter_mut()
                 .skip(line - 1)
                 .step_by(line)
                 .filter(|_| gap < line || line == 1)
-                .for_each(|last| *last = 0.0);
+            {
+                *last = 0.0;
+            }
         };
         rayon::join(
             || one(across, 1, grid.cols),
@@ -153,18 +154,16 @@ impl Thresholds {
                 0.0
             }
         };
-        let ([across, down, both], [along_rows, along_columns]) =
-            (&mut self.planes, &self.structures);
+        let [across, down, both] = &mut self.planes;
+        let [along_rows, along_columns] = &self.structures;
         let one = |plane: &mut Vec<f32>, s: &Structure| {
             if prior.lambda == 0.0 {
                 return plane
                     .iter_mut()
                     .for_each(|size| *size = slope(!prior.isotropic, *size));
             }
-            let ((activity, load), base) = (
-                activity_and_load(prior, plane, s),
-                prior.floor.powf(prior.kappa),
-            );
+            let (activity, load) = activity_and_load(prior, plane, s);
+            let base = prior.floor.powf(prior.kappa);
             vectorised(
                 #[inline(always)]
                 || {
@@ -177,17 +176,16 @@ impl Thresholds {
             );
         };
         rayon::join(|| one(across, along_rows), || one(down, along_columns));
-        both.iter_mut()
-            .for_each(|size| *size = slope(prior.isotropic, *size));
+        for size in both.iter_mut() {
+            *size = slope(prior.isotropic, *size);
+        }
     }
 }
 
 fn activity_and_load(prior: &Prior, sizes: &[f32], s: &Structure) -> (Vec<f32>, Vec<f32>) {
-    let (mut activity, mut load, base) = (
-        sizes.to_vec(),
-        vec![0.0; sizes.len()],
-        prior.floor.powf(prior.kappa),
-    );
+    let mut activity = sizes.to_vec();
+    let mut load = vec![0.0; sizes.len()];
+    let base = prior.floor.powf(prior.kappa);
     vectorised(
         #[inline(always)]
         || {

@@ -204,13 +204,13 @@ impl<'a> Restorer<'a> {
             ("the noise level", self.noise),
             ("the tolerance", self.tolerance),
         ] {
-            value
-                .map(|value| check::nonnegative(name, value))
-                .transpose()?;
+            if let Some(value) = value {
+                check::nonnegative(name, value)?;
+            }
         }
-        self.knee
-            .map(|knee| check::that(knee > 0.0, "the knee", knee, "positive"))
-            .transpose()?;
+        if let Some(knee) = self.knee {
+            check::that(knee > 0.0, "the knee", knee, "positive")?;
+        }
         self.kappa
             .map(|kappa| {
                 check::that(
@@ -253,13 +253,11 @@ impl<'a> Restorer<'a> {
     /// Restores `image`.
     pub fn restore<T: Real>(&self, image: &Image<T>) -> Result<Restored<T>> {
         self.check(image)?;
-        let (session, grid) = (
-            Session::start(self.control),
-            Grid {
-                rows: image.rows,
-                cols: image.cols,
-            },
-        );
+        let session = Session::start(self.control);
+        let grid = Grid {
+            rows: image.rows,
+            cols: image.cols,
+        };
         let (centre, contrast) = noise::centre_and_contrast(image, self.known);
         let noise = self
             .noise
@@ -281,7 +279,8 @@ impl<'a> Restorer<'a> {
             .map(Kernel::normalised)
             .transpose()?
             .filter(|kernel| kernel.taps.len() > 1);
-        let (sigma, watch) = ((noise / contrast).clamp(LEAST_NOISE, 1e3), session.watch());
+        let sigma = (noise / contrast).clamp(LEAST_NOISE, 1e3);
+        let watch = session.watch();
         let mut run = Run {
             settings: self,
             grid,
@@ -302,7 +301,9 @@ impl<'a> Restorer<'a> {
             origin,
         } = run.solve()?;
         let upscale = self.upscale.unwrap_or(1);
-        let (rows, cols, mut values) = (upscale * grid.rows, upscale * grid.cols, Vec::new());
+        let rows = upscale * grid.rows;
+        let cols = upscale * grid.cols;
+        let mut values = Vec::new();
         values.reserve_exact(rows * cols * x.len());
         for row in x
             .iter()

@@ -67,7 +67,8 @@ impl Run<'_> {
         let mut residual = f64::INFINITY;
         for _ in 0..UPDATE_EVERY {
             if self.stopped().is_none() {
-                (residual, self.iterations) = (admm.advance(self.watch), self.iterations + 1);
+                residual = admm.advance(self.watch);
+                self.iterations += 1;
                 self.watch.report(self.iterations, fraction, None);
             }
         }
@@ -76,10 +77,8 @@ impl Run<'_> {
 
     pub fn solve(&mut self) -> Result<Finished> {
         let settings = self.settings;
-        let (min_length, kappa) = (
-            settings.min_length.unwrap_or(1),
-            settings.kappa.unwrap_or(0.75),
-        );
+        let min_length = settings.min_length.unwrap_or(1);
+        let kappa = settings.kappa.unwrap_or(0.75);
         let automatic = settings.tv.is_none() && settings.lambda.is_none();
         let given_tv = settings.tv.map(|tv| (tv / self.contrast).min(1e6) as f32);
         let mut prior = Prior {
@@ -132,7 +131,8 @@ impl Run<'_> {
             admm = self.start(&mut prior, None, share)?;
         }
         if !is_plain && self.stopped().is_none() {
-            let (first, noise) = (prior, self.sigma * (admm.x.len() as f64).sqrt());
+            let first = prior;
+            let noise = self.sigma * (admm.x.len() as f64).sqrt();
             let lambda = settings
                 .lambda
                 .map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
@@ -206,8 +206,9 @@ impl Run<'_> {
 
     /// A pass of pixel exchanges, where `AᵀA` is the same everywhere and not too wide.
     fn exchange(&self, admm: &mut Admm, prior: &Prior) -> Result<()> {
-        let (settings, grid, identity) =
-            (self.settings, admm.fidelity.grid, Kernel::gaussian(0.0)?);
+        let settings = self.settings;
+        let grid = admm.fidelity.grid;
+        let identity = Kernel::gaussian(0.0)?;
         let kernel = self.kernel.as_ref().unwrap_or(&identity);
         if settings.known.is_some()
             || settings.upscale.unwrap_or(1) > 1
@@ -215,14 +216,12 @@ impl Run<'_> {
         {
             return Ok(());
         }
-        let (band, overlap) = (
-            crate::band(
-                grid.rows.max(grid.cols),
-                settings.min_length.unwrap_or(1),
-                settings.ramp,
-            )?,
-            Overlap::new(kernel),
-        );
+        let band = crate::band(
+            grid.rows.max(grid.cols),
+            settings.min_length.unwrap_or(1),
+            settings.ramp,
+        )?;
+        let overlap = Overlap::new(kernel);
         let mut exchange = Exchange {
             grid,
             prior,
@@ -264,10 +263,8 @@ impl Run<'_> {
             .iter()
             .map(|plane| first_guess(plane, self.grid, settings, &fidelity))
             .collect();
-        let (sharpness, mut admm) = (
-            fidelity.sharpness(),
-            Admm::new(fidelity, thresholds, &self.data, x, 1.0),
-        );
+        let sharpness = fidelity.sharpness();
+        let mut admm = Admm::new(fidelity, thresholds, &self.data, x, 1.0);
         let channels = admm.x.len() as f64;
         for stage in 0..12 {
             if stage > 0 && self.stopped().is_some() {
@@ -294,7 +291,8 @@ impl Run<'_> {
 
     /// Whether the outermost pixels fit a mirrored blur much worse than the rest do.
     fn border_misfits(&self, admm: &Admm) -> bool {
-        let (Grid { rows, cols }, mut sums) = (self.grid, [(0.0, 0.0); 2]);
+        let Grid { rows, cols } = self.grid;
+        let mut sums = [(0.0, 0.0); 2];
         for (x, y) in admm.x.iter().zip(&self.data) {
             for (k, (fit, y)) in admm
                 .fidelity
@@ -307,7 +305,8 @@ impl Run<'_> {
                 let is_outer = |at: usize, len: usize| len > 8 && at.min(len - 1 - at) < 2;
                 let (energy, count) =
                     &mut sums[usize::from(is_outer(k / cols, rows) || is_outer(k % cols, cols))];
-                (*energy, *count) = (*energy + f64::from(fit - y).powi(2), *count + 1.0);
+                *energy += f64::from(fit - y).powi(2);
+                *count += 1.0;
             }
         }
         let [(inner, inner_count), (outer, count)] = sums;

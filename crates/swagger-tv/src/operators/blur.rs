@@ -73,10 +73,8 @@ impl Kernel {
 
     /// Whether it is its own mirror image about its centre, across both axes.
     pub(crate) fn is_symmetric(&self) -> bool {
-        let (at, slack) = (
-            |i: usize, j: usize| self.taps[i * self.cols + j],
-            1e-7 * max_abs(&self.taps),
-        );
+        let at = |i: usize, j: usize| self.taps[i * self.cols + j];
+        let slack = 1e-7 * max_abs(&self.taps);
         let matches = |i, j| {
             (at(i, j) - at(self.rows - 1 - i, j))
                 .abs()
@@ -178,7 +176,8 @@ impl Blur {
 
     fn filter<T: Real>(&self, mut grid: Vec<T>, mut cols: usize, flipped: bool) -> Vec<T> {
         for factor in &self.factors {
-            (grid, cols) = (valid(&grid, cols, factor, flipped), cols + 1 - factor.cols);
+            grid = valid(&grid, cols, factor, flipped);
+            cols = cols + 1 - factor.cols;
         }
         grid
     }
@@ -196,14 +195,17 @@ impl<T: Real> Operator<T> for Blur {
     fn apply(&self, x: &[T], out: &mut [T]) {
         let [rows, cols] = &self.sources;
         let mut padded = Vec::with_capacity(rows.len() * cols.len());
-        rows.iter()
-            .for_each(|i| padded.extend(cols.iter().map(|j| x[i * self.input_cols + j])));
+        for i in rows.iter() {
+            padded.extend(cols.iter().map(|j| x[i * self.input_cols + j]));
+        }
         out.copy_from_slice(&self.filter(padded, cols.len(), true));
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
-        let ([rows, cols], (height, width)) = (&self.sources, self.result);
-        let (above, left) = (rows.len() - height, cols.len() - width);
+        let [rows, cols] = &self.sources;
+        let (height, width) = self.result;
+        let above = rows.len() - height;
+        let left = cols.len() - width;
         let mut framed = vec![T::zero(); (height + 2 * above) * (width + 2 * left)];
         for (row, y) in framed
             .chunks_mut(width + 2 * left)
@@ -217,9 +219,9 @@ impl<T: Real> Operator<T> for Blur {
             self.filter(framed, width + 2 * left, false)
                 .chunks(cols.len()),
         ) {
-            cols.iter()
-                .zip(row)
-                .for_each(|(j, &value)| out[i * self.input_cols + j] += value);
+            for (j, &value) in cols.iter().zip(row) {
+                out[i * self.input_cols + j] += value;
+            }
         }
     }
 }

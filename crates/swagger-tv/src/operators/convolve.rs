@@ -13,7 +13,8 @@ const MAX_DIRECT_TAPS: usize = 700;
 
 /// `out[i, j] = Σ kernel[a, b] · grid[i + a, j + b]`, with the kernel turned half a circle if `flipped`.
 pub fn valid<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, flipped: bool) -> Vec<T> {
-    let (width, count) = (cols + 1 - kernel.cols, kernel.taps.len());
+    let width = cols + 1 - kernel.cols;
+    let count = kernel.taps.len();
     let mut out = vec![T::zero(); (grid.len() / cols + 1 - kernel.rows) * width];
     let tap = |k: usize| {
         (
@@ -52,16 +53,16 @@ fn sum_taps<T: Real>(grid: &[T], taps: &[(usize, T)], out: &mut [T]) {
     for (run, out) in runs.iter_mut().enumerate() {
         let mut sums = [T::zero(); RUN];
         for &(offset, weight) in taps {
-            sums.iter_mut()
-                .zip(&grid[run * RUN + offset..][..RUN])
-                .for_each(|(sum, &value)| *sum += weight * value);
+            for (sum, &value) in sums.iter_mut().zip(&grid[run * RUN + offset..][..RUN]) {
+                *sum += weight * value;
+            }
         }
         *out = sums;
     }
     for &(offset, weight) in taps {
-        rest.iter_mut()
-            .zip(&grid[runs.len() * RUN + offset..])
-            .for_each(|(sum, &value)| *sum += weight * value);
+        for (sum, &value) in rest.iter_mut().zip(&grid[runs.len() * RUN + offset..]) {
+            *sum += weight * value;
+        }
     }
 }
 
@@ -76,11 +77,9 @@ fn by_transform<T: Real>(
     let side = (2 * kernel.rows.max(kernel.cols))
         .next_power_of_two()
         .max(128);
-    let (width, tile_rows, tile_cols) = (
-        cols + 1 - kernel.cols,
-        side + 1 - kernel.rows,
-        side + 1 - kernel.cols,
-    );
+    let width = cols + 1 - kernel.cols;
+    let tile_rows = side + 1 - kernel.rows;
+    let tile_cols = side + 1 - kernel.cols;
     let mut planner = FftPlanner::new();
     let plans = [
         planner.plan_fft_forward(side),
@@ -92,8 +91,9 @@ fn by_transform<T: Real>(
         plans[direction].process(tile);
     };
     let mut response = vec![Complex64::ZERO; side * side];
-    taps.iter()
-        .for_each(|&(a, b, weight)| response[a * side + b].re = weight / (side * side) as f64);
+    for &(a, b, weight) in taps.iter() {
+        response[a * side + b].re = weight / (side * side) as f64;
+    }
     transform(0, &mut response);
     out.par_chunks_mut(tile_rows * width)
         .enumerate()
@@ -105,27 +105,26 @@ fn by_transform<T: Real>(
                     .chunks_mut(side)
                     .zip(grid[band * tile_rows * cols..].chunks(cols))
                 {
-                    tile.iter_mut()
-                        .zip(&row[left..])
-                        .for_each(|(tile, value)| tile.re = value.wide());
-                    tile.iter_mut()
-                        .zip(row.iter().skip(left + tile_cols))
-                        .for_each(|(tile, value)| tile.im = value.wide());
+                    for (tile, value) in tile.iter_mut().zip(&row[left..]) {
+                        tile.re = value.wide();
+                    }
+                    for (tile, value) in tile.iter_mut().zip(row.iter().skip(left + tile_cols)) {
+                        tile.im = value.wide();
+                    }
                 }
                 transform(0, &mut tile);
-                tile.iter_mut()
-                    .zip(&response)
-                    .for_each(|(tile, response)| *tile *= response.conj());
+                for (tile, response) in tile.iter_mut().zip(&response) {
+                    *tile *= response.conj();
+                }
                 transform(1, &mut tile);
                 for (tile, out) in tile.chunks(side).zip(out.chunks_mut(width)) {
                     let both = tile[..tile_cols]
                         .iter()
                         .map(|v| v.re)
                         .chain(tile[..tile_cols].iter().map(|v| v.im));
-                    out[left..]
-                        .iter_mut()
-                        .zip(both)
-                        .for_each(|(out, value)| *out = T::of(value));
+                    for (out, value) in out[left..].iter_mut().zip(both) {
+                        *out = T::of(value);
+                    }
                 }
             }
         });

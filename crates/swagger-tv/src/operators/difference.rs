@@ -45,11 +45,9 @@ impl Difference {
 
     /// The `(this, next)` behind each difference.
     fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
-        let ((rows, cols), width, gap) = (
-            self.result_shape(),
-            self.cols,
-            if self.vertical { self.cols } else { 1 },
-        );
+        let (rows, cols) = self.result_shape();
+        let width = self.cols;
+        let gap = if self.vertical { self.cols } else { 1 };
         (0..rows)
             .flat_map(move |i| (i * width..i * width + cols).map(move |this| (this, this + gap)))
     }
@@ -57,7 +55,8 @@ impl Difference {
     /// The same map as a sparse matrix.
     pub fn to_sparse<T: Real>(&self) -> CsMat<T> {
         let indices: Vec<usize> = self.pairs().flat_map(|(this, next)| [this, next]).collect();
-        let (count, values) = (indices.len() / 2, [-T::one(), T::one()]);
+        let count = indices.len() / 2;
+        let values = [-T::one(), T::one()];
         CsMat::new(
             (count, self.rows * self.cols),
             (0..=count).map(|k| 2 * k).collect(),
@@ -88,15 +87,15 @@ impl<T: Real> Operator<T> for Difference {
     }
 
     fn apply(&self, x: &[T], out: &mut [T]) {
-        self.pairs()
-            .enumerate()
-            .for_each(|(k, (this, next))| out[k] = x[next] - x[this]);
+        for (k, (this, next)) in self.pairs().enumerate() {
+            out[k] = x[next] - x[this];
+        }
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
         out.fill(T::zero());
-        self.pairs().enumerate().for_each(|(k, (this, next))| {
-            (out[this], out[next]) = (out[this] - y[k], out[next] + y[k])
-        });
+        for (k, (this, next)) in self.pairs().enumerate() {
+            (out[this], out[next]) = (out[this] - y[k], out[next] + y[k]);
+        }
     }
 }

@@ -57,9 +57,9 @@ impl<T: Real> Operator<T> for Downsample {
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
         for (i, row) in out.chunks_mut(self.cols.max(1)).enumerate() {
-            row.chunks_mut(self.block.1)
-                .zip(&y[self.coarse_start(i)..])
-                .for_each(|(block, &y)| block.fill(self.share::<T>() * y));
+            for (block, &y) in row.chunks_mut(self.block.1).zip(&y[self.coarse_start(i)..]) {
+                block.fill(self.share::<T>() * y);
+            }
         }
     }
 }
@@ -85,10 +85,9 @@ impl<T: Real> Operator<T> for Mask {
     }
 
     fn apply(&self, x: &[T], out: &mut [T]) {
-        out.iter_mut()
-            .zip(x)
-            .zip(&self.0)
-            .for_each(|((out, &x), &known)| *out = if known { x } else { T::zero() });
+        for ((out, &x), &known) in out.iter_mut().zip(x).zip(&self.0) {
+            *out = if known { x } else { T::zero() };
+        }
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {

@@ -171,7 +171,8 @@ impl<'a> Denoiser<'a> {
         if let [only] = signals {
             return Ok(vec![self.denoise(only.as_ref())?]);
         }
-        let (session, done) = (Session::start(self.control), AtomicUsize::new(0));
+        let session = Session::start(self.control);
+        let done = AtomicUsize::new(0);
         let fit = |(k, y): (usize, &Y)| {
             let result = self.fit(
                 &format!("signals[{k}]"),
@@ -196,9 +197,9 @@ impl<'a> Denoiser<'a> {
             ("the TV weight", self.tv),
             ("lambda", self.lambda),
         ] {
-            weight
-                .map(|weight| check::nonnegative(name, weight))
-                .transpose()?;
+            if let Some(weight) = weight {
+                check::nonnegative(name, weight)?;
+            }
         }
         let min_length = self.min_length.unwrap_or(1);
         crate::check_min_length(min_length, self.lambda)?;
@@ -210,9 +211,9 @@ impl<'a> Denoiser<'a> {
             min_length as f64,
             &format!("at most the length of the signal, {len}"),
         )?;
-        self.weights
-            .map(|weights| check::weights(weights, len))
-            .transpose()?;
+        if let Some(weights) = self.weights {
+            check::weights(weights, len)?;
+        }
         let unsupported = |method, what| Err(Error::Unsupported { method, what });
         match self.moreau {
             Some(strength) if !(0.0..1.0).contains(&strength) => Err(check::invalid(
@@ -275,12 +276,12 @@ impl<'a> Denoiser<'a> {
             y,
             weights: gaps.as_deref().or(self.weights),
         };
-        let (min_length, tv) = (
-            self.min_length.unwrap_or(1).min(y.len()),
-            self.tv.unwrap_or(0.0),
-        );
-        let (mut jump_cost, mut noise, mut status, mut other_terms) =
-            (self.jump_cost.unwrap_or(0.0), None, Status::Optimal, 0.0);
+        let min_length = self.min_length.unwrap_or(1).min(y.len());
+        let tv = self.tv.unwrap_or(0.0);
+        let mut jump_cost = self.jump_cost.unwrap_or(0.0);
+        let mut noise = None;
+        let mut status = Status::Optimal;
+        let mut other_terms = 0.0;
         // The dynamic programme loses digits to a weight far beyond the one that already flattens the signal.
         let flattening = || {
             let mean = partition::Run::over(samples, 0, y.len()).mean;
@@ -305,7 +306,8 @@ impl<'a> Denoiser<'a> {
         } else if let Some(strength) = self.moreau.filter(|strength| strength * capped_tv > 0.0) {
             let (x, penalty, ending) = reweighted::moreau(&convert(y), capped_tv, strength, watch);
             let x = convert(&x);
-            (other_terms, status) = (penalty - tv * variation(&x), ending);
+            other_terms = penalty - tv * variation(&x);
+            status = ending;
             x
         } else if let Some(lambda) = self.lambda {
             let s = crate::band(y.len() - 1, self.min_length.unwrap_or(1), self.ramp)?;
@@ -320,7 +322,8 @@ impl<'a> Denoiser<'a> {
                 watch,
             );
             let jumps = reweighted::jumps(&x);
-            (other_terms, status) = (lambda * dot(&jumps, &reweighted::loads(&s, &jumps)), ending);
+            other_terms = lambda * dot(&jumps, &reweighted::loads(&s, &jumps));
+            status = ending;
             convert(&x)
         } else if self.tv.is_some() && min_length == 1 && jump_cost == 0.0 {
             total_variation::uniform(samples, capped_tv)
@@ -343,7 +346,9 @@ impl<'a> Denoiser<'a> {
             if self.jump_cost.is_none() && self.tv.is_none() {
                 let (cost, sigma, finished) =
                     jump_cost::estimate(samples, min_length, self.free_ends, watch);
-                (jump_cost, noise, trial) = (cost, Some(sigma), finished);
+                jump_cost = cost;
+                noise = Some(sigma);
+                trial = finished;
             }
             let starts = partition::optimal(samples, min_length, jump_cost, self.free_ends, watch);
             // A whole trial fit is worth more than part of the final one.

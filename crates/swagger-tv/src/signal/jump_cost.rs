@@ -16,10 +16,8 @@ fn white_noise<T: Real>(samples: Samples<T>) -> f64 {
         (samples.y[pair[1]].wide() - samples.y[pair[0]].wide()).abs() / spread
     };
     let mut sizes: Vec<f64> = known.windows(2).map(size).collect();
-    let (median, moving) = (
-        quantile(&mut sizes, 0.499),
-        sizes.iter().filter(|&&size| size > 0.0).count(),
-    );
+    let median = quantile(&mut sizes, 0.499);
+    let moving = sizes.iter().filter(|&&size| size > 0.0).count();
     // Coarsely quantised noise has a median of zero too, but unlike clean steps it changes all the time.
     if median == 0.0 && 5 * moving > sizes.len() && moving > 10 {
         quantile(&mut sizes, 0.85) / 1.44
@@ -44,7 +42,8 @@ pub fn estimate<T: Real>(
     let count = (0..samples.len())
         .filter(|&i| samples.weight(i) > 0.0)
         .count();
-    let (log_count, mut variance) = ((count as f64).max(3.0).ln(), white_noise(samples).powi(2));
+    let log_count = (count as f64).max(3.0).ln();
+    let mut variance = white_noise(samples).powi(2);
     for _ in 0..2 {
         let starts = partition::optimal(
             samples,
@@ -57,14 +56,14 @@ pub fn estimate<T: Real>(
             break;
         }
         let x = partition::fit(samples, &starts);
-        let (mut energy, mut lagged, mut previous) = (0.0, 0.0, 0.0);
+        let mut energy = 0.0;
+        let mut lagged = 0.0;
+        let mut previous = 0.0;
         for i in (0..x.len()).filter(|&i| samples.weight(i) > 0.0) {
             let residual = (samples.y[i].wide() - x[i].wide()) * samples.weight(i).sqrt();
-            (energy, lagged, previous) = (
-                energy + residual * residual,
-                lagged + residual * previous,
-                residual,
-            );
+            energy += residual * residual;
+            lagged += residual * previous;
+            previous = residual;
         }
         let memory = if energy > 0.0 {
             (lagged / energy).clamp(0.0, 0.9)

@@ -21,7 +21,8 @@ pub struct Run {
 impl Run {
     #[inline(always)]
     fn join(self, other: Self) -> Self {
-        let (weight, gap) = (self.weight + other.weight, other.mean - self.mean);
+        let weight = self.weight + other.weight;
+        let gap = other.mean - self.mean;
         if self.weight == 0.0 {
             return Self {
                 cost: self.cost + other.cost,
@@ -120,15 +121,19 @@ fn advance(from: &[Piece], to: &mut Vec<Piece>, sample: Run, start: u32, entry: 
             ..Run::default()
         },
     };
-    let (mut lower, mut covered) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+    let mut lower = f64::NEG_INFINITY;
+    let mut covered = f64::NEG_INFINITY;
     for piece in from {
         let run = piece.run.join(sample);
-        let (mut left, mut right, slack) = (lower, piece.upper, 2.0 * (entry - run.cost));
+        let mut left = lower;
+        let mut right = piece.upper;
+        let slack = 2.0 * (entry - run.cost);
         lower = piece.upper;
         let farthest = (run.mean - left).max(right - run.mean);
         if run.weight * farthest * farthest >= slack {
             let radius = (slack / run.weight).sqrt();
-            (left, right) = (left.max(run.mean - radius), right.min(run.mean + radius));
+            left = left.max(run.mean - radius);
+            right = right.min(run.mean + radius);
         }
         // Equal ends stay: far from zero, a narrow interval can round to a point.
         if slack > 0.0 && left <= right {
@@ -167,15 +172,15 @@ pub fn optimal<T: Real>(
         prefix: Run::default(),
         position: 0,
     };
-    let (mut pieces, mut spare) = (
-        vec![Piece {
-            upper: f64::INFINITY,
-            start: 0,
-            run: Run::default(),
-        }],
-        Vec::new(),
-    );
-    let (mut slot, mut end, mut work) = (0, len, 0);
+    let mut pieces = vec![Piece {
+        upper: f64::INFINITY,
+        start: 0,
+        run: Run::default(),
+    }];
+    let mut spare = Vec::new();
+    let mut slot = 0;
+    let mut end = len;
+    let mut work = 0;
     for (t, best_start) in (1..).zip(&mut last_start[1..]) {
         let recent = window.push(samples, t - 1);
         slot = if slot + 1 == min_length { 0 } else { slot + 1 };
@@ -188,7 +193,8 @@ pub fn optimal<T: Real>(
             continue;
         }
         if t > min_length {
-            let (start, sample) = (t - min_length, Run::of(samples, t - min_length - 1));
+            let start = t - min_length;
+            let sample = Run::of(samples, t - min_length - 1);
             advance(&pieces, &mut spare, sample, start as u32, entries[slot]);
             std::mem::swap(&mut pieces, &mut spare);
         }
@@ -205,7 +211,8 @@ pub fn optimal<T: Real>(
                 best
             };
         }
-        (entries[slot], *best_start) = (best.0 + recent.cost + jump_cost, best.1);
+        entries[slot] = best.0 + recent.cost + jump_cost;
+        *best_start = best.1;
         work += pieces.len();
         if work > 1 << 18 && t < len {
             work = 0;
@@ -217,11 +224,13 @@ pub fn optimal<T: Real>(
     }
     let mut starts = Vec::new();
     if free_ends && end == len {
-        let (mut best, mut tail) = (entries[len % min_length] - jump_cost, Run::default());
+        let mut best = entries[len % min_length] - jump_cost;
+        let mut tail = Run::default();
         for start in (len + 1 - min_length..len).rev() {
             tail = tail.join(Run::of(samples, start));
             if entries[start % min_length] + tail.cost < best {
-                (best, end) = (entries[start % min_length] + tail.cost, start);
+                best = entries[start % min_length] + tail.cost;
+                end = start;
             }
         }
         starts.extend((end < len).then_some(end));

@@ -104,14 +104,15 @@ impl Recovery {
         }
         let mut flat = vec![T::zero(); y.len()];
         a.apply(&vec![T::one(); a.cols()], &mut flat);
-        let (steps, mut rest) = (Steps { a, flat }, y.to_vec());
+        let steps = Steps { a, flat };
+        let mut rest = y.to_vec();
         steps.remove_flat(&mut rest);
         let mut solution = solve(Problem::new(Matrix::from_operator(&steps), &rest).penalty(term))?;
         solution.x = accumulate(&solution.x);
         a.apply(&solution.x, &mut rest);
-        rest.iter_mut()
-            .zip(y)
-            .for_each(|(rest, &y)| *rest = y - *rest);
+        for (rest, &y) in rest.iter_mut().zip(y) {
+            *rest = y - *rest;
+        }
         let level = T::of(steps.remove_flat(&mut rest));
         solution.x.iter_mut().for_each(|x| *x += level);
         Ok(solution)
@@ -163,7 +164,9 @@ impl<T: Real> Operator<T> for Steps<'_, T> {
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
-        let (mut rest, mut back, mut total) = (y.to_vec(), vec![T::zero(); self.a.cols()], 0.0);
+        let mut rest = y.to_vec();
+        let mut back = vec![T::zero(); self.a.cols()];
+        let mut total = 0.0;
         self.remove_flat(&mut rest);
         self.a.adjoint(&rest, &mut back);
         for (out, value) in out.iter_mut().zip(&back[1..]).rev() {

@@ -44,16 +44,12 @@ pub fn soft(
         let target = total_variation::solve(samples, |i| costs[i]);
         let mut shift = jumps(&target);
         add_scaled(&mut shift, -1.0, &bounds);
-        let (mut slope, mut bend) = (
-            dot(&costs, &shift),
-            2.0 * lambda * dot(&shift, &loads(s, &shift)),
-        );
+        let mut slope = dot(&costs, &shift);
+        let mut bend = 2.0 * lambda * dot(&shift, &loads(s, &shift));
         for i in (0..x.len()).filter(|&i| samples.weight(i) > 0.0) {
             let step = target[i] - x[i];
-            (slope, bend) = (
-                slope + samples.weight(i) * (x[i] - samples.y[i]) * step,
-                bend + samples.weight(i) * step * step,
-            );
+            slope += samples.weight(i) * (x[i] - samples.y[i]) * step;
+            bend += samples.weight(i) * step * step;
         }
         let objective = samples.loss(&x) + dot(&costs, &bounds);
         if round >= RAMP_ROUNDS && -slope <= 1e-10 * objective {
@@ -67,9 +63,9 @@ pub fn soft(
         } else {
             1.0
         };
-        x.iter_mut()
-            .zip(&target)
-            .for_each(|(x, target)| *x += share * (target - *x));
+        for (x, target) in x.iter_mut().zip(&target) {
+            *x += share * (target - *x);
+        }
         add_scaled(&mut bounds, share, &shift);
     }
     (x, Status::IterationLimit)
@@ -79,7 +75,8 @@ pub fn soft(
 pub fn moreau(y: &[f64], tv: f64, strength: f64, watch: Watch) -> (Vec<f64>, f64, Status) {
     let denoise =
         |y: &[f64], weight: f64| total_variation::uniform(Samples { y, weights: None }, weight);
-    let (mut x, scale) = (denoise(y, tv), norm(&jumps(y)));
+    let mut x = denoise(y, tv);
+    let scale = norm(&jumps(y));
     let mut status = Status::IterationLimit;
     for round in 0..MAX_ROUNDS {
         let smoother = denoise(&x, tv / strength);
@@ -99,9 +96,8 @@ pub fn moreau(y: &[f64], tv: f64, strength: f64, watch: Watch) -> (Vec<f64>, f64
             break;
         }
     }
-    let (smoother, variation) = (denoise(&x, tv / strength), |x: &[f64]| {
-        jumps(x).iter().sum::<f64>()
-    });
+    let smoother = denoise(&x, tv / strength);
+    let variation = |x: &[f64]| jumps(x).iter().sum::<f64>();
     let penalty = tv * (variation(&x) - variation(&smoother))
         - 0.5 * strength * distance(&x, &smoother).powi(2);
     (x, penalty, status)

@@ -22,7 +22,8 @@ fn worst_violation(sums: &[f64], start: f64, slope: f64) -> (f64, usize) {
     };
     let larger = |a: f64, b: f64| if a > b { a } else { b };
     let (chunks, rest) = sums.as_chunks::<LANES>();
-    let (mut lanes, mut first) = ([0.0; LANES], 0.0);
+    let mut lanes = [0.0; LANES];
+    let mut first = 0.0;
     for (c, chunk) in chunks.iter().enumerate() {
         for k in 0..LANES {
             lanes[k] = larger(
@@ -55,32 +56,34 @@ pub fn solve<T: Real>(y: &[T], tv: f64, ends: [f64; 2], out: &mut [T]) -> bool {
     else {
         return false;
     };
-    let (mut sums, mut total, mut reach) = (vec![0.0; y.len() + 1], 0.0f64, 0.0);
+    let mut sums = vec![0.0; y.len() + 1];
+    let mut total = 0.0f64;
+    let mut reach = 0.0;
     for (sum, y) in sums[1..].iter_mut().zip(y) {
         total += y.wide() - anchor;
-        (*sum, reach) = (
-            total,
-            if total.abs() > reach {
-                total.abs()
-            } else {
-                reach
-            },
-        );
+        *sum = total;
+        reach = if total.abs() > reach {
+            total.abs()
+        } else {
+            reach
+        };
     }
     // Sums far larger than the tube would blur its width.
     reach < 1e6 * tv
         && vectorised(
             #[inline(always)]
             || {
-                let (mut from, mut pending, mut work) =
-                    ((0, ends[0]), vec![(y.len(), total + ends[1])], 0);
+                let mut from = (0, ends[0]);
+                let mut pending = vec![(y.len(), total + ends[1])];
+                let mut work = 0;
                 while let Some(&to) = pending.last().filter(|_| work <= MAX_PASSES * y.len()) {
                     let slope = (to.1 - from.1) / (to.0 - from.0) as f64;
                     let (violation, k) =
                         worst_violation(&sums[from.0 + 1..to.0], from.1 + slope, slope);
                     work += to.0 - from.0;
                     if violation > tv {
-                        let (at, chord) = (from.0 + 1 + k, from.1 + slope * (k + 1) as f64);
+                        let at = from.0 + 1 + k;
+                        let chord = from.1 + slope * (k + 1) as f64;
                         pending.push((at, sums[at] + tv.copysign(chord - sums[at])));
                     } else {
                         out[from.0..to.0].fill(T::of(anchor + slope));

@@ -63,7 +63,8 @@ fn solve_observed<T: Real>(
     edge: &(impl Fn(usize) -> f64 + Sync),
     uniform: Option<f64>,
 ) -> Vec<T> {
-    let (len, mut x) = (samples.len(), vec![T::zero(); samples.len()]);
+    let len = samples.len();
+    let mut x = vec![T::zero(); samples.len()];
     let guess = |centre: usize| {
         let mut trial = vec![T::zero(); 2 * REACH];
         solve_range(
@@ -83,7 +84,9 @@ fn solve_observed<T: Real>(
         .filter_map(|k| guess(k * PIECE))
         .collect();
     for attempt in 0.. {
-        let (mut jobs, mut rest, mut from) = (Vec::new(), &mut x[..], (0, 0.0));
+        let mut jobs = Vec::new();
+        let mut rest = &mut x[..];
+        let mut from = (0, 0.0);
         for (at, force) in cuts
             .iter()
             .map(|&(at, sign)| (at, sign * edge(at - 1)))
@@ -91,7 +94,8 @@ fn solve_observed<T: Real>(
         {
             let (piece, later) = rest.split_at_mut(at - from.0);
             jobs.push((from.0..at, [from.1, force], piece));
-            (rest, from) = (later, (at, force));
+            rest = later;
+            from = (at, force);
         }
         jobs.into_par_iter().for_each(|(range, forces, out)| {
             if !uniform
@@ -132,33 +136,40 @@ fn solve_range<T: Real>(
         back: 0,
     };
     // The derivative beyond the first and the last knot, before the newest sample is added.
-    let (mut below, mut above) = (forces[0], forces[0]);
+    let mut below = forces[0];
+    let mut above = forces[0];
     let mut level = 0.0;
     for i in range.clone() {
-        let (weight, y) = (samples.weight(i), samples.y[i].wide() - anchor);
+        let weight = samples.weight(i);
+        let y = samples.y[i].wide() - anchor;
         let limit = if i + 1 < range.end {
             edge(i)
         } else {
             -forces[1]
         };
         // Tails enter as their distance from the limit, so that a huge limit does not swallow the data.
-        let (mut slope, mut offset) = (weight, (below + limit) - weight * y);
+        let mut slope = weight;
+        let mut offset = (below + limit) - weight * y;
         while let Some((at, change)) = knots.pop_front_if(|at| slope * at + offset <= 0.0) {
-            (slope, offset) = (slope + change, offset - change * at);
+            slope += change;
+            offset -= change * at;
         }
         let low = -offset / slope.max(weight);
         if i + 1 == range.end {
             level = low;
             break;
         }
-        let (mut end_slope, mut offset) = (weight, (above - limit) - weight * y);
+        let mut end_slope = weight;
+        let mut offset = (above - limit) - weight * y;
         while let Some((at, change)) = knots.pop_back_if(|at| end_slope * at + offset >= 0.0) {
-            (end_slope, offset) = (end_slope - change, offset + change * at);
+            end_slope -= change;
+            offset += change * at;
         }
         let high = (-offset / end_slope.max(weight)).max(low);
         knots.push_both((low, slope), (high, -end_slope));
         bounds.push((low, high));
-        (below, above) = (-limit, limit);
+        below = -limit;
+        above = limit;
     }
     out[last] = T::of(level + anchor);
     for (out, &(low, high)) in out.iter_mut().zip(&bounds).rev() {

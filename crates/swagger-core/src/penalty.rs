@@ -106,10 +106,10 @@ impl<T: Real> Parts<'_, T> {
     }
 
     /// `total += 2 Bᵀ v`.
-    fn pull_back(&self, v: &[f64], total: &mut [T]) {
-        let mut pulled = vec![T::zero(); total.len()];
-        self.transform.adjoint(&convert(v), &mut pulled);
-        add_scaled(total, 2.0, &pulled);
+    fn add_adjoint(&self, v: &[f64], total: &mut [T]) {
+        let mut image = vec![T::zero(); total.len()];
+        self.transform.adjoint(&convert(v), &mut image);
+        add_scaled(total, 2.0, &image);
     }
 }
 
@@ -214,7 +214,7 @@ impl<'a, T: Real> Penalty<'a, T> {
             for (load, &t) in load.iter_mut().zip(&z) {
                 *load *= term.phi.derivative(t);
             }
-            term.pull_back(&load, &mut total);
+            term.add_adjoint(&load, &mut total);
         }
         check::finite("", &total)
             .map(|()| total)
@@ -243,7 +243,7 @@ impl<'a, T: Real> Penalty<'a, T> {
                 *out = *out * term.phi.derivative(z[i])
                     + term.phi.second_derivative(z[i]) * load[i] * step[i];
             }
-            term.pull_back(&out, &mut total);
+            term.add_adjoint(&out, &mut total);
         }
         check::finite("", &total)
             .map(|()| total)

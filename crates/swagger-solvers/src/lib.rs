@@ -16,23 +16,15 @@
 //! # Ok::<(), swagger_solvers::Error>(())
 //! ```
 
-mod admm;
-mod conjugate;
 mod control;
-mod coordinate;
-mod exact;
-mod fit;
 mod loss;
-mod map;
+mod methods;
+mod numerics;
+mod objective;
 mod path;
-mod pressure;
 mod problem;
-mod proximal;
-mod pull;
-mod rules;
 mod solution;
 mod solver;
-mod task;
 
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
@@ -47,5 +39,9 @@ pub use swagger_core::{
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use swagger_core::internal::check;
+
     pub use crate::control::{Session, Watch};
+    pub use crate::numerics::bisection::bisect_path;
+    pub use crate::objective::check_data;
 }

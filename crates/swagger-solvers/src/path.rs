@@ -10,12 +10,17 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, max_abs};
 
 use crate::control::{Session, Watch};
-use crate::fit::{self, Fit, Linear};
-use crate::map::Design;
+use crate::methods::Engine;
+use crate::numerics::bisection::bisect_path;
+use crate::numerics::design::Design;
+use crate::numerics::smooth;
+use crate::objective::Task;
+use crate::objective::{DataTerm, LinearModel};
 use crate::solution::Outcome;
-use crate::solver::Engine;
-use crate::task::Task;
 use crate::{Error, Loss, Problem, Real, Result, Solution, Solver};
+
+/// The most weights that are added to a path to meet a number of nonzeros.
+const BISECTIONS: usize = 16;
 
 /// The weight that a path varies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,7 +69,7 @@ impl<T: Real> Problem<'_, T> {
     pub fn weight_grid(&self, weight: Weight, count: usize) -> Result<Vec<f64>> {
         check::limit("the number of weights on a path", count, 1 << 20)?;
         Task::with(&self.clone().lambda(0.0), |task| {
-            if task.direct_rules().is_none() {
+            if task.direct_regulariser().is_none() {
                 return Err(Error::Unsupported {
                     method: "weight_grid",
                     what: "a B other than I; give the values",
@@ -72,12 +77,12 @@ impl<T: Real> Problem<'_, T> {
             }
             let origin = vec![0.0; task.len];
             let mut gradient = vec![0.0; task.len];
-            let loss = task.fit.evaluate(&origin, &mut gradient);
+            let loss = task.data.evaluate(&origin, &mut gradient);
             let (top, range) = match weight {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
                 Weight::L0 => (loss.abs(), 1e-6),
                 Weight::Lambda => (
-                    fit::curvature(&|x, g| task.fit.evaluate(x, g), &origin, 1),
+                    smooth::curvature(&|x, g| task.data.evaluate(x, g), &origin, 1),
                     1e-5,
                 ),
             };
@@ -111,14 +116,14 @@ impl Walker<'_> {
         task.start = from.map(|solution| convert(&solution.x)).or(task.start);
         for block in task.blocks.iter_mut().filter(|block| !block.is_bound) {
             match self.weight {
-                Weight::Lambda => block.rules.lambda = value,
-                Weight::L1 => block.rules.l1 = value,
-                Weight::L0 => block.rules.l0 = value,
+                Weight::Lambda => block.regulariser.lambda = value,
+                Weight::L1 => block.regulariser.l1 = value,
+                Weight::L0 => block.regulariser.l0 = value,
             }
         }
         match (self.watch.stopped(), from) {
             // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
-            (Some(status), Some(from)) if task.direct_rules().is_some() => {
+            (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
                 task.measure(Outcome::new(convert(&from.x), 1.0, 0, status))
             }
             _ => task.measure(self.engine.run(&task, self.watch.nested())?),
@@ -137,34 +142,6 @@ impl Walker<'_> {
             self.watch.count(done, total);
         }
         Ok(solutions)
-    }
-
-    /// Bisects between the neighbouring values whose counts straddle `target`.
-    fn refine<T: Real>(&self, path: &mut Path<T>, target: usize) -> Result<()> {
-        for _ in 0..16 {
-            let counts: Vec<usize> = path
-                .solutions
-                .iter()
-                .map(|solution| solution.support().len())
-                .collect();
-            let straddle = counts
-                .windows(2)
-                .position(|pair| (pair[0] < target) != (pair[1] < target));
-            let Some(k) = straddle.filter(|_| !counts.contains(&target)) else {
-                break;
-            };
-            let a = path.values[k];
-            let b = path.values[k + 1];
-            let value = if a.min(b) > 0.0 {
-                a.sqrt() * b.sqrt()
-            } else {
-                0.1 * a.max(b)
-            };
-            path.solutions
-                .insert(k + 1, self.solve(value, Some(&path.solutions[k]))?);
-            path.values.insert(k + 1, value);
-        }
-        Ok(())
     }
 }
 
@@ -230,13 +207,13 @@ impl Solver<'_> {
         })?;
         let session = Session::start(self.control);
         Task::with(&problem.varied(weight), |task| {
-            let folds = match (criterion, &task.fit) {
-                (Some(Criterion::CrossValidation(count)), Fit::Linear(model)) => {
+            let folds = match (criterion, &task.data) {
+                (Some(Criterion::CrossValidation(count)), DataTerm::Linear(model)) => {
                     folds(model, count, self.seed)?
                 }
                 (
                     Some(Criterion::Noise(sigma)),
-                    Fit::Linear(Linear {
+                    DataTerm::Linear(LinearModel {
                         loss: Loss::Squares,
                         ..
                     }),
@@ -267,9 +244,16 @@ impl Solver<'_> {
                 chosen: None,
             };
             // Ranks a score and its weight: smaller is better.
-            let preference: Box<dyn Fn(f64, f64) -> (f64, f64)> = match (criterion, &task.fit) {
+            let preference: Box<dyn Fn(f64, f64) -> (f64, f64)> = match (criterion, &task.data) {
                 (Some(Criterion::Nonzeros(target)), _) => {
-                    walker.refine(&mut path, target)?;
+                    bisect_path(
+                        &mut path.values,
+                        &mut path.solutions,
+                        target,
+                        BISECTIONS,
+                        |solution| solution.support().len(),
+                        |value, before| walker.solve(value, Some(before)),
+                    )?;
                     path.scores = path
                         .solutions
                         .iter()
@@ -277,7 +261,7 @@ impl Solver<'_> {
                         .collect();
                     Box::new(move |count, value| ((count - target as f64).abs(), value))
                 }
-                (Some(Criterion::Noise(sigma)), Fit::Linear(model)) => {
+                (Some(Criterion::Noise(sigma)), DataTerm::Linear(model)) => {
                     let total = total_weight(model).max(f64::MIN_POSITIVE);
                     path.scores = path
                         .solutions
@@ -286,10 +270,10 @@ impl Solver<'_> {
                         .collect();
                     Box::new(move |residual, value| (residual.max(sigma), -value))
                 }
-                (Some(_), Fit::Linear(model)) => {
-                    let held_out_losses = |(train, test): &(Linear, Linear)| {
+                (Some(_), DataTerm::Linear(model)) => {
+                    let held_out_losses = |(train, test): &(LinearModel, LinearModel)| {
                         let fold = Task {
-                            fit: Fit::Linear(train.clone()),
+                            data: DataTerm::Linear(train.clone()),
                             ..task.clone()
                         };
                         let walker = self.walker(
@@ -336,13 +320,17 @@ impl Solver<'_> {
     }
 }
 
-fn total_weight(model: &Linear) -> f64 {
+fn total_weight(model: &LinearModel) -> f64 {
     (0..model.y.len()).map(|i| model.weight(i)).sum()
 }
 
 /// Training and test models for each fold. Samples are held out by a weight of zero, so A is never copied, and the
 /// training weights keep their sum, so that a penalty weight means the same as on all the data.
-fn folds<'a>(model: &Linear<'a>, count: usize, seed: u64) -> Result<Vec<(Linear<'a>, Linear<'a>)>> {
+fn folds<'a>(
+    model: &LinearModel<'a>,
+    count: usize,
+    seed: u64,
+) -> Result<Vec<(LinearModel<'a>, LinearModel<'a>)>> {
     let mut samples: Vec<usize> = (0..model.y.len())
         .filter(|&i| model.weight(i) > 0.0)
         .collect();
@@ -364,11 +352,11 @@ fn folds<'a>(model: &Linear<'a>, count: usize, seed: u64) -> Result<Vec<(Linear<
         let scale = total / train.iter().sum::<f64>();
         train.iter_mut().for_each(|w| *w *= scale);
         (
-            Linear {
+            LinearModel {
                 weights: Some(train),
                 ..model.clone()
             },
-            Linear {
+            LinearModel {
                 weights: Some(test),
                 ..model.clone()
             },

@@ -4,13 +4,11 @@ use rayon::prelude::*;
 use swagger_core::internal::check;
 use swagger_core::internal::vector::convert;
 
-use crate::control::{Session, Watch};
-use crate::coordinate::{self, Columns};
-use crate::fit::Fit;
-use crate::map::Design;
-use crate::solution::Outcome;
-use crate::task::{Task, check_data};
-use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Status, admm, exact, proximal};
+use crate::control::Session;
+use crate::methods::Engine;
+use crate::numerics::design::Design;
+use crate::objective::{DataTerm, Task, check_data};
+use crate::{Control, Error, Problem, Real, Result, Solution};
 
 /// An algorithm.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -173,7 +171,7 @@ impl<'a> Solver<'a> {
     {
         let session = Session::start(self.control);
         Task::with(problem, |task| {
-            let Fit::Linear(model) = &task.fit else {
+            let DataTerm::Linear(model) = &task.data else {
                 return Err(Error::Unsupported {
                     method: "solve_each",
                     what: "a problem with its own loss",
@@ -187,7 +185,7 @@ impl<'a> Solver<'a> {
             let engine = Engine::new(self, &task, design.as_deref(), data.len(), session.watch())?;
             let solve = |y: &Y| {
                 let mut task = task.clone();
-                if let Fit::Linear(model) = &mut task.fit {
+                if let DataTerm::Linear(model) = &mut task.data {
                     model.y = convert(y.as_ref());
                 }
                 let watch = if data.len() > 1 {
@@ -234,9 +232,9 @@ impl<'a> Solver<'a> {
                 what,
             });
         }
-        let by_columns =
-            matches!(self.method, Method::Auto | Method::Exact) && task.direct_rules().is_some();
-        let Fit::Linear(model) = &task.fit else {
+        let by_columns = matches!(self.method, Method::Auto | Method::Exact)
+            && task.direct_regulariser().is_some();
+        let DataTerm::Linear(model) = &task.data else {
             return Ok(None);
         };
         let design = if by_columns { model.a.design() } else { None };
@@ -252,112 +250,5 @@ impl<'a> Solver<'a> {
 
     pub(crate) fn iteration_limit(&self) -> usize {
         self.max_iterations.unwrap_or(100_000)
-    }
-}
-
-/// A solver with the set-up that tasks on one matrix share.
-pub(crate) struct Engine<'a> {
-    solver: &'a Solver<'a>,
-    design: Option<&'a dyn Design>,
-    /// Present for least squares; other losses reweight the columns as they go.
-    columns: Option<Columns<'a>>,
-}
-
-impl<'a> Engine<'a> {
-    /// Prepares for about `uses` tasks that differ from `task` in `y`, the start or the weights of the penalties.
-    pub fn new(
-        solver: &'a Solver,
-        task: &Task,
-        design: Option<&'a dyn Design>,
-        uses: usize,
-        watch: Watch,
-    ) -> Result<Self> {
-        let mut columns = None;
-        if let (Some(design), Fit::Linear(model), Some(rules)) =
-            (design, &task.fit, task.direct_rules())
-        {
-            if model.loss == Loss::Squares {
-                let made = Columns::new(design, model.weights.clone(), model.intercept);
-                let mut made = made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
-                made.cache_gram_if_worthwhile(uses, !rules.is_convex(), watch);
-                columns = Some(made);
-            } else {
-                model.a.check("A")?;
-            }
-        }
-        Ok(Self {
-            solver,
-            design,
-            columns,
-        })
-    }
-
-    pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
-        let solver = self.solver;
-        let mut outcome = match (
-            solver.method,
-            &task.fit,
-            task.direct_rules(),
-            self.design,
-            &self.columns,
-        ) {
-            (Method::Exact, Fit::Linear(model), Some(rules), _, Some(columns)) => {
-                exact::check(columns, rules)?;
-                let first = Solver {
-                    max_iterations: None,
-                    ..*solver
-                };
-                let incumbent = coordinate::least_squares(
-                    &first,
-                    task,
-                    columns,
-                    &model.y,
-                    rules,
-                    watch.nested(),
-                )?;
-                exact::solve(solver, columns, &model.y, rules, incumbent, watch)
-            }
-            (Method::Exact, ..) => {
-                let what = "anything but least squares on a stored matrix with B = I";
-                return Err(Error::Unsupported {
-                    method: "the exact solver",
-                    what,
-                });
-            }
-            (Method::Auto, Fit::Linear(model), Some(rules), _, Some(columns)) => {
-                coordinate::least_squares(solver, task, columns, &model.y, rules, watch)?
-            }
-            (Method::Auto, Fit::Linear(model), Some(rules), Some(design), None) => {
-                coordinate::newton(solver, task, design, model, rules, watch)?
-            }
-            _ if task.blocks[0].rules.max_nonzeros < usize::MAX => {
-                return Err(Error::Unsupported {
-                    method: "a gradient method",
-                    what: "a cap on nonzeros; use l0",
-                });
-            }
-            (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(rules), ..) => {
-                proximal::solve(solver, task, rules, watch)?
-            }
-            (Method::Proximal | Method::Accelerated, ..) => {
-                return Err(Error::Unsupported {
-                    method: "a proximal method",
-                    what: "a B other than I; use ADMM",
-                });
-            }
-            _ => admm::solve(solver, task, watch)?,
-        };
-        // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
-        let beyond_precision = solver
-            .tolerance
-            .is_some_and(|tolerance| tolerance < task.epsilon);
-        if outcome.status == Status::Converged
-            && beyond_precision
-            && outcome.x.iter().any(|&t| t != 0.0)
-        {
-            (outcome.status, outcome.stationarity) =
-                (Status::Stalled, outcome.stationarity.max(task.epsilon));
-        }
-        Ok(outcome)
     }
 }

@@ -1,6 +1,7 @@
 //! Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 
 pub mod check;
+pub mod conjugate_gradients;
 pub mod dense;
 pub mod eigen;
 pub mod products;

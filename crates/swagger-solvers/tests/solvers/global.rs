@@ -33,11 +33,19 @@ fn exact_and_default_solvers_match_enumeration() {
             .effort(0.0)
             .solve(&problem)
             .unwrap();
-        assert_eq!(
-            (proved.status, proved.gap()),
-            (Status::Optimal, Some(0.0)),
-            "seed {seed}"
-        );
+        assert_eq!(proved.status, Status::Optimal, "seed {seed}");
+        // A finished proof reports its own objective as the bound, so bounds are tested on unfinished ones.
+        for nodes in [1, 2, 5, 12] {
+            let solver = Solver::new()
+                .method(Method::Exact)
+                .effort(0.0)
+                .max_iterations(nodes);
+            let bound = solver.solve(&problem).unwrap().lower_bound.unwrap();
+            assert!(
+                bound <= best + 1e-7 * (1.0 + best),
+                "seed {seed}: {bound} above {best}"
+            );
+        }
         for solution in [proved, problem.solve().unwrap()] {
             assert!(
                 (solution.objective - best).abs() < 1e-7 * (1.0 + best),

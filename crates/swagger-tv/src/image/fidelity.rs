@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
+use swagger_core::internal::conjugate_gradients::{self, Function};
 use swagger_core::internal::vector::{add_scaled, dot, vectorised};
 
 use swagger_solvers::internal::Watch;
@@ -167,23 +168,47 @@ impl Fidelity {
             return std::mem::swap(x, b);
         }
         add_scaled(b, -1.0, &self.system(x, rho));
-        let mut direction = self.grid.plane();
-        let mut previous = f64::INFINITY;
-        for _ in (0..GRADIENT_STEPS).take_while(|_| watch.poll().is_none()) {
-            let mut next = b.clone();
-            self.precondition(&mut next, rho);
-            let energy = dot(b, &next);
-            add_scaled(&mut next, energy / previous, &direction);
-            direction = next;
-            previous = energy;
-            let image = self.system(&direction, rho);
-            let step = energy / dot(&direction, &image);
-            if !(step.is_finite() && step > 0.0) {
-                return;
-            }
-            add_scaled(x, step, &direction);
-            add_scaled(b, -step, &image);
+        let mut system = LinearSystem {
+            fidelity: self,
+            rho,
+            watch,
+        };
+        conjugate_gradients::minimise(&mut system, x, b, GRADIENT_STEPS);
+    }
+}
+
+/// `AᵀA + ρ DᵀD`.
+struct LinearSystem<'a> {
+    fidelity: &'a mut Fidelity,
+    rho: f32,
+    watch: Watch<'a>,
+}
+
+impl Function<f32> for LinearSystem<'_> {
+    const HAS_EXACT_RESIDUALS: bool = true;
+
+    fn is_done(&self, _: &[f32]) -> bool {
+        self.watch.poll().is_some()
+    }
+
+    fn precondition(&mut self, residual: &mut [f32]) {
+        self.fidelity.precondition(residual, self.rho);
+    }
+
+    fn line_minimum(
+        &mut self,
+        _: &[f32],
+        direction: &[f32],
+        energy: f64,
+        residual: &mut [f32],
+    ) -> Option<f64> {
+        let image = self.fidelity.system(direction, self.rho);
+        let step = energy / dot(direction, &image);
+        if !(step.is_finite() && step > 0.0) {
+            return None;
         }
+        add_scaled(residual, -step, &image);
+        Some(step)
     }
 }
 

@@ -2,14 +2,15 @@
 
 use swagger_core::internal::vector::{add_scaled, distance, dot, max_abs, norm};
 
-use crate::conjugate::{self, Stop};
+use super::proximal_step::Stepper;
+use super::start::Start;
 use crate::control::Watch;
-use crate::map::Map;
-use crate::proximal::{Plateau, Start, Stepper, fraction_done};
-use crate::rules::Rules;
+use crate::numerics::convergence::{Plateau, fraction_done};
+use crate::numerics::linear_map::LinearMap;
+use crate::numerics::smooth::{self, Stop};
+use crate::objective::{Regulariser, Task};
 use crate::solution::Outcome;
-use crate::task::Task;
-use crate::{Method, Result, Solver, Status, fit};
+use crate::{Method, Result, Solver, Status};
 
 const INNER_STEPS: usize = 8;
 /// Under a constraint, `λ/ρ` starts here and grows by `LEVEL_GROWTH` until `z` is feasible.
@@ -17,8 +18,8 @@ const FIRST_LEVEL: f64 = 1e-3;
 const LEVEL_GROWTH: f64 = 1.02;
 
 struct Split<'a> {
-    b: &'a dyn Map,
-    rules: &'a Rules,
+    b: &'a dyn LinearMap,
+    regulariser: &'a Regulariser,
     /// `‖B‖²`, by which ρ is divided so that the units of B do not matter.
     gain: f64,
     /// Holds `z`.
@@ -29,7 +30,7 @@ struct Split<'a> {
 
 /// Returns `½ weight ‖adjust(Bx)‖²` and adds its gradient; `adjust` shifts or masks each entry.
 fn add_mismatch(
-    b: &dyn Map,
+    b: &dyn LinearMap,
     weight: f64,
     x: &[f64],
     gradient: &mut [f64],
@@ -47,20 +48,25 @@ fn add_mismatch(
 }
 
 impl<'a> Split<'a> {
-    fn new(b: &'a dyn Map, rules: &'a Rules, x: &[f64], accelerated: bool) -> Self {
+    fn new(
+        b: &'a dyn LinearMap,
+        regulariser: &'a Regulariser,
+        x: &[f64],
+        accelerated: bool,
+    ) -> Self {
         let energy = |x: &[f64], gradient: &mut [f64]| {
             gradient.fill(0.0);
             add_mismatch(b, 1.0, x, gradient, |_, z| z)
         };
         let mut z = vec![0.0; b.shape().0];
         b.forward(x, &mut z);
-        let mut stepper = Stepper::new(rules, z.len());
+        let mut stepper = Stepper::new(regulariser, z.len());
         stepper.accelerated = accelerated;
         stepper.begin(&|_, _| 0.0, z);
         Self {
             b,
-            rules,
-            gain: fit::curvature(&energy, &vec![0.0; x.len()], 20),
+            regulariser,
+            gain: smooth::curvature(&energy, &vec![0.0; x.len()], 20),
             stepper,
             u: vec![0.0; b.shape().0],
         }
@@ -110,20 +116,23 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
     let tolerance = solver.tolerance_for(task.epsilon);
     let limit = solver.iteration_limit();
 
-    let rules: Vec<Rules> = task
+    let regulariser: Vec<Regulariser> = task
         .blocks
         .iter()
-        .map(|block| block.rules.simplest())
+        .map(|block| block.regulariser.simplest())
         .collect();
     let accelerated = solver.method != Method::AdmmProximal;
     let mut splits: Vec<Split> = task
         .blocks
         .iter()
-        .zip(&rules)
-        .map(|(block, rules)| Split::new(block.transform, rules, &x, accelerated))
+        .zip(&regulariser)
+        .map(|(block, regulariser)| Split::new(block.transform, regulariser, &x, accelerated))
         .collect();
 
-    let mut level = rules.iter().any(Rules::excludes).then_some(FIRST_LEVEL);
+    let mut level = regulariser
+        .iter()
+        .any(Regulariser::excludes)
+        .then_some(FIRST_LEVEL);
     let mut rho = 0.1 * curvature;
     let mut least_rho = 1e-6 * curvature;
     let mut iterations = 0;
@@ -150,7 +159,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         let augmented = |x: &[f64], gradient: &mut [f64]| {
             splits
                 .iter()
-                .fold(task.fit.evaluate(x, gradient), |value, split| {
+                .fold(task.data.evaluate(x, gradient), |value, split| {
                     let z = split.stepper.x();
                     let u = &split.u;
                     value
@@ -165,9 +174,9 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
             max_iterations: 200,
             interrupted: &|| watch.poll().is_some(),
         };
-        conjugate::minimise(
+        smooth::minimise(
             &augmented,
-            task.fit.is_quadratic(),
+            task.data.is_quadratic(),
             curvature + rho,
             &mut x,
             stop,
@@ -175,8 +184,8 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         let primal = primal.sqrt().max(distance(&x, &before)) * curvature / gradient_scale;
         let dual = dual.sqrt() * rho / gradient_scale;
         stationarity = primal.max(dual);
-        let objective = splits.iter().fold(task.fit.value(&x).0, |sum, split| {
-            sum + split.rules.cost(split.stepper.x())
+        let objective = splits.iter().fold(task.data.value(&x).0, |sum, split| {
+            sum + split.regulariser.cost(split.stepper.x())
         });
         watch.report(
             iterations,
@@ -187,7 +196,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         if let Some(now) = level {
             let feasible = splits
                 .iter()
-                .all(|split| split.rules.penalty(split.stepper.x()) == 0.0);
+                .all(|split| split.regulariser.penalty(split.stepper.x()) == 0.0);
             level =
                 (!(feasible && stationarity < 1e-3) && now < 100.0).then_some(now * LEVEL_GROWTH);
             if level.is_none() {
@@ -206,7 +215,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         if plateau.since % 100 == 99
             && splits
                 .iter()
-                .any(|split| split.stepper.lambda > 0.0 || split.rules.l0 > 0.0)
+                .any(|split| split.stepper.lambda > 0.0 || split.regulariser.l0 > 0.0)
         {
             least_rho = (2.0 * rho).min(1e6 * curvature);
         }
@@ -231,7 +240,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
         .collect();
     if !enforce_zeros(&splits, &vanishing, &mut x, task.epsilon) {
         vanishing.clear();
-        if rules.iter().any(Rules::excludes) {
+        if regulariser.iter().any(Regulariser::excludes) {
             // The one point that is always feasible.
             x.fill(0.0);
             status = status.max(Status::Stalled);
@@ -245,7 +254,7 @@ pub fn solve(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
 
 fn fix_supports(splits: &mut [Split]) {
     for split in splits {
-        if split.rules.is_coupled() {
+        if split.regulariser.is_coupled() {
             split.stepper.fix_support()
         } else {
             split.stepper.lambda = 0.0
@@ -272,7 +281,7 @@ fn enforce_zeros(splits: &[Split], vanishing: &[Vec<bool>], x: &mut [f64], epsil
             break;
         }
         let max_iterations = (4 * x.len() + 100).min(100 + 20_000_000 / x.len().max(1));
-        conjugate::minimise(
+        smooth::minimise(
             &leak,
             true,
             splits.len() as f64,
@@ -285,7 +294,7 @@ fn enforce_zeros(splits: &[Split], vanishing: &[Vec<bool>], x: &mut [f64], epsil
         );
     }
     merge_near_values(x, (256.0 * f64::EPSILON).max(4.0 * epsilon) * size);
-    if splits.iter().any(|split| split.rules.nonneg) {
+    if splits.iter().any(|split| split.regulariser.nonneg) {
         x.iter_mut().for_each(|t| *t = t.max(0.0));
     }
     remaining(x) <= (1e4 * f64::EPSILON).max(64.0 * epsilon) * length

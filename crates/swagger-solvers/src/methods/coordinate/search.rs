@@ -9,9 +9,9 @@ use swagger_core::internal::vector::{dot, quantile};
 use super::columns::Model;
 use super::descent::Descent;
 use super::exchange;
-use crate::conjugate::{self, Stop};
 use crate::control::Watch;
-use crate::rules::Rules;
+use crate::numerics::smooth::{self, Stop};
+use crate::objective::Regulariser;
 use crate::solution::Outcome;
 use crate::{Result, Solver};
 
@@ -48,14 +48,14 @@ struct Search<'a> {
 pub fn minimise(
     solver: &Solver,
     model: &Model,
-    rules: &Rules,
+    regulariser: &Regulariser,
     start: Option<&[f64]>,
     watch: Watch,
 ) -> Result<Outcome> {
     let len = model.columns.len();
     let mut x = start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
     let mut sweeps = 0;
-    let searching = !rules.is_convex() && model.null_loss > 0.0;
+    let searching = !regulariser.is_convex() && model.null_loss > 0.0;
     if searching {
         let pass = len as f64 * model.columns.design.column_cost();
         let budget = solver.effort * (BASE_BUDGET + BUDGET_PASSES * pass);
@@ -63,10 +63,10 @@ pub fn minimise(
             solver,
             model,
             watch,
-            origin: minimum_norm_fit(model, rules, watch),
+            origin: minimum_norm_fit(model, regulariser, watch),
             budget,
         };
-        let constraint = rules.as_constraint();
+        let constraint = regulariser.as_constraint();
         let feasible = |reporting| {
             search.restarts(
                 |index, rng| {
@@ -75,9 +75,11 @@ pub fn minimise(
                 reporting,
             )
         };
-        let best = if rules.is_coupled() && !rules.is_constrained() {
-            let mut best =
-                search.restarts(|index, rng| search.penalised_point(rules, index, rng), true)?;
+        let best = if regulariser.is_coupled() && !regulariser.is_constrained() {
+            let mut best = search.restarts(
+                |index, rng| search.penalised_point(regulariser, index, rng),
+                true,
+            )?;
             // When λ is large, the best feasible point is a start like no other.
             let feasible = (solver.effort > 0.0 && watch.stopped().is_none())
                 .then(|| feasible(false))
@@ -86,7 +88,7 @@ pub fn minimise(
                 .into_iter()
                 .chain(feasible.iter().map(|feasible| &feasible.x[..]))
             {
-                let other = search.finish(search.descent(rules, from))?;
+                let other = search.finish(search.descent(regulariser, from))?;
                 best = Candidate {
                     sweeps: best.sweeps + other.sweeps,
                     ..if other.objective < best.objective {
@@ -107,7 +109,7 @@ pub fn minimise(
     }
     let mut descent = Descent::new(
         model,
-        rules,
+        regulariser,
         x,
         if searching { watch.nested() } else { watch },
     );
@@ -127,7 +129,7 @@ pub fn minimise(
 }
 
 /// Near the least-squares fit of least norm, with columns scaled to unit length.
-fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
+fn minimum_norm_fit(model: &Model, regulariser: &Regulariser, watch: Watch) -> Vec<f64> {
     let norms = &model.columns.norms;
     let unscaled = |v: &[f64]| -> Vec<f64> {
         v.iter()
@@ -144,7 +146,7 @@ fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
     };
     let mut v = vec![0.0; norms.len()];
     let max_iterations = if model.columns.gram.is_some() { 30 } else { 2 };
-    conjugate::minimise(
+    smooth::minimise(
         &f,
         true,
         1.0,
@@ -155,7 +157,7 @@ fn minimum_norm_fit(model: &Model, rules: &Rules, watch: Watch) -> Vec<f64> {
             interrupted: &|| watch.poll().is_some(),
         },
     );
-    for v in v.iter_mut().filter(|v| rules.nonneg && **v < 0.0) {
+    for v in v.iter_mut().filter(|v| regulariser.nonneg && **v < 0.0) {
         *v = 0.0;
     }
     unscaled(&v)
@@ -248,8 +250,8 @@ impl Search<'_> {
         }
     }
 
-    fn descent<'s>(&'s self, rules: &'s Rules, from: &[f64]) -> Descent<'s> {
-        Descent::new(self.model, rules, from.to_vec(), self.watch.nested())
+    fn descent<'s>(&'s self, regulariser: &'s Regulariser, from: &[f64]) -> Descent<'s> {
+        Descent::new(self.model, regulariser, from.to_vec(), self.watch.nested())
     }
 
     fn settle(&self, descent: &mut Descent) -> Result<()> {
@@ -277,12 +279,12 @@ impl Search<'_> {
     /// One attempt at the constrained problem.
     fn feasible_point(
         &self,
-        rules: &Rules,
+        regulariser: &Regulariser,
         start: Option<&[f64]>,
         index: usize,
         rng: &mut ChaCha8Rng,
     ) -> Result<Candidate> {
-        let mut descent = self.descent(rules, start.unwrap_or(&self.origin));
+        let mut descent = self.descent(regulariser, start.unwrap_or(&self.origin));
         if start.is_none() {
             self.continuation(&mut descent, &self.jitter(index, rng));
         }
@@ -322,18 +324,18 @@ impl Search<'_> {
 
     /// Raises λ geometrically, on columns of unit length, until the point is feasible.
     fn continuation(&self, descent: &mut Descent, jitter: &[f64]) {
-        let rules = descent.pressure.rules;
+        let regulariser = descent.penalty.regulariser;
         let norms = &self.model.columns.norms;
-        descent.pressure.scale = norms
+        descent.penalty.scale = norms
             .iter()
             .zip(jitter)
             .map(|(norm, jitter)| norm * jitter)
             .collect();
-        descent.pressure.counting = false;
-        let heaviest = rules
-            .links
+        descent.penalty.counting = false;
+        let heaviest = regulariser
+            .terms
             .iter()
-            .map(|link| link.weight)
+            .map(|term| term.weight)
             .fold(f64::MIN_POSITIVE, f64::max);
         let sizes: Vec<f64> = descent
             .x
@@ -343,16 +345,16 @@ impl Search<'_> {
             .collect();
         // A coordinate's threshold grows with its number of neighbours, so begin lower where there are many.
         let crowding =
-            rules.penalty(&sizes) / heaviest / dot(&sizes, &sizes).max(f64::MIN_POSITIVE);
+            regulariser.penalty(&sizes) / heaviest / dot(&sizes, &sizes).max(f64::MIN_POSITIVE);
         let growth = 1.0 + 0.3 / self.solver.effort.clamp(1.0, 100.0).sqrt();
         let mut level = 0.15 / crowding.max(1.0);
         while level < 4.0 && self.watch.poll().is_none() {
-            descent.pressure.lambda = 0.5 * level / heaviest;
-            if rules.counts_nonzeros() {
-                self.press_toward_sparsity(descent, jitter, level);
+            descent.penalty.lambda = 0.5 * level / heaviest;
+            if regulariser.counts_nonzeros() {
+                self.reweight_l1(descent, jitter, level);
             }
             descent.relax(3);
-            if !rules.counts_nonzeros() && rules.penalty(&descent.x) == 0.0 {
+            if !regulariser.counts_nonzeros() && regulariser.penalty(&descent.x) == 0.0 {
                 break;
             }
             level *= growth;
@@ -361,8 +363,8 @@ impl Search<'_> {
 
     /// Stands in for the `l0` cost and the cap during continuation: a reweighted ℓ₁ term that fades above the size
     /// at which an entry is worth keeping.
-    fn press_toward_sparsity(&self, descent: &mut Descent, jitter: &[f64], level: f64) {
-        let rules = descent.pressure.rules;
+    fn reweight_l1(&self, descent: &mut Descent, jitter: &[f64], level: f64) {
+        let regulariser = descent.penalty.regulariser;
         let norms = &self.model.columns.norms;
         let sizes: Vec<f64> = descent
             .x
@@ -370,7 +372,7 @@ impl Search<'_> {
             .zip(norms)
             .map(|(t, norm)| t.abs() * norm)
             .collect();
-        let capped = match sizes.len().checked_sub(rules.max_nonzeros) {
+        let capped = match sizes.len().checked_sub(regulariser.max_nonzeros) {
             Some(excluded) => quantile(
                 &mut sizes.clone(),
                 (excluded as f64 + 0.5) / sizes.len() as f64,
@@ -378,31 +380,31 @@ impl Search<'_> {
             None => 0.0,
         };
         let worth = capped
-            .max((2.0 * rules.l0).sqrt())
+            .max((2.0 * regulariser.l0).sqrt())
             .max(1e-12 * self.model.scale);
         let weight = |j: usize| {
             level.min(1.0) * jitter[j] * norms[j] * worth * worth / (worth + 3.0 * sizes[j])
         };
-        descent.pressure.extra_l1 = (0..sizes.len()).map(weight).collect();
+        descent.penalty.extra_l1 = (0..sizes.len()).map(weight).collect();
     }
 
     /// One attempt at the penalised problem.  It eases λ in, with the jitter fading at the end.
     fn penalised_point(
         &self,
-        rules: &Rules,
+        regulariser: &Regulariser,
         index: usize,
         rng: &mut ChaCha8Rng,
     ) -> Result<Candidate> {
-        let mut descent = self.descent(rules, &self.origin);
+        let mut descent = self.descent(regulariser, &self.origin);
         let jitter = self.jitter(index, rng);
         const STAGES: i32 = 12;
-        descent.pressure.counting = false;
+        descent.penalty.counting = false;
         for left in (1..=STAGES)
             .rev()
             .take_while(|_| self.watch.poll().is_none())
         {
-            descent.pressure.lambda = rules.lambda * 0.6f64.powi(left);
-            descent.pressure.scale = jitter
+            descent.penalty.lambda = regulariser.lambda * 0.6f64.powi(left);
+            descent.penalty.scale = jitter
                 .iter()
                 .map(|d| d.powf(f64::from(left.min(3)) / 3.0))
                 .collect();
@@ -411,7 +413,7 @@ impl Search<'_> {
         self.finish(descent)
     }
 
-    /// Descends on the rules' own objective from wherever `descent` is.
+    /// Descends on the regulariser's own objective from wherever `descent` is.
     fn finish(&self, mut descent: Descent) -> Result<Candidate> {
         descent.make_feasible();
         self.settle(&mut descent)?;

@@ -5,7 +5,7 @@ use swagger_core::internal::vector::{add_scaled, dot, sum};
 
 use super::gram::Gram;
 use crate::control::Watch;
-use crate::map::Design;
+use crate::numerics::design::Design;
 use crate::{Error, Result};
 
 /// The most unknowns for which the whole Gram matrix is kept.

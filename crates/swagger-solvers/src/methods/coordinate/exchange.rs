@@ -6,8 +6,8 @@ use rand_chacha::ChaCha8Rng;
 use super::descent::Descent;
 use super::gram::Gram;
 use super::tableau::{MAX_DROPS, Tableau};
-use crate::pull::side;
-use crate::rules::Rules;
+use crate::objective::Regulariser;
+use crate::objective::side;
 
 const ABSENT: usize = usize::MAX;
 
@@ -21,7 +21,7 @@ struct Move {
 }
 
 struct Walk<'a> {
-    rules: &'a Rules,
+    regulariser: &'a Regulariser,
     /// Whether members must keep their signs.
     signed: bool,
     tableau: Tableau,
@@ -46,7 +46,7 @@ pub fn improve(
     rng: &mut ChaCha8Rng,
 ) -> Option<f64> {
     let model = descent.model;
-    let rules = descent.pressure.rules;
+    let regulariser = descent.penalty.regulariser;
     let watch = descent.watch;
     let (columns, len) = (model.columns, descent.x.len());
     let support: Vec<usize> = (0..len).filter(|&j| descent.x[j] != 0.0).collect();
@@ -94,9 +94,9 @@ pub fn improve(
     let tableau = Tableau::new(
         moments,
         unknowns.iter().map(|&j| columns.norms[j].powi(2)).collect(),
-        rules.l1,
+        regulariser.l1,
     );
-    let mut walk = Walk::new(rules, tableau, unknowns, len);
+    let mut walk = Walk::new(regulariser, tableau, unknowns, len);
     for &j in &support {
         let candidate = walk.candidate_of[j];
         add(&mut walk, candidate, descent.x[j].signum());
@@ -155,7 +155,7 @@ pub fn improve(
 /// The support and the unknowns with the steepest slopes, sorted.
 fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
     let norms = &descent.model.columns.norms;
-    let nonneg = descent.pressure.rules.nonneg;
+    let nonneg = descent.penalty.regulariser.nonneg;
     let promise = |j: usize| match descent.slopes[j] {
         _ if descent.x[j] != 0.0 => f64::INFINITY,
         _ if norms[j] == 0.0 => f64::NEG_INFINITY,
@@ -171,9 +171,14 @@ fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
 }
 
 impl<'a> Walk<'a> {
-    fn new(rules: &'a Rules, tableau: Tableau, unknowns: &'a [usize], len: usize) -> Self {
+    fn new(
+        regulariser: &'a Regulariser,
+        tableau: Tableau,
+        unknowns: &'a [usize],
+        len: usize,
+    ) -> Self {
         let count = unknowns.len();
-        let sides = 1 + usize::from(rules.is_one_sided());
+        let sides = 1 + usize::from(regulariser.is_one_sided());
         let mut candidate_of = vec![ABSENT; len];
         for (k, &j) in unknowns.iter().enumerate() {
             candidate_of[j] = k;
@@ -182,8 +187,8 @@ impl<'a> Walk<'a> {
         let blockers = vec![Vec::new(); sides * count];
         let frozen_until = vec![0; count];
         Self {
-            rules,
-            signed: rules.is_signed(),
+            regulariser,
+            signed: regulariser.is_signed(),
             tableau,
             unknowns,
             candidate_of,
@@ -195,24 +200,24 @@ impl<'a> Walk<'a> {
     }
 
     fn value(&self) -> f64 {
-        self.tableau.value + self.rules.l0 * self.tableau.members.len() as f64
+        self.tableau.value + self.regulariser.l0 * self.tableau.members.len() as f64
     }
 
     /// Visits the blocker lists in which member `j` of this sign belongs.
     fn for_each_blocked(&mut self, j: usize, sign: f64, mut visit: impl FnMut(&mut Vec<usize>)) {
-        for link in self
-            .rules
-            .links
+        for term in self
+            .regulariser
+            .terms
             .iter()
-            .filter(|link| link.phi.value(sign) > 0.0)
+            .filter(|term| term.phi.value(sign) > 0.0)
         {
-            let both = self.sides == 2 && link.phi.value(-sign) > 0.0;
+            let both = self.sides == 2 && term.phi.value(-sign) > 0.0;
             let sides = if both {
                 0..2
             } else {
                 side(sign) % self.sides..side(sign) % self.sides + 1
             };
-            link.structure
+            term.structure
                 .for_each_neighbour(self.unknowns[j], |other, _| {
                     if self.candidate_of[other] != ABSENT {
                         for s in sides.clone() {
@@ -255,8 +260,13 @@ impl<'a> Walk<'a> {
             slots: [0; MAX_DROPS],
             drops: 0,
         };
-        for (slot, member) in members.iter().enumerate().filter(|_| self.rules.l0 > 0.0) {
-            let change = 0.5 * member.value * member.value / member.inverse[slot] - self.rules.l0;
+        for (slot, member) in members
+            .iter()
+            .enumerate()
+            .filter(|_| self.regulariser.l0 > 0.0)
+        {
+            let change =
+                0.5 * member.value * member.value / member.inverse[slot] - self.regulariser.l0;
             if change < best.change
                 && (self.frozen_until[member.candidate] < step || change < record)
             {
@@ -278,7 +288,7 @@ impl<'a> Walk<'a> {
                 for (slot, &member) in slots.iter_mut().zip(blockers) {
                     *slot = self.slot_of[member];
                 }
-                if !blockers.is_empty() || members.len() < self.rules.max_nonzeros {
+                if !blockers.is_empty() || members.len() < self.regulariser.max_nonzeros {
                     self.consider(j, s, slots, blockers.len(), (step, record), &mut best);
                 }
                 for slot in 0..if blockers.is_empty() {
@@ -305,8 +315,8 @@ impl<'a> Walk<'a> {
         best: &mut Move,
     ) {
         while let Some(exchange) = self.tableau.price(j, &slots[..drops]) {
-            let change = exchange.change + self.rules.l0 * (1.0 - drops as f64);
-            let forbidden = (self.rules.nonneg && exchange.entry < 0.0)
+            let change = exchange.change + self.regulariser.l0 * (1.0 - drops as f64);
+            let forbidden = (self.regulariser.nonneg && exchange.entry < 0.0)
                 || (self.sides == 2 && side(exchange.entry) != s);
             if change >= best.change || change.is_nan() || forbidden {
                 return;

@@ -8,7 +8,7 @@ use swagger_core::internal::vector::{add_scaled, dot, norm};
 const DEPENDENT: f64 = 1e-12;
 
 #[derive(Clone, Default)]
-pub struct Basis {
+pub struct ThinQr {
     height: usize,
     /// Orthonormal columns, one after the other.
     q: Vec<f64>,
@@ -17,7 +17,7 @@ pub struct Basis {
     len: usize,
 }
 
-impl Basis {
+impl ThinQr {
     pub fn len(&self) -> usize {
         self.len
     }

@@ -1,24 +1,24 @@
 //! The exact minimum of the objective over one coordinate.
 
-/// What one coordinate pays for a value `t`, with the others fixed:
-/// `slope·|t| + ½ bend·t² + Σ w |t|^κ + toll·[t ≠ 0]`. Slope and bend are given for `t > 0` and for `t < 0`.
+/// The regulariser as a function of one coordinate `t`, with the others fixed:
+/// `slope·|t| + ½ curvature·t² + Σ w |t|^κ + l0·[t ≠ 0]`. Slope and curvature are given for `t > 0` and for `t < 0`.
 #[derive(Debug, Clone, Default)]
-pub struct Pull {
+pub struct ScalarPenalty {
     /// Infinite where that sign is forbidden.
     pub slope: [f64; 2],
-    pub bend: [f64; 2],
+    pub curvature: [f64; 2],
     /// `(w, κ)` with `w > 0`.
     pub powers: Vec<(f64, f64)>,
-    pub toll: f64,
+    pub l0: f64,
 }
 
-/// The index into [`Pull::slope`] and [`Pull::bend`] for the sign of `t`.
+/// The index into [`ScalarPenalty::slope`] and [`ScalarPenalty::curvature`] for the sign of `t`.
 #[inline]
 pub fn side(t: f64) -> usize {
     usize::from(t < 0.0)
 }
 
-impl Pull {
+impl ScalarPenalty {
     #[inline]
     fn power_cost(&self, size: f64) -> f64 {
         self.powers
@@ -35,23 +35,23 @@ impl Pull {
         let to = new.abs();
         if old * new > 0.0 && self.powers.is_empty() {
             // Written as a product, so that a tiny step is not lost to cancellation.
-            return (to - from) * (self.slope[s] + 0.5 * self.bend[s] * (to + from));
+            return (to - from) * (self.slope[s] + 0.5 * self.curvature[s] * (to + from));
         }
         let cost = |t: f64| match t.abs() {
             0.0 => 0.0,
             size => {
-                size * (self.slope[side(t)] + 0.5 * self.bend[side(t)] * size)
+                size * (self.slope[side(t)] + 0.5 * self.curvature[side(t)] * size)
                     + self.power_cost(size)
-                    + self.toll
+                    + self.l0
             }
         };
         cost(new) - cost(old)
     }
 
-    /// The minimiser of `½ a t² - b t` plus this pull; infinite if there is none.
+    /// The minimiser of `½ a t² - b t` plus this penalty; infinite if there is none.
     #[inline]
     pub fn minimise(&self, a: f64, b: f64) -> f64 {
-        let a = a + self.bend[side(b)];
+        let a = a + self.curvature[side(b)];
         let excess = b.abs() - self.slope[side(b)];
         if excess <= 0.0 {
             return 0.0;
@@ -65,7 +65,7 @@ impl Pull {
             let size = self.last_root(a, excess);
             (size, self.power_cost(size))
         };
-        if size * (excess - 0.5 * a * size) - paid > self.toll {
+        if size * (excess - 0.5 * a * size) - paid > self.l0 {
             size.copysign(b)
         } else {
             0.0
@@ -120,7 +120,7 @@ mod tests {
             vec![(0.3, 0.5), (0.4, 3.0)],
         ];
         for powers in power_sets {
-            for (b, toll) in [
+            for (b, l0) in [
                 (-3.0, 0.0),
                 (-1.0, 0.3),
                 (0.1, 0.0),
@@ -128,17 +128,17 @@ mod tests {
                 (2.0, 0.1),
                 (4.0, 1.0),
             ] {
-                let pull = Pull {
+                let penalty = ScalarPenalty {
                     slope: [0.2, 0.5],
-                    bend: [0.0, -0.3],
+                    curvature: [0.0, -0.3],
                     powers: powers.clone(),
-                    toll,
+                    l0,
                 };
-                let objective = |t: f64| 0.75 * t * t - b * t + pull.change(0.0, t);
-                let best = objective(pull.minimise(1.5, b));
+                let objective = |t: f64| 0.75 * t * t - b * t + penalty.change(0.0, t);
+                let best = objective(penalty.minimise(1.5, b));
                 assert!(
                     (-4000..4000).all(|k| objective(f64::from(k) * 1e-3) >= best - 1e-12),
-                    "{pull:?} {b}"
+                    "{penalty:?} {b}"
                 );
             }
         }

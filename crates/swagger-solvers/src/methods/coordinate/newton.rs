@@ -4,13 +4,13 @@ use super::columns::{Columns, Model};
 use super::descent::Descent;
 use super::search;
 use crate::control::Watch;
-use crate::fit::Linear;
-use crate::map::Design;
-use crate::pressure::Pressure;
-use crate::proximal::fraction_done;
-use crate::rules::Rules;
+use crate::numerics::convergence::fraction_done;
+use crate::numerics::design::Design;
+use crate::objective::LinearModel;
+use crate::objective::Regulariser;
+use crate::objective::RunningPenalty;
+use crate::objective::Task;
 use crate::solution::Outcome;
-use crate::task::Task;
 use crate::{Loss, Result, Solver, Status};
 
 const MAX_STEPS: usize = 500;
@@ -19,8 +19,8 @@ const MAX_SEARCHES: usize = 6;
 struct Newton<'a> {
     solver: &'a Solver<'a>,
     design: &'a dyn Design,
-    fit: &'a Linear<'a>,
-    rules: &'a Rules,
+    data: &'a LinearModel<'a>,
+    regulariser: &'a Regulariser,
     /// The size of the data, against which steps are measured.
     scale: f64,
     watch: Watch<'a>,
@@ -30,39 +30,43 @@ pub fn newton(
     solver: &Solver,
     task: &Task,
     design: &dyn Design,
-    fit: &Linear,
-    rules: &Rules,
+    data: &LinearModel,
+    regulariser: &Regulariser,
     watch: Watch,
 ) -> Result<Outcome> {
     let origin = vec![0.0; task.len];
-    let scale = (2.0 * fit.loss_of(&fit.predict(&origin).0))
+    let scale = (2.0 * data.loss_of(&data.predict(&origin).0))
         .sqrt()
         .max(1e-150);
     let newton = Newton {
         solver,
         design,
-        fit,
-        rules,
+        data,
+        regulariser,
         scale,
-        watch: if rules.is_convex() {
+        watch: if regulariser.is_convex() {
             watch
         } else {
             watch.nested()
         },
     };
     let mut x = task.start.clone().unwrap_or(origin);
-    Pressure::new(rules, x.len()).make_feasible(&mut x, |_| 1.0);
+    RunningPenalty::new(regulariser, x.len()).make_feasible(&mut x, |_| 1.0);
     let (mut best, mut objective) = newton.descend(x)?;
-    for round in 0..if rules.is_convex() { 0 } else { MAX_SEARCHES } {
+    for round in 0..if regulariser.is_convex() {
+        0
+    } else {
+        MAX_SEARCHES
+    } {
         // Counts are first modelled around themselves, which is far closer than any model around a poor fit.
-        let saturated = round == 0 && fit.loss == Loss::Poisson;
+        let saturated = round == 0 && data.loss == Loss::Poisson;
         let eta = if saturated {
-            fit.y.iter().map(|y| (y + 0.5).ln()).collect()
+            data.y.iter().map(|y| (y + 0.5).ln()).collect()
         } else {
-            fit.predict(&best.x).0
+            data.predict(&best.x).0
         };
         let found = newton.with_model(&eta, 1.0, true, |model| {
-            search::minimise(solver, model, rules, None, watch.nested())
+            search::minimise(solver, model, regulariser, None, watch.nested())
         })?;
         let (next, value) = newton.descend(found.x)?;
         let improved = value < objective - 1e-9 * objective.abs();
@@ -96,19 +100,19 @@ impl Newton<'_> {
         searching: bool,
         work: impl FnOnce(&Model) -> Result<R>,
     ) -> Result<R> {
-        let fit = self.fit;
-        let sample = |i: usize| match fit.weight(i) {
+        let data = self.data;
+        let sample = |i: usize| match data.weight(i) {
             0.0 => (0.0, 0.0),
             weight => {
-                let curvature = damping * fit.loss.curvature(eta[i], fit.y[i]);
+                let curvature = damping * data.loss.curvature(eta[i], data.y[i]);
                 (
                     weight * curvature,
-                    eta[i] - fit.loss.at(eta[i], fit.y[i]).1 / curvature,
+                    eta[i] - data.loss.at(eta[i], data.y[i]).1 / curvature,
                 )
             }
         };
         let (weights, target): (Vec<f64>, Vec<f64>) = (0..eta.len()).map(sample).unzip();
-        let mut columns = Columns::new(self.design, Some(weights), fit.intercept)?;
+        let mut columns = Columns::new(self.design, Some(weights), data.intercept)?;
         columns.cache_gram_if_worthwhile(1, searching, self.watch);
         let mut model = Model::new(&columns, &target);
         model.scale = self.scale;
@@ -116,8 +120,8 @@ impl Newton<'_> {
     }
 
     fn evaluate(&self, x: &[f64]) -> (Vec<f64>, f64) {
-        let eta = self.fit.predict(x).0;
-        let objective = self.fit.loss_of(&eta) + self.rules.cost(x);
+        let eta = self.data.predict(x).0;
+        let objective = self.data.loss_of(&eta) + self.regulariser.cost(x);
         (
             eta,
             if objective.is_nan() {
@@ -135,7 +139,7 @@ impl Newton<'_> {
     fn descend(&self, mut x: Vec<f64>) -> Result<(Outcome, f64)> {
         let (mut eta, mut objective) = self.evaluate(&x);
         for _ in 0..1100 {
-            if objective <= 1e3 * self.scale * self.scale + self.rules.cost(&x)
+            if objective <= 1e3 * self.scale * self.scale + self.regulariser.cost(&x)
                 && objective.is_finite()
             {
                 break;
@@ -151,7 +155,8 @@ impl Newton<'_> {
         let mut status = Status::IterationLimit;
         for _ in 0..MAX_STEPS {
             let next = self.with_model(&eta, damping, false, |model| {
-                let mut descent = Descent::new(model, self.rules, x.clone(), self.watch.nested());
+                let mut descent =
+                    Descent::new(model, self.regulariser, x.clone(), self.watch.nested());
                 descent.converge(f64::INFINITY, 0)?;
                 stationarity = descent.stationarity;
                 if stationarity > tolerance {

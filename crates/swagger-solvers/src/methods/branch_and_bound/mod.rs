@@ -3,7 +3,6 @@
 //! A node forbids some unknowns. Its bound is the convex problem on the others with exclusivity left out. Where
 //! that solution violates a pair, one of the two is branched on: it is zero, or all its neighbours are.
 
-mod basis;
 mod relaxation;
 
 use std::rc::Rc;
@@ -12,8 +11,8 @@ use relaxation::{Convex, Relaxation};
 use swagger_core::internal::check;
 
 use crate::control::Watch;
-use crate::coordinate::{Columns, Model};
-use crate::rules::Rules;
+use crate::methods::coordinate::{Columns, Model};
+use crate::objective::Regulariser;
 use crate::solution::Outcome;
 use crate::{Error, Result, Solver, Status};
 
@@ -33,8 +32,8 @@ struct Node {
     share: f64,
 }
 
-pub fn check(columns: &Columns, rules: &Rules) -> Result<()> {
-    if rules.is_coupled() && (!rules.is_constrained() || rules.is_one_sided()) {
+pub fn check(columns: &Columns, regulariser: &Regulariser) -> Result<()> {
+    if regulariser.is_coupled() && (!regulariser.is_constrained() || regulariser.is_one_sided()) {
         return Err(Error::Unsupported {
             method: "the exact solver",
             what: "a lambda or a one-sided Phi",
@@ -56,20 +55,20 @@ pub fn solve(
     solver: &Solver,
     columns: &Columns,
     y: &[f64],
-    rules: &Rules,
+    regulariser: &Regulariser,
     mut best: Outcome,
     watch: Watch,
 ) -> Outcome {
     let model = Model::new(columns, y);
     let len = columns.len();
-    let Some(convex) = Convex::new(columns, y, rules, watch) else {
+    let Some(convex) = Convex::new(columns, y, regulariser, watch) else {
         return Outcome {
             status: watch.stopped().unwrap_or(Status::Stalled),
             lower_bound: Some(0.0),
             ..best
         };
     };
-    let mut record = model.residual(&best.x).1 + rules.separable_cost(&best.x);
+    let mut record = model.residual(&best.x).1 + regulariser.separable_cost(&best.x);
     let closes = |bound: f64, record: f64| bound >= record * (1.0 - 1e-9) - 1e-20 * model.null_loss;
     let roles = columns
         .norms
@@ -114,7 +113,7 @@ pub fn solve(
             continue;
         }
         let chosen = roles.iter().filter(|&&role| role == Role::Chosen).count();
-        if chosen >= rules.max_nonzeros {
+        if chosen >= regulariser.max_nonzeros {
             for role in roles.iter_mut().filter(|role| **role == Role::Open) {
                 *role = Role::Forbidden;
             }
@@ -124,19 +123,19 @@ pub fn solve(
             unproved = unproved.min(bound);
             continue;
         };
-        let bound = bound.max(value + rules.l0 * chosen as f64);
+        let bound = bound.max(value + regulariser.l0 * chosen as f64);
         if closes(bound, record) {
             continue;
         }
         let mut sizes = vec![0.0; len];
         relaxation.entries().for_each(|(j, t)| sizes[j] = t.abs());
         let count = sizes.iter().filter(|&&size| size > 0.0).count();
-        let violator = worst_violator(rules, &sizes);
+        let violator = worst_violator(regulariser, &sizes);
         if violator.is_none()
-            && count <= rules.max_nonzeros
-            && value + rules.l0 * (count as f64) < record
+            && count <= regulariser.max_nonzeros
+            && value + regulariser.l0 * (count as f64) < record
         {
-            record = value + rules.l0 * count as f64;
+            record = value + regulariser.l0 * count as f64;
             best.x.fill(0.0);
             for (j, t) in relaxation.entries() {
                 best.x[j] = t / columns.norms[j];
@@ -153,8 +152,12 @@ pub fn solve(
         let mut with = roles.clone();
         roles[j] = Role::Forbidden;
         with[j] = Role::Chosen;
-        for link in rules.links.iter().filter(|_| rules.is_coupled()) {
-            link.structure
+        for term in regulariser
+            .terms
+            .iter()
+            .filter(|_| regulariser.is_coupled())
+        {
+            term.structure
                 .for_each_neighbour(j, |other, _| with[other] = Role::Forbidden);
         }
         searched -= share;
@@ -189,16 +192,16 @@ pub fn solve(
 }
 
 /// The unknown with the largest share of the violation.
-fn worst_violator(rules: &Rules, sizes: &[f64]) -> Option<usize> {
+fn worst_violator(regulariser: &Regulariser, sizes: &[f64]) -> Option<usize> {
     let mut worst = None;
-    for j in (0..sizes.len()).filter(|&j| sizes[j] > 0.0 && rules.is_coupled()) {
-        let mut load = 0.0;
-        for link in rules.links.iter() {
-            link.structure
-                .for_each_neighbour(j, |other, _| load += sizes[other]);
+    for j in (0..sizes.len()).filter(|&j| sizes[j] > 0.0 && regulariser.is_coupled()) {
+        let mut sum = 0.0;
+        for term in regulariser.terms.iter() {
+            term.structure
+                .for_each_neighbour(j, |other, _| sum += sizes[other]);
         }
-        let share = sizes[j] * load.sqrt();
-        if load > 0.0 && worst.is_none_or(|(_, most)| share > most) {
+        let share = sizes[j] * sum.sqrt();
+        if sum > 0.0 && worst.is_none_or(|(_, most)| share > most) {
             worst = Some((j, share));
         }
     }

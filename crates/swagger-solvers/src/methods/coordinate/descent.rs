@@ -1,15 +1,15 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
 use super::columns::{Model, Residual};
-use super::compact::Compact;
 use super::gram::Gram;
+use super::single_precision::SinglePrecision;
 use super::sweeps::{ByGram, ByResidual, Slopes, Sweeper};
 use crate::control::Watch;
-use crate::pressure::Pressure;
-use crate::proximal::fraction_done;
-use crate::pull::side;
-use crate::rules::Rules;
-use crate::task::DIVERGED;
+use crate::numerics::convergence::fraction_done;
+use crate::objective::DIVERGED;
+use crate::objective::Regulariser;
+use crate::objective::RunningPenalty;
+use crate::objective::side;
 use crate::{Result, Status};
 
 /// The largest working set whose Gram matrix is formed: 288 MB.
@@ -21,7 +21,7 @@ const VISIT_COST: f64 = 30.0;
 
 pub struct Descent<'a> {
     pub model: &'a Model<'a>,
-    pub pressure: Pressure<'a>,
+    pub penalty: RunningPenalty<'a>,
     pub x: Vec<f64>,
     /// `-∇f(x)` as of the last refresh.
     pub slopes: Vec<f64>,
@@ -37,10 +37,10 @@ pub struct Descent<'a> {
     pub watch: Watch<'a>,
     residual: Residual,
     cache: Gram,
-    /// Memory for [`Compact`].
+    /// Memory for [`SinglePrecision`].
     buffer: Vec<f32>,
     /// Work on residual sweeps that a Gram matrix would have saved.
-    regret: f64,
+    avoidable_work: f64,
 }
 
 /// How far one visit to a working set goes.
@@ -54,10 +54,15 @@ struct Visit {
 }
 
 impl<'a> Descent<'a> {
-    pub fn new(model: &'a Model<'a>, rules: &'a Rules, x: Vec<f64>, watch: Watch<'a>) -> Self {
+    pub fn new(
+        model: &'a Model<'a>,
+        regulariser: &'a Regulariser,
+        x: Vec<f64>,
+        watch: Watch<'a>,
+    ) -> Self {
         Self {
             model,
-            pressure: Pressure::new(rules, x.len()),
+            penalty: RunningPenalty::new(regulariser, x.len()),
             slopes: vec![0.0; x.len()],
             x,
             loss: model.null_loss,
@@ -69,25 +74,25 @@ impl<'a> Descent<'a> {
             residual: Residual::default(),
             cache: Gram::default(),
             buffer: Vec::new(),
-            regret: 0.0,
+            avoidable_work: 0.0,
         }
     }
 
     /// The objective as of the last refresh.
     pub fn objective(&self) -> f64 {
-        self.loss + self.pressure.rules.cost(&self.x)
+        self.loss + self.penalty.regulariser.cost(&self.x)
     }
 
     pub fn make_feasible(&mut self) {
-        self.pressure
+        self.penalty
             .make_feasible(&mut self.x, |j| self.model.columns.norms[j]);
     }
 
-    /// Recomputes slopes, loss and loads from `x`.
+    /// Recomputes slopes, loss and sums from `x`.
     pub fn refresh(&mut self) {
         let columns = self.model.columns;
         let len = self.x.len() as f64;
-        self.pressure.reset(&self.x);
+        self.penalty.reset(&self.x);
         if columns.gram.is_some() && !self.precise {
             self.loss = self.model.slopes(&self.x, &mut self.slopes);
             self.work += len * (VISIT_COST + 0.25 * len);
@@ -106,7 +111,7 @@ impl<'a> Descent<'a> {
     /// wants to; a margin that is not positive says how far it is from wanting to.
     fn score(&mut self) -> Vec<(f64, usize)> {
         let mut worst = 0.0f64;
-        let mut outsiders = Vec::new();
+        let mut inactive = Vec::new();
         for (j, (&old, &norm)) in self
             .x
             .iter()
@@ -114,36 +119,36 @@ impl<'a> Descent<'a> {
             .enumerate()
             .filter(|(_, (_, n))| **n > 0.0)
         {
-            let pull = self.pressure.pull(j, old);
+            let scalar = self.penalty.at(j, old);
             let slope = self.slopes[j];
-            let step = (pull.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
+            let step = (scalar.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
             worst = worst.max(step);
             let margin = if step > 0.0 {
                 step
             } else {
-                ((slope.abs() - pull.slope[side(slope)]) / norm).min(0.0)
+                ((slope.abs() - scalar.slope[side(slope)]) / norm).min(0.0)
             };
             if old == 0.0 && margin.is_finite() {
-                outsiders.push((margin, j));
+                inactive.push((margin, j));
             }
         }
         self.stationarity = worst / self.model.scale;
-        outsiders
+        inactive
     }
 
-    /// The support and the most eager of `outsiders`, sorted. It at most doubles, once it is past its first size.
-    fn working_set(&self, mut outsiders: Vec<(f64, usize)>) -> Vec<usize> {
+    /// The support and the most violating of `inactive`, sorted. It at most doubles, once it is past its first size.
+    fn working_set(&self, mut inactive: Vec<(f64, usize)>) -> Vec<usize> {
         let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
-        let eager = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
+        let violating = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
         let room = set
             .len()
             .max((self.model.columns.design.shape().0 / 5).clamp(100, 400))
             .max(self.x.len() / 200);
-        let count = (eager + set.len() / 8).min(room).min(outsiders.len());
-        if count < outsiders.len() {
-            outsiders.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let count = (violating + set.len() / 8).min(room).min(inactive.len());
+        if count < inactive.len() {
+            inactive.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         }
-        set.extend(outsiders[..count].iter().map(|(_, j)| j));
+        set.extend(inactive[..count].iter().map(|(_, j)| j));
         set.sort_unstable();
         set
     }
@@ -151,11 +156,12 @@ impl<'a> Descent<'a> {
     /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
     pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
         let last_sweep = self.sweeps.saturating_add(max_sweeps);
-        let mut best = (f64::INFINITY, f64::INFINITY);
+        let mut least_stationarity = f64::INFINITY;
+        let mut least_objective = f64::INFINITY;
         let mut idle = 0;
         loop {
             self.refresh();
-            let (outsiders, objective) = (self.score(), self.objective());
+            let (inactive, objective) = (self.score(), self.objective());
             if !(objective.is_finite() && self.stationarity.is_finite()) {
                 return Err(DIVERGED);
             }
@@ -164,9 +170,10 @@ impl<'a> Descent<'a> {
                 fraction_done(self.stationarity, tolerance),
                 Some(objective),
             );
-            let progressed = self.stationarity < 0.9 * best.0
-                || objective < best.1 - 1e-14 * self.model.null_loss;
-            best = (best.0.min(self.stationarity), best.1.min(objective));
+            let progressed = self.stationarity < 0.9 * least_stationarity
+                || objective < least_objective - 1e-14 * self.model.null_loss;
+            least_stationarity = least_stationarity.min(self.stationarity);
+            least_objective = least_objective.min(objective);
             idle = if progressed { 0 } else { idle + 1 };
             match stopped {
                 _ if self.stationarity <= tolerance => return Ok(Status::Converged),
@@ -176,7 +183,7 @@ impl<'a> Descent<'a> {
                 None => {}
             }
             // While many coordinates still wait outside, precision on this set would be wasted.
-            let waiting = outsiders.iter().filter(|(margin, _)| *margin > 0.0).count();
+            let waiting = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
             let reduction = if self.model.columns.gram.is_some() {
                 0.0
             } else if waiting > 50 {
@@ -189,7 +196,7 @@ impl<'a> Descent<'a> {
                 .max(1e-16)
                 * self.model.scale;
             self.visit(
-                outsiders,
+                inactive,
                 Visit {
                     target,
                     max_sweeps: (last_sweep - self.sweeps).min(500),
@@ -202,13 +209,13 @@ impl<'a> Descent<'a> {
     /// A few plain sweeps, for one stage of a continuation.
     pub fn relax(&mut self, max_sweeps: usize) {
         self.refresh();
-        let outsiders = if self.model.columns.gram.is_some() {
+        let inactive = if self.model.columns.gram.is_some() {
             Vec::new()
         } else {
             self.score()
         };
         self.visit(
-            outsiders,
+            inactive,
             Visit {
                 target: 1e-4 * self.model.scale,
                 max_sweeps,
@@ -217,17 +224,16 @@ impl<'a> Descent<'a> {
         );
     }
 
-    fn visit(&mut self, outsiders: Vec<(f64, usize)>, visit: Visit) {
+    fn visit(&mut self, inactive: Vec<(f64, usize)>, visit: Visit) {
         let columns = self.model.columns;
         if let Some(gram) = &columns.gram {
             return self.visit_by_gram(gram, visit);
         }
-        let set = self.working_set(outsiders);
+        let set = self.working_set(inactive);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
         // The copy stays within a quarter of the size of A in double precision.
-        let compact =
-            visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
-        let per_column = if compact {
+        let narrow = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
+        let per_column = if narrow {
             0.4 * columns.design.shape().0 as f64
         } else {
             1.5 * columns.design.column_cost()
@@ -246,18 +252,18 @@ impl<'a> Descent<'a> {
         } else {
             expected * sweep_cost
         };
-        if useful && price <= self.regret + ahead {
+        if useful && price <= self.avoidable_work + ahead {
             let mut cache = std::mem::take(&mut self.cache);
             if cache.cover(columns, &set, self.watch) {
                 self.visit_by_gram(&cache, visit);
             }
             self.cache = cache;
-            self.regret = 0.0;
+            self.avoidable_work = 0.0;
             self.work += price;
             return;
         }
         let affordable = if useful {
-            ((price - self.regret) / sweep_cost) as usize + 1
+            ((price - self.avoidable_work) / sweep_cost) as usize + 1
         } else {
             usize::MAX
         };
@@ -265,12 +271,12 @@ impl<'a> Descent<'a> {
             max_sweeps: visit.max_sweeps.min(affordable),
             ..visit
         };
-        let sweeps = if compact {
+        let sweeps = if narrow {
             let mut buffer = std::mem::take(&mut self.buffer);
             let slopes = std::mem::take(&mut self.slopes);
             let unit = self.stationarity * self.model.scale;
             let sweeps = self.sweep_set(
-                Compact::new(columns, &set, &slopes, unit, &mut buffer),
+                SinglePrecision::new(columns, &set, &slopes, unit, &mut buffer),
                 &set,
                 visit,
             );
@@ -299,7 +305,7 @@ impl<'a> Descent<'a> {
         };
         self.sweeps += sweeps;
         self.work += sweeps as f64 * sweep_cost;
-        self.regret += if useful {
+        self.avoidable_work += if useful {
             sweeps as f64 * sweep_cost
         } else {
             0.0
@@ -314,7 +320,7 @@ impl<'a> Descent<'a> {
                 set,
                 norms,
                 x: &mut self.x,
-                pressure: &mut self.pressure,
+                penalty: &mut self.penalty,
                 moves: 0,
             },
             visit,
@@ -334,7 +340,7 @@ impl<'a> Descent<'a> {
             set: &gram.members,
             norms,
             x: &mut self.x,
-            pressure: &mut self.pressure,
+            penalty: &mut self.penalty,
             moves: 0,
         }
     }
@@ -391,7 +397,7 @@ impl<'a> Descent<'a> {
     /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
     pub fn swap_neighbours(&mut self) -> bool {
         let columns = self.model.columns;
-        let rules = self.pressure.rules;
+        let regulariser = self.penalty.regulariser;
         let floor = 1e-12 * self.model.null_loss;
         let all: Vec<usize> = (0..self.x.len()).collect();
 
@@ -405,7 +411,7 @@ impl<'a> Descent<'a> {
             set: &all,
             norms: &columns.norms,
             x: &mut self.x,
-            pressure: &mut self.pressure,
+            penalty: &mut self.penalty,
             moves: 0,
         };
         let mut swapped = false;
@@ -415,8 +421,8 @@ impl<'a> Descent<'a> {
             }
             sweeper.set_to(i, 0.0);
             let mut best = (i, sweeper.best(i));
-            for link in &rules.links {
-                link.structure.for_each_neighbour(i, |j, _| {
+            for term in &regulariser.terms {
+                term.structure.for_each_neighbour(i, |j, _| {
                     let offer = if sweeper.x[j] == 0.0 {
                         sweeper.best(j)
                     } else {

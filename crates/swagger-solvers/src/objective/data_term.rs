@@ -1,32 +1,25 @@
 //! The smooth loss `f`, in `f64`.
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use swagger_core::internal::vector::{add_scaled, norm};
-
 use crate::Loss;
-use crate::map::Map;
-
-/// Returns a function's value at its first argument and writes the gradient to its second.
-pub type Smooth<'a> = dyn Fn(&[f64], &mut [f64]) -> f64 + 'a;
+use crate::numerics::linear_map::LinearMap;
 
 #[derive(Clone)]
-pub enum Fit<'a> {
-    Linear(Linear<'a>),
+pub enum DataTerm<'a> {
+    Linear(LinearModel<'a>),
     Custom(&'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync)),
 }
 
 /// A loss on the predictions of a linear model. The intercept is minimised out, so `f` depends on `x` alone.
 #[derive(Clone)]
-pub struct Linear<'a> {
-    pub a: &'a dyn Map,
+pub struct LinearModel<'a> {
+    pub a: &'a dyn LinearMap,
     pub y: Vec<f64>,
     pub weights: Option<Vec<f64>>,
     pub loss: Loss,
     pub intercept: bool,
 }
 
-impl Linear<'_> {
+impl LinearModel<'_> {
     #[inline]
     pub fn weight(&self, i: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |w| w[i])
@@ -113,7 +106,7 @@ impl Linear<'_> {
     }
 }
 
-impl Fit<'_> {
+impl DataTerm<'_> {
     /// `f(x)` and the intercept.
     pub fn value(&self, x: &[f64]) -> (f64, f64) {
         match self {
@@ -147,37 +140,4 @@ impl Fit<'_> {
     pub fn is_quadratic(&self) -> bool {
         matches!(self, Self::Linear(model) if model.loss == Loss::Squares)
     }
-}
-
-/// The largest curvature of `f` near `x`, by `rounds` of power iteration on differences of gradients; after one
-/// round it is a typical curvature instead. 1 if `f` is flat.
-pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
-    let mut rng = ChaCha8Rng::seed_from_u64(0);
-    let mut direction: Vec<f64> = x.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
-    let mut gradient = vec![0.0; x.len()];
-    let value = f(x, &mut gradient);
-    // A probe in the problem's own units: short enough to be local, long enough to beat rounding.
-    let lengths = [norm(x), value.abs() / norm(&gradient), 1.0];
-    let reach = 1e-2
-        * lengths
-            .into_iter()
-            .find(|length| length.is_normal())
-            .unwrap_or(1.0);
-    let mut estimate = 1.0;
-    for _ in 0..rounds {
-        let mut probe = x.to_vec();
-        add_scaled(&mut probe, reach / norm(&direction), &direction);
-        f(&probe, &mut direction);
-        add_scaled(&mut direction, -1.0, &gradient);
-        let before = estimate;
-        let now = norm(&direction) / reach;
-        if !now.is_normal() {
-            break;
-        }
-        estimate = now;
-        if (now / before - 1.0).abs() < 1e-3 {
-            break;
-        }
-    }
-    estimate
 }

@@ -3,10 +3,10 @@
 use swagger_core::internal::check;
 use swagger_core::internal::vector::{all_finite, convert, max_abs};
 
-use crate::fit::{Fit, Linear};
-use crate::map::{Map, in_precision};
+use super::regulariser::{ExclusivityTerm, Regulariser};
+use crate::numerics::linear_map::{LinearMap, in_precision};
+use crate::objective::{DataTerm, LinearModel};
 use crate::problem::Source;
-use crate::rules::{Link, Rules};
 use crate::solution::Outcome;
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, Status};
 
@@ -14,11 +14,11 @@ pub const DIVERGED: Error = Error::Overflow {
     cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long",
 };
 
-/// One distinct B and the rules on `Bx`.
+/// One distinct B and the regulariser on `Bx`.
 #[derive(Clone)]
 pub struct Block<'a> {
-    pub transform: &'a dyn Map,
-    pub rules: Rules,
+    pub transform: &'a dyn LinearMap,
+    pub regulariser: Regulariser,
     /// Whether the block only holds `x ≥ 0`, so that no weight applies to it.
     pub is_bound: bool,
 }
@@ -26,7 +26,7 @@ pub struct Block<'a> {
 #[derive(Clone)]
 pub struct Task<'a> {
     pub len: usize,
-    pub fit: Fit<'a>,
+    pub data: DataTerm<'a>,
     /// Never empty. `nonneg` is set on the identity's block only.
     pub blocks: Vec<Block<'a>>,
     pub start: Option<Vec<f64>>,
@@ -41,7 +41,7 @@ impl Task<'_> {
         work: impl FnOnce(Task) -> Result<R>,
     ) -> Result<R> {
         let custom;
-        let (len, fit) = match &problem.source {
+        let (len, data) = match &problem.source {
             Source::Linear(a, y) => {
                 check_data(problem.loss, "y", y, a.rows())?;
                 if let Some(weights) = problem.weights {
@@ -51,7 +51,7 @@ impl Task<'_> {
                 let weights = problem.weights.map(convert);
                 (
                     a.cols(),
-                    Fit::Linear(Linear {
+                    DataTerm::Linear(LinearModel {
                         a,
                         y,
                         weights,
@@ -71,7 +71,7 @@ impl Task<'_> {
                 custom = |x: &[f64], gradient: &mut [f64]| {
                     in_precision(x, gradient, |x, g| loss.evaluate(x, g))
                 };
-                (loss.unknowns(), Fit::Custom(&custom))
+                (loss.unknowns(), DataTerm::Custom(&custom))
             }
         };
         if let Some(start) = problem.start {
@@ -82,17 +82,17 @@ impl Task<'_> {
         let blocks = blocks(problem, &identity)?;
         work(Task {
             len,
-            fit,
+            data,
             blocks,
             start: problem.start.map(convert),
             epsilon: T::epsilon().wide(),
         })
     }
 
-    /// The rules, if they all apply to `x` itself.
-    pub fn direct_rules(&self) -> Option<&Rules> {
+    /// The regulariser, if it applies only to `x` itself.
+    pub fn direct_regulariser(&self) -> Option<&Regulariser> {
         match &self.blocks[..] {
-            [block] if block.transform.is_identity() => Some(&block.rules),
+            [block] if block.transform.is_identity() => Some(&block.regulariser),
             _ => None,
         }
     }
@@ -102,7 +102,7 @@ impl Task<'_> {
         // Adding zero turns -0 into 0.
         let x: Vec<T> = outcome.x.iter().map(|&t| T::of(t) + T::zero()).collect();
         let rounded: Vec<f64> = convert(&x);
-        let (loss, intercept) = self.fit.value(&rounded);
+        let (loss, intercept) = self.data.value(&rounded);
         let mut objective = loss;
         let mut penalty = 0.0;
         for (k, block) in self.blocks.iter().enumerate() {
@@ -112,8 +112,8 @@ impl Task<'_> {
                 .zip(outcome.vanishing.get(k).into_iter().flatten())
                 .filter(|(_, v)| **v)
                 .for_each(|(z, _)| *z = 0.0);
-            objective += block.rules.cost(&z);
-            penalty += block.rules.penalty(&z);
+            objective += block.regulariser.cost(&z);
+            penalty += block.regulariser.penalty(&z);
         }
         if !all_finite(&x) || !objective.is_finite() || !penalty.is_finite() {
             return Err(DIVERGED);
@@ -145,6 +145,7 @@ impl Task<'_> {
     }
 }
 
+/// Checks the observations `y`, called `name`, for a model with this loss and this many rows.
 pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Result<()> {
     check::size(
         &format!("the length of {name} (one value for each row of A)"),
@@ -175,15 +176,15 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
         .max_nonzeros
         .filter(|&count| count < identity.cols())
         .unwrap_or(usize::MAX);
-    let plain = Rules {
-        links: Vec::new(),
+    let plain = Regulariser {
+        terms: Vec::new(),
         lambda,
         l1,
         l0,
         max_nonzeros,
         nonneg: false,
     };
-    let mut found: Vec<(&Matrix<T>, Rules)> = Vec::new();
+    let mut found: Vec<(&Matrix<T>, Regulariser)> = Vec::new();
     for term in problem.penalty.parts() {
         if term.shift != 0.0 && problem.lambda.is_none() {
             return Err(Error::Unsupported {
@@ -210,7 +211,7 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
             } else {
                 term.phi
             };
-            found[index].1.links.push(Link {
+            found[index].1.terms.push(ExclusivityTerm {
                 structure: term.structure.clone(),
                 phi,
                 weight: term.weight,
@@ -226,10 +227,10 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
     }
     let weighted = found.len();
     match found.iter_mut().find(|(b, _)| b.is_same(identity)) {
-        Some((_, rules)) => rules.nonneg = nonneg,
+        Some((_, regulariser)) => regulariser.nonneg = nonneg,
         None if nonneg => found.push((
             identity,
-            Rules {
+            Regulariser {
                 l1: 0.0,
                 l0: 0.0,
                 nonneg,
@@ -241,9 +242,9 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
     Ok(found
         .into_iter()
         .zip(0..)
-        .map(|((transform, rules), k)| Block {
+        .map(|((transform, regulariser), k)| Block {
             transform,
-            rules,
+            regulariser,
             is_bound: k >= weighted,
         })
         .collect())

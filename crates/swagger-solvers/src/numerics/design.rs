@@ -1,25 +1,11 @@
-//! Matrices of either precision behind one `f64` interface, so that the methods are compiled once.
+//! The design matrix A, column by column.
 
-use swagger_core::internal::Storage;
 use swagger_core::internal::products::{self, column, lane, sparse_dot};
-use swagger_core::internal::vector::{add_scaled, convert, dot, sum_pairs, vectorised};
+use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
+use crate::Real;
 use crate::faer::MatRef;
 use crate::sprs::{CsMat, CsMatView};
-use crate::{Matrix, Operator, Real, Result};
-
-/// The most entries for which a matrix-free operator is written out so that its columns can be used.
-const MAX_FORMED_ENTRIES: usize = 1 << 24;
-
-pub trait Map: Sync {
-    fn shape(&self) -> (usize, usize);
-    fn forward(&self, x: &[f64], out: &mut [f64]);
-    fn backward(&self, y: &[f64], out: &mut [f64]);
-    fn is_identity(&self) -> bool;
-    fn check(&self, name: &str) -> Result<()>;
-    /// Access by column, unless that would need more memory than an operator's user can be expected to have.
-    fn design(&self) -> Option<Box<dyn Design + '_>>;
-}
 
 /// A matrix whose columns can be read one at a time.
 pub trait Design: Sync {
@@ -50,74 +36,7 @@ pub trait Design: Sync {
     }
 }
 
-impl<T: Real> Map for Matrix<'_, T> {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows(), self.cols())
-    }
-
-    fn forward(&self, x: &[f64], out: &mut [f64]) {
-        match self.storage() {
-            Storage::Identity(_) => out.copy_from_slice(x),
-            Storage::Dense(a) => products::dense(a, x, out),
-            Storage::Sparse(a) => products::sparse(a, x, out),
-            Storage::Free(a) => in_precision(x, out, |x, out| a.apply(x, out)),
-        }
-    }
-
-    fn backward(&self, y: &[f64], out: &mut [f64]) {
-        match self.storage() {
-            Storage::Identity(_) => out.copy_from_slice(y),
-            Storage::Dense(a) => products::dense(a.transpose(), y, out),
-            Storage::Sparse(a) => products::sparse(a.transpose_view(), y, out),
-            Storage::Free(a) => in_precision(y, out, |y, out| a.adjoint(y, out)),
-        }
-    }
-
-    fn is_identity(&self) -> bool {
-        matches!(self.storage(), Storage::Identity(_))
-    }
-
-    fn check(&self, name: &str) -> Result<()> {
-        self.check_finite(name)
-    }
-
-    fn design(&self) -> Option<Box<dyn Design + '_>> {
-        let (rows, cols) = Map::shape(self);
-        Some(match self.storage() {
-            Storage::Identity(len) => Box::new(Sparse::Owned(CsMat::<f64>::eye_csc(len))),
-            Storage::Dense(a) => Box::new(Dense::Borrowed(a)),
-            Storage::Sparse(a) if a.is_csc() => Box::new(Sparse::Borrowed(a)),
-            Storage::Sparse(a) => Box::new(Sparse::Owned(a.to_other_storage())),
-            Storage::Free(_) if rows.saturating_mul(cols) > MAX_FORMED_ENTRIES => return None,
-            Storage::Free(a) => {
-                let mut values = vec![T::zero(); rows * cols];
-                let mut unit = vec![T::zero(); cols];
-                for j in 0..cols {
-                    unit[j] = T::one();
-                    a.apply(&unit, &mut values[j * rows..][..rows]);
-                    unit[j] = T::zero();
-                }
-                Box::new(Dense::Owned(values, rows, cols))
-            }
-        })
-    }
-}
-
-/// Runs `work` on copies in its own precision.
-pub fn in_precision<T: Real, R>(
-    input: &[f64],
-    out: &mut [f64],
-    work: impl FnOnce(&[T], &mut [T]) -> R,
-) -> R {
-    let mut narrow = vec![T::zero(); out.len()];
-    let result = work(&convert(input), &mut narrow);
-    for (out, v) in out.iter_mut().zip(narrow) {
-        *out = v.wide();
-    }
-    result
-}
-
-enum Dense<'a, T> {
+pub enum Dense<'a, T> {
     Borrowed(MatRef<'a, T>),
     Owned(Vec<T>, usize, usize),
 }
@@ -239,7 +158,7 @@ impl<T: Real> Design for Dense<'_, T> {
 }
 
 /// Always in compressed sparse column order.
-enum Sparse<'a, T> {
+pub enum Sparse<'a, T> {
     Borrowed(CsMatView<'a, T>),
     Owned(CsMat<T>),
 }

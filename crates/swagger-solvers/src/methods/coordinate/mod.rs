@@ -4,12 +4,12 @@
 //! continuation, restarts and the exchange moves of [`exchange`], and [`newton`] wraps both for other losses.
 
 mod columns;
-mod compact;
 mod descent;
 mod exchange;
 mod gram;
 mod newton;
 mod search;
+mod single_precision;
 mod sweeps;
 mod tableau;
 
@@ -17,9 +17,9 @@ pub use columns::{Columns, Model};
 pub use newton::newton;
 
 use crate::control::Watch;
-use crate::rules::Rules;
+use crate::objective::Regulariser;
+use crate::objective::Task;
 use crate::solution::Outcome;
-use crate::task::Task;
 use crate::{Result, Solver};
 
 pub fn least_squares(
@@ -27,13 +27,13 @@ pub fn least_squares(
     task: &Task,
     columns: &Columns,
     y: &[f64],
-    rules: &Rules,
+    regulariser: &Regulariser,
     watch: Watch,
 ) -> Result<Outcome> {
     search::minimise(
         solver,
         &Model::new(columns, y),
-        rules,
+        regulariser,
         task.start.as_deref(),
         watch,
     )

@@ -3,10 +3,10 @@
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
 use super::Role;
-use super::basis::Basis;
 use crate::control::Watch;
-use crate::coordinate::Columns;
-use crate::rules::Rules;
+use crate::methods::coordinate::Columns;
+use crate::numerics::qr::ThinQr;
+use crate::objective::Regulariser;
 
 /// The problem on columns of unit length, rotated into as few rows as its rank.
 pub struct Convex {
@@ -23,16 +23,21 @@ pub struct Convex {
 
 impl Convex {
     /// `None` if the watch stopped it.
-    pub fn new(columns: &Columns, y: &[f64], rules: &Rules, watch: Watch) -> Option<Self> {
+    pub fn new(
+        columns: &Columns,
+        y: &[f64],
+        regulariser: &Regulariser,
+        watch: Watch,
+    ) -> Option<Self> {
         let roots = columns.root_weights();
-        let mut basis = Basis::default();
+        let mut qr = ThinQr::default();
         let mut rotated = Vec::new();
         let mut column = vec![0.0; y.len()];
         for (j, &length) in columns.norms.iter().enumerate() {
             columns.copy(j, 0, roots.as_deref(), &mut column);
             column.iter_mut().for_each(|a| *a /= length);
             rotated.push(if length > 0.0 {
-                basis.push(&column).0
+                qr.push(&column).0
             } else {
                 Vec::new()
             });
@@ -41,7 +46,7 @@ impl Convex {
             }
         }
         for column in rotated.iter_mut() {
-            column.resize(basis.len(), 0.0);
+            column.resize(qr.len(), 0.0);
         }
         let mut rest = y.to_vec();
         columns.centre(&mut rest);
@@ -49,20 +54,20 @@ impl Convex {
             .zip(roots.iter().flatten())
             .for_each(|(y, root)| *y *= root);
         let tolerance = 1e-13 * norm(&rest);
-        let y = basis.coordinates(&rest);
-        basis.subtract(&y, &mut rest);
+        let y = qr.coordinates(&rest);
+        qr.subtract(&y, &mut rest);
         let l1 = columns
             .norms
             .iter()
-            .map(|length| rules.l1 / length)
+            .map(|length| regulariser.l1 / length)
             .collect();
         Some(Self {
             columns: rotated,
             y,
             floor: 0.5 * dot(&rest, &rest),
             l1,
-            nonneg: rules.nonneg,
-            signed: rules.is_signed(),
+            nonneg: regulariser.nonneg,
+            signed: regulariser.is_signed(),
             tolerance,
         })
     }
@@ -79,7 +84,7 @@ struct Entry {
 #[derive(Clone, Default)]
 pub struct Relaxation {
     active: Vec<Entry>,
-    basis: Basis,
+    qr: ThinQr,
 }
 
 impl Relaxation {
@@ -89,7 +94,7 @@ impl Relaxation {
 
     fn remove(&mut self, slot: usize) {
         self.active.remove(slot);
-        self.basis.remove(slot);
+        self.qr.remove(slot);
     }
 
     /// Moves by `step` times a share of at most `most`. If an entry reaches zero first it is removed, and the
@@ -110,26 +115,26 @@ impl Relaxation {
     }
 
     /// Minimises over the active columns and returns the residual.
-    fn fit_active(&mut self, problem: &Convex) -> Vec<f64> {
+    fn minimise_active(&mut self, problem: &Convex) -> Vec<f64> {
         loop {
-            let mut fitted = self.basis.coordinates(&problem.y);
+            let mut fitted = self.qr.coordinates(&problem.y);
             if problem.signed {
-                let mut pull: Vec<f64> = self
+                let mut shrinkage: Vec<f64> = self
                     .active
                     .iter()
                     .map(|entry| entry.sign * problem.l1[entry.index])
                     .collect();
-                self.basis.solve_transposed(&mut pull);
-                add_scaled(&mut fitted, -1.0, &pull);
+                self.qr.solve_transposed(&mut shrinkage);
+                add_scaled(&mut fitted, -1.0, &shrinkage);
             }
             let mut step = fitted.clone();
-            self.basis.solve(&mut step);
+            self.qr.solve(&mut step);
             for (step, entry) in step.iter_mut().zip(&self.active) {
                 *step -= entry.value;
             }
             if self.advance(&step, 1.0, problem.signed).is_none() {
                 let mut residual = problem.y.clone();
-                self.basis.subtract(&fitted, &mut residual);
+                self.qr.subtract(&fitted, &mut residual);
                 return residual;
             }
         }
@@ -143,7 +148,7 @@ impl Relaxation {
             }
         }
         for round in 1..100 + 10 * roles.len() {
-            let residual = self.fit_active(problem);
+            let residual = self.minimise_active(problem);
             let mut closed: Vec<bool> = roles.iter().map(|&role| role == Role::Forbidden).collect();
             for entry in self.active.iter() {
                 closed[entry.index] = true;
@@ -171,9 +176,9 @@ impl Relaxation {
                     .filter(|value| value.is_finite());
             };
             let mut value = 0.0;
-            while let (mut step, false) = self.basis.push(&problem.columns[index]) {
+            while let (mut step, false) = self.qr.push(&problem.columns[index]) {
                 // A dependent column enters along the null space, in place of the first entry to reach zero.
-                self.basis.solve(&mut step);
+                self.qr.solve(&mut step);
                 step.iter_mut().for_each(|step| *step *= -sign);
                 value += sign * self.advance(&step, f64::INFINITY, problem.signed)?;
             }

@@ -1,4 +1,4 @@
-//! The part of the objective that is not smooth, on one vector.
+//! The part of the objective that is not smooth, on one vector `z = Bx`: `λ R(z) + l1 ‖z‖₁ + l0 nnz(z)`.
 
 use swagger_core::internal::vector::dot;
 
@@ -6,7 +6,7 @@ use crate::{Phi, Structure};
 
 /// One term of the penalty, without its B.
 #[derive(Debug, Clone)]
-pub struct Link {
+pub struct ExclusivityTerm {
     pub structure: Structure,
     pub phi: Phi,
     pub weight: f64,
@@ -16,8 +16,8 @@ pub struct Link {
 }
 
 #[derive(Debug, Clone)]
-pub struct Rules {
-    pub links: Vec<Link>,
+pub struct Regulariser {
+    pub terms: Vec<ExclusivityTerm>,
     /// Infinite for the constraint `R = 0`.
     pub lambda: f64,
     pub l1: f64,
@@ -26,14 +26,14 @@ pub struct Rules {
     pub nonneg: bool,
 }
 
-impl Rules {
+impl Regulariser {
     pub fn is_constrained(&self) -> bool {
         self.lambda == f64::INFINITY
     }
 
     /// Whether the terms have any effect.
     pub fn is_coupled(&self) -> bool {
-        !self.links.is_empty() && self.lambda > 0.0
+        !self.terms.is_empty() && self.lambda > 0.0
     }
 
     /// Whether the terms are a hard constraint that rules something out.
@@ -46,15 +46,15 @@ impl Rules {
     }
 
     pub fn is_convex(&self) -> bool {
-        (!self.is_coupled() || self.links.iter().all(|link| link.is_convex))
+        (!self.is_coupled() || self.terms.iter().all(|term| term.is_convex))
             && !self.counts_nonzeros()
     }
 
     /// Whether exclusion depends on signs.
     pub fn is_one_sided(&self) -> bool {
-        self.links
+        self.terms
             .iter()
-            .any(|link| matches!(link.phi, Phi::Positive | Phi::Negative))
+            .any(|term| matches!(term.phi, Phi::Positive | Phi::Negative))
     }
 
     /// Whether an entry of a feasible point meets a kink or a wall when it changes sign.
@@ -63,28 +63,28 @@ impl Rules {
     }
 
     pub fn has_powers(&self) -> bool {
-        self.links.iter().any(|link| link.phi.exponent() != 1.0)
+        self.terms.iter().any(|term| term.phi.exponent() != 1.0)
     }
 
     /// The same terms as a constraint, for which powers and shifts make no difference.
     pub fn as_constraint(&self) -> Self {
-        let plain = |link: &Link| Link {
-            phi: if let Phi::Power(_) = link.phi {
+        let plain = |term: &ExclusivityTerm| ExclusivityTerm {
+            phi: if let Phi::Power(_) = term.phi {
                 Phi::Abs
             } else {
-                link.phi
+                term.phi
             },
             shift: 0.0,
             is_convex: false,
-            ..link.clone()
+            ..term.clone()
         };
-        let links = if self.is_coupled() {
-            self.links.iter().map(plain).collect()
+        let terms = if self.is_coupled() {
+            self.terms.iter().map(plain).collect()
         } else {
             Vec::new()
         };
         Self {
-            links,
+            terms,
             lambda: f64::INFINITY,
             ..*self
         }
@@ -101,16 +101,16 @@ impl Rules {
 
     /// `R(z)`.
     pub fn penalty(&self, z: &[f64]) -> f64 {
-        self.links.iter().fold(0.0, |total, link| {
-            let activity: Vec<f64> = z.iter().map(|&t| link.phi.value(t)).collect();
-            let mut load = vec![0.0; z.len()];
-            link.structure.multiply(&activity, &mut load);
-            let diagonal = if link.shift == 0.0 {
+        self.terms.iter().fold(0.0, |total, term| {
+            let activity: Vec<f64> = z.iter().map(|&t| term.phi.value(t)).collect();
+            let mut sum = vec![0.0; z.len()];
+            term.structure.multiply(&activity, &mut sum);
+            let diagonal = if term.shift == 0.0 {
                 0.0
             } else {
-                link.shift * dot(&activity, &activity)
+                term.shift * dot(&activity, &activity)
             };
-            total + link.weight * (dot(&activity, &load) - diagonal)
+            total + term.weight * (dot(&activity, &sum) - diagonal)
         })
     }
 

@@ -5,8 +5,8 @@ use swagger_core::internal::vector::{add_scaled, dot};
 
 use super::columns::{Columns, Residual};
 use super::gram::Gram;
-use crate::pressure::Pressure;
-use crate::pull::side;
+use crate::objective::RunningPenalty;
+use crate::objective::side;
 
 /// The slopes `-∂f/∂x` of a working set, by position in it.
 pub trait Slopes {
@@ -60,7 +60,7 @@ pub struct Sweeper<'s, 'a, S> {
     pub set: &'s [usize],
     pub norms: &'s [f64],
     pub x: &'s mut [f64],
-    pub pressure: &'s mut Pressure<'a>,
+    pub penalty: &'s mut RunningPenalty<'a>,
     /// The number of coordinate changes so far.
     pub moves: usize,
 }
@@ -72,7 +72,7 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
         let old = std::mem::replace(&mut self.x[j], value);
         if value != old {
             self.slopes.shift(k, j, value - old);
-            self.pressure.moved(j, old, value);
+            self.penalty.moved(j, old, value);
             self.moves += 1;
         }
     }
@@ -83,15 +83,15 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
         let j = self.set[k];
         let old = self.x[j];
         let curvature = self.norms[j] * self.norms[j];
-        let pull = self.pressure.pull(j, old);
-        if curvature == 0.0 || (old == 0.0 && pull.slope == [f64::INFINITY; 2]) {
+        let scalar = self.penalty.at(j, old);
+        if curvature == 0.0 || (old == 0.0 && scalar.slope == [f64::INFINITY; 2]) {
             return (0.0, 0.0);
         }
         let slope = self.slopes.get(k, j);
-        let new = pull.minimise(curvature, slope + curvature * old);
+        let new = scalar.minimise(curvature, slope + curvature * old);
         (
             new,
-            (new - old) * (0.5 * curvature * (new - old) - slope) + pull.change(old, new),
+            (new - old) * (0.5 * curvature * (new - old) - slope) + scalar.change(old, new),
         )
     }
 
@@ -130,7 +130,7 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
             let j = self.set[k];
             change +=
                 (new - old) * (0.5 * self.norms[j].powi(2) * (new - old) - self.slopes.get(k, j));
-            change += self.pressure.pull(j, old).change(old, new);
+            change += self.penalty.at(j, old).change(old, new);
             self.set_to(k, new);
         }
         if change > 0.0 || change.is_nan() {
@@ -186,28 +186,33 @@ impl Sweeper<'_, '_, ByGram<'_>> {
     pub fn solve_on_support(&mut self, max_drops: usize) {
         let mut target = self.values();
         let mut support: Vec<usize> = (0..target.len()).filter(|&k| target[k] != 0.0).collect();
-        let rules = self.pressure.rules;
-        let soft = rules.is_coupled() && !self.pressure.is_hard();
-        if support.is_empty() || (soft && rules.has_powers()) {
+        let regulariser = self.penalty.regulariser;
+        let soft = regulariser.is_coupled() && !self.penalty.is_hard();
+        if support.is_empty() || (soft && regulariser.has_powers()) {
             return;
         }
-        let mut force = Vec::new();
-        let mut bends = Vec::new();
+        let mut descent = Vec::new();
+        let mut curvatures = Vec::new();
         for &k in &support {
             let t = target[k];
-            let pull = self.pressure.pull(self.set[k], target[k]);
-            force.push(
-                self.slopes.slopes[k] - pull.slope[side(t)].copysign(t) - pull.bend[side(t)] * t,
+            let scalar = self.penalty.at(self.set[k], target[k]);
+            descent.push(
+                self.slopes.slopes[k]
+                    - scalar.slope[side(t)].copysign(t)
+                    - scalar.curvature[side(t)] * t,
             );
-            bends.push(pull.bend[side(t)]);
+            curvatures.push(scalar.curvature[side(t)]);
         }
         // A ridge turns a singular system's step into one along its null space, which ends at a kink.
         let factored = [0.0, 1e-12].into_iter().find_map(|ridge| {
-            Cholesky::new(self.hessian(&support, &bends, soft, ridge), support.len())
+            Cholesky::new(
+                self.hessian(&support, &curvatures, soft, ridge),
+                support.len(),
+            )
         });
         let Some(mut factor) = factored else { return };
         for _ in 0..=max_drops {
-            let mut step = force.clone();
+            let mut step = descent.clone();
             factor.solve(&mut step);
             let crossings = support
                 .iter()
@@ -217,18 +222,20 @@ impl Sweeper<'_, '_, ByGram<'_>> {
             let kink = crossings
                 .filter(|(_, share)| (0.0..1.0).contains(share))
                 .min_by(|a, b| a.1.total_cmp(&b.1));
-            let kink = kink.filter(|_| soft || rules.is_signed());
+            let kink = kink.filter(|_| soft || regulariser.is_signed());
             let share = kink.map_or(1.0, |(_, share)| share);
             for (&k, step) in support.iter().zip(&step) {
                 target[k] += share * step;
             }
             let Some((gone, _)) = kink else { break };
             target[support.remove(gone)] = 0.0;
-            force.remove(gone);
-            force.iter_mut().for_each(|force| *force *= 1.0 - share);
+            descent.remove(gone);
+            descent
+                .iter_mut()
+                .for_each(|descent| *descent *= 1.0 - share);
             factor.remove(gone);
         }
-        if rules.is_signed() {
+        if regulariser.is_signed() {
             for (t, _) in target
                 .iter_mut()
                 .zip(self.set)
@@ -241,20 +248,20 @@ impl Sweeper<'_, '_, ByGram<'_>> {
     }
 
     /// The lower triangle of `G + 2λ X S X` on `support`.
-    fn hessian(&self, support: &[usize], bends: &[f64], soft: bool, ridge: f64) -> Vec<f64> {
+    fn hessian(&self, support: &[usize], curvatures: &[f64], soft: bool, ridge: f64) -> Vec<f64> {
         let len = support.len();
         let mut hessian = vec![0.0; len * len];
         for (c, (column, &k)) in hessian.chunks_mut(len).zip(support).enumerate() {
             let gram = self.slopes.gram.column(k);
             let j = self.set[k];
             (c..len).for_each(|r| column[r] = gram[support[r]]);
-            column[c] += bends[c] + ridge * gram[k];
-            for link in self.pressure.rules.links.iter().filter(|_| soft) {
-                let factor = |i: usize| self.pressure.scale[i] * link.phi.derivative(self.x[i]);
-                let own = 2.0 * self.pressure.lambda * link.weight * factor(j);
+            column[c] += curvatures[c] + ridge * gram[k];
+            for term in self.penalty.regulariser.terms.iter().filter(|_| soft) {
+                let factor = |i: usize| self.penalty.scale[i] * term.phi.derivative(self.x[i]);
+                let own = 2.0 * self.penalty.lambda * term.weight * factor(j);
                 for (entry, &other) in column[c + 1..].iter_mut().zip(&support[c + 1..]) {
                     *entry +=
-                        own * factor(self.set[other]) * link.structure.entry(j, self.set[other]);
+                        own * factor(self.set[other]) * term.structure.entry(j, self.set[other]);
                 }
             }
         }

@@ -11,7 +11,7 @@ use super::sweeps::Slopes;
 
 const LANES: usize = 32;
 
-pub struct Compact<'a> {
+pub struct SinglePrecision<'a> {
     /// Weighted, centred columns of unit length, padded with zeros to a multiple of [`LANES`].
     values: &'a [f32],
     norms: &'a [f64],
@@ -21,7 +21,7 @@ pub struct Compact<'a> {
     unit: f64,
 }
 
-impl<'a> Compact<'a> {
+impl<'a> SinglePrecision<'a> {
     /// Copies `set` into `buffer`. `slopes` are those of all columns now, and `unit` is the size of a typical move.
     pub fn new(
         columns: &'a Columns,
@@ -61,7 +61,7 @@ impl<'a> Compact<'a> {
     }
 }
 
-impl Slopes for Compact<'_> {
+impl Slopes for SinglePrecision<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
         let column = self.values[k * self.change.len()..].as_chunks::<LANES>().0;

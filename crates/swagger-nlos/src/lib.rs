@@ -16,45 +16,17 @@
 //! ```
 
 mod acquisition;
-mod ceiling;
-mod dictionary;
-mod histograms;
-mod link;
-mod refine;
+mod model;
+mod pipeline;
+mod reconstructor;
 mod room;
 mod simulate;
-mod survey;
-mod transport;
-mod walls;
-mod wedge;
 
 pub use acquisition::{Acquisition, Capture};
-pub use room::{Fault, Reconstructor, Room, WedgeFit};
+pub use reconstructor::Reconstructor;
+pub use room::{Facet, Fault, Room, WedgeFit};
 pub use simulate::{Scene, Simulator, Wall};
 pub use swagger_solvers::{Control, Error, Progress, Result, Status};
 
 /// In metres per second.
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;
-
-/// A vertical surface that stands on the floor and spans one wedge.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Facet {
-    /// The horizontal distance from the edge, at the centre of the wedge.
-    pub distance: f64,
-    /// The height of its top.
-    pub height: f64,
-    /// The reflectivity of its visible part, relative to the median facet of the room. A surface that fills only
-    /// part of the wedge appears darker.
-    pub reflectivity: f64,
-    /// The angle in degrees by which it is turned from facing the edge; positive if it recedes as the angle grows.
-    pub slant: f64,
-    /// The height below which nearer facets hide it.
-    pub hidden_below: f64,
-}
-
-/// The horizontal distance, at `turn` radians from the centre of a wedge, of a plane that is `distance` away there
-/// and has `tilt = tan(slant)`.
-fn distance_along(distance: f64, tilt: f64, turn: f64) -> f64 {
-    distance / (turn.cos() - tilt * turn.sin()).max(0.2)
-}

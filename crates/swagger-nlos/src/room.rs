@@ -1,19 +1,25 @@
+//! The result of a reconstruction.
+
 use std::fmt;
 
-use swagger_core::internal::check;
-use swagger_solvers::internal::Session;
+use crate::Status;
+use crate::model::surface::distance_along;
 
-use crate::survey::{Survey, median_brightness};
-use crate::transport::Surface;
-use crate::wedge::{Content, Wedge};
-use crate::{Capture, Control, Facet, Result, Status};
-
-/// Reconstructs a hidden room. Every weight follows from the photon counts.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Reconstructor<'a> {
-    ceiling: Option<Option<f64>>,
-    seed: u64,
-    control: Control<'a>,
+/// A vertical surface that stands on the floor and spans one wedge.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Facet {
+    /// The horizontal distance from the edge, at the centre of the wedge.
+    pub distance: f64,
+    /// The height of its top.
+    pub height: f64,
+    /// The reflectivity of its visible part, relative to the median facet of the room. A surface that fills only
+    /// part of the wedge appears darker.
+    pub reflectivity: f64,
+    /// The angle in degrees by which it is turned from facing the edge; positive if it recedes as the angle grows.
+    pub slant: f64,
+    /// The height below which nearer facets hide it.
+    pub hidden_below: f64,
 }
 
 /// A reconstructed room. No facet is hidden behind another, or taller than the ceiling.
@@ -60,7 +66,7 @@ impl WedgeFit {
     /// The `(x, y)` of the two ends of a facet of this wedge.
     pub fn ends(&self, facet: &Facet) -> [(f64, f64); 2] {
         [0.5, -0.5].map(|side| {
-            let distance = crate::distance_along(
+            let distance = distance_along(
                 facet.distance,
                 facet.slant.to_radians().tan(),
                 (side * self.width).to_radians(),
@@ -87,128 +93,5 @@ impl fmt::Display for Fault {
             Self::Power => "the laser power jumped",
             Self::Misfit => "no facets explain its data",
         })
-    }
-}
-
-impl<'a> Reconstructor<'a> {
-    /// A reconstructor that looks for the ceiling itself.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Gives the height of the ceiling, or says that there is none.
-    pub fn ceiling(self, height: Option<f64>) -> Self {
-        Self {
-            ceiling: Some(height),
-            ..self
-        }
-    }
-
-    /// Seeds the solver's search; 0 by default.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// Sets a time limit or an observer.
-    pub fn control(self, control: Control<'a>) -> Self {
-        Self { control, ..self }
-    }
-
-    /// Fits every wedge of `capture`.
-    pub fn reconstruct(&self, capture: &Capture) -> Result<Room> {
-        let session = Session::start(self.control);
-        let mut survey = Survey::new(capture, self.ceiling, self.seed, session.watch())?;
-        let contents = survey.run(self.ceiling.is_none())?;
-        let brightness = median_brightness(contents.iter()).unwrap_or(1.0);
-        let wedges = survey.wedges.iter().zip(&contents).map(|(wedge, content)| {
-            describe(
-                wedge,
-                content,
-                wedge.echo(content, survey.space.ceiling),
-                brightness,
-            )
-        });
-        let mut wedges: Vec<WedgeFit> = wedges.collect();
-        let bins = survey.histograms.bins;
-        for (wedge, fault) in wedges.iter_mut().zip(&survey.faults) {
-            wedge.fault = *fault;
-        }
-        let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
-        let status = session.watch().stopped().unwrap_or(Status::Converged);
-        Ok(Room {
-            wedges,
-            ceiling: survey.space.ceiling,
-            ranges,
-            brightness,
-            status,
-        })
-    }
-
-    /// The paper's problem for wedge `index` (from 0) alone, on the grid: non-negative least squares with an ℓ₁
-    /// term, under the occlusion constraint if `exclusive`.
-    ///
-    /// `l1` is a share of the weight that would leave no facet. `room` gives the ceiling and the unit of reflectivity.
-    pub fn fit_wedge(
-        &self,
-        capture: &Capture,
-        room: &Room,
-        index: usize,
-        l1: f64,
-        exclusive: bool,
-    ) -> Result<WedgeFit> {
-        check::nonnegative("the l1 share", l1)?;
-        let session = Session::start(self.control);
-        let survey = Survey::new(capture, Some(room.ceiling), self.seed, session.watch())?;
-        check::that(
-            index < survey.wedges.len(),
-            "the wedge",
-            index as f64,
-            &format!("an index below {}", survey.wedges.len()),
-        )?;
-        let (content, echo) = survey.fit_alone(index, room.brightness, l1, exclusive)?;
-        Ok(describe(
-            &survey.wedges[index],
-            &content,
-            echo,
-            room.brightness,
-        ))
-    }
-}
-
-fn describe(wedge: &Wedge, content: &Content, echo: Vec<f64>, unit: f64) -> WedgeFit {
-    let residual = wedge.residual(&echo);
-    let errors: Vec<f64> = residual
-        .iter()
-        .zip(&wedge.precision)
-        .map(|(residual, precision)| residual / precision)
-        .collect();
-    let facet = |surface: &Surface| Facet {
-        distance: surface.distance,
-        height: surface.height,
-        reflectivity: surface.brightness / unit,
-        slant: surface.tilt.atan().to_degrees(),
-        hidden_below: (content.horizon_before(surface.distance) * surface.distance)
-            .min(surface.height),
-    };
-    WedgeFit {
-        angle: wedge.transport.angle.to_degrees(),
-        width: wedge.transport.width.to_degrees(),
-        facets: content.surfaces.iter().map(facet).collect(),
-        data: wedge.data.clone(),
-        variance: wedge.variance.clone(),
-        fit: wedge
-            .data
-            .iter()
-            .zip(&errors)
-            .map(|(data, error)| data - error)
-            .collect(),
-        chi_squared: errors
-            .iter()
-            .zip(&wedge.variance)
-            .map(|(error, variance)| error * error / variance)
-            .sum::<f64>()
-            / errors.len() as f64,
-        drift: wedge.drift(&residual),
-        fault: None,
     }
 }

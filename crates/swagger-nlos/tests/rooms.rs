@@ -51,7 +51,15 @@ fn misses(scene: &Scene, room: &Room) -> Vec<usize> {
 fn the_example_room_is_recovered_with_what_stands_behind_its_objects() {
     let scene = Scene::example();
     let room = reconstruct(&Simulator::new(rig()).photons(3e6).capture(&scene).unwrap());
-    assert!((room.ceiling.unwrap() - 3.2).abs() < 0.02 && room.status == Status::Converged);
+    assert!((room.ceiling.unwrap() - 3.2).abs() < 0.02);
+    // Only photon noise is left, and the model has not absorbed it.
+    let misfit = room
+        .wedges
+        .iter()
+        .map(|wedge| wedge.chi_squared)
+        .sum::<f64>()
+        / 45.0;
+    assert!((0.85..1.2).contains(&misfit), "{misfit}");
     // Each of the objects' four edges cuts through a wedge, which may then go either way.
     assert!(
         misses(&scene, &room).len() <= 4,

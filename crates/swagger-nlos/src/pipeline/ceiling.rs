@@ -2,7 +2,10 @@
 
 use swagger_core::internal::vector::quantile;
 
-use crate::histograms::Histograms;
+use super::Reconstruction;
+use super::refinement::Refined;
+use crate::model::histograms::Histograms;
+use crate::model::wedge::Wedge;
 
 /// The sectors into which the arc is pooled.
 const SECTORS: usize = 8;
@@ -53,4 +56,28 @@ pub fn onset(histograms: &Histograms) -> Option<f64> {
         .iter()
         .max_by(|a, b| rise(a.0, &whole).total_cmp(&rise(b.0, &whole)))?;
     Some(bins.first + peak.0 as f64 * bins.width)
+}
+
+impl Reconstruction<'_> {
+    /// Moves the ceiling to the height, within a few bins, that fits all wedges best.
+    pub(super) fn adjust_ceiling(&mut self, chosen: &[Refined]) {
+        let Some(onset) = self.bounds.ceiling else {
+            return;
+        };
+        let cost = |height: f64| -> f64 {
+            let misfit = |(wedge, chosen): (&Wedge, &Refined)| {
+                wedge
+                    .residual_of(&chosen.content, Some(height))
+                    .iter()
+                    .map(|r| r * r)
+                    .sum::<f64>()
+            };
+            self.wedges.iter().zip(chosen).map(misfit).sum()
+        };
+        let heights = (-12..=12).map(|k| onset + f64::from(k) * self.bounds.resolution / 4.0);
+        self.bounds.ceiling = heights
+            .map(|height| (cost(height), height))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|best| best.1);
+    }
 }

@@ -2,8 +2,9 @@
 
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
-use crate::histograms::{Histograms, smoothed};
-use crate::transport::{Surface, Transport};
+use super::histograms::{Histograms, smoothed};
+use super::surface::Content;
+use super::transport::Transport;
 
 /// The error of the model in each bin, as a share of the echo there.
 const MODEL_ERROR: f64 = 0.1;
@@ -13,26 +14,6 @@ const JITTER: f64 = 0.001;
 const GLOW: f64 = 0.3;
 /// The range in metres over which the glow can change.
 const GLOW_SCALE: f64 = 1.5;
-
-/// What lies in one wedge.
-#[derive(Debug, Clone, PartialEq, Default)]
-pub struct Content {
-    /// Nearest first, each showing above the one before.
-    pub surfaces: Vec<Surface>,
-    /// The brightness of the ceiling.
-    pub ceiling: f64,
-}
-
-impl Content {
-    /// The horizon that the surfaces nearer than `distance` make.
-    pub fn horizon_before(&self, distance: f64) -> f64 {
-        self.surfaces
-            .iter()
-            .filter(|surface| surface.distance < distance)
-            .map(Surface::horizon)
-            .fold(0.0, f64::max)
-    }
-}
 
 pub struct Wedge {
     pub transport: Transport,
@@ -46,7 +27,7 @@ pub struct Wedge {
     /// The data as [`Wedge::whiten`] gives it.
     pub target: Vec<f64>,
     /// By how much the noise and the nuisance priors were widened.
-    doubt: f64,
+    inflation: f64,
     drift_spread: f64,
 }
 
@@ -117,7 +98,7 @@ impl Wedge {
             precision,
             nuisance: Vec::new(),
             target: Vec::new(),
-            doubt: 1.0,
+            inflation: 1.0,
             drift_spread,
         };
         for (k, shape) in shapes.iter().enumerate() {
@@ -138,12 +119,12 @@ impl Wedge {
     }
 
     /// Multiplies the variance that the fit assumes by `factor`.
-    pub fn distrust(&mut self, factor: f64) {
+    pub fn inflate_variance(&mut self, factor: f64) {
         self.precision
             .iter_mut()
             .chain(&mut self.target)
             .for_each(|v| *v /= factor.sqrt());
-        self.doubt *= factor.sqrt();
+        self.inflation *= factor.sqrt();
     }
 
     fn project(&self, column: &mut [f64]) {
@@ -198,7 +179,7 @@ impl Wedge {
 
     /// The fitted relative change of laser power, from a residual.
     pub fn drift(&self, residual: &[f64]) -> f64 {
-        -self.drift_spread * self.doubt * residual[self.data.len()]
+        -self.drift_spread * self.inflation * residual[self.data.len()]
     }
 }
 

@@ -1,8 +1,7 @@
 //! Neighbouring wedges support each other: a surface is cheap if it continues one next door.
 
-use crate::refine::Refined;
-use crate::transport::Surface;
-use crate::wedge::Content;
+use super::refinement::Refined;
+use crate::model::surface::{Content, Surface};
 
 /// The weights of the heavy-tailed priors on the change of distance and of height between wedges.
 const DISTANCE_WEIGHT: f64 = 3.0;
@@ -10,17 +9,14 @@ const HEIGHT_WEIGHT: f64 = 1.5;
 /// The cost in nats of a surface's beginning or ending, and of each wedge that it spans.
 const END_COST: f64 = 11.0;
 const FACET_COST: f64 = 2.0;
-/// An edge lies where brightness halves, and a surface varies twofold anyway; so below about a quarter it is spill.
-const SPILL: f64 = 0.24;
-
 /// A wedge, and the position of a surface in it.
 pub type Place = (usize, usize);
 
 /// The cost in nats of one surface's continuing another, a wedge of `width` radians away.
 fn mismatch(a: &Surface, b: &Surface, width: f64) -> f64 {
-    let surprise = |ratio: f64, usual: f64| (ratio.ln() / usual).powi(2).ln_1p();
-    DISTANCE_WEIGHT * surprise(a.distance / b.distance, 1.1 * width + 0.01)
-        + HEIGHT_WEIGHT * surprise(a.height / b.height, 0.4)
+    let penalty = |ratio: f64, usual: f64| (ratio.ln() / usual).powi(2).ln_1p();
+    DISTANCE_WEIGHT * penalty(a.distance / b.distance, 1.1 * width + 0.01)
+        + HEIGHT_WEIGHT * penalty(a.height / b.height, 0.4)
 }
 
 /// The cheapest pairing of the surfaces of two wedges that keeps their order: its cost, and the pairs.
@@ -99,56 +95,4 @@ pub fn tracks(contents: &[&Content], width: f64) -> Vec<Vec<Place>> {
         open = (0..content.surfaces.len()).map(extend).collect();
     }
     tracks
-}
-
-/// Drops the surfaces that explain real light but whose place the data do not give.
-///
-/// A mostly hidden facet shows only as a shadow line, which any stray echo can fake, so it must lie on one of `walls`
-/// that is seen from its foot elsewhere, meets the ceiling, or spans much of the arc. And since spots have a size, a
-/// bright surface spills faintly into the wedges beyond its end.
-pub fn drop_unsupported(
-    contents: &mut [Content],
-    walls: &[Vec<Place>],
-    ceiling: Option<f64>,
-    width: f64,
-) {
-    let is_mostly_hidden = |&(k, s): &Place| {
-        s > 0 && contents[k].surfaces[s - 1].horizon() > 0.5 * contents[k].surfaces[s].horizon()
-    };
-    let meets_ceiling = |&(k, s): &Place| {
-        ceiling.is_some_and(|height| contents[k].surfaces[s].height > 0.95 * height)
-    };
-    let is_adrift = |wall: &&Vec<Place>| {
-        3 * wall.len() < contents.len()
-            && !wall.iter().all(meets_ceiling)
-            && wall.iter().filter(|place| !is_mostly_hidden(place)).count() < 3
-    };
-    let mut dropped: Vec<Place> = walls
-        .iter()
-        .filter(is_adrift)
-        .flatten()
-        .copied()
-        .filter(is_mostly_hidden)
-        .collect();
-    for mut track in tracks(&contents.iter().collect::<Vec<_>>(), width) {
-        for _ in 0..2 {
-            track.reverse();
-            let brightness = |&(k, s): &Place| contents[k].surfaces[s].brightness;
-            let is_faint = |at: &usize| {
-                brightness(&track[*at])
-                    < SPILL
-                        * track[*at..]
-                            .iter()
-                            .take(4)
-                            .map(brightness)
-                            .fold(0.0, f64::max)
-            };
-            dropped.extend((0..track.len()).take_while(is_faint).map(|at| track[at]));
-        }
-    }
-    dropped.sort_unstable();
-    dropped.dedup();
-    for &(k, s) in dropped.iter().rev() {
-        contents[k].surfaces.remove(s);
-    }
 }

@@ -3,16 +3,16 @@
 use swagger_core::internal::vector::{add_scaled, dot, max_abs, norm};
 use swagger_solvers::{Matrix, Operator, Penalty, Problem, Solver, Structure, Term};
 
+use super::bounds::Bounds;
+use super::surface::{Content, Surface};
+use super::wedge::Wedge;
 use crate::Result;
-use crate::refine::Space;
-use crate::transport::Surface;
-use crate::wedge::{Content, Wedge};
 
 /// The most distances on the grid; a longer gate gets a coarser grid, and refinement makes up for it.
 const MAX_DISTANCES: usize = 200;
 
 #[derive(Clone, Copy)]
-pub enum Grain {
+pub enum Spacing {
     /// For proposals that are refined afterwards.
     Coarse,
     Fine,
@@ -39,18 +39,18 @@ pub enum Sparsity {
 
 impl Dictionary {
     /// Facets behind those of `front` lose the part that these hide.
-    pub fn new(wedge: &Wedge, space: &Space, front: &Content, grain: Grain) -> Self {
+    pub fn new(wedge: &Wedge, bounds: &Bounds, front: &Content, spacing: Spacing) -> Self {
         // The bins between distances, and the ratio between heights.
-        let (bins, ratio): (f64, f64) = match grain {
-            Grain::Coarse => (2.0, 1.3),
-            Grain::Fine => (1.0, 1.1),
+        let (bins, ratio): (f64, f64) = match spacing {
+            Spacing::Coarse => (2.0, 1.3),
+            Spacing::Fine => (1.0, 1.1),
         };
         let step = (bins * wedge.transport.bins.width)
-            .max((space.farthest - space.nearest) / MAX_DISTANCES as f64);
-        let heights = 1 + ((space.tallest() / space.shortest()).ln() / ratio.ln()) as usize;
+            .max((bounds.farthest - bounds.nearest) / MAX_DISTANCES as f64);
+        let heights = 1 + ((bounds.tallest() / bounds.shortest()).ln() / ratio.ln()) as usize;
         // The ceiling's brightness is free, so its echo is projected out with the nuisance terms.
         let mut ceiling = wedge.blank();
-        if let Some(height) = space.ceiling {
+        if let Some(height) = bounds.ceiling {
             wedge.transport.add_ceiling(
                 height,
                 1.0,
@@ -67,14 +67,14 @@ impl Dictionary {
         };
         let mut facets = Vec::new();
         let mut columns = Vec::new();
-        for distance in (0..=((space.farthest - space.nearest) / step) as usize)
-            .map(|k| space.nearest + k as f64 * step)
+        for distance in (0..=((bounds.farthest - bounds.nearest) / step) as usize)
+            .map(|k| bounds.nearest + k as f64 * step)
         {
-            let mut horizon = front.horizon_before(distance - space.gap());
+            let mut horizon = front.horizon_before(distance - bounds.gap());
             let mut echo = wedge.blank();
             for height in (0..heights)
                 .rev()
-                .map(|k| space.tallest() / ratio.powi(k as i32))
+                .map(|k| bounds.tallest() / ratio.powi(k as i32))
             {
                 // Each facet is the one below plus a strip.
                 let facet = Surface {
@@ -88,7 +88,7 @@ impl Dictionary {
                 let column = without_ceiling(wedge.whiten(&echo));
                 // A facet that could only be seen if it were impossibly bright gets a zero column.
                 let brightness = Some(norm(&column).recip())
-                    .filter(|&b| b.is_finite() && b <= space.brightest())
+                    .filter(|&b| b.is_finite() && b <= bounds.brightest())
                     .unwrap_or(0.0);
                 columns.extend(column.iter().map(|v| (v * brightness) as f32));
                 facets.push(Surface {

@@ -3,70 +3,22 @@
 use swagger_core::internal::dense::Cholesky;
 use swagger_core::internal::vector::dot;
 
-use crate::transport::Surface;
-use crate::wedge::{Content, Wedge};
+use crate::model::bounds::Bounds;
+use crate::model::surface::{Content, Surface};
+use crate::model::wedge::Wedge;
 
-/// The bins between facets that the search keeps; refinement may halve it.
-const GAP_BINS: f64 = 18.0;
-/// No matte surface is this many times brighter than the median one.
-const BRIGHTEST: f64 = 10.0;
 /// One over the spread of a log height below the ceiling's, and of a log brightness about the median.
 const TALLNESS: f64 = 0.8;
 const EVENNESS: f64 = 1.5;
+/// The most Gauss-Newton steps of one refinement.
+pub const REFINEMENT_STEPS: usize = 8;
 /// The degrees of freedom of Student's loss.
 const DEGREES: f64 = 14.0;
 
-/// What is possible, and what is typical, in this room.
-#[derive(Debug, Clone, Copy)]
-pub struct Space {
-    pub nearest: f64,
-    pub farthest: f64,
-    pub ceiling: Option<f64>,
-    /// The width of a bin.
-    pub resolution: f64,
-    /// The brightness of the median facet, once known.
-    pub brightness: Option<f64>,
-}
-
-impl Space {
-    pub fn tallest(&self) -> f64 {
-        self.ceiling.unwrap_or(self.farthest)
-    }
-
-    pub fn shortest(&self) -> f64 {
-        (5.0 * self.resolution).min(0.1 * self.tallest())
-    }
-
-    /// Facets closer together than this cannot be told from one with an uneven surface.
-    pub fn gap(&self) -> f64 {
-        GAP_BINS * self.resolution
-    }
-
-    /// No diffuse surface is this much brighter than the typical one.
-    pub fn brightest(&self) -> f64 {
-        self.brightness
-            .map_or(f64::INFINITY, |typical| BRIGHTEST * typical)
-    }
-
-    /// Clamps the surfaces to what is possible, and returns whether each then stands clear of the one before.
-    pub fn confine(&self, content: &mut Content) -> bool {
-        content.ceiling = content.ceiling.max(0.0);
-        for surface in &mut content.surfaces {
-            surface.distance = surface.distance.min(self.farthest).max(self.nearest);
-            surface.height = surface.height.clamp(self.shortest(), self.tallest());
-        }
-        let clear = |pair: &[Surface]| {
-            pair[1].distance > pair[0].distance + 0.5 * self.gap()
-                && pair[1].horizon() > 1.02 * pair[0].horizon()
-        };
-        content.surfaces.windows(2).all(clear)
-    }
-}
-
-/// A Gaussian belief about a logarithm: its mean, and one over its standard deviation.
-pub type Belief = (f64, f64);
-/// Beliefs about one surface's distance, height and brightness.
-pub type Beliefs = [Belief; 3];
+/// A Gaussian prior about a logarithm: its mean, and one over its standard deviation.
+pub type Prior = (f64, f64);
+/// Priors about one surface's distance, height and brightness.
+pub type Priors = [Prior; 3];
 
 #[derive(Clone)]
 pub struct Refined {
@@ -78,11 +30,11 @@ pub struct Refined {
 }
 
 /// What can be said about a surface without its neighbours.
-pub fn vague(space: &Space) -> Beliefs {
+pub fn default_priors(bounds: &Bounds) -> Priors {
     [
         (0.0, 0.0),
-        (space.tallest().ln(), TALLNESS),
-        space
+        (bounds.tallest().ln(), TALLNESS),
+        bounds
             .brightness
             .map_or((0.0, 0.0), |typical| (typical.ln(), EVENNESS)),
     ]
@@ -136,35 +88,35 @@ fn robust_cost(residual: &[f64]) -> f64 {
 /// Refines `content` for at most `steps`. `None` if it is not physically possible.
 pub fn refine(
     wedge: &Wedge,
-    space: &Space,
+    bounds: &Bounds,
     mut content: Content,
-    beliefs: &[Beliefs],
+    priors: &[Priors],
     steps: usize,
 ) -> Option<Refined> {
     let count = 3 * content.surfaces.len() + 1;
     let evaluate = |content: &Content| {
-        let residual = wedge.residual_of(content, space.ceiling);
-        let doubts = content
+        let residual = wedge.residual_of(content, bounds.ceiling);
+        let deviations = content
             .surfaces
             .iter()
             .flat_map(logarithms)
-            .zip(beliefs.iter().flatten())
+            .zip(priors.iter().flatten())
             .map(|(value, (mean, weight))| weight * (mean - value));
-        let doubts: Vec<f64> = doubts.collect();
+        let deviations: Vec<f64> = deviations.collect();
         (
-            robust_cost(&residual) + 0.5 * dot(&doubts, &doubts),
+            robust_cost(&residual) + 0.5 * dot(&deviations, &deviations),
             residual,
-            doubts,
+            deviations,
         )
     };
-    if !space.confine(&mut content) {
+    if !bounds.confine(&mut content) {
         return None;
     }
-    let unit = space
+    let unit = bounds
         .brightness
         .or(content.surfaces.first().map(|surface| surface.brightness))
         .unwrap_or(1.0);
-    let (mut cost, mut residual, mut doubts) = evaluate(&content);
+    let (mut cost, mut residual, mut deviations) = evaluate(&content);
     let mut damping = 1e-3;
     let mut hessian = Vec::new();
     for _ in 0..steps {
@@ -178,7 +130,7 @@ pub fn refine(
             let probe: Vec<f64> = (0..count)
                 .map(|row| if row == k { PROBE } else { 0.0 })
                 .collect();
-            let after = wedge.residual_of(&moved(&content, &probe, unit), space.ceiling);
+            let after = wedge.residual_of(&moved(&content, &probe, unit), bounds.ceiling);
             residual
                 .iter()
                 .zip(after)
@@ -192,28 +144,28 @@ pub fn refine(
             .zip(&roots)
             .map(|(r, root)| r * root)
             .collect();
-        let mut force: Vec<f64> = columns
+        let mut descent: Vec<f64> = columns
             .iter()
             .map(|column| dot(column, &weighted))
             .collect();
         hessian = (0..count * count)
             .map(|k| dot(&columns[k % count], &columns[k / count]))
             .collect();
-        for (k, ((_, weight), doubt)) in beliefs.iter().flatten().zip(&doubts).enumerate() {
+        for (k, ((_, weight), deviation)) in priors.iter().flatten().zip(&deviations).enumerate() {
             hessian[k * (count + 1)] += weight * weight + 1e-2;
-            force[k] += weight * doubt;
+            descent[k] += weight * deviation;
         }
         hessian[count * count - 1] += f64::MIN_POSITIVE.sqrt();
         // A parameter that is pressed against its bound sits this step out.
         let mut pinned: Vec<usize> = (0..count / 3)
-            .filter(|&s| content.surfaces[s].height >= space.tallest() && force[3 * s + 1] > 0.0)
+            .filter(|&s| content.surfaces[s].height >= bounds.tallest() && descent[3 * s + 1] > 0.0)
             .map(|s| 3 * s + 1)
             .collect();
-        pinned.extend((content.ceiling == 0.0 && force[count - 1] < 0.0).then_some(count - 1));
+        pinned.extend((content.ceiling == 0.0 && descent[count - 1] < 0.0).then_some(count - 1));
         let before = cost;
         for _ in 0..5 {
             let mut damped = hessian.clone();
-            let mut step = force.clone();
+            let mut step = descent.clone();
             for k in 0..count {
                 damped[k * (count + 1)] *= if pinned.contains(&k) {
                     1e12
@@ -223,13 +175,13 @@ pub fn refine(
             }
             Cholesky::new(damped, count)?.solve(&mut step);
             let mut trial = moved(&content, &step, unit);
-            match space
+            match bounds
                 .confine(&mut trial)
                 .then(|| evaluate(&trial))
                 .filter(|result| result.0 < cost)
             {
                 Some(result) => {
-                    ((cost, residual, doubts), content, damping) =
+                    ((cost, residual, deviations), content, damping) =
                         (result, trial, (0.2 * damping).max(1e-6));
                     break;
                 }

@@ -6,29 +6,12 @@
 
 use swagger_core::internal::vector::{add_scaled, vectorised};
 
-use crate::histograms::Bins;
-use crate::{Acquisition, distance_along};
+use super::histograms::Bins;
+use super::surface::{Surface, distance_along};
+use crate::Acquisition;
 
 /// Sub-bins to a bin; they carry the position of an echo within it.
 const FINE: usize = 3;
-
-/// A facet as the fit sees it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Surface {
-    pub distance: f64,
-    pub height: f64,
-    /// Photons per unit of geometric response.
-    pub brightness: f64,
-    /// `tan(slant)`.
-    pub tilt: f64,
-}
-
-impl Surface {
-    /// The tangent of the elevation of its top, below which it hides what lies behind.
-    pub fn horizon(&self) -> f64 {
-        self.height / self.distance
-    }
-}
 
 pub struct Transport {
     pub bins: Bins,

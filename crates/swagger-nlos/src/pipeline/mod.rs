@@ -1,0 +1,154 @@
+//! The course of one reconstruction: propose facets, link them across wedges, straighten walls, refine.
+
+mod ceiling;
+mod faults;
+mod proposals;
+mod pruning;
+mod refinement;
+mod single_wedge;
+mod tracking;
+mod walls;
+
+use std::sync::atomic::AtomicUsize;
+
+use proposals::{own_and_neighbours, typical_brightness};
+use rayon::prelude::*;
+use refinement::{REFINEMENT_STEPS, refine};
+use swagger_core::internal::check;
+use swagger_solvers::internal::Watch;
+
+use crate::model::bounds::Bounds;
+use crate::model::histograms::Histograms;
+use crate::model::surface::Content;
+use crate::model::transport::Transport;
+use crate::model::wedge::{USUAL_DRIFT, Wedge};
+use crate::{Capture, Fault, Result};
+
+/// The state of one reconstruction.
+pub struct Reconstruction<'a> {
+    capture: &'a Capture,
+    pub histograms: Histograms,
+    pub wedges: Vec<Wedge>,
+    pub faults: Vec<Option<Fault>>,
+    pub bounds: Bounds,
+    seed: u64,
+    watch: Watch<'a>,
+    done: AtomicUsize,
+}
+
+/// How often each wedge is offered what its neighbours hold.
+const ROUNDS: usize = 4;
+/// The passes over all wedges, for the progress report.
+const PASSES: usize = 4 + ROUNDS;
+
+impl<'a> Reconstruction<'a> {
+    /// `ceiling` is the user's word on the ceiling, if there is one.
+    pub fn new(
+        capture: &'a Capture,
+        ceiling: Option<Option<f64>>,
+        seed: u64,
+        watch: Watch<'a>,
+    ) -> Result<Self> {
+        if let Some(Some(height)) = ceiling {
+            check::that(
+                (0.01..1e4).contains(&height),
+                "the ceiling",
+                height,
+                "between 0.01 and 10000 metres",
+            )?;
+        }
+        let histograms = Histograms::new(capture)?;
+        let (bins, count) = (histograms.bins, histograms.wedges());
+        let wedges = wedges(capture, &histograms, USUAL_DRIFT);
+        let ceiling = ceiling.unwrap_or_else(|| ceiling::onset(&histograms));
+        let nearest = bins.first.max(10.0 * bins.width);
+        let bounds = Bounds {
+            nearest,
+            farthest: (bins.end() - 5.0 * bins.width).max(nearest),
+            ceiling,
+            resolution: bins.width,
+            brightness: None,
+        };
+        Ok(Self {
+            capture,
+            histograms,
+            wedges,
+            faults: vec![None; count],
+            bounds,
+            seed,
+            watch,
+            done: AtomicUsize::new(0),
+        })
+    }
+
+    fn width(&self) -> f64 {
+        self.wedges[0].transport.width
+    }
+
+    /// Maps over the wedges in parallel.
+    fn pass<R: Send>(&self, work: impl Fn(usize, &Wedge) -> R + Sync) -> Vec<R> {
+        let counted = |(k, wedge)| {
+            let result = work(k, wedge);
+            self.watch.count(&self.done, PASSES * self.wedges.len());
+            result
+        };
+        self.wedges.par_iter().enumerate().map(counted).collect()
+    }
+
+    /// The contents of each wedge.
+    pub fn run(&mut self, find_ceiling: bool) -> Result<Vec<Content>> {
+        let pooled = self.propose_from_pooled_wedges()?;
+        self.bounds.brightness = typical_brightness(&pooled);
+        let candidates = self.pass(|k, wedge| self.candidates(wedge, vec![pooled[k].clone()]));
+        let mut chosen = tracking::choose(&candidates, self.width());
+        self.allow_for_drift(&chosen);
+        self.find_faults(&chosen);
+        if find_ceiling {
+            self.adjust_ceiling(&chosen);
+        }
+        let behind = self.pass(|k, wedge| self.propose(wedge, &chosen[k].content));
+        let behind: Vec<Content> = behind.into_iter().collect::<Result<_>>()?;
+        for round in 0..ROUNDS {
+            if self.watch.stopped().is_some() && round > 0 {
+                break;
+            }
+            self.straighten(&mut chosen);
+            let candidates = self.pass(|k, wedge| {
+                let mut proposals = own_and_neighbours(&chosen, k);
+                if round == 0 {
+                    proposals.push(behind[k].clone());
+                }
+                self.candidates(wedge, proposals)
+            });
+            chosen = tracking::choose(&candidates, self.width());
+        }
+        let (priors, walls) = self.straighten(&mut chosen);
+        let mut contents = self.pass(|k, wedge| {
+            let content = &chosen[k].content;
+            refine(
+                wedge,
+                &self.bounds,
+                content.clone(),
+                &priors[k],
+                REFINEMENT_STEPS,
+            )
+            .map_or_else(|| content.clone(), |refined| refined.content)
+        });
+        pruning::drop_unsupported(&mut contents, &walls, self.bounds.ceiling, self.width());
+        Ok(contents)
+    }
+}
+
+fn wedges(capture: &Capture, histograms: &Histograms, drift_spread: f64) -> Vec<Wedge> {
+    let transport = |k: usize| {
+        Transport::new(
+            &capture.acquisition,
+            histograms.bins,
+            k,
+            histograms.wedges(),
+        )
+    };
+    (0..histograms.wedges())
+        .map(|k| Wedge::new(transport(k), histograms, k, k + 1, drift_spread))
+        .collect()
+}

@@ -1,0 +1,154 @@
+//! Candidate contents for each wedge: the exclusivity solver's answers and the neighbours' facets, refined.
+
+use std::ops::ControlFlow;
+
+use swagger_solvers::{Progress, Solver};
+
+use super::Reconstruction;
+use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, refine};
+use crate::model::dictionary::{Dictionary, Spacing, Sparsity};
+use crate::model::surface::{Content, Surface, median_brightness};
+use crate::model::transport::Transport;
+use crate::model::wedge::{USUAL_DRIFT, Wedge};
+use crate::{Control, Result};
+
+/// The cost in nats of a facet in the solver's proposals, and the solver's effort.
+const PROPOSAL_COST: f64 = 5.0;
+const PROPOSAL_EFFORT: f64 = 0.05;
+/// The horizon above which a facet returns enough light to show its brightness.
+const TALL: f64 = 0.4;
+/// Proposals whose log heights differ by less than this refine to the same facet.
+const SAME_HEIGHT: f64 = 0.2;
+
+impl Reconstruction<'_> {
+    pub(super) fn solve_on_grid(
+        &self,
+        dictionary: &Dictionary,
+        sparsity: Sparsity,
+        effort: f64,
+    ) -> Result<Vec<Surface>> {
+        let relay = |_: &Progress| {
+            if self.watch.poll().is_some() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        let solver = Solver::new()
+            .effort(effort)
+            .seed(self.seed)
+            .tolerance(1e-5)
+            .control(Control::new().observer(&relay));
+        dictionary.solve(sparsity, self.bounds.gap(), &solver)
+    }
+
+    /// The exclusivity solver's answer, with facets behind those of `front` partly hidden.
+    pub(super) fn propose(&self, wedge: &Wedge, front: &Content) -> Result<Content> {
+        if self.watch.poll().is_some() {
+            return Ok(front.clone());
+        }
+        let dictionary = Dictionary::new(wedge, &self.bounds, front, Spacing::Coarse);
+        Ok(Content {
+            surfaces: self.solve_on_grid(
+                &dictionary,
+                Sparsity::Count(PROPOSAL_COST),
+                PROPOSAL_EFFORT,
+            )?,
+            ceiling: front.ceiling,
+        })
+    }
+
+    /// Pooling neighbours adds no noise, so it shows surfaces that are too faint in one wedge.
+    pub(super) fn propose_from_pooled_wedges(&self) -> Result<Vec<Content>> {
+        let count = self.wedges.len();
+        let proposals = self.pass(|k, _| {
+            let transport =
+                Transport::new(&self.capture.acquisition, self.histograms.bins, k, count);
+            let pooled = Wedge::new(
+                transport,
+                &self.histograms,
+                k.saturating_sub(1),
+                count.min(k + 2),
+                USUAL_DRIFT,
+            );
+            self.propose(&pooled, &Content::default())
+        });
+        proposals.into_iter().collect()
+    }
+
+    fn refine(&self, wedge: &Wedge, content: Content) -> Option<Refined> {
+        let priors = vec![default_priors(&self.bounds); content.surfaces.len()];
+        refine(
+            wedge,
+            &self.bounds,
+            content,
+            &priors,
+            if self.watch.stopped().is_some() {
+                1
+            } else {
+                REFINEMENT_STEPS
+            },
+        )
+    }
+
+    fn are_alike(&self, a: &Content, b: &Content) -> bool {
+        let alike = |(a, b): (&Surface, &Surface)| {
+            (a.distance - b.distance).abs() < self.bounds.resolution
+                && (a.height / b.height).ln().abs() < SAME_HEIGHT
+        };
+        a.surfaces.len() == b.surfaces.len() && a.surfaces.iter().zip(&b.surfaces).all(alike)
+    }
+
+    /// Refines each proposal, and each with one surface left out. The empty wedge is always a candidate.
+    pub(super) fn candidates(&self, wedge: &Wedge, proposals: Vec<Content>) -> Vec<Refined> {
+        let mut distinct = vec![Content::default()];
+        for proposal in proposals {
+            for left_out in (0..=proposal.surfaces.len()).rev() {
+                let mut content = proposal.clone();
+                if left_out < content.surfaces.len() {
+                    content.surfaces.remove(left_out);
+                }
+                if !distinct.iter().any(|known| self.are_alike(known, &content)) {
+                    distinct.push(content);
+                }
+            }
+        }
+        let mut found: Vec<Refined> = distinct
+            .into_iter()
+            .filter_map(|content| self.refine(wedge, content))
+            .collect();
+        if found.is_empty() {
+            found.push(Refined {
+                content: Content::default(),
+                cost: 0.0,
+                variances: Vec::new(),
+            });
+        }
+        found
+    }
+}
+
+/// The contents of wedge `k`, then those of the wedges beside it.
+pub fn own_and_neighbours(chosen: &[Refined], k: usize) -> Vec<Content> {
+    let beside = (k.saturating_sub(1)..chosen.len().min(k + 2)).filter(|&other| other != k);
+    [k].into_iter()
+        .chain(beside)
+        .map(|k| chosen[k].content.clone())
+        .collect()
+}
+
+/// The median over each wedge's nearest tall facet, or else over all facets.
+pub fn typical_brightness(contents: &[Content]) -> Option<f64> {
+    let nearest_tall = |content: &Content| {
+        let tall = content
+            .surfaces
+            .iter()
+            .filter(|surface| surface.horizon() > TALL);
+        Content {
+            surfaces: tall.take(1).copied().collect(),
+            ceiling: 0.0,
+        }
+    };
+    let tall: Vec<Content> = contents.iter().map(nearest_tall).collect();
+    median_brightness(&tall).or(median_brightness(contents))
+}

@@ -2,7 +2,7 @@ use swagger_core::Matrix;
 use swagger_core::internal::vector::all_finite;
 use swagger_core::sprs::CsMat;
 
-use crate::binary::bytes::{Buffer, zeroed};
+use crate::bytes::{Buffer, zeroed};
 use crate::error::Parsed;
 
 /// The most entries of a dense array: 32 GiB in double precision.
@@ -253,16 +253,17 @@ impl Array {
         }
     }
 
-    /// Refuses infinities, and NaN unless `missing` values are allowed.
-    pub(crate) fn check_finite(&self, missing: bool) -> Parsed<()> {
-        let is_bad = |v: &f64| v.is_infinite() || (v.is_nan() && !missing);
-        match (!all_finite(&self.values))
-            .then(|| self.values.iter().position(is_bad))
-            .flatten()
-        {
-            Some(k) => Err(not_finite(k % self.rows, k / self.rows, self.values[k])),
-            None => Ok(()),
+    /// The first infinity, or NaN unless `missing` values are allowed: its description and its value.
+    pub(crate) fn first_bad_entry(&self, missing: bool) -> Option<(String, f64)> {
+        if all_finite(&self.values) {
+            return None;
         }
+        let is_bad = |v: &f64| v.is_infinite() || (v.is_nan() && !missing);
+        let k = self.values.iter().position(is_bad)?;
+        Some((
+            not_finite(k % self.rows, k / self.rows, self.values[k]),
+            self.values[k],
+        ))
     }
 }
 

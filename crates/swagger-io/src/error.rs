@@ -10,6 +10,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub struct Error {
     path: PathBuf,
     cause: String,
+    is_missing_value: bool,
 }
 
 impl Error {
@@ -18,6 +19,19 @@ impl Error {
         Self {
             path: path.into(),
             cause: cause.to_string(),
+            is_missing_value: false,
+        }
+    }
+
+    /// Whether the cause is an empty cell or a NaN where a number is needed.
+    pub fn is_missing_value(&self) -> bool {
+        self.is_missing_value
+    }
+
+    pub(crate) fn missing_value(self, is_missing_value: bool) -> Self {
+        Self {
+            is_missing_value,
+            ..self
         }
     }
 }
@@ -51,3 +65,6 @@ pub(crate) fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String 
         .collect();
     names[..names.len().min(20)].join(", ") + if names.len() > 20 { ", ..." } else { "" }
 }
+
+pub(crate) const COMPLEX: &str =
+    "it holds complex numbers; stack the real and imaginary parts into a real array first";

@@ -17,6 +17,7 @@
 
 mod array;
 mod binary;
+mod bytes;
 mod error;
 mod output;
 mod picture;

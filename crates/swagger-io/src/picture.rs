@@ -6,8 +6,8 @@ use image::metadata::Orientation;
 use image::{ColorType, DynamicImage, ImageDecoder, ImageEncoder, ImageFormat, ImageReader};
 
 use crate::array::Values;
-use crate::binary::bytes::{Bytes, zeroed};
 use crate::binary::npy;
+use crate::bytes::{Bytes, zeroed};
 use crate::error::Parsed;
 use crate::output::extension;
 use crate::{Output, Reader, Result, Source, Staged, Table};

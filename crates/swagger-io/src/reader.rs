@@ -2,8 +2,8 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::array::Stored;
-use crate::binary::bytes::Bytes;
 use crate::binary::{Variable, mat, npy, npz};
+use crate::bytes::Bytes;
 use crate::error::Parsed;
 use crate::text::{self, Options, market, table};
 use crate::{Array, Error, Operand, Result};
@@ -216,9 +216,11 @@ impl Reader {
 
     fn checked(&mut self, source: &Source, has_axis: bool, missing: bool) -> Result<Array> {
         let array = self.stored(source, has_axis)?.into_array();
-        array
-            .and_then(|array| array.check_finite(missing).map(|()| array))
-            .map_err(|cause| source.error(cause))
+        let array = array.map_err(|cause| source.error(cause))?;
+        match array.first_bad_entry(missing) {
+            Some((cause, value)) => Err(source.error(cause).missing_value(value.is_nan())),
+            None => Ok(array),
+        }
     }
 
     /// The variables of a .mat or .npz file; none for other formats.
@@ -278,13 +280,14 @@ impl Reader {
                     array if array.cols() > 1 => {
                         Err("it is a matrix, but a vector of labels is needed".into())
                     }
-                    array => array.check_finite(false).map(|()| {
-                        array
+                    array => match array.first_bad_entry(false) {
+                        Some((cause, _)) => Err(cause),
+                        None => Ok(array
                             .values()
                             .iter()
                             .map(|label| (label + 0.0).to_string())
-                            .collect()
-                    }),
+                            .collect()),
+                    },
                 }
             }
             Contents::Text(text) => text::labels(text, source.name(), count, options, notes),

@@ -4,10 +4,11 @@ use std::io::{self, Read, Write};
 
 use flate2::bufread::ZlibDecoder;
 
-use super::bytes::{Bytes, Element, Kind, TRUNCATED, compressed, index};
-use super::{COMPLEX, Variable, choose};
+use super::element::{Element, Kind, compressed, index};
+use super::variable::{Variable, choose};
 use crate::array::{Stored, entry_count};
-use crate::error::Parsed;
+use crate::bytes::{Bytes, TRUNCATED};
+use crate::error::{COMPLEX, Parsed};
 
 const HEADER: usize = 128;
 // Types of data elements.
@@ -100,7 +101,7 @@ impl Elements {
         })
     }
 
-    fn numbers(&mut self) -> Parsed<super::bytes::Buffer<f64>> {
+    fn numbers(&mut self) -> Parsed<crate::bytes::Buffer<f64>> {
         let (tag, bytes) = self.next()?;
         self.element(tag)?.doubles(bytes)
     }

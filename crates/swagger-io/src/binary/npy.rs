@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::bytes::{Bytes, Element, Kind, TRUNCATED};
-use super::{COMPLEX, Variable};
+use super::element::{Element, Kind};
+use super::variable::Variable;
 use crate::array::{Stored, entry_count};
-use crate::error::{Parsed, quoted};
+use crate::bytes::{Bytes, TRUNCATED};
+use crate::error::{COMPLEX, Parsed, quoted};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 

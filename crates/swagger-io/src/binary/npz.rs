@@ -4,9 +4,11 @@ use std::io::Cursor;
 
 use zip::ZipArchive;
 
-use super::bytes::{Bytes, TRUNCATED, compressed, index};
-use super::{Variable, choose, npy};
+use super::element::{compressed, index};
+use super::npy;
+use super::variable::{Variable, choose};
 use crate::array::{Array, MAX_ENTRIES, Stored};
+use crate::bytes::{Bytes, TRUNCATED};
 use crate::error::{Parsed, quoted};
 
 pub struct Archive<'a> {

@@ -1,7 +1,7 @@
 //! Finds a text's delimiter and decimal mark.
 
-use super::Options;
 use super::number::{Cell, cell, number};
+use super::options::Options;
 use super::records::{Record, Records};
 use crate::error::{Parsed, quoted};
 

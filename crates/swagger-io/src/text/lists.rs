@@ -1,8 +1,9 @@
 //! Text that is not a table of numbers: labels, and rows of indices.
 
 use super::dialect::Dialect;
+use super::options::Options;
+use super::records::Record;
 use super::table::find_column;
-use super::{Options, Record};
 use crate::error::{Parsed, quoted};
 
 fn filled(row: &Record) -> Vec<String> {

@@ -1,7 +1,7 @@
 //! Matrix Market files.
 
 use crate::array::{Stored, Values, entry_count};
-use crate::binary::COMPLEX;
+use crate::error::COMPLEX;
 use crate::error::{Parsed, quoted};
 
 pub fn is_market(text: &str) -> bool {

@@ -2,7 +2,8 @@
 
 use super::dialect::{Dialect, SAMPLE};
 use super::number::Cell;
-use super::{Options, Record};
+use super::options::Options;
+use super::records::Record;
 use crate::array::{Stored, Values};
 use crate::error::{Parsed, listed, quoted};
 

@@ -1,0 +1,10 @@
+/// What the user has settled; the rest is detected.
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    pub encoding: Option<String>,
+    pub delimiter: Option<char>,
+    pub decimal_comma: Option<bool>,
+    pub header: Option<bool>,
+    pub skip_rows: usize,
+    pub keep_columns: bool,
+}

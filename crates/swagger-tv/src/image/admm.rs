@@ -17,7 +17,7 @@ pub struct Admm {
     /// One plane for each channel.
     pub x: Vec<Vec<f32>>,
     /// `Aᵀy`, likewise.
-    pulled: Vec<Vec<f32>>,
+    back_projection: Vec<Vec<f32>>,
     /// Row by row: `z` and then the scaled multiplier `u`, each with both directions of every channel.
     split: Vec<f32>,
     right_side: Vec<f32>,
@@ -34,12 +34,12 @@ impl Admm {
     ) -> Self {
         let grid = fidelity.grid;
         let split = vec![0.0; 4 * x.len() * fidelity.grid.len()];
-        let pulled = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
+        let back_projection = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
         let mut admm = Self {
             fidelity,
             thresholds,
             x,
-            pulled,
+            back_projection,
             split,
             right_side: grid.plane(),
             rho,
@@ -50,12 +50,16 @@ impl Admm {
 
     /// `Aᵀ(Ax - y)` for each channel.
     pub fn data_gradient(&self) -> Vec<Vec<f32>> {
-        let gradient = |(x, pulled): (&Vec<f32>, &Vec<f32>)| {
+        let gradient = |(x, back_projection): (&Vec<f32>, &Vec<f32>)| {
             let mut gradient = self.fidelity.adjoint(self.fidelity.apply(x));
-            add_scaled(&mut gradient, -1.0, pulled);
+            add_scaled(&mut gradient, -1.0, back_projection);
             gradient
         };
-        self.x.iter().zip(&self.pulled).map(gradient).collect()
+        self.x
+            .iter()
+            .zip(&self.back_projection)
+            .map(gradient)
+            .collect()
     }
 
     /// Sets `z = ∇x`, after `x` was changed from outside.
@@ -122,14 +126,14 @@ impl Admm {
             );
             [sum_pairs(gradient, gradient, |step, _| step * step)]
         });
-        for (c, (x, pulled)) in self.x.iter_mut().zip(&self.pulled).enumerate() {
+        for (c, (x, back_projection)) in self.x.iter_mut().zip(&self.back_projection).enumerate() {
             let line =
                 |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
             grid.sum_rows(&mut self.right_side, 1, |i, out| {
                 vectorised(
                     #[inline(always)]
                     || {
-                        out.copy_from_slice(&pulled[i * cols..][..cols]);
+                        out.copy_from_slice(&back_projection[i * cols..][..cols]);
                         for (start, scale) in [(0, rho), (half, -rho)] {
                             add_adjoint(
                                 out,

@@ -126,7 +126,7 @@ impl Exchange<'_> {
         }
         for direction in [(0, 1), (1, 0)].into_iter().filter(|_| prior.lambda > 0.0) {
             let activity = |offset: isize| {
-                prior.phi(self.difference(
+                prior.smoothed_phi(self.difference(
                     (i + offset * direction.0, j + offset * direction.1),
                     direction,
                 ))

@@ -16,7 +16,7 @@ pub use restorer::{Restored, Restorer};
 use swagger_core::internal::check;
 
 use crate::operators::check_grid;
-use crate::{Real, Result};
+use crate::{Error, Real, Result};
 
 /// An image as one row-major plane for each channel.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,6 +41,36 @@ impl<T: Real> Image<T> {
             (rows * cols).saturating_mul(channels),
         )?;
         Ok(Self { rows, cols, values })
+    }
+
+    /// Checks the mask, and that every pixel which it leaves `known` is a number.
+    #[doc(hidden)]
+    pub fn check_pixels(&self, known: Option<&[bool]>) -> Result<()> {
+        let pixels = self.rows * self.cols;
+        if let Some(known) = known {
+            check::size("the number of flags in the mask", known.len(), pixels)?;
+            if !known.contains(&true) {
+                return Err(Error::Insufficient("the mask leaves no known pixel".into()));
+            }
+        }
+        let is_bad = |&k: &usize| {
+            !(0.0..1e100).contains(&self.values[k].wide().abs())
+                && known.is_none_or(|known| known[k % pixels])
+        };
+        let Some(k) = (0..self.values.len()).find(is_bad) else {
+            return Ok(());
+        };
+        let place = format!(
+            "pixel [{}, {}] of channel {}",
+            k % pixels / self.cols,
+            k % self.cols,
+            k / pixels
+        );
+        Err(check::invalid(
+            place,
+            self.values[k].wide(),
+            "finite and below 1e100",
+        ))
     }
 
     /// The height.

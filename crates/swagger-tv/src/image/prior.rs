@@ -14,7 +14,7 @@ pub struct Prior {
     pub isotropic: bool,
     pub lambda: f32,
     pub kappa: f32,
-    /// `Φ(t) = (|t| + floor)^κ - floor^κ`, whose slope at zero is finite.
+    /// The iteration smooths Φ to `(|t| + floor)^κ - floor^κ`, whose slope at zero is finite.
     pub floor: f32,
 }
 
@@ -27,7 +27,7 @@ impl Prior {
         }
     }
 
-    pub fn phi(&self, size: f32) -> f32 {
+    pub fn smoothed_phi(&self, size: f32) -> f32 {
         if size < 1e-3 * self.floor {
             0.0
         } else {
@@ -119,7 +119,7 @@ impl Thresholds {
         swagger_core::internal::vector::sum(&self.planes[2]) / self.grid.len() as f64
     }
 
-    /// The value of `prior` at `x`. The thresholds are lost.
+    /// The value of `prior` at `x`, with the true `Φ(t) = |t|^κ`. The thresholds are lost.
     pub fn value(&mut self, prior: &Prior, x: &[Vec<f32>]) -> f64 {
         self.measure(x);
 
@@ -136,7 +136,14 @@ impl Thresholds {
             .zip(&self.structures)
             .filter(|_| prior.lambda > 0.0)
         {
-            let (activity, load) = activity_and_load(prior, plane, s);
+            let (activity, load) = activity_and_load(
+                &Prior {
+                    floor: 0.0,
+                    ..*prior
+                },
+                plane,
+                s,
+            );
             total += f64::from(prior.lambda) * sum_pairs(&activity, &load, |a, b| a * b);
         }
         total

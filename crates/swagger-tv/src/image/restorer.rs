@@ -68,7 +68,7 @@ pub struct Restored<T> {
     pub kappa: f64,
     /// The border of the blur.
     pub border: Border,
-    /// The objective at `image`.
+    /// The objective of [`Restorer`] at `image`. With open borders it includes the margin beyond the frame.
     pub objective: f64,
     /// The rounds that were run.
     pub iterations: usize,
@@ -223,31 +223,7 @@ impl<'a> Restorer<'a> {
             .transpose()?;
         crate::check_min_length(self.min_length.unwrap_or(1), self.lambda)?;
         check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
-        let pixels = image.rows * image.cols;
-        if let Some(known) = self.known {
-            check::size("the number of flags in the mask", known.len(), pixels)?;
-            known
-                .contains(&true)
-                .then_some(())
-                .ok_or_else(|| Error::Insufficient("the mask leaves no known pixel".into()))?;
-        }
-        let is_bad = |&k: &usize| {
-            !(0.0..1e100).contains(&image.values[k].wide().abs())
-                && self.known.is_none_or(|known| known[k % pixels])
-        };
-        (0..image.values.len()).find(is_bad).map_or(Ok(()), |k| {
-            let place = format!(
-                "pixel [{}, {}] of channel {}",
-                k % pixels / image.cols,
-                k % image.cols,
-                k / pixels
-            );
-            Err(check::invalid(
-                place,
-                image.values[k].wide(),
-                "finite and below 1e100",
-            ))
-        })
+        image.check_pixels(self.known)
     }
 
     /// Restores `image`.

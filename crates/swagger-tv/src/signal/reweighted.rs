@@ -45,11 +45,11 @@ pub fn soft(
         let mut shift = jumps(&target);
         add_scaled(&mut shift, -1.0, &bounds);
         let mut slope = dot(&costs, &shift);
-        let mut bend = 2.0 * lambda * dot(&shift, &loads(s, &shift));
+        let mut curvature = 2.0 * lambda * dot(&shift, &loads(s, &shift));
         for i in (0..x.len()).filter(|&i| samples.weight(i) > 0.0) {
             let step = target[i] - x[i];
             slope += samples.weight(i) * (x[i] - samples.y[i]) * step;
-            bend += samples.weight(i) * step * step;
+            curvature += samples.weight(i) * step * step;
         }
         let objective = samples.loss(&x) + dot(&costs, &bounds);
         if round >= RAMP_ROUNDS && -slope <= 1e-10 * objective {
@@ -58,8 +58,8 @@ pub fn soft(
         if let Some(stopped) = watch.report(round, 0.3 * (round as f64 / 10.0).ln_1p(), None) {
             return (target, stopped);
         }
-        let share = if bend > -slope {
-            (-slope / bend).max(0.0)
+        let share = if curvature > -slope {
+            (-slope / curvature).max(0.0)
         } else {
             1.0
         };

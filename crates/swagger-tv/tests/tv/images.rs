@@ -257,3 +257,43 @@ fn the_number_of_threads_does_not_change_the_image() {
     };
     assert_eq!(run(1), run(3));
 }
+
+#[test]
+fn the_reported_objective_is_the_misfit_plus_the_penalty_of_the_core() {
+    use swagger_core::{Penalty, Phi, Term};
+    use swagger_tv::operators::Difference;
+
+    let (rows, cols) = (14, 19);
+    let pixel = |k: usize| {
+        40.0 * f64::from((k / cols / 3 + k % cols / 2).is_multiple_of(3)) + (k as f64).sin()
+    };
+    let image = Image::new(rows, cols, 1, (0..rows * cols).map(pixel).collect()).unwrap();
+    let differences = [
+        Difference::horizontal(rows, cols).unwrap(),
+        Difference::vertical(rows, cols).unwrap(),
+    ];
+    for (kappa, ramp) in [(0.75, false), (1.0, true), (0.6, true)] {
+        let restorer = Restorer::new()
+            .min_length(4)
+            .lambda(0.05)
+            .kappa(kappa)
+            .ramp(ramp);
+        let restored = restorer.restore(&image).unwrap();
+        let x = restored.image.values();
+        let penalty = Penalty::new(differences.iter().map(|difference| {
+            let term = Term::new(difference.structure(4, ramp).unwrap()).phi(Phi::Power(kappa));
+            term.transform(Matrix::from_operator(difference))
+        }));
+        let misfit: f64 = x
+            .iter()
+            .zip(image.values())
+            .map(|(x, y)| 0.5 * (x - y) * (x - y))
+            .sum();
+        let expected = 0.05 * penalty.value(x).unwrap();
+        assert!(expected > misfit);
+        assert!(
+            ((restored.objective - misfit) / expected - 1.0).abs() < 1e-4,
+            "{kappa}"
+        );
+    }
+}

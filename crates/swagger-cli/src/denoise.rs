@@ -7,6 +7,7 @@ use clap::Args;
 use serde_json::{Value, json};
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
 use swagger_io::{Array, Output, Source, Staged, Table};
+use swagger_solvers::internal::check;
 use swagger_tv::{Denoised, Denoiser, Status};
 
 use crate::Result;
@@ -71,7 +72,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
     let segments = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
     let hint = |error: swagger_io::Error| {
-        if error.to_string().contains("missing or NaN") {
+        if error.is_missing_value() {
             format!("{error}; --missing allows gaps")
         } else {
             error.to_string()
@@ -87,6 +88,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .as_ref()
         .map(|source| job.reader.vector(source))
         .transpose()?;
+
+    if let (Some(source), Some(weights)) = (&arguments.weights, &weights) {
+        check::weights(weights, signals.rows()).map_err(|error| source.error(error))?;
+    }
 
     let mut denoiser = Denoiser::new()
         .min_length(arguments.min_length)
@@ -112,14 +117,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             .control(control)
             .denoise_each(&signals.columns().collect::<Vec<_>>())
     });
-    let fits = fits.map_err(|error| {
-        arguments
-            .weights
-            .as_ref()
-            .filter(|_| error.to_string().contains("weights"))
-            .unwrap_or(&arguments.signal)
-            .error(error)
-    })?;
+    let fits = fits.map_err(|error| arguments.signal.error(error))?;
 
     let values: Cow<[f64]> = if let [only] = &fits[..] {
         only.x[..].into()

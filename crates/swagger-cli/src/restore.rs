@@ -7,7 +7,7 @@ use serde_json::json;
 use swagger_io::plot::{Figure, Panel};
 use swagger_io::{Picture, Source};
 use swagger_tv::operators::{Border, Kernel};
-use swagger_tv::{Image, Restorer};
+use swagger_tv::{Error, Image, Restorer};
 
 use crate::Result;
 use crate::common::{Common, Parsed, count, nonnegative, positive, source};
@@ -221,15 +221,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(max_iterations) = arguments.max_iterations {
         restorer = restorer.max_iterations(max_iterations);
     }
-    let restored = job
-        .run(|control| restorer.control(control).restore(&image))
-        .map_err(|error| match error.to_string() {
-            message if message.starts_with("pixel") => arguments
+    image
+        .check_pixels(known.as_deref())
+        .map_err(|error| match error {
+            Error::Value { .. } => arguments
                 .image
-                .error(message + "; --missing inpaints NaN")
-                .to_string(),
-            message => message,
+                .error(format!("{error}; --missing inpaints NaN")),
+            _ => arguments
+                .mask
+                .as_ref()
+                .unwrap_or(&arguments.image)
+                .error(error),
         })?;
+    let restored = job.run(|control| restorer.control(control).restore(&image))?;
 
     job.keep(picture.stage_like(restored.image.values(), arguments.upscale, &output)?);
     job.plot(|| plot(&image, &restored.image))?;

@@ -9,6 +9,7 @@ use arguments::{Shift, WeightName, spelling};
 use serde_json::{Value, json};
 use structure::Unknowns;
 use swagger_io::{Array, Operand, Output, Source, Table};
+use swagger_solvers::internal::{check, check_data};
 use swagger_solvers::{
     Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solution, Solver, Status,
     Structure, Term,
@@ -229,6 +230,7 @@ fn solve<T: Real>(
     let data: Vec<Vec<T>> = inputs.data.columns().map(narrow).collect();
     let weights = inputs.weights.as_deref().map(narrow);
     let start = inputs.start.as_deref().map(narrow);
+    check_files(arguments, &data, weights.as_deref())?;
     let penalty = inputs
         .structure
         .as_ref()
@@ -255,46 +257,44 @@ fn solve<T: Real>(
         }
         start.as_deref().into_iter().fold(problem, Problem::start)
     };
-    let (solutions, paths) = job
-        .run(|control| -> swagger_solvers::Result<_> {
-            let Some(weight) = arguments.path else {
-                return Ok((
-                    solver(arguments, control).solve_each(&problem(0), &data)?,
-                    Vec::new(),
-                ));
+    let (solutions, paths) = job.run(|control| -> swagger_solvers::Result<_> {
+        let Some(weight) = arguments.path else {
+            return Ok((
+                solver(arguments, control).solve_each(&problem(0), &data)?,
+                Vec::new(),
+            ));
+        };
+        let share = arguments.common.time_limit.and_then(|limit| {
+            std::time::Duration::try_from_secs_f64(limit / data.len() as f64).ok()
+        });
+        let solver = solver(
+            arguments,
+            share.into_iter().fold(control, Control::time_limit),
+        );
+        let trace = |k: usize| {
+            let problem = problem(k);
+            let given = &arguments.path_values;
+            let values = if given.is_empty() {
+                problem.weight_grid(weight.into(), arguments.path_length)?
+            } else {
+                given.clone()
             };
-            let share = arguments.common.time_limit.and_then(|limit| {
-                std::time::Duration::try_from_secs_f64(limit / data.len() as f64).ok()
-            });
-            let solver = solver(
-                arguments,
-                share.into_iter().fold(control, Control::time_limit),
-            );
-            let trace = |k: usize| {
-                let problem = problem(k);
-                let given = &arguments.path_values;
-                let values = if given.is_empty() {
-                    problem.weight_grid(weight.into(), arguments.path_length)?
-                } else {
-                    given.clone()
-                };
-                match arguments.select {
-                    Some(criterion) => solver.select(&problem, weight.into(), &values, criterion),
-                    None => solver.path(&problem, weight.into(), &values),
-                }
-            };
-            let paths: Vec<Path<T>> = (0..data.len())
-                .map(trace)
-                .collect::<swagger_solvers::Result<_>>()?;
-            let kept = |path: &Path<T>| {
-                path.chosen.map_or_else(
-                    || path.solutions.clone(),
-                    |k| vec![path.solutions[k].clone()],
-                )
-            };
-            Ok((paths.iter().flat_map(kept).collect(), paths))
-        })
-        .map_err(|error| blame(arguments, error))?;
+            match arguments.select {
+                Some(criterion) => solver.select(&problem, weight.into(), &values, criterion),
+                None => solver.path(&problem, weight.into(), &values),
+            }
+        };
+        let paths: Vec<Path<T>> = (0..data.len())
+            .map(trace)
+            .collect::<swagger_solvers::Result<_>>()?;
+        let kept = |path: &Path<T>| {
+            path.chosen.map_or_else(
+                || path.solutions.clone(),
+                |k| vec![path.solutions[k].clone()],
+            )
+        };
+        Ok((paths.iter().flat_map(kept).collect(), paths))
+    })?;
 
     let values: Vec<f64> = solutions
         .iter()
@@ -354,26 +354,25 @@ fn solve<T: Real>(
     )
 }
 
-/// Adds the file to an error about one of its values.
-fn blame(
+/// Checks the data and the weights one at a time, so that an error names its file.
+fn check_files<T: Real>(
     arguments: &Arguments,
-    error: swagger_solvers::Error,
-) -> Box<dyn std::error::Error + Send + Sync> {
-    let source = match &error {
-        swagger_solvers::Error::Value { place, .. } if place.contains("weights") => {
-            arguments.weights.as_ref()
-        }
-        swagger_solvers::Error::Value { place, .. }
-            if place.starts_with("y[") || place.contains("data[") || place.ends_with(" y") =>
-        {
-            Some(&arguments.data)
-        }
-        _ => None,
-    };
-    source.map_or_else(
-        || error.clone().into(),
-        |source| source.error(&error).into(),
-    )
+    data: &[Vec<T>],
+    weights: Option<&[T]>,
+) -> Result<()> {
+    for (k, y) in data.iter().enumerate() {
+        let name = if k == 0 {
+            "y".into()
+        } else {
+            format!("data[{k}]")
+        };
+        check_data(arguments.loss, &name, y, y.len())
+            .map_err(|error| arguments.data.error(error))?;
+    }
+    if let (Some(source), Some(weights)) = (&arguments.weights, weights) {
+        check::weights(weights, weights.len()).map_err(|error| source.error(error))?;
+    }
+    Ok(())
 }
 
 fn summary<T: Real>(arguments: &Arguments, solutions: &[Solution<T>], paths: &[Path<T>]) -> String {

@@ -5,7 +5,10 @@ use std::process::Command;
 
 use crate::{Result, workspace};
 
-const FOLDERS: [&str; 2] = ["xtask/src/snapshots", "crates/swagger-cli/tests/snapshots"];
+const FOLDERS: [&str; 2] = [
+    "xtask/src/snapshots",
+    "crates/swagger-cli/tests/program/snapshots",
+];
 
 fn pending() -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();

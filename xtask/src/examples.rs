@@ -5,7 +5,8 @@ use std::path::Path;
 use swagger_io::{Output, Table};
 
 use crate::Result;
-use crate::experiments::{deblurring, noisy, rng};
+use crate::experiments::deblurring;
+use crate::statistics::{noisy, rng};
 
 pub fn write(folder: &Path) -> Result<()> {
     let save = |name: &str, values: &[f64], cols: usize, names: Option<&[String]>| -> Result<()> {

@@ -3,13 +3,17 @@
 mod examples;
 mod experiments;
 mod report;
+mod settings;
 mod snapshots;
+mod statistics;
+mod tuning;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use crate::settings::Settings;
 use clap::{Parser, ValueEnum};
-use experiments::{Experiment, Settings};
+use experiments::Experiment;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 

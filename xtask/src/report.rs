@@ -6,7 +6,7 @@ use swagger_io::Output;
 use swagger_io::plot::{Figure, escape};
 
 use crate::Result;
-use crate::experiments::Settings;
+use crate::settings::Settings;
 
 pub enum Block {
     Text(String),
@@ -171,7 +171,8 @@ pub fn write_folder(
             "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
          <title>SWAGGER reproduced</title>\n<style>{STYLE}</style>\n<h1>SWAGGER reproduced</h1>\n\
          <p>The results of Saunders and Goyal, <i>SWAGGER: Sparsity Within and Across Groups for General Estimation and \
-         Recovery</i>, computed afresh with seed {}.{caveat}</p>\n<ul>{contents}</ul>\n{body}</html>\n",
+         Recovery</i>, computed afresh with seed {}.{caveat} Its Algorithm 1 is a proximal subgradient method, \
+         Algorithm 2 the prox within it, Algorithm 3 its accelerated form, and Algorithm 4 draws test vectors.</p>\n<ul>{contents}</ul>\n{body}</html>\n",
             settings.seed
         ),
     )
@@ -180,7 +181,8 @@ pub fn write_folder(
 pub fn write_docs(sections: &[Section], docs: &Path) -> Result<()> {
     write_figures(sections, &docs.join("figures"), "png")?;
     let head = "# The paper, reproduced\n\nThis page is written by `cargo xtask docs` and matches `cargo xtask reproduce --seed 0`. \
-                Times are from the machine in [performance](performance.md).\n";
+                Times are from the machine in [performance](performance.md), and \
+                [mathematics](mathematics.md#the-papers-algorithms) says what Algorithms 1 to 4 are.\n";
     save(
         &Output::new(&docs.join("reproduction.md"), &[])?,
         &(head.to_string() + &sections.iter().map(Section::markdown).collect::<String>()),

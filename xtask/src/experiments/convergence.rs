@@ -6,9 +6,11 @@ use swagger_io::plot::{Figure, Mark, PALETTE, Panel};
 use swagger_solvers::{Control, Method, Problem, Solver, Structure, Term};
 
 use super::trial::Trial;
-use super::{Settings, geometric, rng};
 use crate::Result;
 use crate::report::{Block, Section};
+use crate::settings::Settings;
+use crate::statistics::rng;
+use crate::tuning::geometric;
 
 const METHODS: [(&str, Method); 4] = [
     ("default", Method::Auto),

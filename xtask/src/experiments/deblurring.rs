@@ -7,9 +7,11 @@ use swagger_io::plot::{Figure, Panel};
 use swagger_tv::operators::{Blur, Border, Kernel};
 use swagger_tv::{Image, Operator, Restorer};
 
-use super::{Settings, mean_and_error, noisy, rms, rng, tune};
 use crate::Result;
 use crate::report::{Block, Section, row};
+use crate::settings::Settings;
+use crate::statistics::{mean_and_error, noisy, rms, rng};
+use crate::tuning::tune;
 
 const BLUR: f64 = 1.5;
 const NOISE: f64 = 0.01;
@@ -161,7 +163,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
         "A {side} x {side} card with values from 0 to 1, a Gaussian blur of {BLUR} pixels and noise of {NOISE}. LN-TV has kappa 0.75 and a \
          minimum length of 4; TV is anisotropic. Weights are tuned on {tuning_draws} draws, the table is over {draws} others, and the figure \
          shows the first. Panels (a) to (d) are the paper's. (d) less (b) is what LN-TV adds to TV; (e) shows what a concave TV achieves with \
-         no LN-TV at all; (f) has both and no tuning. At these levels one misplaced pixel costs several dB, so single draws scatter widely."
+         no LN-TV at all; (f) has both and no tuning. The code's modules lie on the pixel grid."
     );
     blocks.extend([
         Block::Text(text),

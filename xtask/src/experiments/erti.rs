@@ -6,9 +6,10 @@ use swagger_io::{Reader, Source};
 use swagger_nlos::{Acquisition, Capture, Reconstructor, Scene, Simulator, Wall};
 use swagger_solvers::Structure;
 
-use super::{Settings, structures};
+use super::structures;
 use crate::Result;
 use crate::report::{Block, Section};
+use crate::settings::Settings;
 
 /// Wedge 18, counted from 0.
 const WEDGE: usize = 17;
@@ -140,8 +141,8 @@ pub fn run(settings: &Settings, capture: &Capture) -> Result<Section> {
     let blocks = vec![
         Block::Text(format!(
             "{source} In wedge 18 the reconstruction finds {step}; the truth is 0.9 m high at 1.1 m. Numbers above facets are relative \
-             reflectivities. The l1 weights are shares of the weight that leaves no facet. Without the constraint, many facets are wholly \
-             hidden behind others, which no real room can produce."
+             reflectivities. The l1 weights are shares of the weight that leaves no facet. Grey marks what nearer \
+             facets hide; a wholly grey facet could return no light in a real room."
         )),
         Block::Figure("fig5-wedge", Figure::new(panels, 3, 340, 310)),
         Block::Figure("fig5-occlusion", Figure::new(vec![occlusion], 1, 380, 370)),

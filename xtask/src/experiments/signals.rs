@@ -3,9 +3,11 @@
 use swagger_io::plot::{BLACK, Figure, GREY, Mark, PALETTE, Panel};
 use swagger_tv::Denoiser;
 
-use super::{Settings, mean_and_error, noisy, rms, rng, tune};
 use crate::Result;
 use crate::report::{Block, Section, row};
+use crate::settings::Settings;
+use crate::statistics::{mean_and_error, noisy, rms, rng};
+use crate::tuning::tune;
 
 const NOISE: f64 = 0.5;
 
@@ -130,8 +132,8 @@ pub fn minimum_length(settings: &Settings) -> Result<Section> {
         (55, -0.5),
         (31, 1.0),
     ];
-    let text = "Changes are known to be at least 20 samples apart, and LN-TV is solved exactly. The constraint alone, as in the paper, puts a \
-                false change wherever one fits; a jump cost removes those.";
+    let text = "Changes are known to be at least 20 samples apart, and LN-TV is solved exactly. The paper uses the \
+                constraint alone; the last method adds a cost for each change.";
     let blocks = [Block::Text(text.into())]
         .into_iter()
         .chain(compare(settings, "fig2-denoising", &segments, &methods)?)
@@ -166,7 +168,7 @@ pub fn ramp(settings: &Settings) -> Result<Section> {
         (15, -0.5),
     ];
     let text = "The band reaches five samples to either side and falls from 1 to 0.5. Staircasing shows as surplus segments, and bias as steps \
-                that keep less than their height. The gain is modest, since LN-TV does not act on changes further apart than its band.";
+                that keep less than their height.";
     let blocks = [Block::Text(text.into())]
         .into_iter()
         .chain(compare(settings, "fig3-ramp", &segments, &methods)?)

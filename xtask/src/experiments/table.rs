@@ -1,10 +1,14 @@
 //! Table I.
 
+use swagger_solvers::internal::bisect_path;
+
 use super::baselines::{Baselines, Checked, TOLERANCE};
 use super::trial::{STRUCTURES, Trial, nonzeros, paper_solver};
-use super::{Settings, geometric, mean_and_error, rng};
 use crate::Result;
 use crate::report::{Block, Section, row};
+use crate::settings::Settings;
+use crate::statistics::{mean_and_error, rng};
+use crate::tuning::geometric;
 
 const TUNINGS: [&str; 2] = ["sparsity", "jaccard"];
 const METHODS: [&str; 5] = [
@@ -73,28 +77,23 @@ struct Outcome {
 /// Solves along `weights`, each time from the solution before, and bisects toward the true number of nonzeros.
 fn sweep(
     trial: &Trial,
-    weights: Vec<f64>,
+    mut weights: Vec<f64>,
     solve: impl Fn(f64, Option<&[f64]>) -> Result<Checked>,
 ) -> Result<Outcome> {
     let target = nonzeros(&trial.truth);
-    let mut path = Vec::<(f64, Checked)>::new();
-    for weight in weights {
-        path.push((
-            weight,
-            solve(weight, path.last().map(|(_, (x, _))| &x[..]))?,
-        ));
+    let mut fits: Vec<Checked> = Vec::new();
+    for &weight in &weights {
+        fits.push(solve(weight, fits.last().map(|(x, _)| &x[..]))?);
     }
-    for _ in 0..6 {
-        let counts: Vec<usize> = path.iter().map(|(_, (x, _))| nonzeros(x)).collect();
-        let straddle = counts
-            .windows(2)
-            .position(|pair| (pair[0] < target) != (pair[1] < target));
-        let Some(k) = straddle.filter(|_| !counts.contains(&target)) else {
-            break;
-        };
-        let weight = (path[k].0 * path[k + 1].0).sqrt();
-        path.insert(k + 1, (weight, solve(weight, Some(&path[k].1.0))?));
-    }
+    bisect_path(
+        &mut weights,
+        &mut fits,
+        target,
+        6,
+        |(x, _)| nonzeros(x),
+        |weight, (before, _)| solve(weight, Some(before)),
+    )?;
+    let mut path: Vec<(f64, Checked)> = weights.into_iter().zip(fits).collect();
     // Of equals the weakest weight is taken, since it shrinks least.
     path.sort_by(|a, b| a.0.total_cmp(&b.0));
     let best = |cost: &dyn Fn(&[f64]) -> f64| {
@@ -165,7 +164,7 @@ pub fn run(settings: &Settings) -> Result<Section> {
                    paper_support_percent,paper_jaccard,paper_support_error,trials\n"
             .to_string();
     let mut blocks = vec![Block::Text(format!(
-        "Each structure has {trials} trials: a test vector by Algorithm 4, a 25 x 60 Gaussian A, and noise at 25 dB. Weights are \
+        "Each structure has {trials} trials: a random maximal feasible support (the paper's Algorithm 4), a 25 x 60 Gaussian A, and noise at 25 dB. Weights are \
          chosen per trial, either to match the true number of nonzeros or for the best Jaccard index. Entries are means with \
          standard errors, and the paper's value in brackets. Every baseline solution that is counted meets its optimality or \
          stationarity conditions to {worst:.0e} of the largest correlation."
@@ -227,26 +226,26 @@ pub fn run(settings: &Settings) -> Result<Section> {
 
 fn explanations([group, band, random]: [f64; 3]) -> [String; 5] {
     [
-        "swagger is this library's default solver on the hard constraint. It has no weight, so its two rows are the same. It beats the \
-         paper because it searches for the global minimum, which is nearly always the truth, where the paper's method stops at a local one."
+        "swagger is this library's default solver on the hard constraint, which searches for the \
+         global minimum. It has no weight, so its two rows are the same."
             .into(),
-        "swagger-paper is Algorithm 3 with sign(0) = 0 as printed, and with the doubled prox parameter without which it diverges. It \
-         starts from the minimum-norm fit and follows 16 rising values of lambda, for at most 400 iterations each. The paper does not \
-         say how it swept lambda. Each value here starts from the last, which makes the sweep a continuation, and is the \
-         likely reason that we are above the paper."
+        "swagger-paper is the paper's accelerated proximal subgradient method (its Algorithm 3), with \
+         sign(0) = 0 as printed and the prox parameter doubled. It starts from the minimum-norm fit \
+         and follows 16 rising values of lambda, each from the last, for at most 400 iterations \
+         each. The paper does not say how it swept lambda."
             .into(),
         format!(
-            "e-lasso has one group for each row of S. Tuned for sparsity, its mean number of nonzeros differs from the truth's by \
-             {group:+.1} (group), {band:+.1} (band) and {random:+.1} (random). The paper's band and random rows pair a high support \
-             with a very low Jaccard index, which needs several times too many nonzeros; so its solutions there cannot have been at the \
-             true sparsity. Ours are solved to optimality, with exact zeros."
+            "e-lasso has one group for each row of S, and is solved to optimality with exact zeros. \
+             Tuned for sparsity, its mean number of nonzeros differs from the truth's by \
+             {group:+.1} (group), {band:+.1} (band) and {random:+.1} (random). The paper's band and \
+             random rows pair a high support with a Jaccard index so low that it implies surplus \
+             nonzeros."
         ),
-        "p-shrinkage is not convex, so its result depends on the iteration, which the paper does not give. Ours takes accelerated \
-         gradient steps from the minimum-norm fit. In the rows tuned for the Jaccard index, support also depends on how fine the grid of \
-         weights is, for every method."
+        "p-shrinkage is not convex, so its result depends on the iteration, which the paper does not \
+         give. Ours takes accelerated gradient steps from the minimum-norm fit."
             .into(),
-        "The error is the sum of squared errors over the true support. The paper calls its column a mean, but it has the size of a sum. \
-         Our LASSO matches the paper's support and Jaccard index and still has a larger error; we found no definition that closes the gap."
+        "The error is the sum of squared errors over the true support. The paper calls its column a \
+         mean and gives no formula, so the two columns may not measure the same thing."
             .into(),
     ]
 }

@@ -4,8 +4,8 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use swagger_solvers::{Matrix, Method, Operator, Penalty, Problem, SignRule, Solver, Structure};
 
-use super::noisy;
 use crate::Result;
+use crate::statistics::{noisy, rms};
 
 pub const UNKNOWNS: usize = 60;
 pub const STRUCTURES: [&str; 3] = ["group", "band", "random"];
@@ -61,7 +61,7 @@ impl Trial {
         let entries = noisy(&vec![0.0; rows * s.len()], 1.0, rng);
         let mut clean = vec![0.0; rows];
         Matrix::from_columns(&entries, rows, s.len())?.apply(&truth, &mut clean);
-        let sigma = super::rms(&clean, &vec![0.0; rows]) * 10f64.powf(-25.0 / 20.0);
+        let sigma = rms(&clean, &vec![0.0; rows]) * 10f64.powf(-25.0 / 20.0);
         Ok(Self {
             s,
             entries,

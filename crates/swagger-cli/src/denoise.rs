@@ -12,7 +12,7 @@ use swagger_tv::{Denoised, Denoiser, Status};
 
 use crate::Result;
 use crate::common::{Common, count, nonnegative, source};
-use crate::job::{Job, short};
+use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// The most signals that are drawn.
 const PLOTTED: usize = 6;
@@ -93,6 +93,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         check::weights(weights, signals.rows()).map_err(|error| source.error(error))?;
     }
 
+    job.warn_of_idle(&[
+        (
+            arguments.free_ends && arguments.min_length == 1,
+            "--free-ends",
+            "without a --min-length",
+        ),
+        (
+            arguments.free_ends && arguments.lambda.is_some(),
+            "--free-ends",
+            "with --lambda, which leaves the ends free anyway",
+        ),
+    ]);
+
     let mut denoiser = Denoiser::new()
         .min_length(arguments.min_length)
         .free_ends(arguments.free_ends);
@@ -143,7 +156,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             .filter(|(a, b)| a != b)
             .count()
     };
-    let summary = match &fits[..] {
+    let mut summary = match &fits[..] {
         [
             fit @ Denoised {
                 noise: Some(noise), ..
@@ -167,6 +180,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             fits.iter().map(count).sum::<usize>()
         ),
     };
+    // Moreau-enhanced TV is convex, and exact fits have a status of their own.
+    if arguments.moreau.is_none() && fits.iter().any(|fit| fit.status == Status::Converged) {
+        summary += LOCAL_MINIMUM;
+    }
     let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise });
     job.finish(
         "denoise",

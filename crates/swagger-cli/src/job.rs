@@ -16,6 +16,9 @@ use swagger_solvers::{Control, Progress, Status};
 use crate::Result;
 use crate::common::Common;
 
+/// Ends the summary of a nonconvex problem.
+pub const LOCAL_MINIMUM: &str = "; the best local minimum found, not proved global";
+
 /// Whether there is, or will be, a result worth keeping.
 static WORKING: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
@@ -105,6 +108,13 @@ impl<'a> Job<'a> {
         self.warnings.push(warning);
     }
 
+    /// Warns of each option that is given, yet has no effect for this reason.
+    pub fn warn_of_idle(&mut self, options: &[(bool, &str, &str)]) {
+        for (_, option, reason) in options.iter().filter(|(is_idle, ..)| *is_idle) {
+            self.warn(format!("{option} has no effect {reason}"));
+        }
+    }
+
     /// Passes on what the reader skipped or guessed.
     pub fn flush_notes(&mut self) {
         for note in self.reader.take_notes().into_iter() {
@@ -112,7 +122,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Runs `work` under the time limit, with Ctrl-C armed and a progress bar if it takes long.
+    /// Runs `work` under what is left of the time limit, with Ctrl-C armed and a progress bar if it takes long.
     pub fn run<R>(&mut self, work: impl FnOnce(Control) -> R) -> R {
         WORKING.store(true, Relaxed);
         self.flush_notes();
@@ -134,10 +144,9 @@ impl<'a> Job<'a> {
                 ControlFlow::Continue(())
             }
         };
-        let limit = self
-            .common
-            .time_limit
-            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let limit = self.common.time_limit.and_then(|seconds| {
+            Duration::try_from_secs_f64((seconds - self.seconds).max(0.0)).ok()
+        });
         let control = Control::new().observer(&observer);
 
         let result = work(limit.map_or(control, |limit| control.time_limit(limit)));
@@ -171,7 +180,7 @@ impl<'a> Job<'a> {
             Status::Cancelled => Some("interrupted"),
             Status::TimeLimit => Some("the time limit was reached"),
             Status::IterationLimit => Some("the iteration limit was reached"),
-            Status::Stalled => Some("rounding error stopped progress before the tolerance was met"),
+            Status::Stalled => Some("progress ended before the test of optimality was passed"),
             _ => None,
         };
         if let Some(cause) = cause {

@@ -11,7 +11,7 @@ use swagger_tv::{Error, Image, Restorer};
 
 use crate::Result;
 use crate::common::{Common, Parsed, count, nonnegative, positive, source};
-use crate::job::{Job, short};
+use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// Denoise, deblur, inpaint or enlarge an image
 ///
@@ -182,6 +182,32 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let kernel = read_kernel(arguments, &mut job, rows)?;
     let known = read_known(arguments, &mut job, &image)?;
 
+    let has_band = arguments.min_length > 1;
+    let is_plain = !has_band && arguments.knee.is_none_or(f64::is_infinite);
+    let has_no_tv = arguments.lambda.is_some() && arguments.tv.is_none();
+    job.warn_of_idle(&[
+        (
+            arguments.kappa != 0.75 && !has_band,
+            "--kappa",
+            "without a --min-length",
+        ),
+        (
+            arguments.ramp && !has_band,
+            "--ramp",
+            "without a --min-length",
+        ),
+        (
+            arguments.noise.is_some() && arguments.tv.is_some() && is_plain,
+            "--noise",
+            "on plain TV of a given weight",
+        ),
+        (
+            arguments.knee.is_some() && has_no_tv,
+            "--knee",
+            "with --lambda and no --tv",
+        ),
+    ]);
+
     let mut restorer = Restorer::new()
         .min_length(arguments.min_length)
         .upscale(arguments.upscale)
@@ -242,12 +268,15 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into(),
         );
     }
-    let summary = format!(
+    let mut summary = format!(
         "noise {}, tv {}, lambda {}",
         short(restored.noise),
         short(restored.tv),
         short(restored.lambda)
     );
+    if restored.status.is_solved() && (restored.lambda > 0.0 || restored.knee.is_finite()) {
+        summary += LOCAL_MINIMUM;
+    }
     job.finish("restore", restored.status, &summary, || {
         json!({
             "rows": restored.image.rows(),

@@ -1,4 +1,4 @@
-use crate::internal::vector::convert;
+use crate::internal::vector::{convert, max_abs};
 use crate::internal::{Form, check, eigen};
 use crate::{Error, Matrix, Operator, Real, Result, Structure};
 
@@ -8,14 +8,25 @@ impl Structure {
     /// Exact for disjoint groups. Otherwise it is found by Lanczos iteration, to about 13 digits on small structures
     /// and 5 on very large ones, erring low.
     pub fn smallest_eigenvalue(&self) -> f64 {
+        self.smallest_eigenvalue_until(&|| false)
+    }
+
+    /// If `interrupted`, it is Gershgorin's lower bound instead.
+    #[doc(hidden)]
+    pub fn smallest_eigenvalue_until(&self, interrupted: &dyn Fn() -> bool) -> f64 {
         match self.form() {
             _ if !self.has_exclusions() => 0.0,
             Form::Groups(groups) if groups.is_disjoint() => -1.0,
             Form::Blocks(blocks) => blocks
                 .iter()
-                .map(|(_, block)| block.smallest_eigenvalue())
+                .map(|(_, block)| block.smallest_eigenvalue_until(interrupted))
                 .fold(0.0, f64::min),
-            _ => eigen::smallest(self.len(), |v, out| self.multiply(v, out)),
+            _ => eigen::smallest(self.len(), |v, out| self.multiply(v, out), interrupted)
+                .unwrap_or_else(|| {
+                    let mut row_sums = vec![0.0; self.len()];
+                    self.multiply(&vec![1.0; self.len()], &mut row_sums);
+                    -max_abs(&row_sums)
+                }),
         }
     }
 
@@ -26,7 +37,17 @@ impl Structure {
         a: impl Into<Matrix<'a, T>>,
         lambda: f64,
     ) -> Result<f64> {
-        let a = a.into();
+        self.convex_shift_until(a.into(), lambda, &|| false)
+    }
+
+    /// If `interrupted`, it is a lower shift, which keeps the objective convex too.
+    #[doc(hidden)]
+    pub fn convex_shift_until<T: Real>(
+        &self,
+        a: Matrix<T>,
+        lambda: f64,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<f64> {
         check::positive("lambda", lambda)?;
         check::size("the number of columns of A", a.cols(), self.len())?;
         a.check_finite("A")?;
@@ -34,15 +55,15 @@ impl Structure {
         if a.rows() >= a.cols() {
             let mut image = vec![T::zero(); a.rows()];
             let mut back = vec![T::zero(); a.cols()];
-            curvature = eigen::smallest(a.cols(), |v, out| {
+            let gram = |v: &[f64], out: &mut [f64]| {
                 a.apply(&convert(v), &mut image);
                 a.adjoint(&image, &mut back);
-                for (out, v) in out.iter_mut().zip(&back) {
-                    *out = v.wide();
-                }
-            });
+                out.copy_from_slice(&convert(&back));
+            };
+            curvature = eigen::smallest(a.cols(), gram, interrupted).unwrap_or(0.0);
         }
-        let shift = self.smallest_eigenvalue() + curvature.max(0.0) / (2.0 * lambda);
+        let shift =
+            self.smallest_eigenvalue_until(interrupted) + curvature.max(0.0) / (2.0 * lambda);
         if shift.is_finite() {
             Ok(shift)
         } else {

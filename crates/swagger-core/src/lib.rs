@@ -18,6 +18,7 @@
 //! ```
 
 mod convexity;
+mod convolution;
 mod error;
 #[doc(hidden)]
 pub mod internal;
@@ -27,6 +28,7 @@ mod phi;
 mod real;
 mod structure;
 
+pub use convolution::Convolution;
 pub use error::{Error, Result};
 pub use matrix::{Matrix, Operator};
 pub use penalty::{Penalty, Term, Violation};

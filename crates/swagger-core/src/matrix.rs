@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 use sprs::{CsMat, CsMatView};
 
 use crate::internal::{check, products};
-use crate::{Real, Result};
+use crate::{Convolution, Real, Result};
 
 /// A linear map given by its action, for matrices that are never formed.
 ///
@@ -21,6 +21,11 @@ pub trait Operator<T>: Sync {
 
     /// Overwrites `out` with `Aᵀ y`.
     fn adjoint(&self, y: &[T], out: &mut [T]);
+
+    #[doc(hidden)]
+    fn as_convolution(&self) -> Option<&Convolution> {
+        None
+    }
 }
 
 /// A borrowed linear map: dense, sparse, the identity, or an [`Operator`]. Making one copies nothing.

@@ -4,7 +4,7 @@ use swagger_solvers::internal::Session;
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::wedge::Wedge;
 use crate::pipeline::Reconstruction;
-use crate::{Capture, Control, Facet, Result, Room, Status, WedgeFit};
+use crate::{Capture, Control, Facet, Result, Room, WedgeFit};
 
 /// Reconstructs a hidden room.
 ///
@@ -46,7 +46,7 @@ impl<'a> Reconstructor<'a> {
         let session = Session::start(self.control);
         let mut reconstruction =
             Reconstruction::new(capture, self.ceiling, self.seed, session.watch())?;
-        let contents = reconstruction.run(self.ceiling.is_none())?;
+        let (contents, status) = reconstruction.run(self.ceiling.is_none())?;
         let brightness = median_brightness(&contents).unwrap_or(1.0);
         let wedges = reconstruction
             .wedges
@@ -66,7 +66,7 @@ impl<'a> Reconstructor<'a> {
             wedge.fault = *fault;
         }
         let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
-        let status = session.watch().stopped().unwrap_or(Status::Converged);
+
         Ok(Room {
             wedges,
             ceiling: reconstruction.bounds.ceiling,

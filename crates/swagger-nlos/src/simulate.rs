@@ -1,17 +1,21 @@
 //! Captures of made-up rooms, by ray casting. Nothing here is shared with the reconstruction's model.
 
 use std::f64::consts::FRAC_PI_2;
+use std::sync::atomic::AtomicUsize;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rayon::prelude::*;
 use swagger_core::internal::check;
+use swagger_solvers::internal::Session;
 
-use crate::{Acquisition, Capture, Result};
+use crate::{Acquisition, Capture, Control, Result, Status};
 
 /// Rays across and up one wedge.
-const RAYS: (usize, usize) = (24, 2000);
+pub(crate) const RAYS: (usize, usize) = (24, 2000);
+/// The same once time has run out.
+const FEW_RAYS: (usize, usize) = (1, 100);
 
 /// A vertical, matte rectangle that stands on the floor.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -181,17 +185,23 @@ impl Simulator {
     }
 
     /// The expected echo of one wedge, per unit of brightness.
-    pub(crate) fn echo(&self, scene: &Scene, wedge: usize, bins: usize) -> Vec<f64> {
+    pub(crate) fn echo(
+        &self,
+        scene: &Scene,
+        wedge: usize,
+        bins: usize,
+        rays: (usize, usize),
+    ) -> Vec<f64> {
         let acquisition = &self.acquisition;
         let mut rng = ChaCha8Rng::seed_from_u64(wedge as u64);
         let mut sharp = vec![0.0; bins];
         let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges))
             .abs()
             * FRAC_PI_2
-            / (RAYS.0 * RAYS.1) as f64;
-        for across in 0..RAYS.0 {
+            / (rays.0 * rays.1) as f64;
+        for across in 0..rays.0 {
             let angle = acquisition.angle(
-                wedge as f64 + (across as f64 + 0.5) / RAYS.0 as f64,
+                wedge as f64 + (across as f64 + 0.5) / rays.0 as f64,
                 self.wedges,
             );
             let mut crossed: Vec<(f64, &Wall)> = scene
@@ -200,9 +210,9 @@ impl Simulator {
                 .filter_map(|wall| Some((wall.distance(angle.to_degrees())?, wall)))
                 .collect();
             crossed.sort_by(|a, b| a.0.total_cmp(&b.0));
-            for up in 0..RAYS.1 {
+            for up in 0..rays.1 {
                 let (sin, cos) =
-                    (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / RAYS.1 as f64).sin_cos();
+                    (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / rays.1 as f64).sin_cos();
                 let on_wall = crossed.iter().find(|(distance, wall)| {
                     distance * sin / cos <= wall.height.min(scene.ceiling.unwrap_or(f64::MAX))
                 });
@@ -245,18 +255,25 @@ impl Simulator {
             .map(|k| (-0.5 * (k as f64 / sigma).powi(2)).exp())
             .collect();
         let area = 2.0 * pulse.iter().sum::<f64>() - 1.0;
-        (0..bins)
-            .map(|k| {
-                (k.saturating_sub(reach)..bins.min(k + reach + 1))
-                    .map(|j| sharp[j] * pulse[j.abs_diff(k)])
-                    .sum::<f64>()
-                    / area
-            })
-            .collect()
+        let mut echo = vec![0.0; bins];
+        for (j, light) in sharp.iter().enumerate().filter(|(_, light)| **light != 0.0) {
+            for k in j.saturating_sub(reach)..bins.min(j + reach + 1) {
+                echo[k] += light * pulse[j.abs_diff(k)];
+            }
+        }
+        echo.iter().map(|light| light / area).collect()
     }
 
     /// Simulates one capture.
     pub fn capture(&self, scene: &Scene) -> Result<Capture> {
+        Ok(self.capture_within(scene, Control::new())?.0)
+    }
+
+    /// Simulates one capture under a time limit or an observer. Once stopped, it casts only a hundred rays in each
+    /// remaining wedge, and its status says so.
+    pub fn capture_within(&self, scene: &Scene, control: Control) -> Result<(Capture, Status)> {
+        let session = Session::start(control);
+        let watch = session.watch();
         self.acquisition.check()?;
         scene.check()?;
         check::at_least("the number of wedges", self.wedges, 1)?;
@@ -276,10 +293,22 @@ impl Simulator {
         }
         let bins = (self.max_range / self.acquisition.bin_range()).ceil() as usize;
         check::limit("the number of bins", bins, 1 << 16)?;
-        let echoes: Vec<Vec<f64>> = (0..self.wedges)
-            .into_par_iter()
-            .map(|wedge| self.echo(scene, wedge, bins))
-            .collect();
+        let done = AtomicUsize::new(0);
+        let cast = |wedge: usize| {
+            let echo = self.echo(
+                scene,
+                wedge,
+                bins,
+                if watch.poll().is_some() {
+                    FEW_RAYS
+                } else {
+                    RAYS
+                },
+            );
+            watch.count(&done, self.wedges);
+            echo
+        };
+        let echoes: Vec<Vec<f64>> = (0..self.wedges).into_par_iter().map(cast).collect();
         let gain = self.photons / echoes.iter().flatten().sum::<f64>().max(1e-100);
         // Half the background is flat, and half is the visible side's smooth echo.
         let hump = |k: usize| {
@@ -300,6 +329,7 @@ impl Simulator {
                 Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))
             }));
         }
-        Capture::new(self.acquisition, self.wedges + 1, counts)
+        let capture = Capture::new(self.acquisition, self.wedges + 1, counts)?;
+        Ok((capture, watch.stopped().unwrap_or(Status::Converged)))
     }
 }

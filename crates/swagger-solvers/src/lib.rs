@@ -33,7 +33,7 @@ pub use problem::Problem;
 pub use solution::{Solution, Status};
 pub use solver::{Method, SignRule, Solver};
 pub use swagger_core::{
-    Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs,
+    Convolution, Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs,
 };
 
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.

@@ -67,6 +67,19 @@ impl Loss {
         }
     }
 
+    /// The second derivative in `eta`, kept just above zero so that Newton's step stays finite.
+    pub(crate) fn second_derivative(self, eta: f64, y: f64) -> f64 {
+        const FLOOR: f64 = 1e-4;
+        let floored = |exact: f64| exact.max(FLOOR * self.at(eta, y).1.abs()).max(1e-30);
+        match self {
+            Self::Squares => 1.0,
+            Self::Logistic => floored(0.25 / (0.5 * eta).cosh().powi(2)),
+            Self::Poisson => floored(eta.exp()),
+            Self::Huber(delta) if (eta - y).abs() <= delta => 1.0,
+            Self::Huber(_) => FLOOR * self.curvature(eta, y),
+        }
+    }
+
     /// The positive curvature of a quadratic model at `eta`.
     ///
     /// The floor keeps the model's minimum within reach where the loss is nearly linear.

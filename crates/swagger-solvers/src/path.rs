@@ -10,17 +10,19 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, max_abs};
 
 use crate::control::{Session, Watch};
-use crate::methods::Engine;
+use crate::methods::{Engine, Matrices};
 use crate::numerics::bisection::bisect_path;
-use crate::numerics::design::Design;
+
 use crate::numerics::smooth;
 use crate::objective::Task;
 use crate::objective::{DataTerm, LinearModel};
 use crate::solution::Outcome;
-use crate::{Error, Loss, Problem, Real, Result, Solution, Solver};
+use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Solver};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
+/// The budgets of single searches that the solves of one path share.
+const PATH_BUDGETS: f64 = 2.0;
 
 /// The weight that a path varies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,7 +70,8 @@ impl<T: Real> Problem<'_, T> {
     /// For [`Weight::L1`] the first is the smallest at which `x = 0`. Needs `B = I`.
     pub fn weight_grid(&self, weight: Weight, count: usize) -> Result<Vec<f64>> {
         check::limit("the number of weights on a path", count, 1 << 20)?;
-        Task::with(&self.clone().lambda(0.0), |task| {
+        let session = Session::start(Control::new());
+        Task::with(&self.clone().lambda(0.0), session.watch(), |task| {
             if task.direct_regulariser().is_none() {
                 return Err(Error::Unsupported {
                     method: "weight_grid",
@@ -82,7 +85,12 @@ impl<T: Real> Problem<'_, T> {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
                 Weight::L0 => (loss.abs(), 1e-6),
                 Weight::Lambda => (
-                    smooth::curvature(&|x, g| task.data.evaluate(x, g), &origin, 1),
+                    smooth::curvature(
+                        &|x, g| task.data.evaluate(x, g),
+                        &origin,
+                        1,
+                        session.watch(),
+                    ),
                     1e-5,
                 ),
             };
@@ -110,7 +118,23 @@ struct Walker<'a> {
     watch: Watch<'a>,
 }
 
-impl Walker<'_> {
+impl<'a> Walker<'a> {
+    fn new(
+        solver: Solver<'a>,
+        task: Task<'a>,
+        matrices: &'a Matrices,
+        weight: Weight,
+        uses: usize,
+        watch: Watch<'a>,
+    ) -> Result<Self> {
+        Ok(Self {
+            engine: Engine::new(solver, &task, matrices, uses, watch)?,
+            task,
+            weight,
+            watch,
+        })
+    }
+
     fn solve<T: Real>(&self, value: f64, from: Option<&Solution<T>>) -> Result<Solution<T>> {
         let mut task = self.task.clone();
         task.start = from.map(|solution| convert(&solution.x)).or(task.start);
@@ -179,22 +203,6 @@ impl Solver<'_> {
         self.trace(problem, weight, values, Some(criterion))
     }
 
-    fn walker<'a>(
-        &'a self,
-        task: Task<'a>,
-        design: Option<&'a dyn Design>,
-        weight: Weight,
-        uses: usize,
-        watch: Watch<'a>,
-    ) -> Result<Walker<'a>> {
-        Ok(Walker {
-            engine: Engine::new(self, &task, design, uses, watch)?,
-            task,
-            weight,
-            watch,
-        })
-    }
-
     fn trace<T: Real>(
         &self,
         problem: &Problem<T>,
@@ -206,7 +214,7 @@ impl Solver<'_> {
             v.is_finite() && v >= 0.0
         })?;
         let session = Session::start(self.control);
-        Task::with(&problem.varied(weight), |task| {
+        Task::with(&problem.varied(weight), session.watch(), |task| {
             let folds = match (criterion, &task.data) {
                 (Some(Criterion::CrossValidation(count)), DataTerm::Linear(model)) => {
                     folds(model, count, self.seed)?
@@ -226,14 +234,21 @@ impl Solver<'_> {
                     });
                 }
             };
-            let design = self.design(&task)?;
+            let matrices = self.matrices(&task, session.watch())?;
+            let uses = values.len();
+            // Each solve inherits the search of the one before, so they share a few budgets.
+            let along = Self {
+                budget_share: (PATH_BUDGETS / values.len() as f64).min(1.0),
+                ..*self
+            };
             let done = AtomicUsize::new(0);
             let total = values.len() * (1 + folds.len());
-            let walker = self.walker(
+            let walker = Walker::new(
+                along,
                 task.clone(),
-                design.as_deref(),
+                &matrices,
                 weight,
-                values.len(),
+                uses,
                 session.watch(),
             )?;
             let solutions = walker.walk(values, &done, total)?;
@@ -276,11 +291,15 @@ impl Solver<'_> {
                             data: DataTerm::Linear(train.clone()),
                             ..task.clone()
                         };
-                        let walker = self.walker(
+                        let walker = Walker::new(
+                            Self {
+                                shares_threads: true,
+                                ..along
+                            },
                             fold,
-                            design.as_deref(),
+                            &matrices,
                             weight,
-                            values.len(),
+                            uses,
                             session.watch(),
                         )?;
                         let loss =
@@ -311,6 +330,27 @@ impl Solver<'_> {
                     .total_cmp(&rank(b).0)
                     .then(rank(a).1.total_cmp(&rank(b).1))
             });
+            if let Some(k) =
+                chosen.filter(|&k| along.budget_share < 1.0 && !path.solutions[k].is_global)
+            {
+                // The chosen weight gets a whole search, unless that would undo what it was chosen for.
+                let before = &path.solutions[k];
+                let after =
+                    Walker::new(*self, task.clone(), &matrices, weight, 1, session.watch())?
+                        .solve(path.values[k], Some(before))?;
+                let still_serves = match criterion {
+                    Some(Criterion::CrossValidation(_)) => true,
+                    _ => {
+                        after.support().len() == before.support().len() && after.loss <= before.loss
+                    }
+                };
+                if still_serves && after.objective < before.objective * (1.0 - 1e-9) {
+                    if let (Some(Criterion::Noise(_)), true) = (criterion, before.loss > 0.0) {
+                        path.scores[k] *= (after.loss / before.loss).sqrt();
+                    }
+                    path.solutions[k] = after;
+                }
+            }
             if let (Some(k), Some(stopped)) = (chosen, session.watch().stopped()) {
                 // The choice rests on unfinished solves, even if this one finished.
                 path.solutions[k].status = stopped;

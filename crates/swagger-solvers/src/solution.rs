@@ -8,7 +8,8 @@ use crate::Real;
 pub enum Status {
     /// The result is proved to be a global minimum.
     Optimal,
-    /// The result is stationary to the tolerance. On a convex problem it is a global minimum.
+    /// The result meets the optimality conditions to the tolerance. It may be a local minimum only; see
+    /// [`Solution::is_global`].
     Converged,
     /// Rounding error allowed no more progress before the tolerance was met.
     Stalled,
@@ -54,7 +55,7 @@ pub struct Solution<T> {
     pub loss: f64,
     /// `R(x)`; exactly zero for a constrained problem.
     pub penalty: f64,
-    /// The size of one more step of the solver, relative to the data; zero at a stationary point.
+    /// By how much the optimality conditions are missed, free of units; zero at a stationary point.
     pub stationarity: f64,
     /// Sweeps, proximal steps, ADMM rounds or tree nodes, according to the method.
     pub iterations: usize,
@@ -62,6 +63,12 @@ pub struct Solution<T> {
     pub status: Status,
     /// A proved lower bound on the objective, from [`Method::Exact`](crate::Method::Exact).
     pub lower_bound: Option<f64>,
+    /// Whether `x` is known to be a global minimum: the problem is convex and solved, or every other support was ruled
+    /// out. If not, it is the best local minimum that was found.
+    pub is_global: bool,
+    /// Whether the model separates the labels of a logistic loss, or the zero counts of a Poisson loss. The loss then
+    /// falls for ever as `x` grows, and the size of `x` means nothing.
+    pub is_separable: bool,
 }
 
 impl<T: Real> Solution<T> {
@@ -89,6 +96,9 @@ pub(crate) struct Outcome {
     pub lower_bound: Option<f64>,
     /// For each transform, which entries of `Bx` are zero but for rounding.
     pub vanishing: Vec<Vec<bool>>,
+    /// Whether a search ruled out every other support.
+    pub is_global: bool,
+    pub is_separable: bool,
 }
 
 impl Outcome {
@@ -100,6 +110,8 @@ impl Outcome {
             status,
             lower_bound: None,
             vanishing: Vec::new(),
+            is_global: false,
+            is_separable: false,
         }
     }
 }

@@ -1,12 +1,13 @@
 use std::sync::atomic::AtomicUsize;
 
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use swagger_core::internal::check;
 use swagger_core::internal::vector::convert;
 
-use crate::control::Session;
-use crate::methods::Engine;
-use crate::numerics::design::Design;
+use crate::control::{Session, Watch};
+use crate::methods::{Engine, Matrices};
 use crate::objective::{DataTerm, Task, check_data};
 use crate::{Control, Error, Problem, Real, Result, Solution};
 
@@ -14,8 +15,9 @@ use crate::{Control, Error, Problem, Real, Result, Solution};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Method {
-    /// Coordinate descent with continuation, exchange moves and restarts. It hands a B other than the identity to
-    /// [`Method::Admm`], and your own loss or an operator above 2²⁴ entries to [`Method::Accelerated`].
+    /// A search for the global minimum, for any B and any built-in loss: continuation, exchange moves and restarts,
+    /// in windows where A is sparse. It hands your own loss, or a dense operator above 2²⁴ entries, to
+    /// [`Method::Accelerated`] or [`Method::Admm`].
     #[default]
     Auto,
     /// The paper's Algorithm 1, proximal subgradient. Needs `B = I`.
@@ -66,6 +68,10 @@ pub struct Solver<'a> {
     pub(crate) multiplier_step: Option<f64>,
     pub(crate) sign_rule: SignRule,
     pub(crate) control: Control<'a>,
+    /// Whether other solves run beside this one, so that restarts in parallel would only be wasted.
+    pub(crate) shares_threads: bool,
+    /// The share of the search's budget that one solve of a path gets.
+    pub(crate) budget_share: f64,
 }
 
 impl Default for Solver<'_> {
@@ -80,6 +86,8 @@ impl Default for Solver<'_> {
             multiplier_step: None,
             sign_rule: SignRule::Downhill,
             control: Control::new(),
+            shares_threads: false,
+            budget_share: 1.0,
         }
     }
 }
@@ -105,7 +113,7 @@ impl<'a> Solver<'a> {
         Self { seed, ..self }
     }
 
-    /// Stops when [`Solution::stationarity`] is this small; by default 1e-9, or what `f32` allows.
+    /// Stops when [`Solution::stationarity`] is this small and a test of optimality agrees; by default 1e-9, or what `f32` allows.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self {
             tolerance: Some(tolerance),
@@ -151,9 +159,9 @@ impl<'a> Solver<'a> {
     /// Solves `problem`.
     pub fn solve<T: Real>(&self, problem: &Problem<T>) -> Result<Solution<T>> {
         let session = Session::start(self.control);
-        Task::with(problem, |task| {
-            let design = self.design(&task)?;
-            let engine = Engine::new(self, &task, design.as_deref(), 1, session.watch())?;
+        Task::with(problem, session.watch(), |task| {
+            let matrices = self.matrices(&task, session.watch())?;
+            let engine = Engine::new(*self, &task, &matrices, 1, session.watch())?;
             task.measure(engine.run(&task, session.watch())?)
         })
     }
@@ -170,7 +178,7 @@ impl<'a> Solver<'a> {
         Y: AsRef<[T]> + Sync,
     {
         let session = Session::start(self.control);
-        Task::with(problem, |task| {
+        Task::with(problem, session.watch(), |task| {
             let DataTerm::Linear(model) = &task.data else {
                 return Err(Error::Unsupported {
                     method: "solve_each",
@@ -180,9 +188,13 @@ impl<'a> Solver<'a> {
             for (k, y) in data.iter().enumerate() {
                 check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
             }
-            let design = self.design(&task)?;
+            let matrices = self.matrices(&task, session.watch())?;
             let done = AtomicUsize::new(0);
-            let engine = Engine::new(self, &task, design.as_deref(), data.len(), session.watch())?;
+            let solver = Self {
+                shares_threads: data.len() > 1 && data.len() >= rayon::current_num_threads(),
+                ..*self
+            };
+            let engine = Engine::new(solver, &task, &matrices, data.len(), session.watch())?;
             let solve = |y: &Y| {
                 let mut task = task.clone();
                 if let DataTerm::Linear(model) = &mut task.data {
@@ -205,8 +217,8 @@ impl<'a> Solver<'a> {
         })
     }
 
-    /// Checks the settings, and returns A by columns if the method works on them.
-    pub(crate) fn design<'t>(&self, task: &Task<'t>) -> Result<Option<Box<dyn Design + 't>>> {
+    /// Checks the settings, and reads the entries of A and B.
+    pub(crate) fn matrices<'t>(&self, task: &Task<'t>, watch: Watch) -> Result<Matrices<'t>> {
         check::that(
             (0.0..=1e6).contains(&self.effort),
             "the effort",
@@ -232,16 +244,23 @@ impl<'a> Solver<'a> {
                 what,
             });
         }
-        let by_columns = matches!(self.method, Method::Auto | Method::Exact)
-            && task.direct_regulariser().is_some();
-        let DataTerm::Linear(model) = &task.data else {
-            return Ok(None);
-        };
-        let design = if by_columns { model.a.design() } else { None };
-        if design.is_none() {
-            model.a.check("A")?;
-        }
-        Ok(design)
+        Ok(Matrices::new(self, task, watch))
+    }
+
+    /// Whether the method takes a B other than the identity.
+    #[doc(hidden)]
+    pub fn takes_transforms(&self) -> bool {
+        matches!(
+            self.method,
+            Method::Auto | Method::Admm | Method::AdmmProximal
+        )
+    }
+
+    /// The random numbers of one piece of a search, whichever thread takes it.
+    pub(crate) fn rng(&self, piece: usize) -> ChaCha8Rng {
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
+        rng.set_stream(piece as u64);
+        rng
     }
 
     pub(crate) fn tolerance_for(&self, epsilon: f64) -> f64 {

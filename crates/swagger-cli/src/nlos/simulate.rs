@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::json;
 use swagger_io::plot::{Figure, Mark, PALETTE, Panel};
 use swagger_io::{Source, Table};
-use swagger_nlos::{Scene, Simulator, Status, Wall};
+use swagger_nlos::{Scene, Simulator, Wall};
 
 use super::rig::Rig;
 use crate::Result;
@@ -80,12 +80,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let simulator = Simulator::new(rig.acquisition().expect("a simulated rig has a bin width"))
         .wedges(arguments.wedges)
         .max_range(arguments.max_range);
-    let capture = simulator
+    let simulator = simulator
         .photons(arguments.photons)
         .background(arguments.background)
         .drift(arguments.drift)
-        .seed(arguments.common.seed)
-        .capture(&scene)?;
+        .seed(arguments.common.seed);
+    let (capture, status) = job.run(|control| simulator.capture_within(&scene, control))?;
 
     let counts = capture.histograms().collect::<Vec<_>>().concat();
     let settings = rig.variables();
@@ -132,7 +132,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     );
     job.finish(
         "simulate",
-        Status::Converged,
+        status,
         &summary,
         || json!({ "wedges": arguments.wedges, "ceiling_m": scene.ceiling, "rig": rig.report() }),
     )

@@ -20,6 +20,7 @@ Structures:
 
 Examples:
   swagger solve --matrix A.csv --data y.csv --structure groups:4 -o x.csv
+  swagger solve --kernel pulse.csv --data y.csv --structure band:9 --l0 0.1 -o spikes.csv
   swagger solve --matrix d.mat:A --data d.mat:y --path l1 --select cv:5 --plot path.svg -o x.npy";
 
 /// Fit y = Ax where some entries of x exclude each other
@@ -30,8 +31,11 @@ Examples:
 #[command(after_help = AFTER_HELP, allow_negative_numbers = true, verbatim_doc_comment)]
 pub struct Arguments {
     /// The matrix A: .npy, .npz, .mat, .mtx or text; FILE:NAME picks a variable
-    #[arg(long, value_name = "A", value_parser = source())]
-    pub matrix: Source,
+    #[arg(long, value_name = "A", value_parser = source(), required_unless_present = "kernel")]
+    pub matrix: Option<Source>,
+    /// Let A convolve with H: same length, zero beyond the ends, centred on entry len / 2
+    #[arg(long, value_name = "H", value_parser = source(), conflicts_with = "matrix")]
+    pub kernel: Option<Source>,
     /// The data y; each column of a matrix is a problem of its own
     #[arg(long, value_name = "Y", value_parser = source())]
     pub data: Source,
@@ -125,7 +129,7 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum SolverName {
-    /// Coordinate descent with exchange moves and restarts
+    /// A search with exchange moves and restarts
     #[value(alias = "default")]
     Auto,
     /// The paper's Algorithm 1

@@ -1,161 +1,53 @@
 //! `swagger solve`.
 
 mod arguments;
+mod inputs;
 mod plots;
+mod report;
+mod review;
 mod structure;
 
 pub use arguments::Arguments;
-use arguments::{Shift, WeightName, spelling};
-use serde_json::{Value, json};
-use structure::Unknowns;
-use swagger_io::{Array, Operand, Output, Source, Table};
-use swagger_solvers::internal::{check, check_data};
+use arguments::{Shift, spelling};
+use inputs::{Design, Inputs};
+use report::{report, summary};
+use swagger_io::{Operand, Output, Table};
+use swagger_solvers::internal::{Session, check, check_data};
 use swagger_solvers::{
-    Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solution, Solver, Status,
-    Structure, Term,
+    Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status, Structure,
+    Term,
 };
 
 use crate::Result;
 use crate::job::{Job, short};
 
-/// Everything that was read.
-struct Inputs {
-    a: Operand,
-    data: Array,
-    b: Option<Operand>,
-    structure: Option<Structure>,
-    weights: Option<Vec<f64>>,
-    start: Option<Vec<f64>>,
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let inputs = read(arguments, &mut job).inspect_err(|_| job.flush_notes())?;
-    let result = match (inputs.a.double(), inputs.a.single()) {
-        (Some(a), _) => solve(
-            arguments,
-            &inputs,
-            a,
-            inputs.b.as_ref().and_then(Operand::double),
-            job,
-            &output,
-        ),
-        (None, a) => {
+    let inputs = inputs::read(arguments, &mut job).inspect_err(|_| job.flush_notes())?;
+    review::options(arguments, &inputs, &mut job);
+    let b = inputs.b.as_ref().and_then(Operand::double);
+    let (stored, source) = match (&inputs.a, &arguments.matrix) {
+        (Design::Convolution(a), _) => return solve(arguments, &inputs, a.into(), b, job, &output),
+        (Design::Stored(a), source) => (a, source.as_ref().expect("it was read from there")),
+    };
+    let result = match stored.double() {
+        Some(a) => solve(arguments, &inputs, a, b, job, &output),
+        None => {
             job.note(format!(
-                "{}: it is large and in single precision, so the data and x are too",
-                arguments.matrix
+                "{source}: it is large and in single precision, so the data and x are too"
             ));
-            solve(
-                arguments,
-                &inputs,
-                a.expect("a matrix has one of the two precisions"),
-                None,
-                job,
-                &output,
-            )
+            let a = stored
+                .single()
+                .expect("a matrix has one of the two precisions");
+            solve(arguments, &inputs, a, None, job, &output)
         }
     };
     // The solver finds a bad entry of A on its first pass; only then is it worth looking for its place in the file.
     result.map_err(|error| {
-        inputs
-            .a
+        stored
             .first_bad_entry()
-            .map_or(error, |cause| arguments.matrix.error(cause).into())
-    })
-}
-
-fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
-    let fixed = [
-        (WeightName::Lambda, arguments.lambda),
-        (WeightName::L1, arguments.l1),
-        (WeightName::L0, arguments.l0),
-    ];
-    if let Some((weight, _)) = fixed
-        .into_iter()
-        .find(|(weight, value)| arguments.path == Some(*weight) && value.is_some())
-    {
-        return Err(format!(
-            "--{0} cannot be fixed while --path {0} varies it",
-            spelling(weight)
-        )
-        .into());
-    }
-    if arguments.path == Some(WeightName::Lambda) && arguments.structure.is_none() {
-        return Err("--path lambda needs a --structure".into());
-    }
-    let a = job
-        .reader
-        .operand(&arguments.matrix, arguments.transform.is_none())?;
-    let (rows, cols) = a.shape();
-    let mismatch = |source: &Source, found: usize, what: &str, needed: usize, side: &str| {
-        source.error(format!(
-            "it has {found} {what}, but the matrix {} has {needed} {side}",
-            arguments.matrix
-        ))
-    };
-    let data = job.reader.signals(&arguments.data, false)?;
-    let data = if rows > 1 { data.row_as_column() } else { data };
-    if data.rows() != rows {
-        let hint = if data.rows() == cols || data.cols() == rows {
-            "rows; is one of them transposed?"
-        } else {
-            "rows"
-        };
-        return Err(mismatch(&arguments.data, data.rows(), "rows", rows, hint).into());
-    }
-    if arguments.path.is_some() && arguments.select.is_none() && data.cols() > 1 {
-        return Err(arguments
-            .data
-            .error("a whole path needs one column of data; pick one, or add --select")
-            .into());
-    }
-    let mut vector =
-        |source: &Option<Source>, needed: usize, side: &str| -> Result<Option<Vec<f64>>> {
-            let Some(source) = source else {
-                return Ok(None);
-            };
-            let values = job.reader.vector(source)?;
-            if values.len() == needed {
-                Ok(Some(values))
-            } else {
-                Err(mismatch(source, values.len(), "values", needed, side).into())
-            }
-        };
-    let weights = vector(&arguments.weights, rows, "rows")?;
-    let start = vector(&arguments.start, cols, "columns")?;
-    let b = arguments
-        .transform
-        .as_ref()
-        .map(|source| job.reader.operand(source, false))
-        .transpose()?;
-    if let (Some(b), Some(source)) = (&b, &arguments.transform) {
-        if b.shape().1 != cols {
-            return Err(mismatch(source, b.shape().1, "columns", cols, "columns").into());
-        }
-        b.first_bad_entry()
-            .map_or(Ok(()), |cause| Err(source.error(cause)))?;
-    }
-    let len = b.as_ref().map_or(cols, |b| b.shape().0);
-    let unknowns = Unknowns {
-        len,
-        names: a.names().filter(|_| b.is_none()),
-        index_base: arguments.index_base,
-    };
-    let structure = match &arguments.structure {
-        Some(spec) => Some(spec.build(&unknowns, job)?),
-        None => b
-            .as_ref()
-            .map(|_| Structure::unconstrained(len))
-            .transpose()?,
-    };
-    Ok(Inputs {
-        a,
-        data,
-        b,
-        structure,
-        weights,
-        start,
+            .map_or(error, |cause| source.error(cause).into())
     })
 }
 
@@ -164,7 +56,10 @@ fn penalty<'a, T: Real>(
     s: &Structure,
     a: Matrix<T>,
     b: Option<Matrix<'a, T>>,
+    control: Control,
 ) -> Result<Penalty<'a, T>> {
+    let session = Session::start(control);
+    let interrupted = || session.watch().poll().is_some();
     let plain = arguments.loss == Loss::Squares
         && arguments.weights.is_none()
         && !arguments.intercept
@@ -172,8 +67,10 @@ fn penalty<'a, T: Real>(
     let shift = match (arguments.shift, arguments.lambda) {
         (None, _) => 0.0,
         (Some(Shift::Given(c)), _) => c,
-        (Some(Shift::ConvexPenalty), _) => s.smallest_eigenvalue(),
-        (Some(Shift::ConvexObjective), Some(lambda)) if plain => s.convex_shift(a, lambda)?,
+        (Some(Shift::ConvexPenalty), _) => s.smallest_eigenvalue_until(&interrupted),
+        (Some(Shift::ConvexObjective), Some(lambda)) if plain => {
+            s.convex_shift_until(a, lambda, &interrupted)?
+        }
         _ => {
             return Err(
                 "--shift convex-objective needs a fixed --lambda and plain least squares".into(),
@@ -234,7 +131,7 @@ fn solve<T: Real>(
     let penalty = inputs
         .structure
         .as_ref()
-        .map(|s| penalty(arguments, s, a, b))
+        .map(|s| job.run(|control| penalty(arguments, s, a, b, control)))
         .transpose()?
         .unwrap_or_default();
     let problem = |k: usize| {
@@ -255,7 +152,10 @@ fn solve<T: Real>(
         if let Some(weights) = weights.as_deref() {
             problem = problem.sample_weights(weights);
         }
-        start.as_deref().into_iter().fold(problem, Problem::start)
+        if let Some(start) = &start {
+            problem = problem.start(start);
+        }
+        problem
     };
     let (solutions, paths) = job.run(|control| -> swagger_solvers::Result<_> {
         let Some(weight) = arguments.path else {
@@ -327,20 +227,7 @@ fn solve<T: Real>(
             inputs.a.names(),
         ),
     })?;
-    if arguments.intercept
-        && (solutions.len() > 1 || arguments.common.quiet)
-        && arguments.common.report.is_none()
-    {
-        job.warn(
-            "the intercept is only written to the report; add --report FILE.json to keep it".into(),
-        );
-    }
-    if paths
-        .iter()
-        .any(|path| path.values.len() > 1 && path.chosen == Some(path.values.len() - 1))
-    {
-        job.note("the chosen weight is the last on the path; --path-values can go further".into());
-    }
+    review::results(arguments, inputs, &solutions, &paths, &mut job);
     let status = solutions
         .iter()
         .map(|solution| solution.status)
@@ -373,85 +260,4 @@ fn check_files<T: Real>(
         check::weights(weights, weights.len()).map_err(|error| source.error(error))?;
     }
     Ok(())
-}
-
-fn summary<T: Real>(arguments: &Arguments, solutions: &[Solution<T>], paths: &[Path<T>]) -> String {
-    let [solution] = solutions else {
-        let nonzeros: usize = solutions
-            .iter()
-            .map(|solution| solution.support().len())
-            .sum();
-        return format!(
-            "{} solutions, {:.1} nonzeros on average",
-            solutions.len(),
-            nonzeros as f64 / solutions.len() as f64
-        );
-    };
-    let mut parts = vec![
-        format!(
-            "{} of {} nonzero",
-            solution.support().len(),
-            solution.x.len()
-        ),
-        format!("objective {}", short(solution.objective)),
-    ];
-    parts.extend(
-        arguments
-            .structure
-            .as_ref()
-            .map(|_| format!("R(x) = {}", short(solution.penalty))),
-    );
-    parts.extend(
-        arguments
-            .intercept
-            .then(|| format!("intercept {}", short(solution.intercept.wide()))),
-    );
-    parts.extend(solution.gap().map(|gap| format!("gap {}", short(gap))));
-    parts.extend(arguments.path.map(|weight| {
-        format!(
-            "{} = {}",
-            spelling(weight),
-            short(paths[0].values[paths[0].chosen.unwrap_or(0)])
-        )
-    }));
-    parts.join(", ")
-}
-
-fn report<T: Real>(
-    arguments: &Arguments,
-    inputs: &Inputs,
-    solutions: &[Solution<T>],
-    paths: &[Path<T>],
-) -> Value {
-    let describe = |solution: &Solution<T>| {
-        json!({
-            "status": solution.status.to_string(),
-            "objective": solution.objective,
-            "loss": solution.loss,
-            "penalty": solution.penalty,
-            "nonzeros": solution.support().len(),
-            "intercept": solution.intercept.wide(),
-            "stationarity": solution.stationarity,
-            "iterations": solution.iterations,
-            "lower_bound": solution.lower_bound,
-            "gap": solution.gap(),
-        })
-    };
-    let describe_path = |path: &Path<T>| {
-        let solutions: Vec<Value> = path.solutions.iter().map(describe).collect();
-        json!({ "weight": arguments.path.map(spelling), "values": path.values, "scores": path.scores, "chosen": path.chosen, "solutions": solutions })
-    };
-    json!({
-        "solver": spelling(arguments.solver),
-        "rows": inputs.a.shape().0,
-        "unknowns": inputs.a.shape().1,
-        "lambda": arguments.lambda,
-        "l1": arguments.l1,
-        "l0": arguments.l0,
-        "max_nonzeros": arguments.max_nonzeros,
-        "nonneg": arguments.nonneg,
-        "effort": arguments.effort,
-        "solutions": solutions.iter().map(describe).collect::<Vec<_>>(),
-        "paths": paths.iter().map(describe_path).collect::<Vec<_>>(),
-    })
 }

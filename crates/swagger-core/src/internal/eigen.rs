@@ -13,9 +13,14 @@ const PATIENCE: usize = 20_000_000;
 ///
 /// Lanczos approaches it from above, so the last change is subtracted: a shift by the result errs toward convexity.
 /// The extreme eigenvalue needs no reorthogonalisation, which keeps memory at three vectors.
-pub fn smallest(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
+/// `None` if it was `interrupted`.
+pub fn smallest(
+    len: usize,
+    mut apply: impl FnMut(&[f64], &mut [f64]),
+    interrupted: &dyn Fn() -> bool,
+) -> Option<f64> {
     if len == 0 {
-        return 0.0;
+        return Some(0.0);
     }
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let mut current: Vec<f64> = (0..len).map(|_| rng.random_range(-1.0..1.0)).collect();
@@ -26,7 +31,7 @@ pub fn smallest(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
     let mut beside = Vec::new();
     let mut scale = 0.0f64;
     let mut earlier = f64::INFINITY;
-    loop {
+    while !interrupted() {
         current.iter_mut().for_each(|v| *v /= length);
         apply(&current, &mut next);
         let coupling = if diagonal.is_empty() { 0.0 } else { length };
@@ -39,20 +44,21 @@ pub fn smallest(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
         scale = scale.max(alpha.abs() + coupling + length);
         let steps = diagonal.len();
         if length <= 1e-14 * scale || !length.is_finite() {
-            return smallest_of_tridiagonal(&diagonal, &beside, scale);
+            return Some(smallest_of_tridiagonal(&diagonal, &beside, scale));
         }
         if steps >= 16 && steps.is_power_of_two() {
             let estimate = smallest_of_tridiagonal(&diagonal, &beside, scale);
             let change = (earlier - estimate).abs();
             let tolerance = if steps * len > PATIENCE { 1e-5 } else { 1e-13 };
             if change <= tolerance * scale || steps >= MAX_STEPS {
-                return estimate - change;
+                return Some(estimate - change);
             }
             earlier = estimate;
         }
         std::mem::swap(&mut previous, &mut current);
         std::mem::swap(&mut current, &mut next);
     }
+    None
 }
 
 /// Bisects on whether `T - shift·I` is positive definite.

@@ -82,6 +82,14 @@ impl Band {
         self.width
     }
 
+    /// The strength, if it is the same at every distance.
+    pub fn flat_strength(&self) -> Option<f64> {
+        match self.profile {
+            Profile::Flat(strength) => Some(strength),
+            Profile::Varying(_) => None,
+        }
+    }
+
     /// Whether every distance up to the width is excluded.
     pub fn is_solid(&self) -> bool {
         match &self.profile {

@@ -191,6 +191,7 @@ impl Transport {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simulate::RAYS;
     use crate::{Scene, Simulator, Wall};
 
     /// The simulator casts rays in three dimensions, and shares none of the formulas above.
@@ -208,6 +209,7 @@ mod tests {
                 &Scene::new(walls).ceiling(3.0),
                 0,
                 2400,
+                RAYS,
             );
             let cast: Vec<f64> = cast.chunks(10).map(|run| run.iter().sum()).collect();
 

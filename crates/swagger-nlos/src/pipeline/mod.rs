@@ -13,7 +13,7 @@ use std::sync::atomic::AtomicUsize;
 
 use proposals::{own_and_neighbours, typical_brightness};
 use rayon::prelude::*;
-use refinement::{REFINEMENT_STEPS, refine};
+use refinement::{FINAL_STEPS, refine};
 use swagger_core::internal::check;
 use swagger_solvers::internal::Watch;
 
@@ -22,7 +22,7 @@ use crate::model::histograms::Histograms;
 use crate::model::surface::Content;
 use crate::model::transport::Transport;
 use crate::model::wedge::{USUAL_DRIFT, Wedge};
-use crate::{Capture, Fault, Result};
+use crate::{Capture, Fault, Result, Status};
 
 /// The state of one reconstruction.
 pub struct Reconstruction<'a> {
@@ -95,8 +95,8 @@ impl<'a> Reconstruction<'a> {
         self.wedges.par_iter().enumerate().map(counted).collect()
     }
 
-    /// The contents of each wedge.
-    pub fn run(&mut self, find_ceiling: bool) -> Result<Vec<Content>> {
+    /// The contents of each wedge, and whether their last refinement reached a stationary point.
+    pub fn run(&mut self, find_ceiling: bool) -> Result<(Vec<Content>, Status)> {
         let pooled = self.propose_from_pooled_wedges()?;
         self.bounds.brightness = typical_brightness(&pooled);
         let candidates = self.pass(|k, wedge| self.candidates(wedge, vec![pooled[k].clone()]));
@@ -123,19 +123,29 @@ impl<'a> Reconstruction<'a> {
             chosen = tracking::choose(&candidates, self.width());
         }
         let (priors, walls) = self.straighten(&mut chosen);
-        let mut contents = self.pass(|k, wedge| {
-            let content = &chosen[k].content;
+        let steps = if self.watch.stopped().is_some() {
+            1
+        } else {
+            FINAL_STEPS
+        };
+        let last = self.pass(|k, wedge| {
             refine(
                 wedge,
                 &self.bounds,
-                content.clone(),
+                chosen[k].content.clone(),
                 &priors[k],
-                REFINEMENT_STEPS,
+                steps,
             )
-            .map_or_else(|| content.clone(), |refined| refined.content)
+            .unwrap_or_else(|| chosen[k].clone())
         });
+        let status = if last.iter().all(|refined| refined.is_stationary) {
+            Status::Converged
+        } else {
+            Status::IterationLimit
+        };
+        let mut contents: Vec<Content> = last.into_iter().map(|refined| refined.content).collect();
         pruning::drop_unsupported(&mut contents, &walls, self.bounds.ceiling, self.width());
-        Ok(contents)
+        Ok((contents, self.watch.stopped().unwrap_or(status)))
     }
 }
 

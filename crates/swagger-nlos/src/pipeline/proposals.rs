@@ -122,6 +122,7 @@ impl Reconstruction<'_> {
                 content: Content::default(),
                 cost: 0.0,
                 variances: Vec::new(),
+                is_stationary: true,
             });
         }
         found

@@ -10,8 +10,12 @@ use crate::model::wedge::Wedge;
 /// One over the spread of a log height below the ceiling's, and of a log brightness about the median.
 const TALLNESS: f64 = 0.8;
 const EVENNESS: f64 = 1.5;
-/// The most Gauss-Newton steps of one refinement.
+/// The most Gauss-Newton steps for a candidate, and for the chosen facets.
 pub const REFINEMENT_STEPS: usize = 8;
+pub const FINAL_STEPS: usize = 100;
+/// In nats: a gain that ends a refinement, and the cost of being one standard error from the minimum.
+const SMALL_GAIN: f64 = 0.05;
+const ONE_STANDARD_ERROR: f64 = 0.5;
 /// The degrees of freedom of Student's loss.
 const DEGREES: f64 = 14.0;
 
@@ -27,6 +31,7 @@ pub struct Refined {
     pub cost: f64,
     /// For each surface, the variances of its three logarithms.
     pub variances: Vec<[f64; 3]>,
+    pub is_stationary: bool,
 }
 
 /// What can be said about a surface without its neighbours.
@@ -119,6 +124,7 @@ pub fn refine(
     let (mut cost, mut residual, mut deviations) = evaluate(&content);
     let mut damping = 1e-3;
     let mut hessian = Vec::new();
+    let mut is_stationary = false;
     for _ in 0..steps {
         const PROBE: f64 = 1e-3;
 
@@ -163,6 +169,7 @@ pub fn refine(
             .collect();
         pinned.extend((content.ceiling == 0.0 && descent[count - 1] < 0.0).then_some(count - 1));
         let before = cost;
+        let mut predicted = 0.0f64;
         for _ in 0..5 {
             let mut damped = hessian.clone();
             let mut step = descent.clone();
@@ -174,6 +181,7 @@ pub fn refine(
                 }
             }
             Cholesky::new(damped, count)?.solve(&mut step);
+            predicted = predicted.max(0.5 * dot(&step, &descent));
             let mut trial = moved(&content, &step, unit);
             match bounds
                 .confine(&mut trial)
@@ -181,14 +189,18 @@ pub fn refine(
                 .filter(|result| result.0 < cost)
             {
                 Some(result) => {
-                    ((cost, residual, deviations), content, damping) =
-                        (result, trial, (0.2 * damping).max(1e-6));
+                    (cost, residual, deviations) = result;
+                    content = trial;
+                    damping = (0.2 * damping).max(1e-6);
                     break;
                 }
                 None => damping *= 8.0,
             }
         }
-        if before - cost < 0.05 {
+        // A small gain proves little unless the model promised no more, or a bound blocks every step.
+        is_stationary =
+            before - cost < SMALL_GAIN && (predicted < ONE_STANDARD_ERROR || cost == before);
+        if is_stationary {
             break;
         }
     }
@@ -205,5 +217,6 @@ pub fn refine(
         content,
         cost,
         variances,
+        is_stationary,
     })
 }

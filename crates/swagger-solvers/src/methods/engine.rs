@@ -1,60 +1,189 @@
 //! Hands each task to the method that takes it.
 
+use super::audit::Audit;
+use super::convex::Program;
 use super::coordinate::{self, Columns};
-use super::{admm, branch_and_bound, proximal_gradient};
+use super::{admm, branch_and_bound, extremes, proximal_gradient, transform};
 use crate::control::Watch;
 use crate::numerics::design::Design;
-use crate::objective::{DataTerm, Task};
+use crate::numerics::linear_map::sparse_if_mostly_zero;
+use crate::numerics::sparse_rows::SparseRows;
+use crate::objective::{DataTerm, LinearModel, Task, stacked_transforms};
 use crate::solution::Outcome;
 use crate::{Error, Loss, Method, Result, Solver, Status};
 
+/// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
+const SEARCHED_ENTRIES: usize = 1 << 24;
+const AUDITED_ENTRIES: usize = 1 << 20;
+
+/// The entries of A and of every B, as far as they can be had.
+pub struct Matrices<'a> {
+    design: Option<Box<dyn Design + 'a>>,
+    transforms: Option<SparseRows>,
+}
+
+fn searches(solver: &Solver) -> bool {
+    matches!(solver.method, Method::Auto | Method::Exact)
+}
+
+impl<'a> Matrices<'a> {
+    pub fn new(solver: &Solver, task: &Task<'a>, watch: Watch) -> Self {
+        let design = match &task.data {
+            DataTerm::Linear(model) if searches(solver) => model
+                .a
+                .design(SEARCHED_ENTRIES, watch)
+                .map(sparse_if_mostly_zero),
+            DataTerm::Linear(model) => model.a.design(AUDITED_ENTRIES, watch),
+            DataTerm::Custom(_) => None,
+        };
+        Self {
+            design,
+            transforms: stacked_transforms(task, watch),
+        }
+    }
+}
+
 /// A solver with the set-up that tasks on one matrix share.
 pub struct Engine<'a> {
-    solver: &'a Solver<'a>,
-    design: Option<&'a dyn Design>,
-    /// Present for least squares; other losses reweight the columns as they go.
+    solver: Solver<'a>,
+    matrices: &'a Matrices<'a>,
+    /// Present for least squares with `B = I`; other losses reweight the columns as they go.
     columns: Option<Columns<'a>>,
 }
 
 impl<'a> Engine<'a> {
     /// Prepares for about `uses` tasks that differ from `task` in `y`, the start or the weights of the penalties.
     pub fn new(
-        solver: &'a Solver,
+        solver: Solver<'a>,
         task: &Task,
-        design: Option<&'a dyn Design>,
+        matrices: &'a Matrices,
         uses: usize,
         watch: Watch,
     ) -> Result<Self> {
         let mut columns = None;
-        if let (Some(design), DataTerm::Linear(model), Some(regulariser)) =
-            (design, &task.data, task.direct_regulariser())
-        {
-            if model.loss == Loss::Squares {
-                let made = Columns::new(design, model.weights.clone(), model.intercept);
-                let mut made = made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
-                made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
-                columns = Some(made);
-            } else {
-                model.a.check("A")?;
+        if let DataTerm::Linear(model) = &task.data {
+            match (matrices.design.as_deref(), task.direct_regulariser()) {
+                (Some(design), Some(regulariser))
+                    if searches(&solver) && model.loss == Loss::Squares =>
+                {
+                    // The norms of the columns show a bad entry, which saves a pass to look for one.
+                    let made = Columns::new(design, model.weights.clone(), model.intercept);
+                    let mut made =
+                        made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
+                    made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
+                    columns = Some(made);
+                }
+                _ => model.a.check("A")?,
             }
         }
         Ok(Self {
             solver,
-            design,
+            matrices,
             columns,
         })
     }
 
     pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
-        let solver = self.solver;
-        let mut outcome = match (
-            solver.method,
-            &task.data,
-            task.direct_regulariser(),
-            self.design,
-            &self.columns,
-        ) {
-            (Method::Exact, DataTerm::Linear(model), Some(regulariser), _, Some(columns)) => {
+        let tame = extremes::with_tame_lambda(task, watch);
+        let mut outcome = self.run_robustly(tame.as_ref().unwrap_or(task), watch)?;
+        if tame.is_some() {
+            // What is left of a violation is rounding error, but λ times that need not be small.
+            let origin = Outcome::new(
+                vec![0.0; task.len],
+                outcome.stationarity,
+                outcome.iterations,
+                outcome.status.max(Status::Stalled),
+            );
+            let objective = |outcome: &Outcome| {
+                task.measure::<f64>(outcome.clone())
+                    .map_or(f64::INFINITY, |found| found.objective)
+            };
+            if objective(&origin) < objective(&outcome) * (1.0 - 1e-9) {
+                outcome = origin;
+            }
+        }
+        if let DataTerm::Linear(model) = &task.data {
+            let is_unpenalised = task
+                .blocks
+                .iter()
+                .all(|block| block.regulariser.l1 == 0.0 && !block.regulariser.is_soft());
+            outcome.is_separable |= is_unpenalised && separates(model, &outcome.x);
+        }
+        // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
+        let beyond_precision = self
+            .solver
+            .tolerance
+            .is_some_and(|tolerance| tolerance < task.epsilon);
+        if outcome.status == Status::Converged
+            && beyond_precision
+            && outcome.x.iter().any(|&t| t != 0.0)
+        {
+            outcome.status = Status::Stalled;
+            outcome.stationarity = outcome.stationarity.max(task.epsilon);
+        }
+        Ok(outcome)
+    }
+
+    /// Solves without enormous outliers first, if there are any.
+    fn run_robustly(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        if let DataTerm::Linear(model) = &task.data
+            && let Some(moved) = extremes::winsorised(model)
+        {
+            let outcome = self.dispatch(
+                &Task {
+                    data: DataTerm::Linear(moved.clone()),
+                    ..task.clone()
+                },
+                watch,
+            )?;
+            if extremes::is_still_linear(model, &moved, &outcome.x) || watch.stopped().is_some() {
+                return Ok(outcome);
+            }
+        }
+        self.dispatch(task, watch)
+    }
+
+    fn program<'t>(&'t self, task: &'t Task, watch: Watch<'t>) -> Option<Program<'t>> {
+        let DataTerm::Linear(data) = &task.data else {
+            return None;
+        };
+        Some(Program {
+            design: self.matrices.design.as_deref()?,
+            data,
+            b: self.matrices.transforms.as_ref()?,
+            is_direct: task.direct_regulariser().is_some(),
+            tolerance: self.solver.tolerance_for(f64::EPSILON).max(1e-14),
+            watch,
+            max_steps: self.solver.iteration_limit(),
+            budget: Default::default(),
+        })
+    }
+
+    fn dispatch(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        let solver = &self.solver;
+        let program = self.program(task, watch);
+        let direct = task.direct_regulariser();
+        if let (Some(stopped), None, true) = (watch.stopped(), &program, searches(solver)) {
+            // The time ran out while an operator was being written out.
+            return Ok(Outcome::new(vec![0.0; task.len], 1.0, 0, stopped));
+        }
+        let unsupported = |method, what| Err(Error::Unsupported { method, what });
+        let audit = Audit {
+            solver,
+            task,
+            program: program.as_ref(),
+        };
+        let by_admm = || {
+            admm::solve(
+                solver,
+                task,
+                &audit,
+                self.matrices.transforms.as_ref(),
+                watch,
+            )
+        };
+        match (solver.method, &program, direct, &self.columns) {
+            (Method::Exact, Some(program), Some(regulariser), Some(columns)) => {
                 branch_and_bound::check(columns, regulariser)?;
                 let first = Solver {
                     max_iterations: None,
@@ -64,53 +193,60 @@ impl<'a> Engine<'a> {
                     &first,
                     task,
                     columns,
-                    &model.y,
-                    regulariser,
+                    &Program {
+                        max_steps: usize::MAX,
+                        ..program.clone()
+                    },
                     watch.nested(),
                 )?;
-                branch_and_bound::solve(solver, columns, &model.y, regulariser, incumbent, watch)
+                Ok(branch_and_bound::solve(
+                    solver,
+                    columns,
+                    &program.data.y,
+                    regulariser,
+                    incumbent,
+                    watch,
+                ))
             }
-            (Method::Exact, ..) => {
-                let what = "anything but least squares on a stored matrix with B = I";
-                return Err(Error::Unsupported {
-                    method: "the exact solver",
-                    what,
-                });
+            (Method::Exact, ..) => unsupported(
+                "the exact solver",
+                "anything but least squares on a stored matrix with B = I",
+            ),
+            (Method::Auto, Some(program), Some(_), Some(columns)) => {
+                coordinate::least_squares(solver, task, columns, program, watch)
             }
-            (Method::Auto, DataTerm::Linear(model), Some(regulariser), _, Some(columns)) => {
-                coordinate::least_squares(solver, task, columns, &model.y, regulariser, watch)?
+            (Method::Auto, Some(program), Some(_), None) => {
+                coordinate::other_losses(solver, task, program, watch)
             }
-            (Method::Auto, DataTerm::Linear(model), Some(regulariser), Some(design), None) => {
-                coordinate::newton(solver, task, design, model, regulariser, watch)?
-            }
-            _ if task.blocks[0].regulariser.max_nonzeros < usize::MAX => {
-                return Err(Error::Unsupported {
-                    method: "a gradient method",
-                    what: "a cap on nonzeros; use l0",
-                });
-            }
-            (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(regulariser), ..) => {
-                proximal_gradient::solve(solver, task, regulariser, watch)?
+            _ if task.blocks[0].regulariser.max_nonzeros < usize::MAX => match direct {
+                Some(_) => unsupported("a gradient method", "a cap on nonzeros; use l0"),
+                None => unsupported("a B other than I", "a cap on nonzeros; use l0"),
+            },
+            (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(regulariser), _) => {
+                proximal_gradient::solve(solver, task, regulariser, &audit, watch)
             }
             (Method::Proximal | Method::Accelerated, ..) => {
-                return Err(Error::Unsupported {
-                    method: "a proximal method",
-                    what: "a B other than I; use ADMM",
-                });
+                unsupported("a proximal method", "a B other than I; use ADMM")
             }
-            _ => admm::solve(solver, task, watch)?,
-        };
-        // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
-        let beyond_precision = solver
-            .tolerance
-            .is_some_and(|tolerance| tolerance < task.epsilon);
-        if outcome.status == Status::Converged
-            && beyond_precision
-            && outcome.x.iter().any(|&t| t != 0.0)
-        {
-            (outcome.status, outcome.stationarity) =
-                (Status::Stalled, outcome.stationarity.max(task.epsilon));
+            (Method::Auto, Some(program), ..) => {
+                transform::solve(solver, task, program)?.map_or_else(by_admm, Ok)
+            }
+            _ => by_admm(),
         }
-        Ok(outcome)
     }
+}
+
+/// Whether the predictions at `x` put every logistic label on its own side.
+fn separates(model: &LinearModel, x: &[f64]) -> bool {
+    if model.loss != Loss::Logistic || model.y.is_empty() {
+        return false;
+    }
+    let eta = model.predict(x).0;
+    model.samples().all(|(i, _)| {
+        if eta[i] > 0.0 {
+            model.y[i] == 1.0
+        } else {
+            eta[i] < 0.0 && model.y[i] <= 0.0
+        }
+    })
 }

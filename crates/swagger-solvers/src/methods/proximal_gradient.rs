@@ -2,6 +2,8 @@
 
 use swagger_core::internal::vector::dot;
 
+use super::audit::{Audit, TIGHTENING};
+use super::convex::Iterate;
 use super::proximal_step::Stepper;
 use super::start::Start;
 use crate::control::Watch;
@@ -18,6 +20,7 @@ pub fn solve(
     solver: &Solver,
     task: &Task,
     regulariser: &Regulariser,
+    audit: &Audit,
     watch: Watch,
 ) -> Result<Outcome> {
     let f = |x: &[f64], gradient: &mut [f64]| task.data.evaluate(x, gradient);
@@ -74,6 +77,7 @@ pub fn solve(
         stepper.alpha = solver.step.unwrap_or(start.curvature.recip());
     }
     let mut plateau = Plateau::new();
+    let mut target = tolerance;
     let ending = loop {
         if let Some(stopped) = watch
             .stopped()
@@ -90,8 +94,16 @@ pub fn solve(
             Some(objective),
         );
         plateau.record(stationarity);
-        if stationarity <= tolerance {
-            break Status::Converged;
+        if stationarity <= target {
+            let x = stepper.x();
+            let point = Iterate {
+                x: x.to_vec(),
+                z: x.to_vec(),
+            };
+            if audit.passes(&point, || optimality_residual(task, regulariser, x)) {
+                break Status::Converged;
+            }
+            target = TIGHTENING * stationarity;
         }
         if stationarity < 4.0 * task.epsilon
             || (plateau.is_noise(task.epsilon) && stationarity < 1e3 * task.epsilon)
@@ -108,4 +120,20 @@ pub fn solve(
         iterations,
         status.max(ending),
     ))
+}
+
+/// How far each entry of `-∇f(x)` lies outside the regulariser's subdifferential.
+fn optimality_residual(task: &Task, regulariser: &Regulariser, x: &[f64]) -> Vec<f64> {
+    let mut gradient = vec![0.0; x.len()];
+    task.data.evaluate(x, &mut gradient);
+    let residual = |((gradient, &t), [above, below]): ((f64, &f64), [f64; 2])| match t {
+        0.0 => (-gradient - above).max(gradient - below).max(0.0),
+        _ => gradient + if t > 0.0 { above } else { -below },
+    };
+    gradient
+        .into_iter()
+        .zip(x)
+        .zip(regulariser.slopes_at(x))
+        .map(residual)
+        .collect()
 }

@@ -56,6 +56,12 @@ impl<'a> Stepper<'a> {
         }
     }
 
+    /// Puts these ℓ₁ weights in the place of the `l0` cost; with none, restores that.
+    pub fn relax_l0(&mut self, weights: Vec<f64>) {
+        self.penalty.counting = weights.is_empty();
+        self.penalty.extra_l1 = weights;
+    }
+
     pub fn x(&self) -> &[f64] {
         &self.current.x
     }
@@ -92,7 +98,18 @@ impl<'a> Stepper<'a> {
         } else {
             0.0
         };
-        let value = point.loss + penalty + regulariser.separable_cost(&point.x);
+        let weights = &self.penalty.extra_l1;
+        let separable = if weights.is_empty() {
+            regulariser.separable_cost(&point.x)
+        } else {
+            point
+                .x
+                .iter()
+                .zip(weights)
+                .map(|(t, weight)| (regulariser.l1 + weight) * t.abs())
+                .sum()
+        };
+        let value = point.loss + penalty + separable;
         if value.is_nan() { f64::INFINITY } else { value }
     }
 

@@ -27,7 +27,7 @@ impl Start {
                 cause: "the loss or its gradient is not finite at the start",
             });
         }
-        let curvature = smooth::curvature(&f, &first.x, 30);
+        let curvature = smooth::curvature(&f, &first.x, 30, watch);
         let scales = [norm(&origin.gradient), norm(&first.gradient)];
         if task.start.is_none() {
             // Other losses may have no minimum at all, so they only get a few steps toward one.

@@ -1,11 +1,11 @@
 //! The design matrix A, column by column.
 
-use swagger_core::internal::products::{self, column, lane, sparse_dot};
+use swagger_core::internal::products::{self, column};
 use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
+use super::index_map::SparseSum;
 use crate::Real;
 use crate::faer::MatRef;
-use crate::sprs::{CsMat, CsMatView};
 
 /// A matrix whose columns can be read one at a time.
 pub trait Design: Sync {
@@ -29,7 +29,30 @@ pub trait Design: Sync {
         out: &mut [f64],
     );
     /// Rows `first..first + out.len()` of column `j`.
-    fn copy(&self, j: usize, first: usize, out: &mut [f64]);
+    fn copy(&self, j: usize, first: usize, out: &mut [f64]) {
+        out.fill(0.0);
+        self.for_each(j, &mut |i, a| {
+            if let Some(out) = out.get_mut(i.wrapping_sub(first)) {
+                *out = a;
+            }
+        });
+    }
+    /// Calls `visit(i, aᵢⱼ)` on the stored entries of column `j`, from the top.
+    fn for_each(&self, j: usize, visit: &mut dyn FnMut(usize, f64));
+    /// The entries of column `j` of `AᵀWA` that can be nonzero. `scratch` is as long as a row of A.
+    fn overlaps(
+        &self,
+        j: usize,
+        weights: Option<&[f64]>,
+        _scratch: &mut SparseSum,
+    ) -> Vec<(usize, f64)> {
+        let (rows, cols) = self.shape();
+        let mut column = vec![0.0; rows];
+        let mut overlaps = vec![0.0; cols];
+        self.add(j, 0.0, 1.0, weights, &mut column);
+        self.backward(&column, &mut overlaps);
+        overlaps.into_iter().enumerate().collect()
+    }
     /// A copy of the columns `set`, where reading them side by side would save many cache misses.
     fn packed(&self, _set: &[usize]) -> Option<Box<dyn Design>> {
         None
@@ -145,6 +168,12 @@ impl<T: Real> Design for Dense<'_, T> {
         }
     }
 
+    fn for_each(&self, j: usize, visit: &mut dyn FnMut(usize, f64)) {
+        self.with_column(j, |a| {
+            a.iter().enumerate().for_each(|(i, a)| visit(i, a.wide()))
+        });
+    }
+
     fn copy(&self, j: usize, first: usize, out: &mut [f64]) {
         let rows = self.view().subrows(first, out.len());
         match column(rows, j) {
@@ -154,115 +183,5 @@ impl<T: Real> Design for Dense<'_, T> {
                 .zip(rows.col(j).iter())
                 .for_each(|(out, a)| *out = a.wide()),
         }
-    }
-}
-
-/// Always in compressed sparse column order.
-pub enum Sparse<'a, T> {
-    Borrowed(CsMatView<'a, T>),
-    Owned(CsMat<T>),
-}
-
-impl<T: Real> Sparse<'_, T> {
-    #[inline]
-    fn view(&self) -> CsMatView<'_, T> {
-        match self {
-            Self::Borrowed(a) => *a,
-            Self::Owned(a) => a.view(),
-        }
-    }
-
-    #[inline]
-    fn for_each(&self, j: usize, mut visit: impl FnMut(usize, f64)) {
-        let a = self.view();
-        let (rows, values) = lane(&a, j);
-        for (&i, v) in rows.iter().zip(values) {
-            visit(i, v.wide());
-        }
-    }
-}
-
-impl<T: Real> Design for Sparse<'_, T> {
-    fn shape(&self) -> (usize, usize) {
-        self.view().shape()
-    }
-
-    fn is_sparse(&self) -> bool {
-        true
-    }
-
-    fn column_cost(&self) -> f64 {
-        20.0 + 4.0 * self.view().nnz() as f64 / self.view().cols().max(1) as f64
-    }
-
-    fn forward(&self, x: &[f64], out: &mut [f64]) {
-        products::sparse(self.view(), x, out);
-    }
-
-    fn backward(&self, y: &[f64], out: &mut [f64]) {
-        products::sparse(self.view().transpose_view(), y, out);
-    }
-
-    fn dot(&self, j: usize, _: f64, r: &[f64]) -> f64 {
-        sparse_dot(lane(&self.view(), j), r)
-    }
-
-    fn add(&self, j: usize, _: f64, scale: f64, weights: Option<&[f64]>, r: &mut [f64]) {
-        self.for_each(j, |i, a| r[i] += scale * a * weights.map_or(1.0, |w| w[i]));
-    }
-
-    fn spreads(
-        &self,
-        first: usize,
-        centres: &[f64],
-        weights: Option<&[f64]>,
-        total: f64,
-        out: &mut [f64],
-    ) {
-        for ((j, out), &centre) in (first..).zip(out).zip(centres) {
-            let mut stored = 0.0;
-            let mut unseen = total;
-            self.for_each(j, |i, a| {
-                let w = weights.map_or(1.0, |w| w[i]);
-                stored += w * (a - centre) * (a - centre);
-                unseen -= w;
-            });
-            *out = stored
-                + if unseen > 1e-13 * total {
-                    unseen * centre * centre
-                } else {
-                    0.0
-                };
-        }
-    }
-
-    fn copy(&self, j: usize, first: usize, out: &mut [f64]) {
-        out.fill(0.0);
-        self.for_each(j, |i, a| {
-            if let Some(out) = out.get_mut(i.wrapping_sub(first)) {
-                *out = a;
-            }
-        });
-    }
-
-    fn packed(&self, set: &[usize]) -> Option<Box<dyn Design>> {
-        let a = self.view();
-        if 4 * set.iter().map(|&j| lane(&a, j).0.len()).sum::<usize>() > a.nnz() {
-            return None;
-        }
-        let mut starts = vec![0];
-        let mut rows = Vec::new();
-        let mut values = Vec::<T>::new();
-        for &j in set {
-            rows.extend(lane(&a, j).0);
-            values.extend(lane(&a, j).1);
-            starts.push(rows.len());
-        }
-        Some(Box::new(Sparse::Owned(CsMat::new_csc(
-            (a.rows(), set.len()),
-            starts,
-            rows,
-            values,
-        ))))
     }
 }

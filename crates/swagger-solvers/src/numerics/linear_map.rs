@@ -4,12 +4,21 @@ use swagger_core::internal::Storage;
 use swagger_core::internal::products;
 use swagger_core::internal::vector::convert;
 
-use super::design::{Dense, Design, Sparse};
+use super::convolution::ConvolutionDesign;
+use super::design::{Dense, Design};
+use super::probing::sparse_columns;
+use super::sparse::Sparse;
+use super::sparse_rows::SparseRows;
+use crate::control::Watch;
 use crate::sprs::CsMat;
 use crate::{Matrix, Operator, Real, Result};
 
-/// The most entries for which a matrix-free operator is written out so that its columns can be used.
-const MAX_FORMED_ENTRIES: usize = 1 << 24;
+/// Below this many columns, neither probing an operator nor dropping the zeros of a dense matrix pays.
+const FEW_COLUMNS: usize = 256;
+/// A share of a column's largest entry, such as the far tail of a Gaussian, that no sum in `f64` can register.
+const NEGLIGIBLE: f64 = 1e-30;
+/// The columns from which the density of a dense matrix is judged.
+const SAMPLED_COLUMNS: usize = 8;
 
 pub trait LinearMap: Sync {
     fn shape(&self) -> (usize, usize);
@@ -17,8 +26,9 @@ pub trait LinearMap: Sync {
     fn backward(&self, y: &[f64], out: &mut [f64]);
     fn is_identity(&self) -> bool;
     fn check(&self, name: &str) -> Result<()>;
-    /// Access by column, unless that would need more memory than an operator's user can be expected to have.
-    fn design(&self) -> Option<Box<dyn Design + '_>>;
+    /// Access by column. An operator that is not sparse is written out, if it has at most `max_entries` and the watch
+    /// allows.
+    fn design(&self, max_entries: usize, watch: Watch) -> Option<Box<dyn Design + '_>>;
 }
 
 impl<T: Real> LinearMap for Matrix<'_, T> {
@@ -52,25 +62,43 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
         self.check_finite(name)
     }
 
-    fn design(&self) -> Option<Box<dyn Design + '_>> {
+    fn design(&self, max_entries: usize, watch: Watch) -> Option<Box<dyn Design + '_>> {
         let (rows, cols) = LinearMap::shape(self);
-        Some(match self.storage() {
-            Storage::Identity(len) => Box::new(Sparse::Owned(CsMat::<f64>::eye_csc(len))),
-            Storage::Dense(a) => Box::new(Dense::Borrowed(a)),
-            Storage::Sparse(a) if a.is_csc() => Box::new(Sparse::Borrowed(a)),
-            Storage::Sparse(a) => Box::new(Sparse::Owned(a.to_other_storage())),
-            Storage::Free(_) if rows.saturating_mul(cols) > MAX_FORMED_ENTRIES => return None,
-            Storage::Free(a) => {
-                let mut values = vec![T::zero(); rows * cols];
-                let mut unit = vec![T::zero(); cols];
-                for j in 0..cols {
-                    unit[j] = T::one();
-                    a.apply(&unit, &mut values[j * rows..][..rows]);
-                    unit[j] = T::zero();
-                }
-                Box::new(Dense::Owned(values, rows, cols))
+        let operator = match self.storage() {
+            Storage::Identity(len) => {
+                return Some(Box::new(Sparse::owned(CsMat::<f64>::eye_csc(len))));
             }
-        })
+            Storage::Dense(a) => return Some(Box::new(Dense::Borrowed(a))),
+            Storage::Sparse(a) => return Some(Box::new(Sparse::new(a))),
+            Storage::Free(operator) => operator,
+        };
+        if let Some(convolution) = operator.as_convolution() {
+            return Some(Box::new(ConvolutionDesign::new(convolution)));
+        }
+        if cols >= FEW_COLUMNS
+            && let Some(columns) = sparse_columns(
+                &|x, out| self.forward(x, out),
+                (rows, cols),
+                T::epsilon().wide(),
+                watch,
+            )
+        {
+            return Some(Box::new(Sparse::from_columns(&columns)));
+        }
+        if rows.saturating_mul(cols) > max_entries {
+            return None;
+        }
+        let mut values = vec![T::zero(); rows * cols];
+        let mut unit = vec![T::zero(); cols];
+        for j in 0..cols {
+            if watch.poll().is_some() {
+                return None;
+            }
+            unit[j] = T::one();
+            operator.apply(&unit, &mut values[j * rows..][..rows]);
+            unit[j] = T::zero();
+        }
+        Some(Box::new(Dense::Owned(values, rows, cols)))
     }
 }
 
@@ -86,4 +114,41 @@ pub fn in_precision<T: Real, R>(
         *out = v.wide();
     }
     result
+}
+
+/// The columns of `design` without their zeros, and without entries too small to change a sum.
+pub fn nonzero_columns(design: &dyn Design, columns: impl Iterator<Item = usize>) -> SparseRows {
+    let mut found = SparseRows::new(design.shape().0);
+    for j in columns {
+        let mut largest = 0.0f64;
+        design.for_each(j, &mut |_, a| largest = largest.max(a.abs()));
+        let negligible = if design.is_sparse() {
+            0.0
+        } else {
+            NEGLIGIBLE * largest.min(f64::MAX)
+        };
+        design.for_each(j, &mut |i, a| {
+            if a.abs() > negligible || a.is_nan() {
+                found.push(i, a);
+            }
+        });
+        found.end_row();
+    }
+    found
+}
+
+/// `design` in sparse storage if three quarters of it are zero, so that storage does not decide how it is searched.
+pub fn sparse_if_mostly_zero<'a>(design: Box<dyn Design + 'a>) -> Box<dyn Design + 'a> {
+    let (rows, cols) = design.shape();
+    if design.is_sparse() || cols < FEW_COLUMNS {
+        return design;
+    }
+    let sample = nonzero_columns(
+        &*design,
+        (0..SAMPLED_COLUMNS).map(|k| (2 * k + 1) * cols / (2 * SAMPLED_COLUMNS)),
+    );
+    if 4 * sample.nonzeros() >= rows * SAMPLED_COLUMNS {
+        return design;
+    }
+    Box::new(Sparse::from_columns(&nonzero_columns(&*design, 0..cols)))
 }

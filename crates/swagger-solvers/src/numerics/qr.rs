@@ -26,7 +26,7 @@ impl ThinQr {
         &self.r[k * (k + 1) / 2..][..=k]
     }
 
-    fn q_columns(&self) -> impl Iterator<Item = &[f64]> {
+    pub fn q_columns(&self) -> impl Iterator<Item = &[f64]> {
         self.q.chunks_exact(self.height.max(1))
     }
 

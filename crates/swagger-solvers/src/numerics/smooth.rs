@@ -5,6 +5,8 @@ use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::conjugate_gradients::{self, Function};
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
+use crate::control::Watch;
+
 /// Returns a function's value at its first argument and writes the gradient to its second.
 pub type Smooth<'a> = dyn Fn(&[f64], &mut [f64]) -> f64 + 'a;
 
@@ -29,7 +31,7 @@ impl Point {
 
 /// The largest curvature of `f` near `x`, by `rounds` of power iteration on differences of gradients; after one
 /// round it is a typical curvature instead. 1 if `f` is flat.
-pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
+pub fn curvature(f: &Smooth, x: &[f64], rounds: usize, watch: Watch) -> f64 {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let mut direction: Vec<f64> = x.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
     let mut gradient = vec![0.0; x.len()];
@@ -53,7 +55,7 @@ pub fn curvature(f: &Smooth, x: &[f64], rounds: usize) -> f64 {
             break;
         }
         estimate = now;
-        if (now / before - 1.0).abs() < 1e-3 {
+        if (now / before - 1.0).abs() < 1e-3 || watch.poll().is_some() {
             break;
         }
     }
@@ -141,7 +143,7 @@ impl Function<f64> for ByGradients<'_> {
             }
             self.step = step * share;
         } else {
-            self.step = search_line(slope_at, slope, self.step)?;
+            self.step = search_line(slope_at, slope, self.step, f64::INFINITY)?;
             residual.copy_from_slice(&gradient);
             negate(residual);
         }
@@ -149,13 +151,20 @@ impl Function<f64> for ByGradients<'_> {
     }
 }
 
-/// A step at which the slope has fallen to a tenth of `first` in size; `slope_at` was last called there.
-fn search_line(mut slope_at: impl FnMut(f64) -> f64, first: f64, mut step: f64) -> Option<f64> {
+/// A step at which the slope has fallen to a tenth of `first` in size, or `longest` if it is still
+/// negative there. `slope_at` was last called at that step.
+pub fn search_line(
+    mut slope_at: impl FnMut(f64) -> f64,
+    first: f64,
+    mut step: f64,
+    longest: f64,
+) -> Option<f64> {
     let mut low = (0.0, first);
     let mut high = (f64::INFINITY, f64::INFINITY);
     for _ in 0..60 {
+        step = step.min(longest);
         let slope = slope_at(step);
-        if slope.abs() <= -0.1 * first {
+        if slope.abs() <= -0.1 * first || (slope < 0.0 && step == longest) {
             return Some(step);
         }
         if slope < 0.0 {

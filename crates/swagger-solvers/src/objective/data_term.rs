@@ -26,7 +26,7 @@ impl LinearModel<'_> {
     }
 
     /// The samples that count, as `(index, weight)`. Skipping the others keeps their overflows out of sums.
-    fn samples(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+    pub fn samples(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         (0..self.y.len())
             .map(|i| (i, self.weight(i)))
             .filter(|(_, w)| *w > 0.0)
@@ -36,19 +36,85 @@ impl LinearModel<'_> {
     pub fn predict(&self, x: &[f64]) -> (Vec<f64>, f64) {
         let mut eta = vec![0.0; self.y.len()];
         self.a.forward(x, &mut eta);
+        let intercept = self.add_intercept(&mut eta);
+        (eta, intercept)
+    }
+
+    /// Adds the best intercept to `Ax`, and returns it.
+    pub fn add_intercept(&self, eta: &mut [f64]) -> f64 {
         let intercept = if self.intercept && !eta.is_empty() {
-            self.best_intercept(&eta)
+            self.best_intercept(eta)
         } else {
             0.0
         };
         eta.iter_mut().for_each(|eta| *eta += intercept);
-        (eta, intercept)
+        intercept
     }
 
     pub fn loss_of(&self, eta: &[f64]) -> f64 {
         self.samples().fold(0.0, |sum, (i, w)| {
             sum + w * self.loss.at(eta[i], self.y[i]).0
         })
+    }
+
+    /// The weighted derivative of each sample's loss.
+    pub fn slopes_of(&self, eta: &[f64]) -> Vec<f64> {
+        let mut slopes = vec![0.0; eta.len()];
+        for (i, w) in self.samples() {
+            slopes[i] = w * self.loss.at(eta[i], self.y[i]).1;
+        }
+        slopes
+    }
+
+    /// The least-squares model of the loss around the predictions `eta`, with its curvature times `damping`.
+    pub fn quadratic_at(&self, eta: &[f64], damping: f64) -> Self {
+        let mut weights = vec![0.0; eta.len()];
+        let mut y = vec![0.0; eta.len()];
+        for (i, w) in self.samples() {
+            let curvature = damping * self.loss.curvature(eta[i], self.y[i]);
+            weights[i] = w * curvature;
+            y[i] = eta[i] - self.loss.at(eta[i], self.y[i]).1 / curvature;
+        }
+        Self {
+            y,
+            weights: Some(weights),
+            loss: Loss::Squares,
+            ..*self
+        }
+    }
+
+    /// Least-squares models that need no fit to start from. Counts are modelled around themselves; since a few huge
+    /// ones would drown the rest, also with their weights capped.
+    pub fn first_models(&self) -> Vec<Self> {
+        const CAPPED_COUNT: f64 = 10.0;
+        if self.loss != Loss::Poisson {
+            return Vec::new();
+        }
+        let eta: Vec<f64> = self.y.iter().map(|y| (y + 0.5).ln()).collect();
+        let exact = self.quadratic_at(&eta, 1.0);
+        if self
+            .samples()
+            .all(|(i, _)| self.y[i] <= 10.0 * CAPPED_COUNT)
+        {
+            return vec![exact];
+        }
+        let weights = (0..eta.len()).map(|i| self.weight(i) * (self.y[i] + 0.5).min(CAPPED_COUNT));
+        vec![
+            Self {
+                weights: Some(weights.collect()),
+                ..exact.clone()
+            },
+            exact,
+        ]
+    }
+
+    /// A change of the loss that is too small to tell from rounding error in the predictions.
+    pub fn resolution(&self) -> f64 {
+        let term = |(i, w): (usize, f64)| match self.loss {
+            Loss::Squares | Loss::Huber(_) => w * 1e-30 * self.y[i] * self.y[i],
+            _ => w * 1e-14,
+        };
+        self.samples().map(term).sum::<f64>().max(f64::MIN_POSITIVE)
     }
 
     /// Newton's method within a bracket; one step is exact for least squares.

@@ -1,13 +1,16 @@
 //! The objective as the methods see it: a smooth data term, and a regulariser on each `Bx`.
 
 mod data_term;
+mod neighbour_sums;
 mod regulariser;
 mod running_penalty;
 mod scalar_penalty;
+mod stack;
 mod task;
 
 pub use data_term::{DataTerm, LinearModel};
-pub use regulariser::Regulariser;
+pub use regulariser::{ExclusivityTerm, FORBIDDEN, Regulariser, Slopes};
 pub use running_penalty::RunningPenalty;
 pub use scalar_penalty::side;
-pub use task::{DIVERGED, Task, check_data};
+pub use stack::{Stack, stacked_transforms};
+pub use task::{Block, DIVERGED, Task, check_data};

@@ -4,6 +4,11 @@ use swagger_core::internal::vector::dot;
 
 use crate::{Phi, Structure};
 
+/// What an entry of `z` pays for each unit above zero, and below. Infinity forbids that sign.
+pub type Slopes = [f64; 2];
+/// The slopes of an entry that must be zero.
+pub const FORBIDDEN: Slopes = [f64::INFINITY; 2];
+
 /// One term of the penalty, without its B.
 #[derive(Debug, Clone)]
 pub struct ExclusivityTerm {
@@ -39,6 +44,11 @@ impl Regulariser {
     /// Whether the terms are a hard constraint that rules something out.
     pub fn excludes(&self) -> bool {
         self.is_constrained() && self.is_coupled()
+    }
+
+    /// Whether the terms have a finite weight, and some effect.
+    pub fn is_soft(&self) -> bool {
+        self.is_coupled() && !self.is_constrained()
     }
 
     pub fn counts_nonzeros(&self) -> bool {
@@ -99,6 +109,50 @@ impl Regulariser {
         }
     }
 
+    /// The slopes of `l1` and of the sign constraint.
+    pub fn plain_slopes(&self) -> Slopes {
+        [self.l1, if self.nonneg { f64::INFINITY } else { self.l1 }]
+    }
+
+    /// The convex function that agrees with this one to first order around a feasible `z`. Where nonzeros exclude
+    /// each other or are counted, it keeps the zeros.
+    pub fn slopes_at(&self, z: &[f64]) -> Vec<Slopes> {
+        let keeps_zeros = self.excludes() || self.counts_nonzeros();
+        let keeps_signs = self.excludes() && self.is_one_sided();
+        let plain = |&t: &f64| {
+            let mut slopes = if t == 0.0 && keeps_zeros {
+                FORBIDDEN
+            } else {
+                self.plain_slopes()
+            };
+            if keeps_signs {
+                slopes[usize::from(t > 0.0)] = f64::INFINITY;
+            }
+            slopes
+        };
+        let mut slopes: Vec<Slopes> = z.iter().map(plain).collect();
+        for term in self.terms.iter().filter(|_| self.is_soft()) {
+            let activity: Vec<f64> = z.iter().map(|&t| term.phi.value(t)).collect();
+            let mut sums = vec![0.0; z.len()];
+            term.structure.multiply(&activity, &mut sums);
+            let kappa = term.phi.exponent();
+            for (i, slopes) in slopes.iter_mut().enumerate() {
+                let sum = sums[i] - term.shift * activity[i];
+                let steepness = kappa * z[i].abs().powf(kappa - 1.0);
+                for (slope, sign) in slopes.iter_mut().zip([1.0, -1.0]) {
+                    if sum != 0.0 && steepness > 0.0 && term.phi.value(sign) > 0.0 {
+                        *slope += self.lambda * (2.0 * term.weight * sum * steepness);
+                    }
+                }
+            }
+        }
+        // A positive shift can make a slope negative. The other side then has to keep the function convex.
+        for (slopes, &t) in slopes.iter_mut().zip(z).filter(|(s, _)| s[0] + s[1] < 0.0) {
+            slopes[usize::from(t > 0.0)] = f64::INFINITY;
+        }
+        slopes
+    }
+
     /// `R(z)`.
     pub fn penalty(&self, z: &[f64]) -> f64 {
         self.terms.iter().fold(0.0, |total, term| {
@@ -123,9 +177,8 @@ impl Regulariser {
 
     /// Everything but the smooth loss, at a feasible `z`.
     pub fn cost(&self, z: &[f64]) -> f64 {
-        let penalised = self.is_coupled() && !self.is_constrained();
         self.separable_cost(z)
-            + if penalised {
+            + if self.is_soft() {
                 self.lambda * self.penalty(z)
             } else {
                 0.0

@@ -1,17 +1,9 @@
 //! Keeps `S Φ(x)` up to date as coordinates change, and turns it into each coordinate's [`ScalarPenalty`].
 
-use swagger_core::internal::{Form, Groups};
-
-use super::regulariser::{ExclusivityTerm, Regulariser};
+use super::neighbour_sums::NeighbourSums;
+use super::regulariser::Regulariser;
 use super::scalar_penalty::{ScalarPenalty, side};
 use crate::Phi;
-
-struct NeighbourSums<'a> {
-    term: &'a ExclusivityTerm,
-    /// For disjoint groups `values` holds one sum per group, and otherwise `S Φ(x)` itself.
-    groups: Option<&'a Groups>,
-    values: Vec<f64>,
-}
 
 /// After a change to any public field, call [`RunningPenalty::reset`].
 pub struct RunningPenalty<'a> {
@@ -32,17 +24,7 @@ pub struct RunningPenalty<'a> {
 impl<'a> RunningPenalty<'a> {
     /// The penalty at `x = 0`.
     pub fn new(regulariser: &'a Regulariser, len: usize) -> Self {
-        let sum = |term: &'a ExclusivityTerm| {
-            let groups = match term.structure.form() {
-                Form::Groups(groups) if groups.is_disjoint() => Some(groups),
-                _ => None,
-            };
-            NeighbourSums {
-                term,
-                groups,
-                values: vec![0.0; groups.map_or(len, Groups::count)],
-            }
-        };
+        let sum = |term| NeighbourSums::new(term, len);
         Self {
             regulariser,
             lambda: regulariser.lambda,
@@ -71,7 +53,7 @@ impl<'a> RunningPenalty<'a> {
 
     fn clear(&mut self) {
         self.nonzeros = 0;
-        self.sums.iter_mut().for_each(|sum| sum.values.fill(0.0));
+        self.sums.iter_mut().for_each(NeighbourSums::clear);
     }
 
     /// Recomputes the sums at `x`, which also clears accumulated rounding error.
@@ -84,15 +66,7 @@ impl<'a> RunningPenalty<'a> {
                 .iter()
                 .zip(&self.scale)
                 .map(|(&t, &scale)| activity(sum.term.phi, hard, scale, t));
-            if sum.groups.is_none() && !hard {
-                sum.term
-                    .structure
-                    .multiply(&activities.collect::<Vec<_>>(), &mut sum.values);
-            } else {
-                for (j, a) in activities.enumerate().filter(|(_, a)| *a > 0.0) {
-                    sum.shift(j, 0.0, a, hard);
-                }
-            }
+            sum.fill(activities, hard);
         }
     }
 
@@ -139,12 +113,9 @@ impl<'a> RunningPenalty<'a> {
         for sum in &self.sums {
             let term = sum.term;
             let scale = self.scale[j];
-            let others = match sum.groups {
-                Some(groups) => sum.values[groups.class(j)] - activity(term.phi, hard, scale, t),
-                None => sum.values[j],
-            };
+            let others = sum.at(j, || activity(term.phi, hard, scale, t));
             let slope = if others > 0.0 {
-                2.0 * self.lambda * term.weight * scale * others
+                self.lambda * (2.0 * term.weight * scale * others)
             } else {
                 0.0
             };
@@ -172,6 +143,48 @@ impl<'a> RunningPenalty<'a> {
             }
         }
         &self.scalar
+    }
+
+    /// Under the constraint, how many nonzeros forbid coordinate `j`, whose value is now `t`, the sign of `wanted`.
+    /// Each counts once for every term that joins them.
+    pub fn conflicts(&self, j: usize, t: f64, wanted: f64) -> f64 {
+        let applying = self
+            .sums
+            .iter()
+            .filter(|sum| activity(sum.term.phi, true, 1.0, wanted) > 0.0);
+        applying.fold(0.0, |count, sum| {
+            count + sum.at(j, || activity(sum.term.phi, true, 1.0, t))
+        })
+    }
+
+    /// Gives entries of `x` new values if the penalty then rises by less than `allowance`, and returns whether it did.
+    pub fn try_moves(&mut self, x: &mut [f64], moves: &[(usize, f64)], allowance: f64) -> bool {
+        let before: Vec<(usize, f64)> = moves.iter().map(|&(j, _)| (j, x[j])).collect();
+        // Entries leave before others enter, so that no point on the way is infeasible.
+        let leaving: Vec<(usize, f64)> = moves
+            .iter()
+            .filter(|&&(j, new)| new * x[j] <= 0.0)
+            .map(|&(j, _)| (j, 0.0))
+            .collect();
+        let mut change = 0.0;
+        for &(j, new) in leaving.iter().chain(moves) {
+            change += self.at(j, x[j]).change(x[j], new);
+            self.moved(j, x[j], new);
+            x[j] = new;
+        }
+        let accepted = change < allowance;
+        if !accepted {
+            for (j, old) in before {
+                self.moved(j, x[j], old);
+                x[j] = old;
+            }
+        }
+        accepted
+    }
+
+    /// How many more nonzeros the cap allows.
+    pub fn room(&self) -> usize {
+        self.regulariser.max_nonzeros.saturating_sub(self.nonzeros)
     }
 
     /// Sets to zero what the constraints forbid, keeping entries greedily in order of `|xⱼ| · size(j)`, and leaves
@@ -212,20 +225,5 @@ fn activity(phi: Phi, hard: bool, scale: f64, t: f64) -> f64 {
         Phi::Power(_) if hard => f64::from(t != 0.0),
         _ if hard => f64::from(phi.value(t) > 0.0),
         _ => scale * phi.value(t),
-    }
-}
-
-impl NeighbourSums<'_> {
-    #[inline]
-    fn shift(&mut self, j: usize, old: f64, new: f64, hard: bool) {
-        match self.groups {
-            // In this order a group with one active member holds exactly that member's activity.
-            Some(groups) => {
-                self.values[groups.class(j)] = (self.values[groups.class(j)] - old) + new
-            }
-            None => self.term.structure.for_each_neighbour(j, |i, strength| {
-                self.values[i] += (new - old) * if hard { 1.0 } else { strength };
-            }),
-        }
     }
 }

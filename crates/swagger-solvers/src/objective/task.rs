@@ -4,6 +4,7 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{all_finite, convert, max_abs};
 
 use super::regulariser::{ExclusivityTerm, Regulariser};
+use crate::control::Watch;
 use crate::numerics::linear_map::{LinearMap, in_precision};
 use crate::objective::{DataTerm, LinearModel};
 use crate::problem::Source;
@@ -38,6 +39,7 @@ impl Task<'_> {
     /// Checks `problem` and runs `work` on it. The entries of A are left to the methods, which read them anyway.
     pub fn with<T: Real, R>(
         problem: &Problem<T>,
+        watch: Watch,
         work: impl FnOnce(Task) -> Result<R>,
     ) -> Result<R> {
         let custom;
@@ -79,7 +81,7 @@ impl Task<'_> {
             check::finite("start", start)?;
         }
         let identity = Matrix::identity(len);
-        let blocks = blocks(problem, &identity)?;
+        let blocks = blocks(problem, &identity, watch)?;
         work(Task {
             len,
             data,
@@ -95,6 +97,15 @@ impl Task<'_> {
             [block] if block.transform.is_identity() => Some(&block.regulariser),
             _ => None,
         }
+    }
+
+    /// Whether the objective is known to be convex.
+    pub fn is_convex(&self) -> bool {
+        matches!(self.data, DataTerm::Linear(_))
+            && self
+                .blocks
+                .iter()
+                .all(|block| block.regulariser.is_convex())
     }
 
     /// Rounds an outcome to the caller's precision and measures it there.
@@ -141,6 +152,9 @@ impl Task<'_> {
             iterations,
             status,
             lower_bound,
+            is_global: status.is_solved()
+                && (outcome.is_global || status == Status::Optimal || self.is_convex()),
+            is_separable: outcome.is_separable,
         })
     }
 }
@@ -163,7 +177,11 @@ pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Resu
     )
 }
 
-fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Result<Vec<Block<'a>>> {
+fn blocks<'a, T: Real>(
+    problem: &'a Problem<T>,
+    identity: &'a Matrix<T>,
+    watch: Watch,
+) -> Result<Vec<Block<'a>>> {
     let &Problem { l1, l0, nonneg, .. } = problem;
     problem.penalty.check(identity.cols())?;
     if let Some(lambda) = problem.lambda {
@@ -218,7 +236,10 @@ fn blocks<'a, T: Real>(problem: &'a Problem<T>, identity: &'a Matrix<T>) -> Resu
                 shift: term.shift,
                 is_convex: term.shift < 0.0
                     && phi.exponent() >= 1.0
-                    && term.shift <= term.structure.smallest_eigenvalue(),
+                    && term.shift
+                        <= term
+                            .structure
+                            .smallest_eigenvalue_until(&|| watch.poll().is_some()),
             });
         }
     }

@@ -2,7 +2,11 @@
 
 mod agreement;
 mod awkward;
+mod conditioning;
 mod control;
+mod differential;
+mod enumeration;
 mod fixture;
 mod global;
+mod long;
 mod regression;

@@ -1,6 +1,6 @@
 //! ADMM on `z = ∇x` with a threshold for every difference.
 
-use swagger_core::internal::vector::{add_scaled, sum_pairs, vectorised};
+use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
 use swagger_solvers::internal::Watch;
 
@@ -10,6 +10,9 @@ use super::prior::Thresholds;
 
 /// Over-relaxation.
 const RELAXATION: f32 = 1.7;
+
+/// The rounding error of a gradient in single precision.
+const ROUNDING: f64 = 1e-6;
 
 pub struct Admm {
     pub fidelity: Fidelity,
@@ -60,6 +63,35 @@ impl Admm {
             .zip(&self.back_projection)
             .map(gradient)
             .collect()
+    }
+
+    /// Whether the data's gradient and the regulariser's subgradient `ρDᵀu` cancel to this `share` of their size.
+    pub fn is_stationary(&self, share: f64) -> bool {
+        let grid = self.fidelity.grid;
+        let (cols, half) = (grid.cols, 2 * self.x.len() * grid.cols);
+        let mut size = 0.0;
+        let mut residual = 0.0;
+        for (c, mut gradient) in self.data_gradient().into_iter().enumerate() {
+            size += dot(&gradient, &gradient);
+            let line = |i: usize, part: usize| {
+                &self.split[2 * half * i + half + 2 * c * cols + part..][..cols]
+            };
+            grid.sum_rows(&mut gradient, 1, |i, out| {
+                add_adjoint(
+                    out,
+                    self.rho,
+                    line(i, 0),
+                    line(i, cols),
+                    (i > 0).then(|| line(i - 1, cols)),
+                );
+                []
+            });
+            residual += dot(&gradient, &gradient);
+        }
+        let rounding = ROUNDING
+            * f64::from(self.fidelity.coverage + self.rho)
+            * ((self.x.len() * grid.len()) as f64).sqrt();
+        residual.sqrt() <= share * size.sqrt() + rounding
     }
 
     /// Sets `z = ∇x`, after `x` was changed from outside.

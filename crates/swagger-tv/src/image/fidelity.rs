@@ -42,11 +42,16 @@ impl Fidelity {
         border: Border,
         upscale: usize,
         known: Option<&[bool]>,
+        watch: Watch,
     ) -> Result<Self> {
         let fine = Grid {
             rows: data.rows.saturating_mul(upscale),
             cols: data.cols.saturating_mul(upscale),
         };
+        let folded = kernel
+            .filter(|_| border != Border::Open)
+            .and_then(|kernel| kernel.folded(fine.rows, fine.cols));
+        let kernel = folded.as_ref().or(kernel);
         let block_means = Downsample::new(fine.rows, fine.cols, (upscale, upscale))?;
         let mut stages: Vec<Box<dyn Operator<f32>>> = Vec::new();
         let mut grid = fine;
@@ -83,7 +88,7 @@ impl Fidelity {
             .iter()
             .chain(boxes.iter().filter(|_| upscale > 1))
         {
-            multiply_by_power(&mut response, grid, factor);
+            multiply_by_power(&mut response, grid, factor, watch);
         }
         let roughness = [grid.rows, grid.cols].map(|len| {
             (0..len)
@@ -213,29 +218,46 @@ impl Function<f32> for LinearSystem<'_> {
 }
 
 /// Multiplies by the kernel's power spectrum, averaged with its mirror image as the cosine basis requires.
-fn multiply_by_power(response: &mut [f32], grid: Grid, kernel: &Kernel) {
+///
+/// If the watch stops it, `response` is left unfinished; no step is taken with it then.
+fn multiply_by_power(response: &mut [f32], grid: Grid, kernel: &Kernel, watch: Watch) {
     let wave = |frequency: usize, position: usize, len: usize| {
         Complex64::cis(PI * (frequency * position) as f64 / len as f64)
     };
     let vertical: Vec<Complex64> = (0..grid.rows * kernel.rows)
         .map(|k| wave(k / kernel.rows, k % kernel.rows, grid.rows))
         .collect();
+    let power = |j: usize| -> Vec<f32> {
+        let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
+        let transform = |row: &[f64]| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum();
+        let rows: Vec<Complex64> = kernel.taps.chunks(kernel.cols).map(transform).collect();
+        let at = |waves: &[Complex64]| {
+            let even: Complex64 = rows
+                .iter()
+                .zip(waves)
+                .map(|(row, wave)| row * wave.re)
+                .sum();
+            let odd: Complex64 = rows
+                .iter()
+                .zip(waves)
+                .map(|(row, wave)| row * wave.im)
+                .sum();
+            (even.norm_sqr() + odd.norm_sqr()) as f32
+        };
+        vertical.chunks(kernel.rows).map(at).collect()
+    };
+    // A single column has the same spectrum at every horizontal frequency.
+    let shared = (kernel.cols == 1).then(|| power(0));
     response
         .par_chunks_mut(grid.rows)
         .enumerate()
         .for_each(|(j, column)| {
-            let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
-            let rows: Vec<Complex64> = kernel
-                .taps
-                .chunks(kernel.cols)
-                .map(|row| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum())
-                .collect();
-            for (response, waves) in column.iter_mut().zip(vertical.chunks(kernel.rows)) {
-                let (even, odd) = rows.iter().zip(waves).fold(
-                    (Complex64::ZERO, Complex64::ZERO),
-                    |(even, odd), (row, wave)| (even + row * wave.re, odd + row * wave.im),
-                );
-                *response *= (even.norm_sqr() + odd.norm_sqr()) as f32;
+            if watch.poll().is_none() {
+                let power = shared.clone().unwrap_or_else(|| power(j));
+                column
+                    .iter_mut()
+                    .zip(power)
+                    .for_each(|(response, power)| *response *= power);
             }
         });
 }

@@ -122,7 +122,9 @@ impl Run<'_> {
         )?;
         if automatic
             && settings.border.is_none()
-            && self.kernel.is_some()
+            && self.kernel.as_ref().is_some_and(|kernel| {
+                kernel.rows <= 2 * self.grid.rows && kernel.cols <= 2 * self.grid.cols
+            })
             && self.stopped().is_none()
             && self.border_misfits(&admm)
         {
@@ -156,10 +158,12 @@ impl Run<'_> {
         }
         let status = loop {
             let residual = self.advance(&mut admm, if is_plain { 0.75 } else { 0.95 });
-            if let Some(status) = (residual <= self.limits().0)
-                .then_some(Status::Converged)
-                .or(self.stopped())
-            {
+            // The objective's error is of second order in the gradient's.
+            let tolerance = self.limits().0;
+            if residual <= tolerance && admm.is_stationary(tolerance.sqrt()) {
+                break Status::Converged;
+            }
+            if let Some(status) = self.stopped() {
                 break status;
             }
         };
@@ -252,6 +256,7 @@ impl Run<'_> {
             self.border,
             settings.upscale.unwrap_or(1),
             settings.known,
+            self.watch,
         )?;
         let thresholds = Thresholds::new(
             fidelity.grid,

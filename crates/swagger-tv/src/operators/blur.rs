@@ -1,5 +1,5 @@
 use swagger_core::internal::check;
-use swagger_core::internal::vector::max_abs;
+use swagger_core::internal::vector::{add_scaled, max_abs};
 
 use super::check_grid;
 use super::convolve::valid;
@@ -84,6 +84,44 @@ impl Kernel {
         self.rows % 2 == 1
             && self.cols % 2 == 1
             && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
+    }
+
+    /// A kernel that blurs a mirrored or periodic `rows × cols` grid alike and is at most twice as large, if this one
+    /// is larger.
+    pub(crate) fn folded(&self, rows: usize, cols: usize) -> Option<Self> {
+        if self.rows <= 2 * rows + 1 && self.cols <= 2 * cols + 1 {
+            return None;
+        }
+        // Both borders repeat after twice the grid. The tap halfway round is shared by the two ends.
+        let places = |taps: usize, len: usize| -> (usize, Vec<[usize; 2]>) {
+            if taps <= 2 * len + 1 {
+                return (taps, (0..taps).map(|k| [k, k]).collect());
+            }
+            let place = |k: usize| (k + len + 2 * len * taps - taps / 2) % (2 * len);
+            (
+                2 * len + 1,
+                (0..taps)
+                    .map(place)
+                    .map(|at| [at, if at == 0 { 2 * len } else { at }])
+                    .collect(),
+            )
+        };
+        let (height, down) = places(self.rows, rows);
+        let (width, across) = places(self.cols, cols);
+        let mut taps = vec![0.0; height * width];
+        for (row, down) in self.taps.chunks(self.cols).zip(down) {
+            let mut line = vec![0.0; width];
+            for (tap, across) in row.iter().zip(&across) {
+                across.iter().for_each(|&j| line[j] += 0.5 * tap);
+            }
+            down.iter()
+                .for_each(|i| add_scaled(&mut taps[i * width..][..width], 0.5, &line));
+        }
+        Some(Self {
+            rows: height,
+            cols: width,
+            taps,
+        })
     }
 
     /// A row and a column whose convolution it is, or else itself.
@@ -221,6 +259,32 @@ impl<T: Real> Operator<T> for Blur {
         ) {
             for (j, &value) in cols.iter().zip(row) {
                 out[i * self.input_cols + j] += value;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folded_kernel_blurs_alike() {
+        let x: Vec<f64> = (0..12).map(|k| f64::from(k * k % 7)).collect();
+        for (rows, cols) in [(15, 22), (2, 13), (8, 9)] {
+            let kernel = Kernel::new(
+                rows,
+                cols,
+                (0..rows * cols).map(|k| (k as f64).sin()).collect(),
+            )
+            .unwrap();
+            for border in [Border::Mirror, Border::Periodic] {
+                let [whole, folded] = [&kernel, &kernel.folded(3, 4).unwrap()].map(|kernel| {
+                    let mut y = vec![0.0; 12];
+                    Blur::new(3, 4, kernel, border).unwrap().apply(&x, &mut y);
+                    y
+                });
+                assert!(whole.iter().zip(folded).all(|(a, b)| (a - b).abs() < 1e-10));
             }
         }
     }

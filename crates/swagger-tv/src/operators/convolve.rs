@@ -10,6 +10,8 @@ use crate::Real;
 
 /// With more nonzero taps than this in two dimensions, transforms beat direct sums.
 const MAX_DIRECT_TAPS: usize = 700;
+/// The same for a kernel of one row or one column.
+const MAX_DIRECT_LINE: usize = 400;
 
 /// `out[i, j] = Σ kernel[a, b] · grid[i + a, j + b]`, with the kernel turned half a circle if `flipped`.
 pub fn valid<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, flipped: bool) -> Vec<T> {
@@ -26,6 +28,10 @@ pub fn valid<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, flipped: bool) -
     let taps: Vec<(usize, usize, f64)> = (0..count).map(tap).filter(|tap| tap.2 != 0.0).collect();
     if taps.len() > MAX_DIRECT_TAPS && kernel.rows.min(kernel.cols) > 1 {
         by_transform(grid, cols, kernel, &taps, &mut out);
+        return out;
+    }
+    if taps.len() > MAX_DIRECT_LINE && kernel.rows.min(kernel.cols) == 1 {
+        along_lines(grid, cols, kernel, &taps, &mut out);
         return out;
     }
     let taps: Vec<(usize, T)> = taps
@@ -62,6 +68,68 @@ fn sum_taps<T: Real>(grid: &[T], taps: &[(usize, T)], out: &mut [T]) {
     for &(offset, weight) in taps {
         for (sum, &value) in rest.iter_mut().zip(&grid[runs.len() * RUN + offset..]) {
             *sum += weight * value;
+        }
+    }
+}
+
+/// A transform of each row, or of each column; two lines share one complex transform.
+fn along_lines<T: Real>(
+    grid: &[T],
+    cols: usize,
+    kernel: &Kernel,
+    taps: &[(usize, usize, f64)],
+    out: &mut [T],
+) {
+    let rows = grid.len() / cols;
+    let width = cols + 1 - kernel.cols;
+    let is_vertical = kernel.cols == 1;
+    let (lines, len) = if is_vertical {
+        (cols, rows)
+    } else {
+        (rows, cols)
+    };
+    let at = |line: usize, k: usize, width: usize| {
+        if is_vertical {
+            k * width + line
+        } else {
+            line * width + k
+        }
+    };
+    let size = len.next_power_of_two();
+    let mut planner = FftPlanner::new();
+    let plans = [
+        planner.plan_fft_forward(size),
+        planner.plan_fft_inverse(size),
+    ];
+    let mut response = vec![Complex64::ZERO; size];
+    taps.iter()
+        .for_each(|&(a, b, weight)| response[a + b].re = weight / size as f64);
+    plans[0].process(&mut response);
+    let filter = |pair: usize| -> Vec<[T; 2]> {
+        let value = |line: usize, k: usize| {
+            if line < lines && k < len {
+                grid[at(line, k, cols)].wide()
+            } else {
+                0.0
+            }
+        };
+        let mut both: Vec<Complex64> = (0..size)
+            .map(|k| Complex64::new(value(2 * pair, k), value(2 * pair + 1, k)))
+            .collect();
+        plans[0].process(&mut both);
+        both.iter_mut()
+            .zip(&response)
+            .for_each(|(value, response)| *value *= response.conj());
+        plans[1].process(&mut both);
+        both[..=len - kernel.taps.len()]
+            .iter()
+            .map(|value| [T::of(value.re), T::of(value.im)])
+            .collect()
+    };
+    let pairs: Vec<Vec<[T; 2]>> = (0..lines.div_ceil(2)).into_par_iter().map(filter).collect();
+    for line in 0..lines {
+        for (k, both) in pairs[line / 2].iter().enumerate() {
+            out[at(line, k, width)] = both[line % 2];
         }
     }
 }

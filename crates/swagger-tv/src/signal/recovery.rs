@@ -5,9 +5,6 @@ use swagger_solvers::{Problem, Term};
 use crate::operators::Difference;
 use crate::{Matrix, Operator, Real, Result, Solution, Solver};
 
-/// The longest signal that is solved for in terms of its jumps.
-const MAX_BY_JUMPS: usize = 4096;
-
 /// The paper's LN-TV for any A, through the general solvers: minimises
 /// `½‖Ax - y‖² + lambda · |Dx|ᵀ S |Dx| + tv · ‖Dx‖₁ + jump_cost · nnz(Dx)`.
 ///
@@ -71,8 +68,8 @@ impl Recovery {
 
     /// Recovers `x` from `y ≈ A x`.
     ///
-    /// Up to 4096 unknowns the jumps themselves are solved for, so that any method applies and the default one can
-    /// exchange them. Longer signals are posed with `B = D`, for ADMM.
+    /// The default method takes `B = D` at any length. For the methods that need `B = I`, the jumps themselves are the
+    /// unknowns.
     pub fn solve<'a, T: Real>(
         &self,
         a: impl Into<Matrix<'a, T>>,
@@ -97,10 +94,8 @@ impl Recovery {
                     .fold(problem.l1(self.tv).l0(self.jump_cost), Problem::lambda),
             )
         };
-        if !(1..=MAX_BY_JUMPS).contains(&a.cols()) {
-            return solve(
-                Problem::new(a, y).penalty(term.transform(Matrix::from_operator(&difference))),
-            );
+        if a.cols() == 0 || solver.takes_transforms() {
+            return solve(Problem::new(a, y).penalty(term.transform(&difference.to_sparse::<T>())));
         }
         let mut flat = vec![T::zero(); y.len()];
         a.apply(&vec![T::one(); a.cols()], &mut flat);

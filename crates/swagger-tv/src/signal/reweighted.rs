@@ -87,8 +87,9 @@ pub fn moreau(y: &[f64], tv: f64, strength: f64, watch: Watch) -> (Vec<f64>, f64
             tv,
         );
         let moved = distance(&next, &std::mem::replace(&mut x, next.clone()));
-        let converged =
-            (moved <= 1e-9 * scale + 8.0 * f64::EPSILON * norm(y)).then_some(Status::Converged);
+        // Each round contracts by `strength`, which bounds the distance to the minimum.
+        let bound = (1.0 - strength) * 1e-9 * scale + 8.0 * f64::EPSILON * norm(y);
+        let converged = (moved <= bound).then_some(Status::Converged);
         if let Some(ending) =
             converged.or(watch.report(round, (moved / scale).ln() / 1e-9f64.ln(), None))
         {

@@ -269,6 +269,25 @@ impl<'a> Model<'a> {
         (residual, 0.5 * energy)
     }
 
+    /// Each sample's share of `2 f(x)`.
+    pub fn squared_residuals(&self, x: &[f64]) -> Vec<f64> {
+        let weights = self.columns.weights.as_deref();
+        let square = |(i, r): (usize, f64)| {
+            if r == 0.0 {
+                0.0
+            } else {
+                r * r / weights.map_or(1.0, |w| w[i])
+            }
+        };
+        self.residual(x)
+            .0
+            .values
+            .into_iter()
+            .enumerate()
+            .map(square)
+            .collect()
+    }
+
     /// Writes `-∇f(x)` and returns `f(x)`, from the whole Gram matrix if there is one.
     pub fn slopes(&self, x: &[f64], out: &mut [f64]) -> f64 {
         let Some(gram) = &self.columns.gram else {

@@ -1,5 +1,7 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
+use swagger_core::internal::vector::dot;
+
 use super::columns::{Model, Residual};
 use super::gram::Gram;
 use super::single_precision::SinglePrecision;
@@ -19,6 +21,9 @@ const HISTORY: usize = 5;
 /// The time to visit one coordinate, in the unit of [`Descent::work`].
 const VISIT_COST: f64 = 30.0;
 
+/// Steps are measured against the data, or against this many times the residual if that is less.
+const RESIDUAL_ALLOWANCE: f64 = 1e3;
+
 pub struct Descent<'a> {
     pub model: &'a Model<'a>,
     pub penalty: RunningPenalty<'a>,
@@ -28,6 +33,8 @@ pub struct Descent<'a> {
     /// `f(x)` as of the last refresh.
     pub loss: f64,
     pub stationarity: f64,
+    /// What steps are measured against.
+    scale: f64,
     pub sweeps: usize,
     /// A count of time that does not depend on the machine, in units of one matrix entry read from memory.
     pub work: f64,
@@ -67,6 +74,7 @@ impl<'a> Descent<'a> {
             x,
             loss: model.null_loss,
             stationarity: 1.0,
+            scale: model.scale,
             sweeps: 0,
             work: 0.0,
             precise: false,
@@ -81,6 +89,27 @@ impl<'a> Descent<'a> {
     /// The objective as of the last refresh.
     pub fn objective(&self) -> f64 {
         self.loss + self.penalty.regulariser.cost(&self.x)
+    }
+
+    /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
+    pub fn duality_gap(&self) -> Option<f64> {
+        let regulariser = self.penalty.regulariser;
+        if regulariser.l1 == 0.0 || regulariser.is_coupled() || regulariser.counts_nonzeros() {
+            return None;
+        }
+        let size = |&slope: &f64| {
+            if regulariser.nonneg {
+                slope
+            } else {
+                slope.abs()
+            }
+        };
+        // The residual, shrunk until it is feasible for the dual.
+        let shrink = regulariser.l1 / self.slopes.iter().map(size).fold(regulariser.l1, f64::max);
+        Some(
+            regulariser.separable_cost(&self.x) - shrink * dot(&self.x, &self.slopes)
+                + (1.0 - shrink).powi(2) * self.loss,
+        )
     }
 
     pub fn make_feasible(&mut self) {
@@ -132,7 +161,12 @@ impl<'a> Descent<'a> {
                 inactive.push((margin, j));
             }
         }
-        self.stationarity = worst / self.model.scale;
+        if self.precise {
+            // An offset or one huge column makes the data far larger than what is left to fit.
+            let left = RESIDUAL_ALLOWANCE * (2.0 * self.objective().abs()).sqrt();
+            self.scale = left.clamp(self.model.scale / RESIDUAL_ALLOWANCE, self.model.scale);
+        }
+        self.stationarity = worst / self.scale;
         inactive
     }
 
@@ -194,7 +228,7 @@ impl<'a> Descent<'a> {
             let target = (reduction * self.stationarity)
                 .max(0.3 * tolerance)
                 .max(1e-16)
-                * self.model.scale;
+                * self.scale;
             self.visit(
                 inactive,
                 Visit {
@@ -274,7 +308,7 @@ impl<'a> Descent<'a> {
         let sweeps = if narrow {
             let mut buffer = std::mem::take(&mut self.buffer);
             let slopes = std::mem::take(&mut self.slopes);
-            let unit = self.stationarity * self.model.scale;
+            let unit = self.stationarity * self.scale;
             let sweeps = self.sweep_set(
                 SinglePrecision::new(columns, &set, &slopes, unit, &mut buffer),
                 &set,

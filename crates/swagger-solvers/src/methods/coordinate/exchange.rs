@@ -2,10 +2,11 @@
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
+use swagger_core::internal::vector::vectorised;
 
 use super::descent::Descent;
 use super::gram::Gram;
-use super::tableau::{MAX_DROPS, Tableau};
+use crate::numerics::tableau::{MAX_DROPS, Tableau};
 use crate::objective::Regulariser;
 use crate::objective::side;
 
@@ -18,6 +19,15 @@ struct Move {
     entering: Option<(usize, f64)>,
     slots: [usize; MAX_DROPS],
     drops: usize,
+}
+
+impl Move {
+    const NONE: Self = Self {
+        change: f64::INFINITY,
+        entering: None,
+        slots: [0; MAX_DROPS],
+        drops: 0,
+    };
 }
 
 struct Walk<'a> {
@@ -152,6 +162,56 @@ pub fn improve(
     Some(runner_up + model.null_loss)
 }
 
+/// The points that the `count` best exchanges from the refreshed point of `descent` would give, each by another
+/// entering or leaving unknown. Their values are only a start for a refit. Empty if that would exceed `budget`.
+pub fn neighbours(descent: &Descent, count: usize, budget: f64) -> Vec<Vec<f64>> {
+    let (model, x) = (descent.model, &descent.x);
+    let columns = model.columns;
+    let support: Vec<usize> = (0..x.len()).filter(|&j| x[j] != 0.0).collect();
+    let size = support.len() as f64 + 1.0;
+    if size * x.len() as f64 * (size + columns.design.column_cost()) > budget {
+        return Vec::new();
+    }
+    let all: Vec<usize> = (0..x.len()).collect();
+    let regulariser = descent.penalty.regulariser;
+    let tableau = Tableau::new(
+        model.moments.clone(),
+        columns.norms.iter().map(|norm| norm * norm).collect(),
+        regulariser.l1,
+    );
+    let mut walk = Walk::new(regulariser, tableau, &all, x.len());
+    let mut gram = vec![0.0; x.len()];
+    for &j in &support {
+        columns.gram_column(j, &mut gram);
+        walk.add(j, x[j].signum(), &gram);
+    }
+    let members = &walk.tableau.members;
+    let removals = (0..members.len())
+        .filter(|_| regulariser.l0 > 0.0)
+        .map(|slot| walk.removal(slot));
+    let entries = all.iter().map(|&j| {
+        let mut best = Move::NONE;
+        walk.consider_entry(j, true, (1, f64::INFINITY), &mut best);
+        best
+    });
+    let mut moves: Vec<Move> = removals
+        .chain(entries)
+        .filter(|found| found.change.is_finite())
+        .collect();
+    moves.sort_by(|a, b| a.change.total_cmp(&b.change));
+    let point = |chosen: &Move| {
+        let mut point = vec![0.0; x.len()];
+        let staying =
+            (0..members.len()).filter(|slot| !chosen.slots[..chosen.drops].contains(slot));
+        staying.for_each(|slot| point[members[slot].candidate] = x[members[slot].candidate]);
+        if let Some((j, sign)) = chosen.entering {
+            point[j] = sign * 1e-6 * model.scale / columns.norms[j];
+        }
+        point
+    };
+    moves.iter().take(count).map(point).collect()
+}
+
 /// The support and the unknowns with the steepest slopes, sorted.
 fn most_promising(descent: &Descent, count: usize) -> Vec<usize> {
     let norms = &descent.model.columns.norms;
@@ -254,53 +314,76 @@ impl<'a> Walk<'a> {
     /// The best move at `step`, uphill or not. A frozen candidate may move only for a change below `record`.
     fn best_move(&self, step: usize, record: f64) -> Option<Move> {
         let members = &self.tableau.members;
-        let mut best = Move {
-            change: f64::INFINITY,
-            entering: None,
-            slots: [0; MAX_DROPS],
-            drops: 0,
-        };
-        for (slot, member) in members
-            .iter()
-            .enumerate()
-            .filter(|_| self.regulariser.l0 > 0.0)
-        {
-            let change =
-                0.5 * member.value * member.value / member.inverse[slot] - self.regulariser.l0;
-            if change < best.change
-                && (self.frozen_until[member.candidate] < step || change < record)
+        let mut best = Move::NONE;
+        for slot in (0..members.len()).filter(|_| self.regulariser.l0 > 0.0) {
+            let removal = self.removal(slot);
+            if removal.change < best.change
+                && (self.frozen_until[members[slot].candidate] < step || removal.change < record)
             {
-                best = Move {
-                    change,
-                    entering: None,
-                    slots: [slot; MAX_DROPS],
-                    drops: 1,
-                };
+                best = removal;
             }
         }
-        for j in (0..self.unknowns.len()).filter(|&j| self.slot_of[j] == ABSENT) {
-            for s in 0..self.sides {
-                let blockers = &self.blockers[j * self.sides + s];
-                if blockers.len() > MAX_DROPS {
-                    continue;
-                }
-                let mut slots = [0; MAX_DROPS];
-                for (slot, &member) in slots.iter_mut().zip(blockers) {
-                    *slot = self.slot_of[member];
-                }
-                if !blockers.is_empty() || members.len() < self.regulariser.max_nonzeros {
-                    self.consider(j, s, slots, blockers.len(), (step, record), &mut best);
-                }
-                for slot in 0..if blockers.is_empty() {
-                    members.len()
-                } else {
-                    0
-                } {
+        let count = self.unknowns.len();
+        let is_free = |j: usize, s: usize| {
+            self.slot_of[j] == ABSENT && self.blockers[j * self.sides + s].is_empty()
+        };
+        let mut has_free = false;
+        for j in 0..count {
+            self.consider_entry(j, false, (step, record), &mut best);
+            has_free |= (0..self.sides).any(|s| is_free(j, s));
+        }
+        // A candidate that nothing blocks may replace any member. Those many exchanges are screened in vector code.
+        let mut gains = vec![0.0; if has_free { count } else { 0 }];
+        for slot in (0..members.len()).filter(|_| has_free) {
+            let cost = vectorised(
+                #[inline(always)]
+                || self.tableau.entry_gains(Some(slot), &mut gains),
+            );
+            for (j, &gain) in gains.iter().enumerate() {
+                let s = side(gain) % self.sides;
+                if cost - gain.abs() < best.change && is_free(j, s) {
                     self.consider(j, s, [slot; MAX_DROPS], 1, (step, record), &mut best);
                 }
             }
         }
         best.change.is_finite().then_some(best)
+    }
+
+    fn removal(&self, slot: usize) -> Move {
+        let member = &self.tableau.members[slot];
+        Move {
+            change: 0.5 * member.value * member.value / member.inverse[slot] - self.regulariser.l0,
+            entering: None,
+            slots: [slot; MAX_DROPS],
+            drops: 1,
+        }
+    }
+
+    /// Makes `best` the best move by which `j` enters, if that is better. Only if `replacing` may it displace a member
+    /// that does not block it.
+    #[inline]
+    fn consider_entry(&self, j: usize, replacing: bool, tabu: (usize, f64), best: &mut Move) {
+        let members = self.tableau.members.len();
+        for s in (0..self.sides).filter(|_| self.slot_of[j] == ABSENT) {
+            let blockers = &self.blockers[j * self.sides + s];
+            if blockers.len() > MAX_DROPS {
+                continue;
+            }
+            let mut slots = [0; MAX_DROPS];
+            for (slot, &member) in slots.iter_mut().zip(blockers) {
+                *slot = self.slot_of[member];
+            }
+            if !blockers.is_empty() || members < self.regulariser.max_nonzeros {
+                self.consider(j, s, slots, blockers.len(), tabu, best);
+            }
+            for slot in 0..if replacing && blockers.is_empty() {
+                members
+            } else {
+                0
+            } {
+                self.consider(j, s, [slot; MAX_DROPS], 1, tabu, best);
+            }
+        }
     }
 
     /// Makes the exchange `best` if it is better, dropping as well any member that it would push past zero.

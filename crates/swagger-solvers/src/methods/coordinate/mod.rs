@@ -1,40 +1,22 @@
-//! The default solver.
+//! The default solver for `B = I`.
 //!
-//! [`descent`] finds a coordinate-wise minimum of a least-squares [`Model`], [`search`] looks for the global one by
-//! continuation, restarts and the exchange moves of [`exchange`], and [`newton`] wraps both for other losses.
+//! [`descent`] finds a coordinate-wise minimum of a least-squares [`Model`]. [`search`] looks for the global one by
+//! continuation, restarts, the moves of [`exchange`] and the windows of [`local_search`]. [`least_squares`] runs the
+//! two and proves the result stationary, and [`other_losses`] does the same through [`newton`].
 
 mod columns;
 mod descent;
 mod exchange;
 mod gram;
+mod least_squares;
+mod local_search;
 mod newton;
+mod other_losses;
+mod overlaps;
 mod search;
 mod single_precision;
 mod sweeps;
-mod tableau;
 
 pub use columns::{Columns, Model};
-pub use newton::newton;
-
-use crate::control::Watch;
-use crate::objective::Regulariser;
-use crate::objective::Task;
-use crate::solution::Outcome;
-use crate::{Result, Solver};
-
-pub fn least_squares(
-    solver: &Solver,
-    task: &Task,
-    columns: &Columns,
-    y: &[f64],
-    regulariser: &Regulariser,
-    watch: Watch,
-) -> Result<Outcome> {
-    search::minimise(
-        solver,
-        &Model::new(columns, y),
-        regulariser,
-        task.start.as_deref(),
-        watch,
-    )
-}
+pub use least_squares::solve as least_squares;
+pub use other_losses::solve as other_losses;

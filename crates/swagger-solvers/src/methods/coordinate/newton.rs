@@ -2,121 +2,59 @@
 
 use super::columns::{Columns, Model};
 use super::descent::Descent;
-use super::search;
 use crate::control::Watch;
 use crate::numerics::convergence::fraction_done;
 use crate::numerics::design::Design;
-use crate::objective::LinearModel;
-use crate::objective::Regulariser;
-use crate::objective::RunningPenalty;
-use crate::objective::Task;
+use crate::objective::{LinearModel, Regulariser};
 use crate::solution::Outcome;
-use crate::{Loss, Result, Solver, Status};
+use crate::{Result, Solver, Status};
 
 const MAX_STEPS: usize = 500;
-const MAX_SEARCHES: usize = 6;
+/// Steps are measured against the loss at zero, or against this many times the present one if that is less.
+const LOSS_ALLOWANCE: f64 = 1e6;
 
-struct Newton<'a> {
-    solver: &'a Solver<'a>,
+pub struct Newton<'a> {
+    pub solver: &'a Solver<'a>,
     design: &'a dyn Design,
     data: &'a LinearModel<'a>,
-    regulariser: &'a Regulariser,
-    /// The size of the data, against which steps are measured.
-    scale: f64,
+    pub regulariser: &'a Regulariser,
+    /// `f(0)`.
+    null_loss: f64,
     watch: Watch<'a>,
 }
 
-pub fn newton(
-    solver: &Solver,
-    task: &Task,
-    design: &dyn Design,
-    data: &LinearModel,
-    regulariser: &Regulariser,
-    watch: Watch,
-) -> Result<Outcome> {
-    let origin = vec![0.0; task.len];
-    let scale = (2.0 * data.loss_of(&data.predict(&origin).0))
-        .sqrt()
-        .max(1e-150);
-    let newton = Newton {
-        solver,
-        design,
-        data,
-        regulariser,
-        scale,
-        watch: if regulariser.is_convex() {
-            watch
-        } else {
-            watch.nested()
-        },
-    };
-    let mut x = task.start.clone().unwrap_or(origin);
-    RunningPenalty::new(regulariser, x.len()).make_feasible(&mut x, |_| 1.0);
-    let (mut best, mut objective) = newton.descend(x)?;
-    for round in 0..if regulariser.is_convex() {
-        0
-    } else {
-        MAX_SEARCHES
-    } {
-        // Counts are first modelled around themselves, which is far closer than any model around a poor fit.
-        let saturated = round == 0 && data.loss == Loss::Poisson;
-        let eta = if saturated {
-            data.y.iter().map(|y| (y + 0.5).ln()).collect()
-        } else {
-            data.predict(&best.x).0
-        };
-        let found = newton.with_model(&eta, 1.0, true, |model| {
-            search::minimise(solver, model, regulariser, None, watch.nested())
-        })?;
-        let (next, value) = newton.descend(found.x)?;
-        let improved = value < objective - 1e-9 * objective.abs();
-        let iterations = best.iterations + next.iterations;
-        if improved {
-            best = next;
-            objective = value;
-        }
-        best.iterations = iterations;
-        if let Some(stopped) = watch.report(
-            round + 1,
-            (round + 1) as f64 / MAX_SEARCHES as f64,
-            Some(objective),
-        ) {
-            best.status = stopped;
-            break;
-        }
-        if !improved && !saturated {
-            break;
+impl<'a> Newton<'a> {
+    pub fn new(
+        solver: &'a Solver,
+        design: &'a dyn Design,
+        data: &'a LinearModel,
+        regulariser: &'a Regulariser,
+        watch: Watch<'a>,
+    ) -> Self {
+        let null_loss = data
+            .loss_of(&data.predict(&vec![0.0; design.shape().1]).0)
+            .max(1e-300);
+        Self {
+            solver,
+            design,
+            data,
+            regulariser,
+            null_loss,
+            watch,
         }
     }
-    Ok(best)
-}
 
-impl Newton<'_> {
-    /// Runs `work` on the quadratic model at the predictions `eta`, with its curvature multiplied by `damping`.
-    fn with_model<R>(
+    /// Runs `work` on the least-squares model `quadratic`.
+    pub fn with_model<R>(
         &self,
-        eta: &[f64],
-        damping: f64,
+        quadratic: &LinearModel,
         searching: bool,
-        work: impl FnOnce(&Model) -> Result<R>,
+        work: impl FnOnce(Model) -> Result<R>,
     ) -> Result<R> {
-        let data = self.data;
-        let sample = |i: usize| match data.weight(i) {
-            0.0 => (0.0, 0.0),
-            weight => {
-                let curvature = damping * data.loss.curvature(eta[i], data.y[i]);
-                (
-                    weight * curvature,
-                    eta[i] - data.loss.at(eta[i], data.y[i]).1 / curvature,
-                )
-            }
-        };
-        let (weights, target): (Vec<f64>, Vec<f64>) = (0..eta.len()).map(sample).unzip();
-        let mut columns = Columns::new(self.design, Some(weights), data.intercept)?;
+        let mut columns =
+            Columns::new(self.design, quadratic.weights.clone(), quadratic.intercept)?;
         columns.cache_gram_if_worthwhile(1, searching, self.watch);
-        let mut model = Model::new(&columns, &target);
-        model.scale = self.scale;
-        work(&model)
+        work(Model::new(&columns, &quadratic.y))
     }
 
     fn evaluate(&self, x: &[f64]) -> (Vec<f64>, f64) {
@@ -136,10 +74,10 @@ impl Newton<'_> {
     ///
     /// A step that overflows or fails to descend is retried on a stiffer model. Unlike a line search, that never
     /// visits the infeasible points between two supports.
-    fn descend(&self, mut x: Vec<f64>) -> Result<(Outcome, f64)> {
+    pub fn descend(&self, mut x: Vec<f64>, max_sweeps: usize) -> Result<(Outcome, f64)> {
         let (mut eta, mut objective) = self.evaluate(&x);
         for _ in 0..1100 {
-            if objective <= 1e3 * self.scale * self.scale + self.regulariser.cost(&x)
+            if objective <= 2e3 * self.null_loss + self.regulariser.cost(&x)
                 && objective.is_finite()
             {
                 break;
@@ -148,26 +86,33 @@ impl Newton<'_> {
             (eta, objective) = self.evaluate(&x);
         }
         let tolerance = self.solver.tolerance_for(f64::EPSILON);
-        let limit = self.solver.iteration_limit();
+        let limit = self.solver.iteration_limit().min(max_sweeps);
         let mut damping = 1.0;
         let mut stationarity = 1.0f64;
         let mut sweeps = 0;
         let mut status = Status::IterationLimit;
         for _ in 0..MAX_STEPS {
-            let next = self.with_model(&eta, damping, false, |model| {
-                let mut descent =
-                    Descent::new(model, self.regulariser, x.clone(), self.watch.nested());
-                descent.converge(f64::INFINITY, 0)?;
-                stationarity = descent.stationarity;
-                if stationarity > tolerance {
-                    descent.converge(
-                        (0.01 * stationarity).max(0.3 * tolerance),
-                        limit.saturating_sub(sweeps),
-                    )?;
-                }
-                sweeps += descent.sweeps;
-                Ok(descent.x)
-            })?;
+            let next = self.with_model(
+                &self.data.quadratic_at(&eta, damping),
+                false,
+                |mut model| {
+                    let size = (LOSS_ALLOWANCE * objective.abs())
+                        .clamp(self.null_loss / LOSS_ALLOWANCE, self.null_loss);
+                    model.scale = (2.0 * size).sqrt();
+                    let mut descent =
+                        Descent::new(&model, self.regulariser, x.clone(), self.watch.nested());
+                    descent.converge(f64::INFINITY, 0)?;
+                    stationarity = descent.stationarity;
+                    if stationarity > tolerance {
+                        descent.converge(
+                            (0.01 * stationarity).max(0.3 * tolerance),
+                            limit.saturating_sub(sweeps),
+                        )?;
+                    }
+                    sweeps += descent.sweeps;
+                    Ok(descent.x)
+                },
+            )?;
             if stationarity <= tolerance || damping > 1e12 {
                 status = if damping > 1e3 {
                     Status::Stalled

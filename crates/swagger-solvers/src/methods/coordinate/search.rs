@@ -1,6 +1,7 @@
 //! The search for the global minimum: continuation in λ, exchange moves and seeded restarts.
 
-use rand::SeedableRng;
+use std::sync::OnceLock;
+
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
@@ -8,15 +9,16 @@ use swagger_core::internal::vector::{dot, quantile};
 
 use super::columns::Model;
 use super::descent::Descent;
-use super::exchange;
+use super::overlaps::interacts_locally;
+use super::{exchange, local_search};
 use crate::control::Watch;
 use crate::numerics::smooth::{self, Stop};
 use crate::objective::Regulariser;
-use crate::solution::Outcome;
+
 use crate::{Result, Solver};
 
 /// The tolerance of the descents whose results are only compared.
-const SCOUTING_TOLERANCE: f64 = 1e-6;
+pub const SCOUTING_TOLERANCE: f64 = 1e-6;
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;
 const BUDGET_PASSES: f64 = 30.0;
@@ -25,6 +27,11 @@ const AGREEMENT: f64 = 24.0;
 const AGREEMENT_IF_CLEAR: f64 = 3.0;
 /// The spreads of the restarts' log-normal factors, in turn. The wide one is close to a random start.
 const JITTER: [f64; 4] = [3.2, 0.8, 0.8, 1.2];
+
+/// Above this many columns a sparse A is also searched in windows, and above `LONG`, if its columns interact locally,
+/// only there.
+const WINDOWED: usize = 100;
+const LONG: usize = 2000;
 
 struct Candidate {
     x: Vec<f64>,
@@ -38,94 +45,54 @@ struct Candidate {
 struct Search<'a> {
     solver: &'a Solver<'a>,
     model: &'a Model<'a>,
+    regulariser: &'a Regulariser,
     watch: Watch<'a>,
     /// Where continuations begin.
-    origin: Vec<f64>,
+    origin: OnceLock<Vec<f64>>,
     /// The work that restarts may add up to.
     budget: f64,
 }
 
-pub fn minimise(
+/// The best point that the search finds for a nonconvex `regulariser`, and the sweeps that it took.
+pub fn best_point(
     solver: &Solver,
     model: &Model,
     regulariser: &Regulariser,
     start: Option<&[f64]>,
     watch: Watch,
-) -> Result<Outcome> {
-    let len = model.columns.len();
-    let mut x = start.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
-    let mut sweeps = 0;
-    let searching = !regulariser.is_convex() && model.null_loss > 0.0;
-    if searching {
-        let pass = len as f64 * model.columns.design.column_cost();
-        let budget = solver.effort * (BASE_BUDGET + BUDGET_PASSES * pass);
-        let search = Search {
-            solver,
-            model,
-            watch,
-            origin: minimum_norm_fit(model, regulariser, watch),
-            budget,
-        };
-        let constraint = regulariser.as_constraint();
-        let feasible = |reporting| {
-            search.restarts(
-                |index, rng| {
-                    search.feasible_point(&constraint, start.filter(|_| index == 0), index, rng)
-                },
-                reporting,
-            )
-        };
-        let best = if regulariser.is_coupled() && !regulariser.is_constrained() {
-            let mut best = search.restarts(
-                |index, rng| search.penalised_point(regulariser, index, rng),
-                true,
-            )?;
-            // When λ is large, the best feasible point is a start like no other.
-            let feasible = (solver.effort > 0.0 && watch.stopped().is_none())
-                .then(|| feasible(false))
-                .transpose()?;
-            for from in start
-                .into_iter()
-                .chain(feasible.iter().map(|feasible| &feasible.x[..]))
-            {
-                let other = search.finish(search.descent(regulariser, from))?;
-                best = Candidate {
-                    sweeps: best.sweeps + other.sweeps,
-                    ..if other.objective < best.objective {
-                        other
-                    } else {
-                        best
-                    }
-                };
-            }
-            best
-        } else {
-            feasible(true)?
-        };
-        x = best.x;
-        sweeps = best.sweeps;
-    } else if model.null_loss == 0.0 {
-        x.fill(0.0);
-    }
-    let mut descent = Descent::new(
+) -> Result<(Vec<f64>, usize)> {
+    let pass = model.columns.len() as f64 * model.columns.design.column_cost();
+    let search = Search {
+        solver,
         model,
         regulariser,
-        x,
-        if searching { watch.nested() } else { watch },
-    );
-    descent.precise = true;
-    descent.make_feasible();
-    let status = descent.converge(solver.tolerance_for(f64::EPSILON), solver.iteration_limit())?;
-    if status.is_solved() {
-        descent.polish();
+        watch,
+        origin: OnceLock::new(),
+        budget: solver.effort * solver.budget_share * (BASE_BUDGET + BUDGET_PASSES * pass),
+    };
+    let constraint = regulariser.as_constraint();
+    if !regulariser.is_soft() {
+        let best = search.constrained(&constraint, start, watch)?;
+        return Ok((best.x, best.sweeps));
     }
-    let status = watch.stopped().filter(|_| searching).unwrap_or(status);
-    Ok(Outcome::new(
-        descent.x,
-        descent.stationarity,
-        sweeps + descent.sweeps,
-        status,
-    ))
+    let mut best = search.restarts(
+        |index, rng| search.penalised_point(regulariser, index, rng),
+        watch,
+    )?;
+    let mut sweeps = best.sweeps;
+    let mut starts: Vec<Vec<f64>> = start.map(<[f64]>::to_vec).into_iter().collect();
+    // When λ is large, the best feasible point is a start like no other.
+    if solver.effort > 0.0 && watch.stopped().is_none() {
+        starts.push(search.constrained(&constraint, None, watch.nested())?.x);
+    }
+    for from in starts {
+        let other = search.finish(search.descent(regulariser, &from))?;
+        sweeps += other.sweeps;
+        if other.objective < best.objective {
+            best = other;
+        }
+    }
+    Ok((best.x, sweeps))
 }
 
 /// Near the least-squares fit of least norm, with columns scaled to unit length.
@@ -164,20 +131,78 @@ fn minimum_norm_fit(model: &Model, regulariser: &Regulariser, watch: Watch) -> V
 }
 
 impl Search<'_> {
+    fn origin(&self) -> &[f64] {
+        // Not `get_or_init`: products run on the thread pool, whose threads may be waiting here.
+        if self.origin.get().is_none() {
+            self.origin
+                .set(minimum_norm_fit(self.model, self.regulariser, self.watch))
+                .ok();
+        }
+        self.origin.get().expect("it was just set")
+    }
+
+    /// The best point under a hard `constraint`.
+    fn constrained(
+        &self,
+        constraint: &Regulariser,
+        start: Option<&[f64]>,
+        watch: Watch,
+    ) -> Result<Candidate> {
+        let (solver, columns) = (self.solver, self.model.columns);
+        let is_windowed =
+            columns.design.is_sparse() && columns.len() > WINDOWED && solver.effort > 0.0;
+        let is_local = is_windowed && interacts_locally(columns);
+        let whole = if is_local && columns.len() > LONG {
+            let x = start.map_or_else(|| vec![0.0; columns.len()], <[f64]>::to_vec);
+            Candidate {
+                x,
+                objective: f64::INFINITY,
+                runner_up: f64::INFINITY,
+                work: 0.0,
+                sweeps: 0,
+            }
+        } else {
+            self.restarts(
+                |index, rng| {
+                    self.feasible_point(constraint, start.filter(|_| index == 0), index, rng)
+                },
+                watch,
+            )?
+        };
+        if !is_windowed || (watch.stopped().is_some() && whole.objective.is_finite()) {
+            return Ok(whole);
+        }
+        // Where every column meets different ones, a window holds little that single exchanges would not find.
+        let effort = if is_local {
+            solver.effort
+        } else {
+            solver.effort - 1.0
+        };
+        let (x, objective) = local_search::improve(
+            solver,
+            effort.max(0.0),
+            self.model,
+            constraint,
+            whole.x,
+            watch,
+        )?;
+        Ok(Candidate {
+            x,
+            objective,
+            ..whole
+        })
+    }
+
     /// The best of `attempt(0)`, `attempt(1)`, ..., until enough of them agree or the budget is spent.
     ///
     /// Attempts run in parallel but are judged in order, so the number of threads does not change the answer.
     fn restarts(
         &self,
         attempt: impl Fn(usize, &mut ChaCha8Rng) -> Result<Candidate> + Sync,
-        reporting: bool,
+        watch: Watch,
     ) -> Result<Candidate> {
         let (effort, null_loss) = (self.solver.effort, self.model.null_loss);
-        let seeded = |index: usize| {
-            let mut rng = ChaCha8Rng::seed_from_u64(self.solver.seed);
-            rng.set_stream(index as u64);
-            attempt(index, &mut rng)
-        };
+        let seeded = |index: usize| attempt(index, &mut self.solver.rng(index));
         let mut best = seeded(0)?;
         let mut done = 1;
         let mut agreeing = 1;
@@ -194,11 +219,7 @@ impl Search<'_> {
                     AGREEMENT
                 };
             let spent = work * (1.0 + 1.0 / done as f64) / self.budget;
-            let watch = if reporting {
-                self.watch
-            } else {
-                self.watch.nested()
-            };
+
             let stopped = watch
                 .report(
                     done,
@@ -212,7 +233,7 @@ impl Search<'_> {
             }
             if waiting.len() == 0 {
                 // Threads are woken only once the search has proved long enough to repay it.
-                let wave = if work > 3e6 && rayon::current_thread_index().is_none() {
+                let wave = if work > 3e6 && !self.solver.shares_threads {
                     rayon::current_num_threads()
                 } else {
                     1
@@ -264,7 +285,7 @@ impl Search<'_> {
     fn jitter(&self, index: usize, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let spread = JITTER[index % JITTER.len()];
         let mut draw = || -> f64 { StandardNormal.sample(rng) };
-        self.origin
+        self.origin()
             .iter()
             .map(|_| {
                 if index == 0 {
@@ -284,7 +305,7 @@ impl Search<'_> {
         index: usize,
         rng: &mut ChaCha8Rng,
     ) -> Result<Candidate> {
-        let mut descent = self.descent(regulariser, start.unwrap_or(&self.origin));
+        let mut descent = self.descent(regulariser, start.unwrap_or_else(|| self.origin()));
         if start.is_none() {
             self.continuation(&mut descent, &self.jitter(index, rng));
         }
@@ -395,7 +416,7 @@ impl Search<'_> {
         index: usize,
         rng: &mut ChaCha8Rng,
     ) -> Result<Candidate> {
-        let mut descent = self.descent(regulariser, &self.origin);
+        let mut descent = self.descent(regulariser, self.origin());
         let jitter = self.jitter(index, rng);
         const STAGES: i32 = 12;
         descent.penalty.counting = false;

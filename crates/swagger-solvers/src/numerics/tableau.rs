@@ -7,6 +7,7 @@ pub const MAX_DROPS: usize = 6;
 /// A column whose share outside the span of the support is below this counts as dependent on it.
 const INDEPENDENT: f64 = 1e-10;
 
+#[derive(Clone)]
 pub struct Member {
     pub candidate: usize,
     pub value: f64,
@@ -17,6 +18,7 @@ pub struct Member {
     pub inverse: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub struct Tableau {
     pub members: Vec<Member>,
     /// `-∂f/∂x` of each candidate.
@@ -169,6 +171,38 @@ impl Tableau {
                 multipliers: std::array::from_fn(|d| p[d] - q[d] * entry),
             }
         })
+    }
+
+    /// Writes what each candidate would gain by entering once the member at `slot`, if any, has left; negated where
+    /// it would enter with a negative value. Returns what that member's leaving costs.
+    #[inline(always)]
+    pub fn entry_gains(&self, slot: Option<usize>, gains: &mut [f64]) -> f64 {
+        let (regression, value, weight) = match slot {
+            Some(slot) => {
+                let member = &self.members[slot];
+                (
+                    &member.regression,
+                    member.value,
+                    member.inverse[slot].recip(),
+                )
+            }
+            None => (&self.slopes, 0.0, 0.0),
+        };
+        let candidates = self.slopes.iter().zip(&self.remainders).zip(&self.floors);
+        for ((gain, u), ((slope, remainder), floor)) in
+            gains.iter_mut().zip(regression).zip(candidates)
+        {
+            let slope = slope + u * (value * weight);
+            let remainder = remainder + u * u * weight;
+            let excess = slope.abs() - self.l1;
+            let size = 0.5 * excess * excess / remainder;
+            *gain = if (excess > 0.0) & (remainder > *floor) {
+                size.copysign(slope)
+            } else {
+                0.0
+            };
+        }
+        0.5 * value * value * weight
     }
 
     fn solve_dropped(

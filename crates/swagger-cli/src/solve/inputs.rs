@@ -1,0 +1,160 @@
+//! Reads the files of a problem, and checks them against each other.
+
+use swagger_io::{Array, Operand, Source};
+use swagger_solvers::{Convolution, Structure};
+
+use super::arguments::{Arguments, WeightName, spelling};
+use super::structure::Unknowns;
+use crate::Result;
+use crate::job::Job;
+
+/// The matrix A.
+pub enum Design {
+    Stored(Operand),
+    Convolution(Convolution),
+}
+
+impl Design {
+    /// The names of the unknowns.
+    pub fn names(&self) -> Option<&[String]> {
+        match self {
+            Self::Stored(a) => a.names(),
+            Self::Convolution(_) => None,
+        }
+    }
+}
+
+/// Everything that was read.
+pub struct Inputs {
+    pub a: Design,
+    /// The number of columns of A.
+    pub unknowns: usize,
+    pub data: Array,
+    pub b: Option<Operand>,
+    pub structure: Option<Structure>,
+    pub weights: Option<Vec<f64>>,
+    pub start: Option<Vec<f64>>,
+}
+
+fn check_path(arguments: &Arguments) -> Result<()> {
+    let fixed = match arguments.path {
+        None => None,
+        Some(WeightName::Lambda) => arguments.lambda,
+        Some(WeightName::L1) => arguments.l1,
+        Some(WeightName::L0) => arguments.l0,
+    };
+    if let (Some(weight), Some(_)) = (arguments.path, fixed) {
+        return Err(format!(
+            "--{0} cannot be fixed while --path {0} varies it",
+            spelling(weight)
+        )
+        .into());
+    }
+    if arguments.path == Some(WeightName::Lambda) && arguments.structure.is_none() {
+        return Err("--path lambda needs a --structure".into());
+    }
+    Ok(())
+}
+
+/// A, its number of columns, and the data.
+fn read_model(arguments: &Arguments, job: &mut Job) -> Result<(Design, usize, Array)> {
+    let Some(matrix) = &arguments.matrix else {
+        let kernel = job.reader.vector(
+            arguments
+                .kernel
+                .as_ref()
+                .expect("one of the two is required"),
+        )?;
+        let data = job.reader.signals(&arguments.data, false)?.row_as_column();
+        return Ok((
+            Design::Convolution(Convolution::new(&kernel, data.rows())?),
+            data.rows(),
+            data,
+        ));
+    };
+    let a = job.reader.operand(matrix, arguments.transform.is_none())?;
+    let (rows, cols) = a.shape();
+    let data = job.reader.signals(&arguments.data, false)?;
+    let data = if rows > 1 { data.row_as_column() } else { data };
+    if data.rows() != rows {
+        let hint = if data.rows() == cols || data.cols() == rows {
+            "; is one of them transposed?"
+        } else {
+            ""
+        };
+        let cause = format!(
+            "it has {} rows, but the matrix {matrix} has {rows} rows{hint}",
+            data.rows()
+        );
+        return Err(arguments.data.error(cause).into());
+    }
+    Ok((Design::Stored(a), cols, data))
+}
+
+pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
+    check_path(arguments)?;
+    let (a, cols, data) = read_model(arguments, job)?;
+    if arguments.path.is_some() && arguments.select.is_none() && data.cols() > 1 {
+        return Err(arguments
+            .data
+            .error("a whole path needs one column of data; pick one, or add --select")
+            .into());
+    }
+    let model = arguments
+        .matrix
+        .as_ref()
+        .map_or("the convolution".into(), |matrix| {
+            format!("the matrix {matrix}")
+        });
+    let mismatch = |source: &Source, found: usize, what: &str, needed: usize, side: &str| {
+        source.error(format!(
+            "it has {found} {what}, but {model} has {needed} {side}"
+        ))
+    };
+    let mut vector =
+        |source: &Option<Source>, needed: usize, side: &str| -> Result<Option<Vec<f64>>> {
+            let Some(source) = source else {
+                return Ok(None);
+            };
+            let values = job.reader.vector(source)?;
+            if values.len() != needed {
+                return Err(mismatch(source, values.len(), "values", needed, side).into());
+            }
+            Ok(Some(values))
+        };
+    let weights = vector(&arguments.weights, data.rows(), "rows")?;
+    let start = vector(&arguments.start, cols, "columns")?;
+    let mut b = None;
+    if let Some(source) = &arguments.transform {
+        let transform = job.reader.operand(source, false)?;
+        if transform.shape().1 != cols {
+            return Err(mismatch(source, transform.shape().1, "columns", cols, "columns").into());
+        }
+        if let Some(cause) = transform.first_bad_entry() {
+            return Err(source.error(cause).into());
+        }
+        b = Some(transform);
+    }
+    let len = b.as_ref().map_or(cols, |b| b.shape().0);
+    let unknowns = Unknowns {
+        len,
+        names: a.names().filter(|_| b.is_none()),
+        index_base: arguments.index_base,
+    };
+    let structure = match &arguments.structure {
+        Some(spec) => Some(spec.build(&unknowns, job)?),
+        None => b
+            .as_ref()
+            .map(|_| Structure::unconstrained(len))
+            .transpose()?,
+    };
+    Ok(Inputs {
+        a,
+        unknowns: cols,
+        data,
+        b,
+        structure,
+        weights,
+        start,
+    })
+}

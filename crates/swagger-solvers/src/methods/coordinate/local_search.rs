@@ -1,0 +1,514 @@
+//! The search of a sparse A, one window around each nonzero at a time.
+//!
+//! Windows follow the Gram matrix, not the order of the columns. A batch of them is searched in parallel from one
+//! state, and their proposals are then checked and applied in order, so threads do not change the answer.
+
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use super::columns::Model;
+use super::descent::Descent;
+use super::overlaps::Overlaps;
+use super::search::SCOUTING_TOLERANCE;
+use crate::control::Watch;
+use crate::methods::window::{self, Trials, Window};
+use crate::numerics::index_map::{IndexMap, SparseSum};
+use crate::objective::Regulariser;
+use crate::{Result, Solver};
+
+/// The size of a window, and how hard it is searched at effort 1.
+#[derive(Clone, Copy)]
+struct Depth {
+    candidates: usize,
+    /// The candidates around the seed.
+    core: usize,
+    /// The nonzeros around which the others are taken.
+    neighbours: usize,
+    trials: Trials,
+}
+
+/// For every nonzero.
+const USUAL: Depth = Depth {
+    candidates: 96,
+    core: 40,
+    neighbours: 6,
+    trials: Trials {
+        patience: 10,
+        max_ruin: 2,
+    },
+};
+/// For those around which the fit is plainly worse than elsewhere. A run of nonzeros may all be wrong together.
+const DEEP: Depth = Depth {
+    candidates: 192,
+    core: 80,
+    neighbours: 12,
+    trials: Trials {
+        patience: 50,
+        max_ruin: 7,
+    },
+};
+/// A misfit is plainly worse if it exceeds the median by this many standard errors, and is among this share of the worst.
+const SUSPECT_EXCESS: f64 = 2.0;
+const SUSPECT_SHARE: f64 = 0.04;
+const FEWEST_SUSPECTS: usize = 4;
+const DEEP_ROUNDS: usize = 4;
+/// A batch takes every `SPACING`th of the first waiting seeds, so that its windows seldom meet.
+const BATCH: usize = 128;
+const SPACING: usize = 8;
+/// The correlation that an exclusion counts as, and how much a steep slope and each step from the seed change a
+/// candidate's distance.
+const EXCLUSION_CORRELATION: f64 = 0.05;
+const SLOPE_BONUS: f64 = 0.3;
+const STEP_DISTANCE: f64 = 0.15;
+/// The most times that all windows are searched, when the intercept keeps moving.
+const MAX_ROUNDS: usize = 8;
+/// The steps of the search for the price that meets a cap on nonzeros.
+const PRICE_STEPS: usize = 24;
+
+type Sparse = Vec<(usize, f64)>;
+
+struct Scratch {
+    sum: SparseSum,
+    met: IndexMap,
+    entries: IndexMap,
+}
+
+impl Scratch {
+    fn new(len: usize) -> Self {
+        Self {
+            sum: SparseSum::new(len),
+            met: IndexMap::new(len),
+            entries: IndexMap::new(len),
+        }
+    }
+}
+
+/// A column that a window may take, by its distances from the seed.
+#[derive(Clone, Copy)]
+struct Nearby {
+    /// Along a chain of nonzeros.
+    path: f64,
+    /// What it is ranked by.
+    rank: f64,
+    is_expanded: bool,
+}
+
+struct LocalSearch<'a> {
+    solver: &'a Solver<'a>,
+    /// Its slopes are kept up to date, at a fixed intercept.
+    descent: Descent<'a>,
+    overlaps: Overlaps<'a>,
+    scratch: SparseSum,
+    effort: f64,
+    /// The nonzeros whose windows are still to be searched.
+    waiting: BTreeSet<usize>,
+    windows: usize,
+}
+
+/// Improves `x` under the hard constraint `regulariser`, with the patience of this `effort`.
+pub fn improve(
+    solver: &Solver,
+    effort: f64,
+    model: &Model,
+    regulariser: &Regulariser,
+    x: Vec<f64>,
+    watch: Watch,
+) -> Result<(Vec<f64>, f64)> {
+    let run = |regulariser: &Regulariser, x: Vec<f64>, effort: f64| -> Result<(Vec<f64>, f64)> {
+        let mut descent = Descent::new(model, regulariser, x, watch.nested());
+        descent.precise = true;
+        descent.make_feasible();
+        let overlaps = Overlaps::new(model.columns);
+        let scratch = SparseSum::new(model.columns.len());
+        LocalSearch {
+            solver,
+            descent,
+            overlaps,
+            scratch,
+            effort,
+            waiting: BTreeSet::new(),
+            windows: 0,
+        }
+        .run(watch)
+    };
+    let found = run(regulariser, x, effort)?;
+    let count = |x: &[f64]| x.iter().filter(|t| **t != 0.0).count();
+    if count(&found.0) < regulariser.max_nonzeros {
+        return Ok(found);
+    }
+    // No window can move a nonzero to a better place far away. A price on each nonzero can.
+    let gain = |(moment, norm): (&f64, &f64)| {
+        if *norm > 0.0 {
+            0.5 * (moment / norm).powi(2)
+        } else {
+            0.0
+        }
+    };
+    let mut too_high = model
+        .moments
+        .iter()
+        .zip(&model.columns.norms)
+        .map(gain)
+        .fold(0.0, f64::max);
+    let mut too_low = 0.0f64;
+    let mut x = found.0.clone();
+    for _ in (0..PRICE_STEPS).take_while(|_| watch.poll().is_none()) {
+        let price = if too_low > 0.0 {
+            (too_low * too_high).sqrt()
+        } else {
+            0.25 * too_high
+        };
+        let priced = Regulariser {
+            l0: regulariser.l0 + price,
+            max_nonzeros: usize::MAX,
+            ..regulariser.clone()
+        };
+        x = run(&priced, x, 0.0)?.0;
+        match count(&x).cmp(&regulariser.max_nonzeros) {
+            Ordering::Less => too_high = price,
+            Ordering::Greater => too_low = price,
+            Ordering::Equal => break,
+        }
+        if too_low > 0.97 * too_high {
+            break;
+        }
+    }
+    let other = run(regulariser, x, effort)?;
+    Ok(if other.1 < found.1 { other } else { found })
+}
+
+impl LocalSearch<'_> {
+    /// The best point and its objective.
+    fn run(mut self, watch: Watch) -> Result<(Vec<f64>, f64)> {
+        let has_intercept = self
+            .descent
+            .model
+            .columns
+            .means
+            .iter()
+            .any(|&mean| mean != 0.0);
+        self.descent.refresh();
+        let mut objective = f64::INFINITY;
+        for _ in 0..if has_intercept { MAX_ROUNDS } else { 1 } {
+            self.add_greedily(watch);
+            self.waiting
+                .extend((0..self.descent.x.len()).filter(|&j| self.descent.x[j] != 0.0));
+            self.search_waiting(watch);
+            for _ in 0..if self.effort > 0.0 { DEEP_ROUNDS } else { 0 } {
+                let mut suspects = self.suspects();
+                while !suspects.is_empty() && watch.stopped().is_none() {
+                    let seeds = next_batch(&mut suspects, 1);
+                    self.search_batch(seeds, DEEP, watch);
+                }
+                if self.waiting.is_empty() {
+                    break;
+                }
+                self.search_waiting(watch);
+            }
+            self.descent
+                .converge(SCOUTING_TOLERANCE, self.solver.iteration_limit().min(100))?;
+            let before = std::mem::replace(&mut objective, self.descent.objective());
+            if objective > before - 1e-3 * objective.abs() || watch.stopped().is_some() {
+                break;
+            }
+        }
+        Ok((self.descent.x, objective))
+    }
+
+    /// The value at which the zero `j` would enter, and by how much the objective would fall.
+    fn offer(&mut self, j: usize) -> (f64, f64) {
+        let curvature = self.overlaps.norms[j].powi(2);
+        if curvature == 0.0 || self.descent.x[j] != 0.0 {
+            return (0.0, 0.0);
+        }
+        let value = self
+            .descent
+            .penalty
+            .at(j, 0.0)
+            .minimise(curvature, self.descent.slopes[j]);
+        (value, 0.5 * curvature * value * value)
+    }
+
+    /// Matching pursuit: adds the zeros that gain most first, for as long as any gains.
+    fn add_greedily(&mut self, watch: Watch) {
+        let floor = 1e-20 * self.descent.model.null_loss;
+        let mut is_done = false;
+        while !is_done && watch.poll().is_none() {
+            let offers = (0..self.descent.x.len()).map(|j| (self.offer(j).1, j));
+            let mut offers: Vec<(f64, usize)> = offers.filter(|offer| offer.0 > floor).collect();
+            offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+            is_done = true;
+            for (promised, j) in offers {
+                let (value, gain) = self.offer(j);
+                // One whose gain has fallen waits for the next pass, behind those that are now better.
+                if gain > 0.8 * promised && self.apply(&[(j, value)]) {
+                    self.waiting.insert(j);
+                    self.overlaps.forget_if_full();
+                    is_done = false;
+                }
+            }
+        }
+    }
+
+    fn search_waiting(&mut self, watch: Watch) {
+        while !self.waiting.is_empty() && watch.stopped().is_none() {
+            let seeds = next_batch(&mut self.waiting, SPACING);
+            self.search_batch(seeds, USUAL, watch);
+            if self.waiting.is_empty() {
+                self.add_greedily(watch);
+            }
+        }
+    }
+
+    /// The nonzeros on whose samples the residual is largest, if it is plainly larger than on most.
+    fn suspects(&self) -> BTreeSet<usize> {
+        let Descent { model, x, .. } = &self.descent;
+        let squares = model.squared_residuals(x);
+        let misfit = |j: usize| {
+            let mut sum = 0.0;
+            let mut count = 0.0f64;
+            model.columns.design.for_each(j, &mut |i, _| {
+                sum += squares[i];
+                count += 1.0;
+            });
+            (j, sum / count, 1.0 + SUSPECT_EXCESS * (2.0 / count).sqrt())
+        };
+        let mut misfits: Vec<(usize, f64, f64)> =
+            (0..x.len()).filter(|&j| x[j] != 0.0).map(misfit).collect();
+        misfits.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let median = misfits
+            .get(misfits.len() / 2)
+            .map_or(0.0, |middle| middle.1);
+        let worst = misfits
+            .iter()
+            .take(FEWEST_SUSPECTS + (SUSPECT_SHARE * misfits.len() as f64) as usize);
+        worst
+            .filter(|(_, misfit, allowed)| *misfit > allowed * median)
+            .map(|suspect| suspect.0)
+            .collect()
+    }
+
+    fn search_batch(&mut self, seeds: Vec<usize>, depth: Depth, watch: Watch) {
+        let len = self.descent.x.len();
+        let propose = |scratch: &mut Scratch, (k, &seed): (usize, &usize)| {
+            let is_live = self.descent.x[seed] != 0.0 && watch.poll().is_none();
+            if is_live {
+                self.propose(seed, depth, self.windows + k, scratch)
+            } else {
+                Vec::new()
+            }
+        };
+        let proposals: Vec<Sparse> = seeds
+            .par_iter()
+            .enumerate()
+            .map_init(|| Scratch::new(len), propose)
+            .collect();
+        self.windows += seeds.len();
+
+        let mut is_stale = false;
+        for (seed, moves) in seeds.into_iter().zip(proposals) {
+            let x = &self.descent.x;
+            let changed: Vec<usize> = moves
+                .iter()
+                .filter(|&&(j, new)| (new == 0.0) != (x[j] == 0.0))
+                .map(|m| m.0)
+                .collect();
+            let accepted = self.apply(&moves);
+            if accepted && !changed.is_empty() {
+                changed.into_iter().for_each(|j| self.wake_around(j));
+                is_stale = true;
+            } else if is_stale && !changed.is_empty() {
+                self.waiting.insert(seed);
+            }
+        }
+        self.overlaps.forget_if_full();
+        watch.report(
+            self.windows,
+            self.windows as f64 / (self.windows + 2 * self.waiting.len()) as f64,
+            None,
+        );
+    }
+
+    /// Puts the nonzeros that `j` meets or excludes back in line.
+    fn wake_around(&mut self, j: usize) {
+        let x = &self.descent.x;
+        let norms = &self.overlaps.norms;
+        for &(k, overlap) in self.overlaps.of(j, &mut self.scratch) {
+            if x[k] != 0.0 && overlap.abs() > EXCLUSION_CORRELATION * norms[j] * norms[k] {
+                self.waiting.insert(k);
+            }
+        }
+        for term in &self.descent.penalty.regulariser.terms {
+            term.structure.for_each_neighbour(j, |k, _| {
+                self.waiting.extend(Some(k).filter(|&k| x[k] != 0.0))
+            });
+        }
+    }
+
+    /// Makes the `moves` if they are feasible and lower the objective.
+    fn apply(&mut self, moves: &[(usize, f64)]) -> bool {
+        let steps: Sparse = moves
+            .iter()
+            .map(|&(j, new)| (j, new - self.descent.x[j]))
+            .collect();
+        let slope = |slopes: &[f64]| steps.iter().map(|&(j, step)| step * slopes[j]).sum::<f64>();
+        let mut shift = |slopes: &mut [f64], direction: f64| {
+            for &(j, step) in &steps {
+                for &(k, overlap) in self.overlaps.of(j, &mut self.scratch) {
+                    slopes[k] -= direction * step * overlap;
+                }
+            }
+        };
+        let before = slope(&self.descent.slopes);
+        shift(&mut self.descent.slopes, 1.0);
+        let gain = 0.5 * (before + slope(&self.descent.slopes));
+        let noise = 1e-15 * self.descent.model.null_loss / self.descent.x.len() as f64;
+        let accepted = self
+            .descent
+            .penalty
+            .try_moves(&mut self.descent.x, moves, gain - noise);
+        if !accepted {
+            shift(&mut self.descent.slopes, -1.0);
+        }
+        accepted
+    }
+
+    /// Fills `scratch.entries` with the window of `seed`, and returns the size of its core.
+    fn gather(&self, seed: usize, depth: Depth, scratch: &mut Scratch) -> usize {
+        let Scratch { sum, met, entries } = scratch;
+        let Descent { x, slopes, .. } = &self.descent;
+        let norms = &self.overlaps.norms;
+        let size = x[seed].abs() * norms[seed];
+        met.clear();
+        entries.clear();
+        met.insert(seed);
+        let mut nearby = vec![Nearby {
+            path: 0.0,
+            rank: -1.0,
+            is_expanded: false,
+        }];
+        let mut nonzeros = vec![0];
+        let mut core = 0;
+        for _ in 0..depth.neighbours {
+            let waiting = nonzeros
+                .iter()
+                .copied()
+                .filter(|&slot| !nearby[slot].is_expanded);
+            let Some(slot) = waiting.min_by(|&a, &b| nearby[a].path.total_cmp(&nearby[b].path))
+            else {
+                break;
+            };
+            nearby[slot].is_expanded = true;
+            let j = met.keys()[slot];
+            let path = nearby[slot].path;
+            let mut meet = |k: usize, correlation: f64| {
+                if norms[k] == 0.0 {
+                    return;
+                }
+                let steepness = slopes[k].abs() / (slopes[k].abs() + size * norms[k]);
+                let rank = 1.0 - correlation - SLOPE_BONUS * steepness + STEP_DISTANCE * path;
+                let path = path + 1.0 - correlation;
+                match nearby.get_mut(met.insert(k)) {
+                    Some(known) => {
+                        *known = Nearby {
+                            path: known.path.min(path),
+                            rank: known.rank.min(rank),
+                            ..*known
+                        }
+                    }
+                    None => {
+                        nonzeros.extend(Some(nearby.len()).filter(|_| x[k] != 0.0));
+                        nearby.push(Nearby {
+                            path,
+                            rank,
+                            is_expanded: false,
+                        });
+                    }
+                }
+            };
+            for &(k, overlap) in self.overlaps.of(j, sum) {
+                meet(k, overlap.abs() / (norms[j] * norms[k]));
+            }
+            for term in &self.descent.penalty.regulariser.terms {
+                term.structure
+                    .for_each_neighbour(j, |k, _| meet(k, EXCLUSION_CORRELATION));
+            }
+            if j == seed {
+                take_nearest(&nearby, met, depth.core, entries);
+                core = entries.keys().len();
+            }
+        }
+        take_nearest(&nearby, met, depth.candidates, entries);
+        for &slot in nonzeros.iter().filter(|&&slot| nearby[slot].is_expanded) {
+            entries.insert(met.keys()[slot]);
+        }
+        core
+    }
+
+    /// The new values that the window of `seed` proposes.
+    fn propose(&self, seed: usize, depth: Depth, number: usize, scratch: &mut Scratch) -> Sparse {
+        let core = self.gather(seed, depth, scratch);
+        let Scratch { sum, entries, .. } = scratch;
+        let keys = entries.keys();
+        let mut gram = |k: usize| {
+            let mut column = vec![0.0; keys.len()];
+            for &(other, overlap) in self.overlaps.of(keys[k], sum) {
+                if let Some(slot) = entries.get(other) {
+                    column[slot] = overlap;
+                }
+            }
+            column
+        };
+        let x = &self.descent.x;
+        let window = Window {
+            penalty: &self.descent.penalty,
+            z: x,
+            entries,
+            slopes: keys.iter().map(|&j| self.descent.slopes[j]).collect(),
+            curvatures: keys
+                .iter()
+                .map(|&j| self.overlaps.norms[j].powi(2))
+                .collect(),
+            gram: &mut gram,
+            core,
+        };
+        let trials = Trials {
+            patience: (depth.trials.patience as f64 * self.effort.sqrt()) as usize,
+            ..depth.trials
+        };
+        let values = window::search(window, trials, &mut self.solver.rng(number));
+        keys.iter()
+            .copied()
+            .zip(values)
+            .filter(|&(j, new)| new != x[j])
+            .collect()
+    }
+}
+
+/// Adds the `count` columns of lowest rank to `entries`.
+fn take_nearest(nearby: &[Nearby], met: &IndexMap, count: usize, entries: &mut IndexMap) {
+    let mut ranked: Sparse = met
+        .keys()
+        .iter()
+        .zip(nearby)
+        .map(|(&j, nearby)| (j, nearby.rank))
+        .collect();
+    if count < ranked.len() {
+        ranked.select_nth_unstable_by(count, |a, b| a.1.total_cmp(&b.1));
+        ranked.truncate(count);
+    }
+    for (j, _) in ranked {
+        entries.insert(j);
+    }
+}
+
+/// Takes every `spacing`th of the first `seeds`.
+fn next_batch(seeds: &mut BTreeSet<usize>, spacing: usize) -> Vec<usize> {
+    let batch: Vec<usize> = seeds.iter().copied().step_by(spacing).take(BATCH).collect();
+    for seed in &batch {
+        seeds.remove(seed);
+    }
+    batch
+}

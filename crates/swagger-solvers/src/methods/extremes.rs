@@ -1,0 +1,85 @@
+//! Restates tasks whose extreme values would drown the rest in rounding error. The minimum stays where it is.
+
+use swagger_core::internal::vector::quantile;
+
+use crate::Loss;
+use crate::control::Watch;
+use crate::numerics::smooth;
+use crate::objective::{Block, ExclusivityTerm, LinearModel, Task};
+
+/// Observations this many spreads from the median are moved in to there.
+const FAR: f64 = 1e3;
+/// A λ this many times the curvature of `f` leaves violations below rounding error. None below `LARGE` is looked at.
+const OVERWHELMING: f64 = 1e18;
+const LARGE: f64 = 1e12;
+/// The largest λ whose products stay finite.
+const LARGEST: f64 = 1e250;
+
+/// `model` with its enormous observations moved in, if its loss is Huber's and it has any. Where that loss is linear,
+/// this changes it by a constant.
+pub fn winsorised<'a>(model: &LinearModel<'a>) -> Option<LinearModel<'a>> {
+    let Loss::Huber(delta) = model.loss else {
+        return None;
+    };
+    let mut values: Vec<f64> = model.samples().map(|(i, _)| model.y[i]).collect();
+    let median = quantile(&mut values, 0.5);
+    values.iter_mut().for_each(|y| *y = (*y - median).abs());
+    let reach = FAR * (quantile(&mut values, 0.5) + delta);
+    let y: Vec<f64> = model
+        .y
+        .iter()
+        .map(|y| y.clamp(median - reach, median + reach))
+        .collect();
+    (y != model.y).then(|| LinearModel { y, ..model.clone() })
+}
+
+/// Whether every observation that was moved is still an outlier on the same side at `x`.
+pub fn is_still_linear(original: &LinearModel, moved: &LinearModel, x: &[f64]) -> bool {
+    let eta = moved.predict(x).0;
+    original.samples().all(|(i, _)| {
+        original.loss.at(eta[i], original.y[i]).1 == moved.loss.at(eta[i], moved.y[i]).1
+    })
+}
+
+/// `task` with an overwhelming λ made a constraint, or cut to what can be multiplied; `None` if it has none.
+pub fn with_tame_lambda<'a>(task: &Task<'a>, watch: Watch) -> Option<Task<'a>> {
+    let is_large = |block: &Block| block.regulariser.is_soft() && block.regulariser.lambda >= LARGE;
+    if !task.blocks.iter().any(is_large) {
+        return None;
+    }
+    let origin = vec![0.0; task.len];
+    let curvature = smooth::curvature(
+        &|x, gradient| task.data.evaluate(x, gradient),
+        &origin,
+        3,
+        watch,
+    );
+    let mut tame = task.clone();
+    for block in tame.blocks.iter_mut().filter(|block| is_large(block)) {
+        let b = block.transform;
+        let energy = |x: &[f64], gradient: &mut [f64]| {
+            let mut z = vec![0.0; b.shape().0];
+            b.forward(x, &mut z);
+            b.backward(&z, gradient);
+            0.0
+        };
+        let gain = smooth::curvature(&energy, &origin, 3, watch);
+        let regulariser = &mut block.regulariser;
+        let lambda = regulariser.lambda;
+        let overwhelms = |term: &ExclusivityTerm| {
+            // Under a power, the weight that suffices depends on the units of x.
+            let enough = if term.phi.exponent() == 1.0 {
+                OVERWHELMING * curvature / gain
+            } else {
+                LARGEST
+            };
+            term.shift == 0.0 && lambda * term.weight >= enough
+        };
+        regulariser.lambda = if regulariser.terms.iter().all(overwhelms) {
+            f64::INFINITY
+        } else {
+            lambda.min(LARGEST)
+        };
+    }
+    Some(tame)
+}

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
+use rand::RngExt;
 use swagger_io::{Output, Table};
+use swagger_solvers::{Convolution, Operator};
 
 use crate::Result;
 use crate::experiments::deblurring;
@@ -53,6 +55,26 @@ pub fn write(folder: &Path) -> Result<()> {
         &noisy(&steps, 0.6, &mut rng(0, 1)),
         1,
         Some(&["level".into()]),
+    )?;
+    // Echoes that are wider than the least distance between them.
+    let pulse: Vec<f64> = (-20..=20)
+        .map(|t| (-f64::from(t * t) / 50.0).exp())
+        .collect();
+    let mut spikes = vec![0.0; 400];
+    let mut random = rng(0, 3);
+    let mut at = 25;
+    while at < 380 {
+        spikes[at] = random.random_range(0.5..1.5);
+        at += 10 + random.random_range(0..5usize).pow(2);
+    }
+    let mut echoes = spikes.clone();
+    Convolution::new(&pulse, 400)?.apply(&spikes, &mut echoes);
+    save("pulse.csv", &pulse, 1, Some(&["pulse".into()]))?;
+    save(
+        "echoes.csv",
+        &noisy(&echoes, 0.04, &mut random),
+        1,
+        Some(&["echoes".into()]),
     )?;
     // The card is stored by rows and a table by columns, which only mirrors it.
     save(

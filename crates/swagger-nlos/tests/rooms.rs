@@ -259,3 +259,14 @@ fn bad_captures_say_what_is_wrong() {
     assert!(message(rig(), 2, &[0.0; 4]).contains("no photons"));
     assert!(message(rig(), 2, &[1.0; 4]).contains("check the bin width"));
 }
+
+#[test]
+fn a_stopped_simulation_is_rough_and_says_so() {
+    let simulator = Simulator::new(rig()).wedges(6);
+    let control = Control::new().time_limit(Duration::ZERO);
+    let (rough, status) = simulator
+        .capture_within(&Scene::example(), control)
+        .unwrap();
+    assert_eq!((status, rough.histograms().len()), (Status::TimeLimit, 7));
+    assert_ne!(rough, simulator.capture(&Scene::example()).unwrap());
+}

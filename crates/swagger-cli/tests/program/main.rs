@@ -2,6 +2,7 @@
 
 mod desk;
 mod released;
+mod warnings;
 
 use std::path::Path;
 use std::process::{Command, Stdio};

@@ -88,14 +88,13 @@ pub fn improve(program: &Program, stack: &Stack, start: &Iterate) -> Option<Mini
         let mut mover = Mover::new(program, &by_unknown, &eased, point, conflict_cost);
         let has_moved = mover.sweep();
         point = mover.point;
-        // Linearising a soft penalty is no sure descent, so that waits for the end.
-        if !stack.any(Regulariser::is_soft) {
+        // A refit of too many regions would amplify noise. Linearising a soft penalty is no sure descent.
+        if round >= easing && !stack.any(Regulariser::is_soft) {
             point = program
                 .refit_roughly(&stack.slopes_at(&point.z), &point)
                 .map_or(point, |found| found.point);
         }
-        if (!has_moved && round >= easing && is_feasible(&point.z))
-            || program.watch.poll().is_some()
+        if (!has_moved && round > easing && is_feasible(&point.z)) || program.watch.poll().is_some()
         {
             break;
         }

@@ -32,7 +32,7 @@ pub struct Window<'a> {
     pub curvatures: Vec<f64>,
     /// A column of their Gram matrix.
     pub gram: &'a mut dyn FnMut(usize) -> Vec<f64>,
-    /// Trials force in one of this many first candidates.
+    /// Trials force in one of this many first candidates, the earlier ones more often.
     pub core: usize,
 }
 
@@ -297,7 +297,7 @@ impl Search<'_> {
 
     /// One trial: ruin the neighbourhood of a random candidate, and rebuild it around that candidate.
     fn perturb(&mut self, state: &mut State, max_ruin: usize, rng: &mut ChaCha8Rng) {
-        let k = rng.random_range(0..self.window.core);
+        let k = (self.window.core as f64 * rng.random::<f64>().powi(2)) as usize;
         for slot in (0..state.tableau.members.len()).rev() {
             let member = &state.tableau.members[slot];
             let (candidate, sign) = (member.candidate, member.sign);

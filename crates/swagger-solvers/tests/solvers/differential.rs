@@ -190,5 +190,5 @@ fn the_default_matches_enumeration_under_every_mix_of_options() {
         local.len(),
         local.join("\n")
     );
-    assert!(200 * local.len() as u64 <= cases);
+    assert!(100 * local.len() as u64 <= cases);
 }

@@ -25,7 +25,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// Gaussian elimination without pivoting; `None` unless `h` is positive definite.
-pub fn solve_definite(mut h: Rows, mut b: Vec<f64>) -> Option<Vec<f64>> {
+fn solve_definite(mut h: Rows, mut b: Vec<f64>) -> Option<Vec<f64>> {
     for k in 0..b.len() {
         if h[k][k].is_nan() || h[k][k] <= 0.0 {
             return None;

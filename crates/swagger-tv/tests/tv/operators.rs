@@ -153,3 +153,34 @@ fn sampling_operators_have_true_adjoints() {
     .for_each(assert_adjoint);
     assert!(Downsample::new(5, 4, (2, 2)).is_err());
 }
+
+#[test]
+fn long_rows_and_columns_of_taps_match_plain_sums() {
+    for taps in [400, 401] {
+        let kernel: Vec<f64> = (0..taps).map(|k| (k as f64).sin() + 2.0).collect();
+        for (rows, cols) in [(1, taps), (taps, 1)] {
+            let blur = Blur::new(
+                5,
+                3,
+                &Kernel::new(rows, cols, kernel.clone()).unwrap(),
+                Border::Open,
+            )
+            .unwrap();
+            let width = 3 + cols - 1;
+            let x: Vec<f64> = (0..(5 + rows - 1) * width)
+                .map(|k| (k * k % 11) as f64)
+                .collect();
+            let mut y = [0.0; 15];
+            blur.apply(&x, &mut y);
+            let stride = if rows == 1 { 1 } else { width };
+            for (k, y) in y.iter().enumerate() {
+                let window = x[k / 3 * width + k % 3..].iter().step_by(stride);
+                let expected: f64 = window
+                    .zip(kernel.iter().rev())
+                    .map(|(x, tap)| x * tap)
+                    .sum();
+                assert!((y - expected).abs() < 1e-8);
+            }
+        }
+    }
+}

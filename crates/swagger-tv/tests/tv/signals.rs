@@ -324,3 +324,33 @@ fn recovery_matches_the_exact_denoiser_and_super_resolves() {
         );
     }
 }
+
+#[test]
+fn recovery_has_no_cliff_in_length() {
+    use swagger_tv::operators::{Blur, Border, Kernel};
+
+    for len in [4096, 4097, 20_000] {
+        let truth: Vec<f64> = (0..len).map(|i| f64::from(i as u32 / 700 % 3)).collect();
+        let blur = Blur::new(
+            1,
+            len,
+            &Kernel::new(1, 3, vec![0.25, 0.5, 0.25]).unwrap(),
+            Border::Mirror,
+        )
+        .unwrap();
+        let mut y = vec![0.0; len];
+        blur.apply(&truth, &mut y);
+        let found = Recovery::new(20)
+            .jump_cost(0.01)
+            .solve(Matrix::from_operator(&blur), &y, &Solver::new())
+            .unwrap();
+        assert!(
+            found
+                .x
+                .iter()
+                .zip(&truth)
+                .all(|(x, t)| (x - t).abs() < 1e-8),
+            "{len}"
+        );
+    }
+}

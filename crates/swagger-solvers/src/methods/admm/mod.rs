@@ -25,6 +25,9 @@ const LEVEL_GROWTH: f64 = 1.02;
 const LAST_LEVEL: f64 = 100.0;
 /// Meanwhile ρ grows too if B is not the identity, so that `z` and `Bx` come to agree over long distances.
 const RHO_GROWTH: f64 = 1.01;
+/// The most conjugate-gradient steps of one update of `x`, and during the continuation.
+const GRADIENT_STEPS: usize = 200;
+const EASING_GRADIENT_STEPS: usize = 10;
 /// The work of the exchange moves and refits that follow, besides some passes over A and B.
 const BUDGET: f64 = 3e10;
 const BUDGET_PASSES: f64 = 5000.0;
@@ -45,6 +48,7 @@ struct Admm<'a> {
     iterations: usize,
     /// The larger of the primal and dual residuals.
     stationarity: f64,
+    gradient_steps: usize,
 }
 
 /// `transforms` holds the entries of every B, if they are at hand.
@@ -133,6 +137,7 @@ impl<'a> Admm<'a> {
             gradient_scale,
             iterations: 0,
             stationarity: 1.0,
+            gradient_steps: EASING_GRADIENT_STEPS,
         })
     }
 
@@ -187,7 +192,7 @@ impl<'a> Admm<'a> {
         let before = self.x.clone();
         let stop = Stop {
             reduction: 0.01,
-            max_iterations: 200,
+            max_iterations: self.gradient_steps,
             interrupted: &|| self.watch.poll().is_some(),
         };
         smooth::minimise(
@@ -240,6 +245,7 @@ impl<'a> Admm<'a> {
             }
         }
         self.set_rho(0.1 * self.curvature);
+        self.gradient_steps = GRADIENT_STEPS;
         Ok(())
     }
 

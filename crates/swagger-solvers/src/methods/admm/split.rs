@@ -9,7 +9,11 @@ use crate::numerics::linear_map::LinearMap;
 use crate::numerics::smooth;
 use crate::objective::Regulariser;
 
+/// The most proximal steps of one update of `z`, and during a continuation, whose target moves anyway.
 const INNER_STEPS: usize = 8;
+const EASING_STEPS: usize = 1;
+/// How much more the loss resists one entry of `z` than it resists the mode that B magnifies most.
+const STIFFNESS: f64 = 6.0;
 /// The size of `z`, in first thresholds, above which the stand-in for `l0` fades: at first, and at least.
 const FIRST_KNEE: f64 = 30.0;
 const LAST_KNEE: f64 = 0.3;
@@ -23,6 +27,8 @@ pub struct Split<'a> {
     pub stepper: Stepper<'a>,
     /// The scaled multiplier.
     pub u: Vec<f64>,
+    inner_steps: usize,
+    accelerated: bool,
 }
 
 /// Returns `½ weight ‖adjust(Bx)‖²` and adds its gradient; `adjust` shifts or masks each entry.
@@ -67,6 +73,8 @@ impl<'a> Split<'a> {
             gain: smooth::curvature(&energy, &vec![0.0; x.len()], 20, watch),
             stepper,
             u: vec![0.0; b.shape().0],
+            inner_steps: INNER_STEPS,
+            accelerated,
         }
     }
 
@@ -74,9 +82,11 @@ impl<'a> Split<'a> {
     ///
     /// A hard threshold would freeze the support at once, so a reweighted ℓ₁ term stands in for the `l0` cost.
     pub fn ease(&mut self, level: f64, rho: f64, curvature: f64) {
+        self.inner_steps = EASING_STEPS;
+        self.stepper.accelerated = false;
         self.stepper.lambda = self.regulariser.lambda.min(level * rho / self.gain);
         if self.regulariser.l0 > 0.0 {
-            let stiffness = curvature / self.gain;
+            let stiffness = STIFFNESS * curvature / self.gain;
             let threshold = (2.0 * self.regulariser.l0 / stiffness).sqrt();
             let knee = threshold * (FIRST_KNEE * (1e-3 / level).sqrt()).max(LAST_KNEE);
             let weight = |z: &f64| stiffness * threshold * knee / (knee + z.abs());
@@ -87,6 +97,8 @@ impl<'a> Split<'a> {
 
     /// Ends a continuation. Under a constraint, later steps keep to the present support.
     pub fn harden(&mut self) {
+        self.inner_steps = INNER_STEPS;
+        self.stepper.accelerated = self.accelerated;
         self.stepper.relax_l0(Vec::new());
         if self.regulariser.excludes() {
             self.stepper.fix_support();
@@ -116,7 +128,7 @@ impl<'a> Split<'a> {
         self.stepper.begin(&f, before.clone());
         let first = self.stepper.advance(&f)?.0;
         let steps = if self.stepper.lambda > 0.0 {
-            INNER_STEPS
+            self.inner_steps
         } else {
             1
         };

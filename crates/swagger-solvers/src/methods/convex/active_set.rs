@@ -18,6 +18,11 @@ const RECEDING_STEP: f64 = 0.1;
 /// Rounding may end the line search at a gap this many times the tolerance.
 const ROUNDING_ALLOWANCE: f64 = 1e3;
 
+/// A start whose loss is this many times that of zero would leave its rounding error in the result.
+const FAR: f64 = 1e3;
+/// The share of the loss by which `x` may fall short of the predictions that were carried along with it.
+const DRIFT: f64 = 1e-5;
+
 struct ActiveSet<'a> {
     program: &'a Program<'a>,
     slopes: &'a [Slopes],
@@ -53,8 +58,10 @@ pub fn minimise(
     let kinked = (0..zero.len())
         .filter(|&i| !zero[i] && has_kink(slopes[i]))
         .count();
-    // From an overflow, or with more kinks to reach than there are samples, it is shorter to begin afresh.
-    if !program.data.loss_of(&eta).is_finite() || (program.is_direct && kinked > eta.len()) {
+    let null_loss = program.data.loss_of(&vec![0.0; eta.len()]);
+    let is_near = program.data.loss_of(&eta) <= FAR * null_loss;
+    // From far away, or with more kinks to reach than there are samples, it is shorter to begin afresh.
+    if !is_near || (program.is_direct && kinked > eta.len()) {
         (point, face, zero) = feasible_point(program, slopes, &program.origin())?;
         eta = program.predict(&point.x);
     }
@@ -161,8 +168,14 @@ impl<'a> ActiveSet<'a> {
             break;
         }
         self.settle_values();
+        let loss = program.loss(&self.point.x);
+        let carried = program.data.loss_of(&self.eta);
+        let null_loss = program.data.loss_of(&vec![0.0; self.eta.len()]);
+        if loss - carried > DRIFT * self.objective() + program.slack(0.0).max(1e-22 * null_loss) {
+            status = status.max(Status::Stalled);
+        }
         Minimum {
-            loss: program.data.loss_of(&self.eta),
+            loss,
             point: self.point,
             status: program
                 .watch

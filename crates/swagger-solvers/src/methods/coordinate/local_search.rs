@@ -16,7 +16,7 @@ use crate::control::Watch;
 use crate::methods::window::{self, Trials, Window};
 use crate::numerics::index_map::{IndexMap, SparseSum};
 use crate::objective::Regulariser;
-use crate::{Result, Solver};
+use crate::{Phi, Result, Solver};
 
 /// The size of a window, and how hard it is searched at effort 1.
 #[derive(Clone, Copy)]
@@ -64,8 +64,9 @@ const SLOPE_BONUS: f64 = 0.3;
 const STEP_DISTANCE: f64 = 0.15;
 /// The most times that all windows are searched, when the intercept keeps moving.
 const MAX_ROUNDS: usize = 8;
-/// The steps of the search for the price that meets a cap on nonzeros.
-const PRICE_STEPS: usize = 24;
+/// The prices that are tried to meet a cap on nonzeros.
+const ROUGH_PRICES: usize = 24;
+const FINE_PRICES: usize = 5;
 
 type Sparse = Vec<(usize, f64)>;
 
@@ -146,33 +147,39 @@ pub fn improve(
             0.0
         }
     };
-    let mut too_high = model
-        .moments
-        .iter()
-        .zip(&model.columns.norms)
-        .map(gain)
-        .fold(0.0, f64::max);
-    let mut too_low = 0.0f64;
+    let mut price = 0.25
+        * model
+            .moments
+            .iter()
+            .zip(&model.columns.norms)
+            .map(gain)
+            .fold(0.0, f64::max);
     let mut x = found.0.clone();
-    for _ in (0..PRICE_STEPS).take_while(|_| watch.poll().is_none()) {
-        let price = if too_low > 0.0 {
-            (too_low * too_high).sqrt()
-        } else {
-            0.25 * too_high
-        };
-        let priced = Regulariser {
-            l0: regulariser.l0 + price,
-            max_nonzeros: usize::MAX,
-            ..regulariser.clone()
-        };
-        x = run(&priced, x, 0.0)?.0;
-        match count(&x).cmp(&regulariser.max_nonzeros) {
-            Ordering::Less => too_high = price,
-            Ordering::Greater => too_low = price,
-            Ordering::Equal => break,
-        }
-        if too_low > 0.97 * too_high {
-            break;
+    // First roughly, by descents alone, then with the whole search.
+    for (effort, steps) in [(0.0, ROUGH_PRICES), (effort, FINE_PRICES)] {
+        let mut too_low = 0.0f64;
+        let mut too_high = f64::INFINITY;
+        for _ in (0..steps).take_while(|_| watch.poll().is_none()) {
+            let priced = Regulariser {
+                l0: regulariser.l0 + price,
+                max_nonzeros: usize::MAX,
+                ..regulariser.clone()
+            };
+            x = run(&priced, x, effort)?.0;
+            match count(&x).cmp(&regulariser.max_nonzeros) {
+                Ordering::Less => too_high = price,
+                Ordering::Greater => too_low = price,
+                Ordering::Equal => break,
+            }
+            if too_low > 0.9 * too_high {
+                break;
+            }
+            let middle = if too_low > 0.0 {
+                (too_low * too_high).sqrt()
+            } else {
+                0.0
+            };
+            price = middle.clamp(price / 3.0, 3.0 * price);
         }
     }
     let other = run(regulariser, x, effort)?;
@@ -190,6 +197,7 @@ impl LocalSearch<'_> {
             .iter()
             .any(|&mean| mean != 0.0);
         self.descent.refresh();
+        self.project_if_orthogonal();
         let mut objective = f64::INFINITY;
         for _ in 0..if has_intercept { MAX_ROUNDS } else { 1 } {
             self.add_greedily(watch);
@@ -229,6 +237,32 @@ impl LocalSearch<'_> {
             .at(j, 0.0)
             .minimise(curvature, self.descent.slopes[j]);
         (value, 0.5 * curvature * value * value)
+    }
+
+    /// Where no columns overlap, the best support is a projection, which is exact for a band or for groups.
+    fn project_if_orthogonal(&mut self) {
+        let len = self.descent.x.len();
+        let regulariser = self.descent.penalty.regulariser;
+        let [term] = &regulariser.terms[..] else {
+            return;
+        };
+        let design = self.descent.model.columns.design;
+        let is_empty = self.descent.x.iter().all(|&t| t == 0.0);
+        if !is_empty
+            || term.phi != Phi::Abs
+            || (0..len).any(|j| design.overlaps(j, None, &mut self.scratch).len() > 1)
+        {
+            return;
+        }
+        let worth = |(_, gain): (f64, f64)| (gain - regulariser.l0).max(0.0).sqrt();
+        let mut sizes: Vec<f64> = (0..len).map(|j| worth(self.offer(j))).collect();
+        if swagger_prox::project(&mut sizes, &term.structure, &mut Default::default()).is_ok() {
+            let moves: Sparse = (0..len)
+                .filter(|&j| sizes[j] > 0.0)
+                .map(|j| (j, self.offer(j).0))
+                .collect();
+            self.apply(&moves);
+        }
     }
 
     /// Matching pursuit: adds the zeros that gain most first, for as long as any gains.
@@ -487,7 +521,7 @@ impl LocalSearch<'_> {
     }
 }
 
-/// Adds the `count` columns of lowest rank to `entries`.
+/// Adds the `count` columns of lowest rank to `entries`; in order, if they are the first.
 fn take_nearest(nearby: &[Nearby], met: &IndexMap, count: usize, entries: &mut IndexMap) {
     let mut ranked: Sparse = met
         .keys()
@@ -498,6 +532,9 @@ fn take_nearest(nearby: &[Nearby], met: &IndexMap, count: usize, entries: &mut I
     if count < ranked.len() {
         ranked.select_nth_unstable_by(count, |a, b| a.1.total_cmp(&b.1));
         ranked.truncate(count);
+    }
+    if entries.keys().is_empty() {
+        ranked.sort_unstable_by(|a, b| a.1.total_cmp(&b.1));
     }
     for (j, _) in ranked {
         entries.insert(j);

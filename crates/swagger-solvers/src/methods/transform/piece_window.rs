@@ -1,6 +1,7 @@
 //! One window of a problem with a banded B, as a small problem in `z`.
 
 use rand::RngExt;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
@@ -246,7 +247,8 @@ impl<'a> State<'a> {
             1,
         );
 
-        let chosen = self.candidates(open, &all_slopes, rng);
+        let mut chosen = self.candidates(open, &all_slopes, rng);
+        chosen.shuffle(rng);
         let width = chosen.len();
         let directions = inverse.apply_to_entries((0..width).map(|k| (chosen[k], k, 1.0)), width);
         let mut images = Images::new(a, &directions, width);

@@ -9,6 +9,7 @@ pub mod disjoint_sets;
 pub mod envelope;
 pub mod index_map;
 pub mod linear_map;
+pub mod pool;
 pub mod probing;
 pub mod pseudo_inverse;
 pub mod qr;

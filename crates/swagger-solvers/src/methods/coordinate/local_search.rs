@@ -10,24 +10,15 @@ use rayon::prelude::*;
 
 use super::columns::Model;
 use super::descent::Descent;
+use super::neighbourhood::{Depth, EXCLUSION_CORRELATION, Scratch, gather};
 use super::overlaps::Overlaps;
 use super::search::SCOUTING_TOLERANCE;
 use crate::control::Watch;
 use crate::methods::window::{self, Trials, Window};
-use crate::numerics::index_map::{IndexMap, SparseSum};
+use crate::numerics::index_map::SparseSum;
+use crate::numerics::pool::Pool;
 use crate::objective::Regulariser;
 use crate::{Phi, Result, Solver};
-
-/// The size of a window, and how hard it is searched at effort 1.
-#[derive(Clone, Copy)]
-struct Depth {
-    candidates: usize,
-    /// The candidates around the seed.
-    core: usize,
-    /// The nonzeros around which the others are taken.
-    neighbours: usize,
-    trials: Trials,
-}
 
 /// For every nonzero.
 const USUAL: Depth = Depth {
@@ -54,14 +45,10 @@ const SUSPECT_EXCESS: f64 = 2.0;
 const SUSPECT_SHARE: f64 = 0.04;
 const FEWEST_SUSPECTS: usize = 4;
 const DEEP_ROUNDS: usize = 4;
+const DEEP_VISITS: u8 = 2;
 /// A batch takes every `SPACING`th of the first waiting seeds, so that its windows seldom meet.
 const BATCH: usize = 128;
 const SPACING: usize = 8;
-/// The correlation that an exclusion counts as, and how much a steep slope and each step from the seed change a
-/// candidate's distance.
-const EXCLUSION_CORRELATION: f64 = 0.05;
-const SLOPE_BONUS: f64 = 0.3;
-const STEP_DISTANCE: f64 = 0.15;
 /// The most times that all windows are searched, when the intercept keeps moving.
 const MAX_ROUNDS: usize = 8;
 /// The prices that are tried to meet a cap on nonzeros.
@@ -70,38 +57,13 @@ const FINE_PRICES: usize = 5;
 
 type Sparse = Vec<(usize, f64)>;
 
-struct Scratch {
-    sum: SparseSum,
-    met: IndexMap,
-    entries: IndexMap,
-}
-
-impl Scratch {
-    fn new(len: usize) -> Self {
-        Self {
-            sum: SparseSum::new(len),
-            met: IndexMap::new(len),
-            entries: IndexMap::new(len),
-        }
-    }
-}
-
-/// A column that a window may take, by its distances from the seed.
-#[derive(Clone, Copy)]
-struct Nearby {
-    /// Along a chain of nonzeros.
-    path: f64,
-    /// What it is ranked by.
-    rank: f64,
-    is_expanded: bool,
-}
-
 struct LocalSearch<'a> {
     solver: &'a Solver<'a>,
     /// Its slopes are kept up to date, at a fixed intercept.
     descent: Descent<'a>,
     overlaps: Overlaps<'a>,
     scratch: SparseSum,
+    pool: Pool<Scratch>,
     effort: f64,
     /// The nonzeros whose windows are still to be searched.
     waiting: BTreeSet<usize>,
@@ -128,6 +90,7 @@ pub fn improve(
             descent,
             overlaps,
             scratch,
+            pool: Pool::new(),
             effort,
             waiting: BTreeSet::new(),
             windows: 0,
@@ -204,16 +167,8 @@ impl LocalSearch<'_> {
             self.waiting
                 .extend((0..self.descent.x.len()).filter(|&j| self.descent.x[j] != 0.0));
             self.search_waiting(watch);
-            for _ in 0..if self.effort > 0.0 { DEEP_ROUNDS } else { 0 } {
-                let mut suspects = self.suspects();
-                while !suspects.is_empty() && watch.stopped().is_none() {
-                    let seeds = next_batch(&mut suspects, 1);
-                    self.search_batch(seeds, DEEP, watch);
-                }
-                if self.waiting.is_empty() {
-                    break;
-                }
-                self.search_waiting(watch);
+            if self.effort > 0.0 {
+                self.search_suspects(watch);
             }
             self.descent
                 .converge(SCOUTING_TOLERANCE, self.solver.iteration_limit().min(100))?;
@@ -296,6 +251,21 @@ impl LocalSearch<'_> {
         }
     }
 
+    /// Each suspect has its own allowance, so that a gain in one place does not cost another search everywhere.
+    fn search_suspects(&mut self, watch: Watch) {
+        let mut visits = vec![0; self.descent.x.len()];
+        for _ in 0..DEEP_ROUNDS {
+            let mut suspects = self.suspects();
+            suspects.retain(|&j| visits[j] < DEEP_VISITS);
+            suspects.iter().for_each(|&j| visits[j] += 1);
+            while !suspects.is_empty() && watch.stopped().is_none() {
+                let seeds = next_batch(&mut suspects, 1);
+                self.search_batch(seeds, DEEP, watch);
+            }
+            self.search_waiting(watch);
+        }
+    }
+
     /// The nonzeros on whose samples the residual is largest, if it is plainly larger than on most.
     fn suspects(&self) -> BTreeSet<usize> {
         let Descent { model, x, .. } = &self.descent;
@@ -326,19 +296,16 @@ impl LocalSearch<'_> {
 
     fn search_batch(&mut self, seeds: Vec<usize>, depth: Depth, watch: Watch) {
         let len = self.descent.x.len();
-        let propose = |scratch: &mut Scratch, (k, &seed): (usize, &usize)| {
-            let is_live = self.descent.x[seed] != 0.0 && watch.poll().is_none();
-            if is_live {
-                self.propose(seed, depth, self.windows + k, scratch)
-            } else {
-                Vec::new()
+        let propose = |(k, &seed): (usize, &usize)| {
+            if self.descent.x[seed] == 0.0 || watch.poll().is_some() {
+                return Vec::new();
             }
+            self.pool.with(
+                || Scratch::new(len),
+                |scratch| self.propose(seed, depth, self.windows + k, scratch),
+            )
         };
-        let proposals: Vec<Sparse> = seeds
-            .par_iter()
-            .enumerate()
-            .map_init(|| Scratch::new(len), propose)
-            .collect();
+        let proposals: Vec<Sparse> = seeds.par_iter().enumerate().map(propose).collect();
         self.windows += seeds.len();
 
         let mut is_stale = false;
@@ -409,81 +376,9 @@ impl LocalSearch<'_> {
         accepted
     }
 
-    /// Fills `scratch.entries` with the window of `seed`, and returns the size of its core.
-    fn gather(&self, seed: usize, depth: Depth, scratch: &mut Scratch) -> usize {
-        let Scratch { sum, met, entries } = scratch;
-        let Descent { x, slopes, .. } = &self.descent;
-        let norms = &self.overlaps.norms;
-        let size = x[seed].abs() * norms[seed];
-        met.clear();
-        entries.clear();
-        met.insert(seed);
-        let mut nearby = vec![Nearby {
-            path: 0.0,
-            rank: -1.0,
-            is_expanded: false,
-        }];
-        let mut nonzeros = vec![0];
-        let mut core = 0;
-        for _ in 0..depth.neighbours {
-            let waiting = nonzeros
-                .iter()
-                .copied()
-                .filter(|&slot| !nearby[slot].is_expanded);
-            let Some(slot) = waiting.min_by(|&a, &b| nearby[a].path.total_cmp(&nearby[b].path))
-            else {
-                break;
-            };
-            nearby[slot].is_expanded = true;
-            let j = met.keys()[slot];
-            let path = nearby[slot].path;
-            let mut meet = |k: usize, correlation: f64| {
-                if norms[k] == 0.0 {
-                    return;
-                }
-                let steepness = slopes[k].abs() / (slopes[k].abs() + size * norms[k]);
-                let rank = 1.0 - correlation - SLOPE_BONUS * steepness + STEP_DISTANCE * path;
-                let path = path + 1.0 - correlation;
-                match nearby.get_mut(met.insert(k)) {
-                    Some(known) => {
-                        *known = Nearby {
-                            path: known.path.min(path),
-                            rank: known.rank.min(rank),
-                            ..*known
-                        }
-                    }
-                    None => {
-                        nonzeros.extend(Some(nearby.len()).filter(|_| x[k] != 0.0));
-                        nearby.push(Nearby {
-                            path,
-                            rank,
-                            is_expanded: false,
-                        });
-                    }
-                }
-            };
-            for &(k, overlap) in self.overlaps.of(j, sum) {
-                meet(k, overlap.abs() / (norms[j] * norms[k]));
-            }
-            for term in &self.descent.penalty.regulariser.terms {
-                term.structure
-                    .for_each_neighbour(j, |k, _| meet(k, EXCLUSION_CORRELATION));
-            }
-            if j == seed {
-                take_nearest(&nearby, met, depth.core, entries);
-                core = entries.keys().len();
-            }
-        }
-        take_nearest(&nearby, met, depth.candidates, entries);
-        for &slot in nonzeros.iter().filter(|&&slot| nearby[slot].is_expanded) {
-            entries.insert(met.keys()[slot]);
-        }
-        core
-    }
-
     /// The new values that the window of `seed` proposes.
     fn propose(&self, seed: usize, depth: Depth, number: usize, scratch: &mut Scratch) -> Sparse {
-        let core = self.gather(seed, depth, scratch);
+        let core = gather(&self.descent, &self.overlaps, seed, depth, scratch);
         let Scratch { sum, entries, .. } = scratch;
         let keys = entries.keys();
         let mut gram = |k: usize| {
@@ -518,26 +413,6 @@ impl LocalSearch<'_> {
             .zip(values)
             .filter(|&(j, new)| new != x[j])
             .collect()
-    }
-}
-
-/// Adds the `count` columns of lowest rank to `entries`; in order, if they are the first.
-fn take_nearest(nearby: &[Nearby], met: &IndexMap, count: usize, entries: &mut IndexMap) {
-    let mut ranked: Sparse = met
-        .keys()
-        .iter()
-        .zip(nearby)
-        .map(|(&j, nearby)| (j, nearby.rank))
-        .collect();
-    if count < ranked.len() {
-        ranked.select_nth_unstable_by(count, |a, b| a.1.total_cmp(&b.1));
-        ranked.truncate(count);
-    }
-    if entries.keys().is_empty() {
-        ranked.sort_unstable_by(|a, b| a.1.total_cmp(&b.1));
-    }
-    for (j, _) in ranked {
-        entries.insert(j);
     }
 }
 

@@ -10,6 +10,7 @@ mod exchange;
 mod gram;
 mod least_squares;
 mod local_search;
+mod neighbourhood;
 mod newton;
 mod other_losses;
 mod overlaps;

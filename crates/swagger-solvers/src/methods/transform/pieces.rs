@@ -13,6 +13,7 @@ use crate::Solver;
 use crate::methods::convex::{Iterate, Program};
 use crate::methods::window::Trials;
 use crate::numerics::envelope::Envelope;
+use crate::numerics::pool::Pool;
 use crate::objective::{FORBIDDEN, Regulariser, RunningPenalty};
 
 /// The most positions that a row of a banded B spans, less one.
@@ -133,6 +134,7 @@ impl Band {
         };
         let pieces = PIECES + self.order.saturating_sub(2);
         let mut idle = vec![0; self.rows.len()];
+        let pool = Pool::new();
         let mut windows = 0;
         for pass in 0..MAX_PASSES {
             let breaks: Vec<usize> = (0..self.rows.len())
@@ -166,17 +168,18 @@ impl Band {
             state.refresh();
             // Batches bound the memory of the proposals.
             for batch in spans.chunks(BATCH) {
-                let propose =
-                    |scratch: &mut Scratch, (k, (_, span)): (usize, &(Range<usize>, Span))| {
-                        watch.poll().is_none().then(|| {
-                            state.propose(span, trials, &mut solver.rng(windows + k), scratch)
-                        })?
-                    };
-                let proposals: Vec<Option<Proposal>> = batch
-                    .par_iter()
-                    .enumerate()
-                    .map_init(|| Scratch::new(program), propose)
-                    .collect();
+                let propose = |(k, (_, span)): (usize, &(Range<usize>, Span))| {
+                    if watch.poll().is_some() {
+                        return None;
+                    }
+                    let mut rng = solver.rng(windows + k);
+                    pool.with(
+                        || Scratch::new(program),
+                        |scratch| state.propose(span, trials, &mut rng, scratch),
+                    )
+                };
+                let proposals: Vec<Option<Proposal>> =
+                    batch.par_iter().enumerate().map(propose).collect();
                 windows += batch.len();
                 for ((inside, span), proposal) in batch.iter().zip(proposals) {
                     let has_moved = proposal.is_some_and(|proposal| {

@@ -14,7 +14,7 @@ pub struct Common {
     /// Draw the result, as .svg or .png
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
-    /// Threads to use; the result does not depend on it [default: all cores]
+    /// Threads to use, up to the cores; the result does not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Seed of every random choice
@@ -45,6 +45,9 @@ pub struct Text {
     /// Lines to skip at the top
     #[arg(long, value_name = "N")]
     skip_rows: Option<usize>,
+    /// Lines to skip at the end
+    #[arg(long, value_name = "N")]
+    skip_footer: Option<usize>,
     /// The encoding, such as windows-1251 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -72,6 +75,7 @@ impl Text {
             .decimal_comma(self.decimal.map(|mark| mark == Decimal::Comma))
             .header(self.header.map(|header| header == Whether::Yes))
             .skip_rows(self.skip_rows.unwrap_or(0))
+            .skip_footer(self.skip_footer.unwrap_or(0))
             .encoding(self.encoding.clone())
             .keep_columns(self.keep_columns)
     }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
+use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
 use swagger_io::{Array, Output, Source, Staged, Table};
 use swagger_solvers::internal::check;
@@ -27,12 +28,15 @@ const PLOTTED: usize = 6;
     after_help = "Example:\n  swagger denoise log.csv --min-length 10 --segments steps.csv --plot fit.svg -o fit.csv"
 )]
 pub struct Arguments {
-    /// The signal, or one in each column; FILE:NAME picks a variable or a column
+    /// The signal, or one in each column; FILE:NAME picks a variable or columns, and - is standard input
     #[arg(value_parser = source())]
     signal: Source,
     /// Where to write the fit: .npy, .csv, .tsv, .txt or .mat
     #[arg(short, long, value_name = "X")]
     output: PathBuf,
+    /// Take each row as a signal, and write the fits as rows
+    #[arg(long)]
+    transpose: bool,
     /// The shortest segment allowed
     #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
     min_length: usize,
@@ -67,10 +71,17 @@ pub struct Arguments {
     common: Common,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
-    let mut job = Job::start(&arguments.common)?;
-    let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let segments = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
+/// The peak memory for each sample, as measured.
+fn bytes_per_sample(arguments: &Arguments) -> u64 {
+    match (arguments.lambda.or(arguments.moreau), arguments.tv) {
+        (None, Some(_)) if arguments.min_length == 1 && arguments.weights.is_none() => 24,
+        (None, None) if arguments.weights.is_none() => 32,
+        (None, _) => 56,
+        (Some(_), _) => 72,
+    }
+}
+
+fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
     let hint = |error: swagger_io::Error| {
         if error.is_missing_value() {
             format!("{error}; --missing allows gaps")
@@ -78,11 +89,33 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             error.to_string()
         }
     };
+    let source = &arguments.signal;
+    arguments
+        .weights
+        .iter()
+        .for_each(|weights| job.reader.reserve(weights));
+    let demand = Demand {
+        per_value: bytes_per_sample(arguments),
+        ..Demand::default()
+    };
     let signals = job
-        .reader
-        .signals(&arguments.signal, arguments.missing)
-        .map_err(hint)?
-        .row_as_column();
+        .read(demand, |reader| reader.signals(source, arguments.missing))
+        .map_err(hint)?;
+    if arguments.transpose {
+        return Ok(signals.transposed());
+    }
+    let signals = signals.row_as_column();
+    if signals.cols() > signals.rows() {
+        job.warn(format!("{source}: it was read as {} signals of {} samples; --transpose takes its rows as the signals", signals.cols(), signals.rows()));
+    }
+    Ok(signals)
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let mut job = Job::start(&arguments.common)?;
+    let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
+    let segments = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
+    let signals = read_signals(arguments, &mut job)?;
     let weights = arguments
         .weights
         .as_ref()
@@ -132,18 +165,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     });
     let fits = fits.map_err(|error| arguments.signal.error(error))?;
 
-    let values: Cow<[f64]> = if let [only] = &fits[..] {
-        only.x[..].into()
-    } else {
-        fits.iter().flat_map(|fit| &fit.x).copied().collect()
+    let values: Cow<[f64]> = match &fits[..] {
+        [only] => only.x[..].into(),
+        _ if arguments.transpose => (0..signals.rows())
+            .flat_map(|i| fits.iter().map(move |fit| fit.x[i]))
+            .collect(),
+        _ => fits.iter().flat_map(|fit| &fit.x).copied().collect(),
     };
-    job.keep(
-        Table::new(&values, fits.len())
-            .vector(signals.is_vector())
-            .names(signals.names())
-            .index(signals.index())
-            .stage(&output)?,
-    );
+    let cols = if arguments.transpose {
+        signals.rows()
+    } else {
+        fits.len()
+    };
+    job.keep(Table::new(&values, cols).like(&signals).stage(&output)?);
     if let Some(output) = segments {
         job.keep(stage_segments(&fits, signals.names(), &output)?);
     }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
+use swagger_io::internal::Demand;
 use swagger_io::plot::Figure;
 use swagger_io::{Output, Reader, Staged};
 use swagger_solvers::{Control, Progress, Status};
@@ -42,9 +43,15 @@ pub struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn start(common: &'a Common) -> Result<Self> {
-        if let Some(threads) = common.threads {
+        let asked = common
+            .threads
+            .map(usize::from)
+            .or_else(|| std::env::var("RAYON_NUM_THREADS").ok()?.parse().ok());
+        if let Some(threads) = asked {
+            // Idle threads spin, so more of them than cores would starve the busy ones.
+            let cores = std::thread::available_parallelism().map_or(threads, usize::from);
             rayon::ThreadPoolBuilder::new()
-                .num_threads(threads.into())
+                .num_threads(threads.min(cores))
                 .build_global()?;
         }
         // Before the work, or on a second press, there is nothing to wait for.
@@ -115,9 +122,20 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// Runs `read`, which refuses a file if there is not the memory for this `demand` on it.
+    pub fn read<R>(&mut self, demand: Demand, read: impl FnOnce(&mut Reader) -> R) -> R {
+        self.reader.demand(demand);
+        let result = read(&mut self.reader);
+        self.reader.demand(Demand::default());
+        result
+    }
+
     /// Passes on what the reader skipped or guessed.
     pub fn flush_notes(&mut self) {
-        for note in self.reader.take_notes().into_iter() {
+        for warning in self.reader.take_warnings() {
+            self.warn(warning);
+        }
+        for note in self.reader.take_notes() {
             self.note(note);
         }
     }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use serde_json::json;
+use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, Panel};
 use swagger_io::{Picture, Source};
 use swagger_tv::operators::{Border, Kernel};
@@ -12,6 +13,9 @@ use swagger_tv::{Error, Image, Restorer};
 use crate::Result;
 use crate::common::{Common, Parsed, count, nonnegative, positive, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
+
+/// The peak memory for each value of the result, as measured.
+const BYTES_PER_PIXEL: u64 = 88;
 
 /// Denoise, deblur, inpaint or enlarge an image
 ///
@@ -175,7 +179,12 @@ fn read_known(
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Picture::EXTENSIONS)?;
-    let mut picture = job.reader.picture(&arguments.image)?;
+    let per_value = BYTES_PER_PIXEL.saturating_mul((arguments.upscale as u64).saturating_pow(2));
+    let demand = Demand {
+        per_value,
+        ..Demand::default()
+    };
+    let mut picture = job.read(demand, |reader| reader.picture(&arguments.image))?;
     picture.check_output(&output)?;
     let (rows, cols, channels) = picture.shape();
     let image = Image::new(rows, cols, channels, picture.take_values())?;

@@ -1,14 +1,17 @@
+//! Numbers that were read: as their file stored them, as a table, and as a matrix to multiply by.
+
 use swagger_core::Matrix;
 use swagger_core::internal::vector::all_finite;
 use swagger_core::sprs::CsMat;
 
 use crate::bytes::{Buffer, zeroed};
 use crate::error::Parsed;
+use crate::labels::{Axis, Labels};
 
 /// The most entries of a dense array: 32 GiB in double precision.
 pub(crate) const MAX_ENTRIES: usize = 1 << 32;
 /// The most rows or columns of a sparse matrix.
-const MAX_SPARSE_SIDE: usize = 100_000_000;
+pub(crate) const MAX_SPARSE_SIDE: usize = 100_000_000;
 /// Single precision is kept for a matrix of more entries than this, where doubling its size would matter.
 const LARGE: usize = 1 << 22;
 
@@ -24,7 +27,8 @@ pub(crate) struct Stored {
     pub row_major: bool,
     pub values: Values,
     pub names: Option<Vec<String>>,
-    pub index: Option<(String, Vec<String>)>,
+    pub index: Option<Labels>,
+    pub axis: Option<Axis>,
 }
 
 pub(crate) fn entry_count(shape: &[usize]) -> Parsed<usize> {
@@ -46,6 +50,7 @@ impl Stored {
             values,
             names: None,
             index: None,
+            axis: None,
         }
     }
 
@@ -60,7 +65,7 @@ impl Stored {
                 "a sparse {rows} x {cols} matrix is above the limit of {MAX_SPARSE_SIDE} on each side"
             ));
         }
-        let mut next = vec![0; cols + 1];
+        let mut next: Vec<usize> = zeroed(cols + 1)?;
         let mut inside = true;
         for (i, j, _) in entries.clone() {
             if i < rows && j < cols {
@@ -73,8 +78,8 @@ impl Stored {
             return Err(format!("an entry lies outside the {rows} x {cols} matrix"));
         }
         (0..cols).for_each(|j| next[j + 1] += next[j]);
-        let mut indices = vec![0; next[cols]];
-        let mut data = vec![0.0; next[cols]];
+        let mut indices = zeroed(next[cols])?;
+        let mut data = zeroed::<f64>(next[cols])?;
         for (i, j, value) in entries {
             indices[next[j]] = i;
             data[next[j]] = value;
@@ -149,6 +154,7 @@ impl Stored {
             values,
             names: self.names,
             index: self.index,
+            axis: self.axis,
         })
     }
 
@@ -196,7 +202,8 @@ pub struct Array {
     pub(crate) flat: bool,
     values: Buffer<f64>,
     names: Option<Vec<String>>,
-    index: Option<(String, Vec<String>)>,
+    pub(crate) index: Option<Labels>,
+    pub(crate) axis: Option<Axis>,
 }
 
 impl Array {
@@ -234,7 +241,7 @@ impl Array {
     pub fn index(&self) -> Option<(&str, &[String])> {
         self.index
             .as_ref()
-            .map(|(name, cells)| (&name[..], &cells[..]))
+            .map(|labels| (&labels.heading[..], labels.unpacked()))
     }
 
     /// Turns a single row into a column; anything else stays as it is.
@@ -250,6 +257,21 @@ impl Array {
             }
         } else {
             self
+        }
+    }
+
+    /// Rows as columns, without names or labels.
+    pub fn transposed(&self) -> Self {
+        let row = |i: usize| self.values[i..].iter().step_by(self.rows).copied();
+        let values: Vec<f64> = (0..self.rows).flat_map(row).collect();
+        Self {
+            rows: self.cols,
+            cols: self.rows,
+            flat: false,
+            values: values.into(),
+            names: None,
+            index: None,
+            axis: None,
         }
     }
 

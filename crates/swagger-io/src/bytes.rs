@@ -1,5 +1,6 @@
 //! The bytes of a file, and the numbers in them without a copy where the layout allows.
 
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::ops::{Deref, Range};
@@ -10,9 +11,11 @@ use bytemuck::Pod;
 use memmap2::Mmap;
 
 use crate::error::Parsed;
+use crate::memory;
 
 /// Smaller files are read; larger ones are mapped.
 const MAP_FROM: u64 = 1 << 20;
+const MAX_STREAM: u64 = 1 << 33;
 pub const TRUNCATED: &str = "the file is truncated or damaged";
 
 enum Backing {
@@ -26,6 +29,9 @@ pub struct Bytes(Arc<Backing>, Range<usize>);
 
 impl Bytes {
     pub fn open(path: &Path) -> Parsed<Self> {
+        if path == Path::new("-") {
+            return Self::drain(std::io::stdin().lock());
+        }
         if path.is_dir() {
             return Err("it is a folder, not a file".into());
         }
@@ -41,15 +47,33 @@ impl Bytes {
                 return Ok(Self(Arc::new(Backing::Mapped(map)), 0..len));
             }
         }
-        // A pipe or a device has no length, and may have no end.
-        Self::read(
-            file,
-            if metadata.is_file() {
-                metadata.len()
-            } else {
-                1 << 30
-            },
-        )
+        if metadata.is_file() {
+            Self::read(file, metadata.len())
+        } else {
+            Self::drain(file)
+        }
+    }
+
+    /// The contents of a gzip file; any other stays as it is.
+    pub fn unzipped(self) -> Parsed<Self> {
+        if self.starts_with(b"\x1f\x8b") {
+            Self::drain(flate2::bufread::MultiGzDecoder::new(&*self))
+        } else {
+            Ok(self)
+        }
+    }
+
+    /// All of a stream, which has no length and may have no end.
+    fn drain(source: impl Read) -> Parsed<Self> {
+        let limit = (memory::available() / 4).min(MAX_STREAM);
+        let bytes = Self::read(source.take(limit), limit)?;
+        if bytes.len() as u64 == limit {
+            return Err(format!(
+                "it runs past {} MB, the most that is taken into memory from a pipe or a gzip file; give a plain file",
+                limit / 1_000_000
+            ));
+        }
+        Ok(bytes)
     }
 
     /// All of `source`, which must not exceed `limit`. Memory grows with what is really there, not with a claim.
@@ -58,7 +82,12 @@ impl Bytes {
         source
             .take(limit.saturating_add(1))
             .read_to_end(&mut bytes)
-            .map_err(|error| format!("{TRUNCATED}: {error}"))?;
+            .map_err(|error| match error.kind() {
+                std::io::ErrorKind::OutOfMemory => {
+                    format!("its {limit} bytes do not fit in memory")
+                }
+                _ => format!("{TRUNCATED}: {error}"),
+            })?;
         if bytes.len() as u64 > limit {
             Err(format!("it holds more than the {limit} bytes expected"))
         } else {
@@ -103,6 +132,18 @@ impl From<Vec<u8>> for Bytes {
     }
 }
 
+impl fmt::Debug for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} bytes", self.len())
+    }
+}
+
+impl AsRef<[u8]> for Bytes {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
 impl Deref for Bytes {
     type Target = [u8];
 
@@ -116,6 +157,10 @@ impl Deref for Bytes {
 
 /// `len` zeros, or an error where an allocation would abort.
 pub fn zeroed<T: Pod>(len: usize) -> Parsed<Vec<T>> {
+    memory::require(
+        (len as u64).saturating_mul(size_of::<T>() as u64),
+        "reading it",
+    )?;
     bytemuck::allocation::try_zeroed_vec(len)
         .map_err(|()| format!("its {len} entries do not fit in memory"))
 }

@@ -18,15 +18,28 @@
 mod array;
 mod binary;
 mod bytes;
+mod contents;
 mod error;
+mod format;
+mod labels;
+mod memory;
 mod output;
 mod picture;
 pub mod plot;
 mod reader;
+mod remarks;
+mod source;
 mod text;
 
 pub use array::{Array, Operand};
 pub use error::{Error, Result};
 pub use output::{Output, Staged, Table};
 pub use picture::Picture;
-pub use reader::{Reader, Source};
+pub use reader::Reader;
+pub use source::Source;
+
+/// For this workspace alone; it may change.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::memory::{Demand, require as require_memory};
+}

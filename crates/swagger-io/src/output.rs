@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use crate::Array;
 use crate::binary::{mat, npy};
+use crate::labels::Labels;
 use crate::{Error, Result};
 
 pub(crate) fn extension(path: &Path) -> String {
@@ -132,6 +134,7 @@ pub struct Table<'a> {
     is_vector: bool,
     names: Option<&'a [String]>,
     index: Option<(&'a str, &'a [String])>,
+    packed_index: Option<&'a Labels>,
 }
 
 impl<'a> Table<'a> {
@@ -146,6 +149,7 @@ impl<'a> Table<'a> {
             is_vector: false,
             names: None,
             index: None,
+            packed_index: None,
         }
     }
 
@@ -162,6 +166,16 @@ impl<'a> Table<'a> {
     /// Adds a leading column of labels under a heading, in text formats.
     pub fn index(self, index: Option<(&'a str, &'a [String])>) -> Self {
         Self { index, ..self }
+    }
+
+    /// Takes the names, the labels and the dimensions of the `array` that the values were computed from.
+    pub fn like(self, array: &'a Array) -> Self {
+        Self {
+            is_vector: array.is_vector(),
+            names: array.names(),
+            packed_index: array.index.as_ref(),
+            ..self
+        }
     }
 
     /// Stages the table in the format of the output's extension. In a .mat file it is the variable `x`.
@@ -197,7 +211,17 @@ impl<'a> Table<'a> {
     }
 
     fn write_text(&self, out: &mut dyn Write, rows: usize, delimiter: &str) -> io::Result<()> {
-        if self.names.is_some() || self.index.is_some() {
+        let heading = self
+            .index
+            .map(|index| index.0)
+            .or(self.packed_index.map(|index| &index.heading[..]));
+        let listed = self
+            .index
+            .into_iter()
+            .flat_map(|index| index.1)
+            .map(String::as_str);
+        let mut labels = listed.chain(self.packed_index.into_iter().flat_map(Labels::iter));
+        if self.names.is_some() || heading.is_some() {
             let fallback = |j: usize| {
                 if self.cols == 1 {
                     "x".into()
@@ -210,21 +234,16 @@ impl<'a> Table<'a> {
                     .and_then(|names| names.get(j))
                     .map_or_else(|| fallback(j).into(), |name| plain(name))
             };
-            let header: Vec<Cow<str>> = self
-                .index
-                .map(|(heading, _)| plain(heading))
+            let header: Vec<Cow<str>> = heading
+                .map(plain)
                 .into_iter()
                 .chain((0..self.cols).map(name))
                 .collect();
             writeln!(out, "{}", header.join(delimiter))?;
         }
         for i in 0..rows {
-            if let Some((_, labels)) = self.index {
-                write!(
-                    out,
-                    "{}{delimiter}",
-                    plain(labels.get(i).map_or("", |label| label))
-                )?;
+            if heading.is_some() {
+                write!(out, "{}{delimiter}", plain(labels.next().unwrap_or("")))?;
             }
             for j in 0..self.cols {
                 let value = self.values[j * rows + i];

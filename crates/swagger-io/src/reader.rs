@@ -1,114 +1,30 @@
-use std::fmt;
-use std::path::{Path, PathBuf};
+//! The public reader: its settings, and what a file can be read as.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::array::Stored;
-use crate::binary::{Variable, mat, npy, npz};
+use crate::binary::variable::{Request, Variable};
 use crate::bytes::Bytes;
+use crate::contents::{self, Contents};
 use crate::error::Parsed;
-use crate::text::{self, Options, market, table};
-use crate::{Array, Error, Operand, Result};
+use crate::memory::Demand;
+use crate::remarks::Remarks;
+use crate::text::table::{self, Purpose, Query};
+use crate::text::{self, Options, brackets, libsvm};
+use crate::{Array, Error, Operand, Result, Source};
 
-/// A file, and perhaps a variable or a column in it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Source {
-    path: PathBuf,
-    name: Option<String>,
-}
-
-impl Source {
-    /// Reads `FILE` or `FILE:NAME`. A file whose own name has a colon is taken whole.
-    pub fn new(spec: impl AsRef<Path>) -> Self {
-        let whole = Self {
-            path: spec.as_ref().into(),
-            name: None,
-        };
-        let Some(text) = spec.as_ref().to_str().filter(|_| !whole.path.exists()) else {
-            return whole;
-        };
-        let splits = || {
-            text.match_indices(':')
-                .map(|(at, _)| (&text[..at], &text[at + 1..]))
-        };
-        let split = splits()
-            .find(|(path, _)| Path::new(path).is_file())
-            .or(splits().find(|(path, _)| Path::new(path).extension().is_some()));
-        split.map_or(whole, |(path, name)| Self {
-            path: path.into(),
-            name: Some(name.into()),
-        })
-    }
-
-    /// The same file, with this variable or column picked.
-    pub fn pick(&self, name: &str) -> Self {
-        Self {
-            path: self.path.clone(),
-            name: Some(name.into()),
-        }
-    }
-
-    /// The file.
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
-    /// The variable or column, if one was picked.
-    pub fn name(&self) -> Option<&str> {
-        self.name.as_deref()
-    }
-
-    /// An error about this source.
-    pub fn error(&self, cause: impl fmt::Display) -> Error {
-        Error::new(Path::new(&self.to_string()), cause)
-    }
-}
-
-impl fmt::Display for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path.display())?;
-        self.name.iter().try_for_each(|name| write!(f, ":{name}"))
-    }
-}
-
-#[derive(PartialEq)]
-enum Format {
-    Npy,
-    Npz,
-    Mat,
-    Text,
-}
-
-impl Format {
-    /// What a file starts with outranks its extension.
-    fn of(path: &Path, bytes: &[u8]) -> Self {
-        match &crate::output::extension(path)[..] {
-            _ if bytes.starts_with(npy::MAGIC) => Self::Npy,
-            _ if bytes.starts_with(b"PK\x03\x04") => Self::Npz,
-            _ if bytes.starts_with(b"MATLAB")
-                && matches!(bytes.get(124..126), Some([0, _] | [_, 0])) =>
-            {
-                Self::Mat
-            }
-            "npy" => Self::Npy,
-            "npz" => Self::Npz,
-            "mat" => Self::Mat,
-            _ => Self::Text,
-        }
-    }
-}
-
-/// Reads .npy, .npz, .mat, Matrix Market and delimited text.
+/// Reads .npy, .npz, .mat, HDF5, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
 ///
 /// Whatever it skips or guesses is recorded; see [`Reader::take_notes`].
 #[derive(Debug, Clone, Default)]
 pub struct Reader {
     options: Options,
-    notes: Vec<String>,
-}
-
-/// A file's contents before they are interpreted.
-enum Contents<'a> {
-    Binary(Variable),
-    Text(&'a str),
+    remarks: Remarks,
+    pub(crate) demand: Demand,
+    reserved: Vec<Source>,
+    /// What came through pipes, which can be read only once.
+    piped: Arc<Mutex<Vec<(PathBuf, Bytes)>>>,
 }
 
 impl Reader {
@@ -147,75 +63,118 @@ impl Reader {
         self
     }
 
+    /// Skips lines at the end of a text file.
+    pub fn skip_footer(mut self, count: usize) -> Self {
+        self.options.skip_footer = count;
+        self
+    }
+
     /// Sets whether a leading column that looks like an index or a time axis is read as data.
     pub fn keep_columns(mut self, keep: bool) -> Self {
         self.options.keep_columns = keep;
         self
     }
 
-    /// What was skipped or guessed since the last call, each note naming its file.
-    pub fn take_notes(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.notes)
+    /// Keeps the columns that `source` names out of every other table that is read from its file.
+    pub fn reserve(&mut self, source: &Source) {
+        self.reserved.push(source.clone());
     }
 
-    pub(crate) fn note(&mut self, source: &Source, note: &str) {
-        self.notes.push(format!("{source}: {note}"));
+    /// Refuses, from now on, what there is not the memory to work on.
+    #[doc(hidden)]
+    pub fn demand(&mut self, demand: Demand) {
+        self.demand = demand;
+    }
+
+    /// What was skipped or guessed since the last call, each note naming its file.
+    pub fn take_notes(&mut self) -> Vec<String> {
+        self.remarks.0.drain(..).map(|(text, _)| text).collect()
+    }
+
+    /// Takes out those notes that say that numbers were dropped, or may be misread.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.remarks
+            .0
+            .extract_if(.., |(_, is_warning)| *is_warning)
+            .map(|(text, _)| text)
+            .collect()
+    }
+
+    pub(crate) fn record(&mut self, source: &Source, remarks: Remarks) {
+        for (text, is_warning) in remarks.0 {
+            self.remarks.add(format!("{source}: {text}"), is_warning);
+        }
+    }
+
+    pub(crate) fn bytes(&self, source: &Source) -> Result<Bytes> {
+        let mut piped = self.piped.lock().unwrap_or_else(PoisonError::into_inner);
+        let identity = source.identity();
+        if let Some((_, bytes)) = piped.iter().find(|(path, _)| *path == identity) {
+            return Ok(bytes.clone());
+        }
+        let bytes = Bytes::open(source.path()).and_then(Bytes::unzipped);
+        let bytes = bytes.map_err(|cause| Error::new(source.path(), cause))?;
+        if !source.path().is_file() {
+            piped.push((identity, bytes.clone()));
+        }
+        Ok(bytes)
     }
 
     fn open<R>(
         &mut self,
         source: &Source,
-        interpret: impl FnOnce(Contents, &Options, &mut Vec<String>) -> Parsed<R>,
+        interpret: impl FnOnce(Contents, &mut Request) -> Parsed<R>,
     ) -> Result<R> {
-        let bytes = Bytes::open(&source.path).map_err(|cause| Error::new(&source.path, cause))?;
-        let mut notes = Vec::new();
-        let name = source.name();
-        let read = || {
-            let variable = match Format::of(&source.path, &bytes) {
-                _ if bytes.is_empty() => return Err("it is empty".into()),
-                Format::Npy if name.is_some() => {
-                    return Err("a .npy file holds one array, which has no name".into());
-                }
-                Format::Npy => npy::read(&bytes)?,
-                Format::Npz => npz::Archive::open(&bytes)?.read(name)?,
-                Format::Mat => mat::Workspace::open(&bytes)?.read(name)?,
-                Format::Text => {
-                    let text = text::decode(&bytes, self.options.encoding.as_deref(), &mut notes)?;
-                    match (market::is_market(&text), name) {
-                        (true, None) => market::read(&text)?.into(),
-                        (true, Some(_)) => {
-                            return Err(
-                                "a Matrix Market file holds one matrix, which has no name".into()
-                            );
-                        }
-                        (false, _) if crate::output::extension(&source.path) == "mtx" => {
-                            return Err("it does not begin with a Matrix Market banner".into());
-                        }
-                        (false, _) => {
-                            return interpret(Contents::Text(&text), &self.options, &mut notes);
-                        }
-                    }
-                }
-            };
-            interpret(Contents::Binary(variable), &self.options, &mut notes)
+        let bytes = self.bytes(source)?;
+        let mut remarks = Remarks::default();
+        let mut request = Request {
+            name: source.name(),
+            demand: self.demand,
+            remarks: &mut remarks,
         };
-        let result = read().map_err(|cause| source.error(cause))?;
-        notes.iter().for_each(|note| self.note(source, note));
+        let others = self
+            .reserved
+            .iter()
+            .filter(|other| other.name() != source.name() && other.identity() == source.identity());
+        let taken = others.filter_map(Source::name).collect();
+        let contents = Contents::of(source.path(), &bytes, &self.options, taken, &mut request);
+        let result = contents.and_then(|contents| interpret(contents, &mut request));
+        let result = result.map_err(|cause| source.error(cause))?;
+        self.record(source, remarks);
         Ok(result)
     }
 
-    pub(crate) fn stored(&mut self, source: &Source, has_axis: bool) -> Result<Stored> {
-        self.open(source, |contents, options, notes| match contents {
-            Contents::Binary(Variable::Numbers(stored)) => Ok(*stored),
-            Contents::Binary(Variable::Words(_)) => {
-                Err("it holds text, but numbers are needed".into())
+    pub(crate) fn stored(&mut self, source: &Source, purpose: Purpose) -> Result<Stored> {
+        self.open(source, |contents, request| {
+            let text = match contents {
+                Contents::Variable(Variable::Numbers(stored)) => return Ok(*stored),
+                Contents::Variable(Variable::Words(_)) => {
+                    return Err("it holds text, but numbers are needed".into());
+                }
+                Contents::Text(text) => text,
+            };
+            if text.options.delimiter.is_none() && libsvm::is_libsvm(&text.body) {
+                return libsvm::read(&text.body, request, !text.taken.is_empty());
             }
-            Contents::Text(text) => table::read(text, source.name(), has_axis, options, notes),
+            let query = Query {
+                columns: text.columns,
+                taken: &text.taken,
+                purpose,
+            };
+            let list = text
+                .columns
+                .is_none()
+                .then(|| brackets::read(&text.body, request.remarks));
+            let stored = list.flatten().unwrap_or_else(|| {
+                table::read(&text.body, query, &text.options, request.remarks)
+            })?;
+            request.demand.check(&stored.shape)?;
+            Ok(stored)
         })
     }
 
-    fn checked(&mut self, source: &Source, has_axis: bool, missing: bool) -> Result<Array> {
-        let array = self.stored(source, has_axis)?.into_array();
+    fn checked(&mut self, source: &Source, purpose: Purpose, missing: bool) -> Result<Array> {
+        let array = self.stored(source, purpose)?.into_array();
         let array = array.map_err(|cause| source.error(cause))?;
         match array.first_bad_entry(missing) {
             Some((cause, value)) => Err(source.error(cause).missing_value(value.is_nan())),
@@ -223,26 +182,20 @@ impl Reader {
         }
     }
 
-    /// The variables of a .mat or .npz file; none for other formats.
+    /// The variables of a .mat, .npz or HDF5 file; none for other formats.
     pub fn variables(&self, source: &Source) -> Result<Vec<String>> {
-        let list = |bytes: Bytes| match Format::of(&source.path, &bytes) {
-            Format::Mat => Ok(mat::Workspace::open(&bytes)?.names),
-            Format::Npz => Ok(npz::Archive::open(&bytes)?.names),
-            Format::Npy | Format::Text => Ok(Vec::new()),
-        };
-        Bytes::open(&source.path)
-            .and_then(list)
-            .map_err(|cause| Error::new(&source.path, cause))
+        contents::variables(source.path(), &self.bytes(source)?)
+            .map_err(|cause| Error::new(source.path(), cause))
     }
 
     /// A dense table of finite numbers.
     pub fn array(&mut self, source: &Source) -> Result<Array> {
-        self.checked(source, false, false)
+        self.checked(source, Purpose::Matrix, false)
     }
 
     /// Signals, one in each column. A time column is set aside, and NaN is allowed if `missing` is.
     pub fn signals(&mut self, source: &Source, missing: bool) -> Result<Array> {
-        self.checked(source, true, missing)
+        self.checked(source, Purpose::Signals, missing)
     }
 
     /// One row or one column of finite numbers.
@@ -259,7 +212,16 @@ impl Reader {
 
     /// A dense or sparse matrix, whose entries are not checked. A large one stays in single precision if `single`.
     pub fn operand(&mut self, source: &Source, single: bool) -> Result<Operand> {
-        let operand = self.stored(source, false)?.into_operand();
+        self.matrix(source, Purpose::Matrix, single)
+    }
+
+    /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside.
+    pub fn design(&mut self, source: &Source, data: &Array, single: bool) -> Result<Operand> {
+        self.matrix(source, Purpose::Design(data.axis.as_ref()), single)
+    }
+
+    fn matrix(&mut self, source: &Source, purpose: Purpose, single: bool) -> Result<Operand> {
+        let operand = self.stored(source, purpose)?.into_operand();
         operand
             .and_then(|operand| {
                 if single {
@@ -273,9 +235,9 @@ impl Reader {
 
     /// One label, a word or a number, for each of `count` items.
     pub fn labels(&mut self, source: &Source, count: usize) -> Result<Vec<String>> {
-        let labels = self.open(source, |contents, options, notes| match contents {
-            Contents::Binary(Variable::Words(words)) => Ok(words),
-            Contents::Binary(Variable::Numbers(stored)) => {
+        let labels = self.open(source, |contents, request| match contents {
+            Contents::Variable(Variable::Words(words)) => Ok(words),
+            Contents::Variable(Variable::Numbers(stored)) => {
                 match stored.into_array()?.row_as_column() {
                     array if array.cols() > 1 => {
                         Err("it is a matrix, but a vector of labels is needed".into())
@@ -290,7 +252,13 @@ impl Reader {
                     },
                 }
             }
-            Contents::Text(text) => text::labels(text, source.name(), count, options, notes),
+            Contents::Text(text) => text::labels(
+                &text.body,
+                text.columns,
+                count,
+                &text.options,
+                request.remarks,
+            ),
         })?;
         if labels.len() == count {
             Ok(labels)
@@ -304,11 +272,11 @@ impl Reader {
 
     /// Rows of any length, as `(line, cells)`. Numbers in a binary file become their text, and NaN pads short rows.
     pub fn rows(&mut self, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
-        self.open(source, |contents, options, _| match contents {
-            Contents::Binary(Variable::Words(_)) => {
+        self.open(source, |contents, _| match contents {
+            Contents::Variable(Variable::Words(_)) => {
                 Err("it holds text, but indices are needed".into())
             }
-            Contents::Binary(Variable::Numbers(stored)) => {
+            Contents::Variable(Variable::Numbers(stored)) => {
                 let array = stored.into_array()?;
                 let row = |i: usize| {
                     array
@@ -320,7 +288,7 @@ impl Reader {
                 };
                 Ok((0..array.rows()).map(|i| (i + 1, row(i))).collect())
             }
-            Contents::Text(text) => text::ragged_rows(text, options),
+            Contents::Text(text) => text::ragged_rows(&text.body, &text.options),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Reads the files of a problem, and checks them against each other.
 
+use swagger_io::internal::{Demand, require_memory};
 use swagger_io::{Array, Operand, Source};
 use swagger_solvers::{Convolution, Structure};
 
@@ -7,6 +8,11 @@ use super::arguments::{Arguments, WeightName, spelling};
 use super::structure::Unknowns;
 use crate::Result;
 use crate::job::Job;
+
+/// The peak memory for each unknown and each datum, and for each entry of each solution, as measured.
+const BYTES_PER_UNKNOWN: u64 = 200;
+const BYTES_PER_DATUM: u64 = 32;
+const BYTES_PER_RESULT: u64 = 16;
 
 /// The matrix A.
 pub enum Design {
@@ -58,6 +64,17 @@ fn check_path(arguments: &Arguments) -> Result<()> {
 
 /// A, its number of columns, and the data.
 fn read_model(arguments: &Arguments, job: &mut Job) -> Result<(Design, usize, Array)> {
+    for source in std::iter::once(&arguments.data).chain(&arguments.weights) {
+        job.reader.reserve(source);
+    }
+    let per_value = BYTES_PER_DATUM + arguments.kernel.as_ref().map_or(0, |_| BYTES_PER_UNKNOWN);
+    let data = job.read(
+        Demand {
+            per_value,
+            ..Demand::default()
+        },
+        |reader| reader.signals(&arguments.data, false),
+    )?;
     let Some(matrix) = &arguments.matrix else {
         let kernel = job.reader.vector(
             arguments
@@ -65,16 +82,23 @@ fn read_model(arguments: &Arguments, job: &mut Job) -> Result<(Design, usize, Ar
                 .as_ref()
                 .expect("one of the two is required"),
         )?;
-        let data = job.reader.signals(&arguments.data, false)?.row_as_column();
+        let data = data.row_as_column();
         return Ok((
             Design::Convolution(Convolution::new(&kernel, data.rows())?),
             data.rows(),
             data,
         ));
     };
-    let a = job.reader.operand(matrix, arguments.transform.is_none())?;
+    let demand = Demand {
+        per_value: 0,
+        per_column: BYTES_PER_UNKNOWN,
+        rows: Some(data.rows()).filter(|&rows| rows > 1),
+    };
+    let a = job.read(demand, |reader| {
+        reader.design(matrix, &data, arguments.transform.is_none())
+    })?;
     let (rows, cols) = a.shape();
-    let data = job.reader.signals(&arguments.data, false)?;
+
     let data = if rows > 1 { data.row_as_column() } else { data };
     if data.rows() != rows {
         let hint = if data.rows() == cols || data.cols() == rows {
@@ -100,6 +124,17 @@ pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
             .error("a whole path needs one column of data; pick one, or add --select")
             .into());
     }
+    let steps = arguments.path.map_or(1, |_| {
+        arguments.path_length.max(arguments.path_values.len())
+    });
+    let solutions = (steps as u64).saturating_mul(data.cols() as u64);
+    let bytes = solutions
+        .saturating_mul(cols as u64)
+        .saturating_mul(BYTES_PER_RESULT);
+    require_memory(
+        bytes,
+        &format!("keeping {solutions} solutions of {cols} unknowns"),
+    )?;
     let model = arguments
         .matrix
         .as_ref()

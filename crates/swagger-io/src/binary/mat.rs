@@ -5,12 +5,16 @@ use std::io::{self, Read, Write};
 use flate2::bufread::ZlibDecoder;
 
 use super::element::{Element, Kind, compressed, index};
-use super::variable::{Variable, choose};
+use super::variable::{Content, Entry, OBJECT, Request, Variable, column_as_vector, lines};
 use crate::array::{Stored, entry_count};
 use crate::bytes::{Bytes, TRUNCATED};
 use crate::error::{COMPLEX, Parsed};
+use crate::memory;
 
 const HEADER: usize = 128;
+/// How deep structs are opened, and the longest arrays of structs or cells whose parts get names.
+const MAX_DEPTH: usize = 16;
+const MAX_PARTS: usize = 10_000;
 // Types of data elements.
 const INT8: u32 = 1;
 const INT32: u32 = 5;
@@ -21,6 +25,7 @@ const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
 // Classes of arrays.
 const CELL: u32 = 1;
+const STRUCT: u32 = 2;
 const CHAR: u32 = 4;
 const SPARSE: u32 = 5;
 const DOUBLE_CLASS: u32 = 6;
@@ -37,6 +42,7 @@ struct Elements {
 }
 
 /// The start of an array, and the elements that follow its name.
+#[derive(Clone)]
 struct Head {
     flags: u32,
     shape: Vec<usize>,
@@ -125,8 +131,81 @@ impl Elements {
 }
 
 impl Head {
-    fn is_numeric(&self) -> bool {
-        (SPARSE..=LAST_NUMERIC).contains(&(self.flags & 0xff))
+    fn class(&self) -> u32 {
+        self.flags & 0xff
+    }
+
+    fn content(&self) -> Content {
+        match self.class() {
+            SPARSE..=LAST_NUMERIC => Content::Numbers(self.shape.clone()),
+            CHAR => Content::Words,
+            _ => Content::Other,
+        }
+    }
+
+    /// The next cell or field. An empty one has no head.
+    fn next_part(&mut self) -> Parsed<Option<Self>> {
+        let bytes = self.rest.next()?.1;
+        (!bytes.is_empty())
+            .then(|| self.rest.over(bytes).head())
+            .transpose()
+    }
+
+    fn field_names(&mut self) -> Parsed<Vec<String>> {
+        let len = index(*self.rest.numbers()?.first().ok_or(TRUNCATED)?);
+        let name = |padded: &[u8]| {
+            String::from_utf8_lossy(padded.split(|&byte| byte == 0).next().unwrap_or_default())
+                .into_owned()
+        };
+        Ok(self.rest.next()?.1.chunks(len.max(1)).map(name).collect())
+    }
+
+    /// Adds the arrays within, under the names by which MATLAB indexes them.
+    fn unfold(self, name: String, depth: usize, found: &mut Vec<(Entry, Self)>) -> Parsed<()> {
+        let count = entry_count(&self.shape)?;
+        let mut inside = self.clone();
+        let names: Vec<String> = match self.class() {
+            _ if depth == MAX_DEPTH || count > MAX_PARTS => Vec::new(),
+            STRUCT => {
+                let fields = inside.field_names()?;
+                let element = |k: usize| {
+                    if count == 1 {
+                        name.clone()
+                    } else {
+                        format!("{name}({k})")
+                    }
+                };
+                let paths = (1..=count).map(element).flat_map(|element| {
+                    fields.iter().map(move |field| format!("{element}.{field}"))
+                });
+                paths.take(inside.rest.bytes.len() / 8).collect()
+            }
+            CELL if self.clone().variable().is_err() => {
+                (1..=count).map(|k| format!("{name}{{{k}}}")).collect()
+            }
+            _ => Vec::new(),
+        };
+        if names.is_empty() {
+            let content = if self.class() == CELL && count <= MAX_PARTS {
+                Content::Words
+            } else {
+                self.content()
+            };
+            found.push((
+                Entry {
+                    name,
+                    content,
+                    is_field: depth > 0,
+                },
+                self,
+            ));
+        }
+        for name in names {
+            if let Some(part) = inside.next_part()? {
+                part.unfold(name, depth + 1, found)?;
+            }
+        }
+        Ok(())
     }
 
     /// The rows of a character matrix.
@@ -142,38 +221,20 @@ impl Head {
                 .map(|&c| char::from_u32(c as u32).unwrap_or('?'))
                 .collect(),
         };
-        let rows = self
-            .shape
-            .first()
-            .map_or(0, |&rows| rows.min(letters.len()));
-        Ok((0..rows)
-            .map(|row| {
-                letters[row..]
-                    .iter()
-                    .step_by(rows)
-                    .collect::<String>()
-                    .trim_end()
-                    .into()
-            })
-            .collect())
+        Ok(lines(&letters, self.shape.first().copied().unwrap_or(0)))
     }
 
     fn variable(mut self) -> Parsed<Variable> {
-        let unsupported =
-            "it is a struct, an object or a mixed cell array; save the numeric array on its own";
-        match self.flags & 0xff {
+        match self.class() {
             _ if self.flags & IS_COMPLEX != 0 => Err(COMPLEX.into()),
             CHAR => self.lines().map(Variable::Words),
             CELL => {
                 let count = entry_count(&self.shape)?;
                 let word = |_| {
-                    let bytes = self.rest.next()?.1;
-                    let cell = self.rest.over(bytes).head()?;
-                    if cell.flags & 0xff == CHAR {
-                        Ok(cell.lines()?.concat())
-                    } else {
-                        Err(unsupported.into())
-                    }
+                    match self.next_part()? {
+ Some(cell) if cell.class() == CHAR => Ok(cell.lines()?.concat()),
+ _ => Err("it is a cell array of more than text; save the array on its own, or use cell2mat".into()),
+}
                 };
                 (0..count)
                     .map(word)
@@ -212,21 +273,19 @@ impl Head {
                         bytes.len()
                     ));
                 }
-                // MATLAB has no plain vectors, so a single column stands for one.
-                let shape = if let [rows, 1] = self.shape[..] {
-                    vec![rows]
-                } else {
-                    self.shape
-                };
+                let shape = column_as_vector(self.shape);
                 Ok(Stored::new(shape, false, element.values(bytes)?).into())
             }
-            _ => Err(unsupported.into()),
+            STRUCT => Err(
+                "it is a struct that is empty or too long to list; save the array on its own"
+                    .into(),
+            ),
+            _ => Err(OBJECT.into()),
         }
     }
 }
 
 pub struct Workspace {
-    pub names: Vec<String>,
     /// Each variable's head, and its compressed bytes if the head is only a preview of them.
     variables: Vec<(Head, Option<Bytes>)>,
 }
@@ -238,13 +297,13 @@ impl Workspace {
             Some(b"\x01\x00MI") => true,
             Some(b"\x00\x02IM" | b"\x02\x00MI") => {
                 return Err(
-                    "it is a MAT v7.3 (HDF5) file; in MATLAB, save it again with save(..., '-v7')"
+                    "its header says MAT v7.3, but the data are missing; save it again, with '-v7.3' or '-v7'"
                         .into(),
                 );
             }
             _ => {
                 return Err(
-                    "it is not a MAT file of version 5 to 7; save it again with save(..., '-v7')"
+                    "it is not a MAT file of version 5 or later; save it again with save(..., '-v7')"
                         .into(),
                 );
             }
@@ -273,30 +332,63 @@ impl Workspace {
             });
         }
         variables.retain(|(head, _)| !head.name.is_empty());
-        Ok(Self {
-            names: variables
-                .iter()
-                .map(|(head, _)| head.name.clone())
-                .collect(),
-            variables,
-        })
+        Ok(Self { variables })
     }
 
-    pub fn read(mut self, wanted: Option<&str>) -> Parsed<Variable> {
-        let chosen = choose(&self.names, wanted, |k| self.variables[k].0.is_numeric())?;
-        match self.variables.swap_remove(chosen) {
-            (head, None) => head.variable(),
-            (Head { rest, .. }, Some(packed)) => {
-                let whole = Bytes::read(ZlibDecoder::new(&*packed), u64::from(rest.word(4)?) + 16)?;
-                Elements {
-                    position: 8,
-                    ..rest.over(whole)
-                }
-                .head()?
-                .variable()
+    pub fn names(&self) -> Vec<String> {
+        self.variables
+            .iter()
+            .map(|(head, _)| head.name.clone())
+            .collect()
+    }
+
+    pub fn read(self, request: &mut Request) -> Parsed<Variable> {
+        let is_named = |head: &Head| {
+            request
+                .name
+                .and_then(|name| name.strip_prefix(&head.name))
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '(', '{']))
+        };
+        let is_any_named = self.variables.iter().any(|(head, _)| is_named(head));
+        let mut found = Vec::new();
+        let mut packs = Vec::new();
+        for (head, packed) in self.variables {
+            let name = head.name.clone();
+            // Only what may hold the answer is unpacked.
+            if matches!(head.class(), STRUCT | CELL) && (is_named(&head) || !is_any_named) {
+                unpacked(head, packed)?.unfold(name, 0, &mut found)?;
+                packs.resize(found.len(), None);
+            } else {
+                found.push((
+                    Entry {
+                        name,
+                        content: head.content(),
+                        is_field: false,
+                    },
+                    head,
+                ));
+                packs.push(packed);
             }
         }
+        let (entries, mut heads): (Vec<Entry>, Vec<Head>) = found.into_iter().unzip();
+        let chosen = request.choose(&entries)?;
+        unpacked(heads.swap_remove(chosen), packs.swap_remove(chosen))?.variable()
     }
+}
+
+/// The whole variable of which `head` may be only a preview.
+fn unpacked(head: Head, packed: Option<Bytes>) -> Parsed<Head> {
+    let Some(packed) = packed else {
+        return Ok(head);
+    };
+    let size = u64::from(head.rest.word(4)?) + 16;
+    memory::require(size, "reading it")?;
+    let whole = Bytes::read(ZlibDecoder::new(&*packed), size)?;
+    Elements {
+        position: 8,
+        ..head.rest.over(whole)
+    }
+    .head()
 }
 
 pub fn write_header(out: &mut dyn Write) -> io::Result<()> {

@@ -1,10 +1,9 @@
-//! NumPy and MATLAB files.
+//! NumPy, MATLAB, HDF5 and Excel files.
 
-mod element;
+pub mod element;
+pub mod hdf5;
 pub mod mat;
 pub mod npy;
 pub mod npz;
-
-mod variable;
-
-pub use variable::Variable;
+pub mod variable;
+pub mod xlsx;

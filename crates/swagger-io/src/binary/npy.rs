@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 
 use super::element::{Element, Kind};
-use super::variable::Variable;
+use super::variable::{Content, Variable};
 use crate::array::{Stored, entry_count};
 use crate::bytes::{Bytes, TRUNCATED};
 use crate::error::{COMPLEX, Parsed, quoted};
+use crate::memory::Demand;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -20,7 +21,8 @@ fn field<'a>(header: &'a str, key: &str) -> Parsed<&'a str> {
         .ok_or_else(|| format!("its header has no '{key}'"))
 }
 
-pub fn read(bytes: &Bytes) -> Parsed<Variable> {
+/// The header, the shape that it gives, and where the data start.
+fn header(bytes: &Bytes) -> Parsed<(String, Vec<usize>, usize)> {
     if !bytes.starts_with(MAGIC) {
         return Err("it is not a NumPy .npy file".into());
     }
@@ -36,10 +38,6 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
     let start = 8 + length.size + header.len();
     let header = String::from_utf8_lossy(&header);
 
-    let descr = field(&header, "descr")?
-        .strip_prefix(['\'', '"'])
-        .and_then(|rest| rest.split(['\'', '"']).next());
-    let descr = descr.ok_or("it holds a structured array; save a plain numeric one")?;
     let sides = field(&header, "shape")?
         .strip_prefix('(')
         .and_then(|rest| rest.split_once(')'))
@@ -56,6 +54,32 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
         })
         .collect::<Parsed<_>>()?;
 
+    Ok((header.into(), shape, start))
+}
+
+/// What a file that starts with these bytes holds.
+pub fn content(start: &Bytes) -> Content {
+    match header(start) {
+        Ok((header, ..))
+            if field(&header, "descr").is_ok_and(|descr| {
+                descr
+                    .get(2..)
+                    .is_some_and(|code| code.starts_with(['U', 'S']))
+            }) =>
+        {
+            Content::Words
+        }
+        Ok((_, shape, _)) => Content::Numbers(shape),
+        Err(_) => Content::Other,
+    }
+}
+
+pub fn read(bytes: &Bytes, demand: Demand) -> Parsed<Variable> {
+    let (header, shape, start) = header(bytes)?;
+    let descr = field(&header, "descr")?
+        .strip_prefix(['\'', '"'])
+        .and_then(|rest| rest.split(['\'', '"']).next());
+    let descr = descr.ok_or("it holds a structured array; save a plain numeric one")?;
     let big_endian = descr.starts_with('>');
     let code = descr.trim_start_matches(['<', '>', '|', '=']);
     let letter = code.chars().next().unwrap_or(' ');
@@ -105,6 +129,7 @@ pub fn read(bytes: &Bytes) -> Parsed<Variable> {
         };
         return Ok(Variable::Words(data.chunks(size).map(word).collect()));
     }
+    demand.check(&shape)?;
     let row_major = !field(&header, "fortran_order")?.starts_with("True");
     Ok(Stored::new(
         shape,

@@ -1,15 +1,19 @@
 //! NumPy's `.npz`, and the sparse matrices that SciPy keeps in it.
 
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 
 use zip::ZipArchive;
 
 use super::element::{compressed, index};
 use super::npy;
-use super::variable::{Variable, choose};
+use super::variable::{Content, Entry, Request, Variable};
 use crate::array::{Array, MAX_ENTRIES, Stored};
 use crate::bytes::{Bytes, TRUNCATED};
 use crate::error::{Parsed, quoted};
+use crate::memory::{self, Demand};
+
+/// The bytes that hold the header of any plain array.
+const HEADER: u64 = 1024;
 
 pub struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
@@ -33,7 +37,7 @@ impl<'a> Archive<'a> {
         let files: Vec<String> = (0..count).map(name).collect::<Parsed<_>>()?;
         if !files.iter().any(|file| file.ends_with(".npy")) {
             return Err(
-                "it is a spreadsheet or an archive without NumPy arrays; save the table as CSV"
+                "it is an archive, but neither .npz nor .xlsx; unpack it, or if it is a spreadsheet save it as .xlsx or CSV"
                     .into(),
             );
         }
@@ -46,38 +50,58 @@ impl<'a> Archive<'a> {
         })
     }
 
-    fn variable(&mut self, wanted: Option<&str>) -> Parsed<Variable> {
-        let file = self
-            .zip
-            .by_index(choose(&self.names, wanted, |_| true)?)
-            .map_err(damaged)?;
+    fn chosen(&mut self, request: &mut Request) -> Parsed<Variable> {
+        let entry = |(k, name): (usize, &String)| {
+            let start = self
+                .zip
+                .by_index(k)
+                .ok()
+                .and_then(|file| Bytes::read(file.take(HEADER), HEADER).ok());
+            Entry {
+                name: name.clone(),
+                content: start.map_or(Content::Other, |start| npy::content(&start)),
+                is_field: false,
+            }
+        };
+        let entries: Vec<Entry> = self.names.iter().enumerate().map(entry).collect();
+        self.member(request.choose(&entries)?)
+    }
+
+    fn named(&mut self, name: &str) -> Parsed<Variable> {
+        let position = self.names.iter().position(|other| other == name);
+        self.member(position.ok_or_else(|| format!("its sparse matrix has no '{name}'"))?)
+    }
+
+    fn member(&mut self, position: usize) -> Parsed<Variable> {
+        let file = self.zip.by_index(position).map_err(damaged)?;
         let size = file.size();
         if size > 8 * MAX_ENTRIES as u64 {
             return Err(format!(
                 "an array of {size} bytes is above the limit of {MAX_ENTRIES} entries"
             ));
         }
-        npy::read(&Bytes::read(file, size)?)
+        memory::require(size, "reading it")?;
+        npy::read(&Bytes::read(file, size)?, Demand::default())
     }
 
     /// A part of a sparse matrix; `None` if it is empty.
     fn part(&mut self, name: &str) -> Parsed<Option<Array>> {
-        match self.variable(Some(name))? {
+        match self.named(name)? {
             Variable::Numbers(stored) if stored.shape.contains(&0) => Ok(None),
             Variable::Numbers(stored) => stored.into_array().map(Some),
             Variable::Words(_) => Err(format!("its sparse matrix has text for '{name}'")),
         }
     }
 
-    pub fn read(&mut self, wanted: Option<&str>) -> Parsed<Variable> {
+    pub fn read(&mut self, request: &mut Request) -> Parsed<Variable> {
         let is_sparse = ["format", "shape", "data"]
             .iter()
             .all(|part| self.names.iter().any(|name| name == part));
-        if wanted.is_some() || !is_sparse {
-            return self.variable(wanted);
+        if request.name.is_some() || !is_sparse {
+            return self.chosen(request);
         }
-        let Variable::Words(format) = self.variable(Some("format"))? else {
-            return self.variable(None);
+        let Variable::Words(format) = self.named("format")? else {
+            return self.chosen(request);
         };
         let format = format.concat();
         let shape = self.part("shape")?;
@@ -90,6 +114,7 @@ impl<'a> Archive<'a> {
         };
         let rows = index(rows);
         let cols = index(cols);
+        request.demand.check(&[rows, cols])?;
         let stored = match &format[..] {
             "csc" | "csr" => {
                 let starts = self.part("indptr")?;

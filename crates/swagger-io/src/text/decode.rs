@@ -1,14 +1,17 @@
+//! From bytes to text.
+
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Parsed, quoted};
+use crate::remarks::Remarks;
 
 /// The text of a file, with `\n` for every line end.
 pub fn decode<'a>(
     bytes: &'a [u8],
     label: Option<&str>,
-    notes: &mut Vec<String>,
+    remarks: &mut Remarks,
 ) -> Parsed<Cow<'a, str>> {
     let text = match bytes {
         [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes)?,
@@ -20,7 +23,7 @@ pub fn decode<'a>(
             });
             let (encoding, skip) = match (Encoding::for_bom(bytes), named.transpose()?) {
                 (Some(marked), _) => marked,
-                (None, named) => (named.unwrap_or_else(|| guess(bytes, notes)), 0),
+                (None, named) => (named.unwrap_or_else(|| guess(bytes, remarks)), 0),
             };
             let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[skip..]);
             text.ok_or_else(|| {
@@ -32,24 +35,37 @@ pub fn decode<'a>(
         }
     };
     let body = text.trim_end_matches(['\x1a', '\0']);
-    if body.contains('\0') {
-        return Err("it is neither text nor a supported binary format (.npy, .npz, .mat)".into());
+    if memchr::memchr(0, body.as_bytes()).is_some() {
+        return Err(
+            "it is neither text nor a supported binary format (.npy, .npz, .mat, HDF5, .xlsx)"
+                .into(),
+        );
     }
     let unusual = body.len() < text.len()
-        || body.contains('\r')
+        || memchr::memchr(b'\r', body.as_bytes()).is_some()
         || (!body.is_ascii() && body.contains(['\u{85}', '\u{2028}', '\u{feff}']));
     if !unusual {
         return Ok(text);
     }
-    Ok(body
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace(['\r', '\u{85}', '\u{2028}'], "\n")
-        .replace('\u{feff}', "")
-        .into())
+    let mut plain = String::with_capacity(body.len());
+    let mut start = 0;
+    for at in memchr::memchr_iter(b'\r', body.as_bytes()) {
+        plain.push_str(&body[start..at]);
+        start = at + 1;
+        if !body[start..].starts_with('\n') && !body[start..].starts_with("\r\n") {
+            plain.push('\n');
+        }
+    }
+    plain.push_str(&body[start..]);
+    if !plain.is_ascii() {
+        plain = plain
+            .replace(['\u{85}', '\u{2028}'], "\n")
+            .replace('\u{feff}', "");
+    }
+    Ok(plain.into())
 }
 
-fn guess(bytes: &[u8], notes: &mut Vec<String>) -> &'static Encoding {
+fn guess(bytes: &[u8], remarks: &mut Remarks) -> &'static Encoding {
     let head = &bytes[..bytes.len().min(4096)];
     let zeros = |parity: usize| {
         head.iter()
@@ -61,11 +77,10 @@ fn guess(bytes: &[u8], notes: &mut Vec<String>) -> &'static Encoding {
     match (4 * zeros(0) > head.len(), 4 * zeros(1) > head.len()) {
         (false, true) => UTF_16LE,
         (true, false) => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ if Encoding::utf8_valid_up_to(bytes) == bytes.len() => UTF_8,
         _ => {
-            notes.push(
-                "it is not UTF-8, so its text was read as Windows-1252; --encoding names another"
-                    .into(),
+            remarks.note(
+                "it is not UTF-8, so its text was read as Windows-1252; --encoding names another",
             );
             WINDOWS_1252
         }

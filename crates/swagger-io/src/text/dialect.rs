@@ -2,34 +2,141 @@
 
 use super::number::{Cell, cell, number};
 use super::options::Options;
-use super::records::{Record, Records};
+use super::records::{Marked, Record, Records};
 use crate::error::{Parsed, quoted};
+use crate::remarks::Remarks;
 
 /// The rows from which a file's layout is judged.
 pub const SAMPLE: usize = 400;
 
+#[derive(Clone, Copy)]
 pub struct Dialect<'a> {
     text: &'a str,
     lines_before: usize,
-    delimiter: u8,
-    pub decimal_comma: bool,
+    pub delimiter: u8,
+    decimal_comma: bool,
+    marked: Marked,
 }
 
 impl<'a> Dialect<'a> {
     pub fn records(&self) -> Records<'a> {
-        Records::new(self.text, self.lines_before, self.delimiter)
+        Records::new(self.text, self.lines_before, self.delimiter, self.marked)
     }
 
     pub fn content(&self) -> impl Iterator<Item = Record<'a>> + use<'a> {
         self.records().filter(Record::is_content)
     }
 
+    /// The first rows, but fewer if they are wide.
+    pub fn sample(&self) -> Vec<Record<'a>> {
+        let mut cells_seen = 0;
+        let within_budget = |row: &Record| {
+            cells_seen += row.cells.len().min(10_000);
+            cells_seen < 200_000
+        };
+        self.content()
+            .take(SAMPLE)
+            .take_while(within_budget)
+            .collect()
+    }
+
+    /// The text from this offset on.
+    fn after(&self, offset: usize) -> Self {
+        let skipped = memchr::memchr_iter(b'\n', &self.text.as_bytes()[..offset]).count();
+        Self {
+            text: &self.text[offset..],
+            lines_before: self.lines_before + skipped,
+            ..*self
+        }
+    }
+
+    pub fn starting_at(&self, line: usize) -> Self {
+        let skipped = self
+            .text
+            .split_inclusive('\n')
+            .take(line.saturating_sub(self.lines_before + 1));
+        self.after(skipped.map(str::len).sum())
+    }
+
+    /// The last `count` lines, but fewer if they are long.
+    pub fn tail(&self, count: usize) -> Self {
+        let mut len = 0;
+        for line in self.text.split_inclusive('\n').rev().take(count) {
+            len += if len < 1 << 18 { line.len() } else { break };
+        }
+        self.after(self.text.len() - len)
+    }
+
+    /// Drops the text from this `line` of its `tail` on.
+    pub fn end_before(&mut self, tail: &Self, line: usize) {
+        self.text = &self.text[..self.text.len() - tail.starting_at(line).text.len()];
+    }
+
+    /// Whole lines of about this many bytes together. There is one piece if a cell in quotes may span lines.
+    pub fn pieces(&self, size: usize) -> Vec<Self> {
+        let bytes = self.text.as_bytes();
+        let mut is_open = false;
+        let mut leaves_open = |at: usize| {
+            is_open ^= bytes[at] == b'"';
+            is_open && bytes[at] == b'\n'
+        };
+        if memchr::memchr(b'"', bytes).is_some()
+            && memchr::memchr2_iter(b'"', b'\n', bytes).any(&mut leaves_open)
+        {
+            return vec![*self];
+        }
+        let mut pieces = Vec::new();
+        let mut rest = *self;
+        while let Some(at) = rest
+            .text
+            .as_bytes()
+            .get(size..)
+            .and_then(|far| memchr::memchr(b'\n', far))
+        {
+            pieces.push(Self {
+                text: &rest.text[..=size + at],
+                ..rest
+            });
+            rest = rest.after(size + at + 1);
+        }
+        pieces.push(rest);
+        pieces
+    }
+
+    /// Whether a cell is a number in digits, and not a word such as `true`.
+    pub fn is_numeral(&self, text: &str) -> bool {
+        matches!(self.cell(text), Cell::Number(_)) && !text.starts_with(char::is_alphabetic)
+    }
+
+    /// Whether a comment looks like a row of a table of this width.
+    pub fn hides_a_row(&self, row: &Record, width: usize) -> bool {
+        let Some((first, others)) = row.cells.split_first().filter(|_| row.cells.len() == width)
+        else {
+            return false;
+        };
+        let is_first_a_value = self.is_numeral(first)
+            || (row.is_tight
+                && (width > 1
+                    || !first.contains(|c: char| c.is_lowercase() || " -=*".contains(c))));
+        let has_values = others.iter().any(|cell| self.is_numeral(cell))
+            || (width == 1 && row.shown().len() > 1 && !row.mark.starts_with('`'));
+        (is_first_a_value || first.starts_with(|c: char| c.is_ascii_digit())) && has_values
+    }
+
+    #[inline]
     pub fn cell(&self, text: &str) -> Cell {
         cell(text, self.decimal_comma)
     }
 
     /// The delimiter alone, for files of labels or indices.
-    pub fn of_cells(text: &'a str, options: &Options) -> Parsed<Self> {
+    pub fn of_cells(text: &'a str, options: &Options, marked: Marked) -> Parsed<Self> {
+        let footer: usize = text
+            .split_inclusive('\n')
+            .rev()
+            .take(options.skip_footer)
+            .map(str::len)
+            .sum();
+        let text = &text[..text.len() - footer];
         let skipped: usize = text
             .split_inclusive('\n')
             .take(options.skip_rows)
@@ -40,6 +147,7 @@ impl<'a> Dialect<'a> {
             lines_before: text[..skipped].matches('\n').count(),
             delimiter: b',',
             decimal_comma: false,
+            marked,
         };
         let (first, rest) = dialect.text.split_once('\n').unwrap_or_default();
         let declared = match first.trim_matches('"').as_bytes() {
@@ -60,24 +168,38 @@ impl<'a> Dialect<'a> {
     }
 
     /// The delimiter and the decimal mark.
-    pub fn of_numbers(text: &'a str, options: &Options, notes: &mut Vec<String>) -> Parsed<Self> {
-        let mut dialect = Self::of_cells(text, options)?;
+    pub fn of_numbers(text: &'a str, options: &Options, remarks: &mut Remarks) -> Parsed<Self> {
+        let mut dialect = Self::of_cells(text, options, Marked::Row)?;
+        if !dialect.has_labelled_rows() {
+            dialect.marked = Marked::Comment;
+        }
         if dialect.delimiter == b','
             && options.delimiter.is_none()
             && options.decimal_comma.is_none()
             && dialect.commas_are_decimal()?
         {
             (dialect.delimiter, dialect.decimal_comma) = (b';', true);
-            notes.push(
-                "it was read as one column with decimal commas; --decimal point reads two columns"
-                    .into(),
+            remarks.note(
+                "it was read as one column with decimal commas; --decimal point reads two columns",
             );
             return Ok(dialect);
         }
         dialect.decimal_comma = options
             .decimal_comma
-            .map_or_else(|| dialect.detect_decimal_comma(notes), Ok)?;
+            .map_or_else(|| dialect.detect_decimal_comma(remarks), Ok)?;
         Ok(dialect)
+    }
+
+    /// Whether most rows start with a word, so that `%Fe` may be one too.
+    fn has_labelled_rows(&self) -> bool {
+        let rows: Vec<Record> = self.content().take(20).collect();
+        let is_label = |row: &&Record| {
+            row.cells.len() > 1
+                && row.cells[0].starts_with(|c: char| c.is_alphabetic() || "%#".contains(c))
+        };
+        let last = self.tail(2).content().last();
+        2 * rows.iter().filter(is_label).count() > rows.len()
+            && last.iter().any(|row| is_label(&row))
     }
 
     /// The delimiter that leaves the fewest cells that are not numbers; of equals, the least common in other roles.
@@ -192,7 +314,7 @@ impl<'a> Dialect<'a> {
         }
     }
 
-    fn detect_decimal_comma(&self, notes: &mut Vec<String>) -> Parsed<bool> {
+    fn detect_decimal_comma(&self, remarks: &mut Remarks) -> Parsed<bool> {
         if self.delimiter != b';'
             && (!self.text.contains(',') || (self.delimiter == b',' && !self.text.contains('"')))
         {
@@ -228,7 +350,7 @@ impl<'a> Dialect<'a> {
             }
             Some((_, text)) => {
                 if self.text.contains(';') {
-                    notes.push(format!(
+                    remarks.note(format!(
                         "the mark in {} was read as decimal, not as thousands; --decimal settles it",
                         quoted(&text)
                     ));

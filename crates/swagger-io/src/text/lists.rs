@@ -2,9 +2,10 @@
 
 use super::dialect::Dialect;
 use super::options::Options;
-use super::records::Record;
-use super::table::find_column;
+use super::records::{Marked, Record};
+use super::selection::find_column;
 use crate::error::{Parsed, quoted};
+use crate::remarks::Remarks;
 
 fn filled(row: &Record) -> Vec<String> {
     row.cells
@@ -20,9 +21,11 @@ pub fn labels(
     wanted: Option<&str>,
     count: usize,
     options: &Options,
-    notes: &mut Vec<String>,
+    remarks: &mut Remarks,
 ) -> Parsed<Vec<String>> {
-    let rows: Vec<Record> = Dialect::of_cells(text, options)?.content().collect();
+    let rows: Vec<Record> = Dialect::of_cells(text, options, Marked::Word)?
+        .content()
+        .collect();
     let Some(last) = rows.last() else {
         return Ok(Vec::new());
     };
@@ -61,7 +64,7 @@ pub fn labels(
         match width {
             _ if wanted.is_some() || width == 1 => {}
             2 if distinct => {
-                notes.push("its first column was set aside as the names of the rows".into())
+                remarks.note("its first column was set aside as the names of the rows")
             }
             _ => {
                 return Err(format!(
@@ -97,18 +100,18 @@ pub fn labels(
             rows.len()
         ));
     }
-    notes.extend(heading.iter().map(|row| {
-        format!(
+    for row in heading {
+        remarks.note(format!(
             "line {} was read as a heading: {}",
             row.line,
-            quoted(&filled(row).join(" "))
-        )
-    }));
+            quoted(&row.shown())
+        ));
+    }
     Ok(labels)
 }
 
 pub fn ragged_rows(text: &str, options: &Options) -> Parsed<Vec<(usize, Vec<String>)>> {
-    let dialect = Dialect::of_cells(text, options)?;
+    let dialect = Dialect::of_cells(text, options, Marked::Word)?;
     let cells = |row: &Record| -> Vec<String> {
         let cells = filled(row);
         // Short rows can outvote the delimiter, so a lone cell of several numbers is split again.

@@ -1,8 +1,9 @@
 //! Matrix Market files.
 
-use crate::array::{Stored, Values, entry_count};
+use crate::array::{MAX_SPARSE_SIDE, Stored, Values, entry_count};
 use crate::error::COMPLEX;
 use crate::error::{Parsed, quoted};
+use crate::memory::Demand;
 
 pub fn is_market(text: &str) -> bool {
     text.trim_start()
@@ -19,7 +20,7 @@ fn parse<T: std::str::FromStr>(word: Option<&str>, line: usize, what: &str) -> P
     })
 }
 
-pub fn read(text: &str) -> Parsed<Stored> {
+pub fn read(text: &str, demand: Demand) -> Parsed<Stored> {
     let banner = text
         .trim_start()
         .lines()
@@ -60,6 +61,9 @@ pub fn read(text: &str) -> Parsed<Stored> {
     let cols: usize = parse(sizes.next(), line, "the number of columns")?;
     if mirror.is_some() && rows != cols {
         return Err(format!("it is declared symmetric, but is {rows} x {cols}"));
+    }
+    if rows.max(cols) <= MAX_SPARSE_SIDE {
+        demand.check(&[rows, cols])?;
     }
     let miscount = |promised: usize, found: usize| {
         format!("it promises {promised} entries but holds {found}; it may be truncated")

@@ -14,6 +14,7 @@ const MISSING: [&str; 10] = [
 ];
 const GROUP_MARKS: [char; 6] = [' ', '\'', '’', '\u{a0}', '\u{202f}', '\u{2009}'];
 
+#[inline]
 pub fn cell(text: &str, decimal_comma: bool) -> Cell {
     match number(text, decimal_comma) {
         Some(value) if !value.is_nan() => Cell::Number(value),
@@ -28,11 +29,46 @@ pub fn cell(text: &str, decimal_comma: bool) -> Cell {
     }
 }
 
+#[inline]
 pub fn number(text: &str, decimal_comma: bool) -> Option<f64> {
-    if !(decimal_comma && text.contains('.'))
-        && let Ok(value) = text.parse()
-    {
-        return Some(value);
+    let plain = if decimal_comma {
+        with_comma(text)
+    } else {
+        text.parse().ok()
+    };
+    plain.or_else(|| {
+        if is_date(text) {
+            None
+        } else {
+            spelled_otherwise(text, decimal_comma)
+        }
+    })
+}
+
+/// A short number whose only mark is a decimal comma.
+fn with_comma(text: &str) -> Option<f64> {
+    let mut buffer = [0; 32];
+    let digits = buffer.get_mut(..text.len())?;
+    for (digit, byte) in digits.iter_mut().zip(text.bytes()) {
+        *digit = match byte {
+            b',' => b'.',
+            b'.' => return None,
+            other => other,
+        };
+    }
+    str::from_utf8(digits).ok()?.parse().ok()
+}
+
+/// Dates and times fill whole columns, so they are ruled out cheaply.
+fn is_date(text: &str) -> bool {
+    text.as_bytes()
+        .windows(2)
+        .any(|pair| matches!(pair, [b'0'..=b'9', b'-' | b'/' | b':']))
+}
+
+fn spelled_otherwise(text: &str, decimal_comma: bool) -> Option<f64> {
+    if let Some(share) = text.strip_suffix('%').filter(|share| !share.contains('%')) {
+        return number(share.trim_end(), decimal_comma).map(|value| value / 100.0);
     }
     // Spreadsheets protect a cell as ="1.5" or '1.5.
     let text = text

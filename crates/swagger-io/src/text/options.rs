@@ -6,5 +6,6 @@ pub struct Options {
     pub decimal_comma: Option<bool>,
     pub header: Option<bool>,
     pub skip_rows: usize,
+    pub skip_footer: usize,
     pub keep_columns: bool,
 }

@@ -1,5 +1,8 @@
 //! Files as people save them, and as accidents leave them.
 
+mod containers;
+mod guesses;
+
 use std::path::{Path, PathBuf};
 
 use rand::{RngExt, SeedableRng};
@@ -414,6 +417,15 @@ fn damaged_files_never_panic_and_truncated_ones_are_never_misread() {
         "Title\n\n,\"a\",b;c\n# note\n0,1.5,\"2,5\"\n1,-3e2,NA\n2,4,5 # µ\n".into(),
     ));
     files.push(("t.txt".into(), "sep=;\nt;a\n0;1,5\n1;2\n".into()));
+    files.push((
+        "scope.csv".into(),
+        "Gain,2\nRate,1e3\n\nt,%a\ns,V\n0,5%\n1,#NV\n2,3\n\nEnd: 3\n".into(),
+    ));
+    files.push(("features.txt".into(), "1 1:0.5 3:2\n-1 2:1e3 # a\n".into()));
+    files.push((
+        "list.txt".into(),
+        "x = array([[1.5, 2],\n [3, nan]], dtype=float32)".into(),
+    ));
     files.sort();
     let (folder, mut rng) = (tempfile::tempdir().unwrap(), ChaCha8Rng::seed_from_u64(0));
     for (name, whole) in files {
@@ -429,20 +441,35 @@ fn damaged_files_never_panic_and_truncated_ones_are_never_misread() {
             }
             std::fs::write(source.path(), &bytes).unwrap();
             let mut reader = Reader::new().header([None, None, Some(true), Some(false)][round % 4]);
-            let source = if name == "several.mat" {
-                source.pick(["A", "cells", "letters"][round % 3])
-            } else {
-                source.clone()
+            let variables: &[&str] = match &name[..] {
+                "several.mat" => &["A", "cells", "letters"],
+                "nested.mat" => &["c{1}", "s(2).A", "c"],
+                "v73.mat" => &["d.A", "S", "cells"],
+                "octave.mat" => &["d.A", "S", "N"],
+                "groups.h5" => &["run/table", "kinds", "rate"],
+                "records.h5" => &["log.y", "log.n", "z"],
+                _ => &[],
             };
+            let source = variables
+                .get(round % 3)
+                .map_or(source.clone(), |name| source.pick(name));
             let results = [
                 reader.signals(&source, true).is_ok(),
                 reader.picture(&source).is_ok(),
                 reader.labels(&source, 3).is_ok(),
                 reader.rows(&source).is_ok(),
             ];
-            let is_sized = [".npy", ".npz", "plain.mat", "sparse.mat", ".jpg"]
-                .iter()
-                .any(|kind| name.ends_with(kind));
+            let is_sized = [
+                ".npy",
+                ".npz",
+                "plain.mat",
+                "sparse.mat",
+                ".jpg",
+                ".xlsx",
+                ".gz",
+            ]
+            .iter()
+            .any(|kind| name.ends_with(kind));
             assert!(
                 !(is_sized && round % 5 == 0 && results[..2].contains(&true)),
                 "{name} cut to {} bytes",

@@ -1,0 +1,305 @@
+//! HDF5, and MATLAB's version 7.3, which is HDF5 with conventions of its own.
+
+use hdf5_reader::group::Group;
+use hdf5_reader::reference::read_object_references;
+use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
+
+use super::element::{Element, Kind, compressed, index};
+use super::variable::{Content, Entry, OBJECT, Request, Variable, column_as_vector, lines};
+use crate::array::{Stored, entry_count};
+use crate::bytes::{Buffer, Bytes, TRUNCATED, zeroed};
+use crate::error::{COMPLEX, Parsed, quoted};
+
+/// Links can form circles.
+const MAX_DEPTH: usize = 32;
+const MAX_GROUPS: usize = 100_000;
+/// Attributes by which NetCDF and others say that the stored numbers are not the values.
+const ENCODINGS: [&str; 4] = ["scale_factor", "add_offset", "_FillValue", "missing_value"];
+
+enum Node {
+    Dataset(Box<Dataset>),
+    /// A member of a compound type, with its offset.
+    Member(Box<Dataset>, usize, Element),
+    Sparse(Group),
+}
+
+pub struct Hierarchy {
+    pub entries: Vec<Entry>,
+    nodes: Vec<Node>,
+    is_matlab: bool,
+    /// Where MATLAB keeps the contents of cells.
+    cells: Option<Group>,
+    groups_seen: usize,
+}
+
+fn damaged(error: hdf5_reader::error::Error) -> String {
+    format!("{TRUNCATED}, or uses a part of HDF5 that is not supported: {error}")
+}
+
+fn element(datatype: &Datatype) -> Option<Element> {
+    let (kind, size, order) = match *datatype {
+        Datatype::FixedPoint {
+            size: size @ (1 | 2 | 4 | 8),
+            signed,
+            byte_order,
+        } => (
+            if signed { Kind::Signed } else { Kind::Unsigned },
+            size,
+            byte_order,
+        ),
+        Datatype::FloatingPoint {
+            size: size @ (2 | 4 | 8),
+            byte_order,
+        } => (Kind::Float, size, byte_order),
+        Datatype::Enum { ref base, .. } => return element(base),
+        _ => return None,
+    };
+    Some(Element {
+        kind,
+        size: size.into(),
+        big_endian: order == ByteOrder::BigEndian,
+    })
+}
+
+fn is_complex(datatype: &Datatype) -> bool {
+    let Datatype::Compound { fields, .. } = datatype else {
+        return false;
+    };
+    let names: Vec<&str> = fields.iter().map(|field| &field.name[..]).collect();
+    matches!(names[..], ["real", "imag"] | ["r", "i"])
+}
+
+fn class(dataset: &Dataset) -> String {
+    let attribute = dataset.attribute("MATLAB_class");
+    attribute
+        .and_then(|class| class.read_string())
+        .unwrap_or_default()
+}
+
+fn sides(dataset: &Dataset) -> Vec<usize> {
+    dataset.shape().iter().map(|&side| side as usize).collect()
+}
+
+fn raw(dataset: &Dataset) -> Parsed<Bytes> {
+    entry_count(&sides(dataset))?;
+    let mut bytes = zeroed(dataset.raw_byte_len().map_err(damaged)?)?;
+    dataset.read_raw_bytes_into(&mut bytes).map_err(damaged)?;
+    Ok(bytes.into())
+}
+
+fn doubles(dataset: &Dataset) -> Parsed<Buffer<f64>> {
+    if is_complex(dataset.dtype()) {
+        return Err(COMPLEX.into());
+    }
+    element(dataset.dtype())
+        .ok_or(TRUNCATED)?
+        .doubles(raw(dataset)?)
+}
+
+/// The rows of a MATLAB character array.
+fn characters(dataset: &Dataset) -> Parsed<Vec<String>> {
+    if dataset.attribute("MATLAB_empty").is_ok() {
+        return Ok(Vec::new());
+    }
+    let letters: Vec<char> = doubles(dataset)?
+        .iter()
+        .map(|&code| char::from_u32(code as u32).unwrap_or('?'))
+        .collect();
+    Ok(lines(&letters, sides(dataset).pop().unwrap_or(1)))
+}
+
+fn sparse_shape(group: &Group) -> Parsed<(usize, usize)> {
+    let rows = group
+        .attribute("MATLAB_sparse")
+        .and_then(|rows| rows.read_as_f64());
+    let starts = group.dataset("jc").and_then(|starts| starts.num_elements());
+    Ok((
+        index(rows.map_err(damaged)?),
+        (starts.map_err(damaged)? as usize).saturating_sub(1),
+    ))
+}
+
+fn sparse(group: &Group) -> Parsed<Stored> {
+    let (rows, cols) = sparse_shape(group)?;
+    // A matrix of zeros has no entries to store.
+    let part = |name: &str| {
+        group
+            .dataset(name)
+            .map_or(Ok(Vec::new().into()), |part| doubles(&part))
+    };
+    let starts = part("jc")?;
+    let inner = part("ir")?;
+    let data = part("data")?;
+    let entries = compressed(cols, &starts, &inner, &data)?;
+    Stored::sparse(rows, cols, entries.map(|(j, i, value)| (i, j, value)))
+}
+
+impl Hierarchy {
+    pub fn open(bytes: &Bytes) -> Parsed<Self> {
+        let options = OpenOptions::default().with_max_read_bytes(usize::MAX);
+        let file = Hdf5File::from_owner(bytes.clone(), options).map_err(damaged)?;
+        let mut hierarchy = Self {
+            entries: Vec::new(),
+            nodes: Vec::new(),
+            is_matlab: bytes.starts_with(b"MATLAB"),
+            cells: None,
+            groups_seen: 0,
+        };
+        hierarchy.walk(&file.root_group().map_err(damaged)?, "", &mut Vec::new())?;
+        Ok(hierarchy)
+    }
+
+    fn add(&mut self, name: String, content: Content, node: Node) {
+        let is_field = !self.is_matlab || name.contains('.');
+        self.entries.push(Entry {
+            name,
+            content,
+            is_field,
+        });
+        self.nodes.push(node);
+    }
+
+    fn walk(&mut self, group: &Group, prefix: &str, parents: &mut Vec<u64>) -> Parsed<()> {
+        self.groups_seen += 1;
+        if parents.len() > MAX_DEPTH || self.groups_seen > MAX_GROUPS {
+            return Err("it has too many groups; save the array in a file of its own".into());
+        }
+        parents.push(group.address());
+        let (groups, datasets) = group.members().map_err(damaged)?;
+        for dataset in datasets {
+            self.add_dataset(format!("{prefix}{}", dataset.name()), dataset);
+        }
+        for child in groups {
+            let name = format!("{prefix}{}", child.name());
+            if name == "#refs#" {
+                self.cells = Some(child);
+            } else if child.attribute("MATLAB_sparse").is_ok() {
+                let (rows, cols) = sparse_shape(&child)?;
+                self.add(
+                    name,
+                    Content::Numbers(vec![rows, cols]),
+                    Node::Sparse(child),
+                );
+            } else if name != "#subsystem#" && !parents.contains(&child.address()) {
+                self.walk(
+                    &child,
+                    &(name + if self.is_matlab { "." } else { "/" }),
+                    parents,
+                )?;
+            }
+        }
+        parents.pop();
+        Ok(())
+    }
+
+    fn shape(&self, dataset: &Dataset) -> Vec<usize> {
+        match sides(dataset) {
+            _ if dataset.attribute("MATLAB_empty").is_ok() => vec![0],
+            // MATLAB stores by columns, and so lists the sides backwards.
+            sides if self.is_matlab => column_as_vector(sides.into_iter().rev().collect()),
+            sides => sides,
+        }
+    }
+
+    fn add_dataset(&mut self, name: String, dataset: Dataset) {
+        let numbers = Content::Numbers(self.shape(&dataset));
+        let content = match dataset.dtype() {
+            _ if dataset.attribute("MATLAB_object_decode").is_ok() => Content::Other,
+            _ if class(&dataset) == "char" => Content::Words,
+            datatype if element(datatype).is_some() || is_complex(datatype) => numbers,
+            Datatype::String { .. } | Datatype::VarLen { .. } => Content::Words,
+            Datatype::Compound { fields, .. } => {
+                for field in fields {
+                    if let Some(element) = element(&field.datatype) {
+                        let node = Node::Member(
+                            Box::new(dataset.clone()),
+                            field.byte_offset as usize,
+                            element,
+                        );
+                        self.add(format!("{name}.{}", field.name), numbers.clone(), node);
+                    }
+                }
+                return;
+            }
+            _ => Content::Other,
+        };
+        self.add(name, content, Node::Dataset(Box::new(dataset)));
+    }
+
+    pub fn read(&self, request: &mut Request) -> Parsed<Variable> {
+        let chosen = request.choose(&self.entries)?;
+        let dataset = match &self.nodes[chosen] {
+            Node::Sparse(group) => return Ok(sparse(group)?.into()),
+            Node::Member(dataset, offset, element) => {
+                let size = dataset.raw_element_size().map_err(damaged)?;
+                if offset + element.size > size {
+                    return Err(TRUNCATED.into());
+                }
+                let records = raw(dataset)?;
+                let members = records
+                    .chunks_exact(size)
+                    .flat_map(|record| &record[*offset..][..element.size]);
+                return self.numbers(
+                    dataset,
+                    *element,
+                    members.copied().collect::<Vec<u8>>().into(),
+                );
+            }
+            Node::Dataset(dataset) => dataset,
+        };
+        match (&self.entries[chosen].content, element(dataset.dtype())) {
+            (Content::Numbers(_), None) => Err(COMPLEX.into()),
+            (Content::Numbers(_), Some(element)) => {
+                for name in ENCODINGS.iter().filter(|name| {
+                    dataset
+                        .attribute(name)
+                        .and_then(|value| value.read_as_f64())
+                        .is_ok_and(|value| !value.is_nan())
+                }) {
+                    request.remarks.warn(format!(
+                        "its attribute {} was not applied: the numbers are read as stored",
+                        quoted(name)
+                    ));
+                }
+                self.numbers(dataset, element, raw(dataset)?)
+            }
+            (Content::Words, Some(_)) => characters(dataset).map(Variable::Words),
+            (Content::Words, None) => {
+                raw(dataset)?;
+                dataset.read_strings().map(Variable::Words).map_err(damaged)
+            }
+            (Content::Other, _) if class(dataset) == "cell" => {
+                self.cell_of_words(dataset).map(Variable::Words)
+            }
+            (Content::Other, _) if self.is_matlab => Err(OBJECT.into()),
+            (Content::Other, _) => Err("its HDF5 type is not supported; save it as float64".into()),
+        }
+    }
+
+    fn numbers(&self, dataset: &Dataset, element: Element, bytes: Bytes) -> Parsed<Variable> {
+        let shape = self.shape(dataset);
+        if !shape.contains(&0) && entry_count(&shape)? * element.size != bytes.len() {
+            return Err(TRUNCATED.into());
+        }
+        Ok(Stored::new(shape, !self.is_matlab, element.values(bytes)?).into())
+    }
+
+    fn cell_of_words(&self, dataset: &Dataset) -> Parsed<Vec<String>> {
+        let cells = self.cells.as_ref().ok_or(TRUNCATED)?;
+        let contents = cells.datasets().map_err(damaged)?;
+        let by_address: std::collections::HashMap<u64, &Dataset> = contents
+            .iter()
+            .map(|content| (content.address(), content))
+            .collect();
+        let word = |address: u64| match by_address.get(&address) {
+            Some(content) if class(content) == "char" => Ok(characters(content)?.concat()),
+            _ => Err(
+                "it is a cell array of more than text; save the array on its own, or use cell2mat"
+                    .to_string(),
+            ),
+        };
+        let addresses =
+            read_object_references(&raw(dataset)?, cells.offset_size()).map_err(damaged)?;
+        addresses.into_iter().map(word).collect()
+    }
+}

@@ -1,0 +1,60 @@
+//! The columns of a table that were set aside.
+
+use std::sync::OnceLock;
+
+/// A label for each row, packed into one string, since millions of strings would outweigh the numbers.
+#[derive(Debug)]
+pub struct Labels {
+    pub heading: String,
+    /// Each label is ended by a zero byte, which text never holds.
+    packed: String,
+    unpacked: OnceLock<Vec<String>>,
+}
+
+impl Labels {
+    pub fn new(heading: String, packed: String) -> Self {
+        Self {
+            heading,
+            packed,
+            unpacked: OnceLock::new(),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        self.packed.split_terminator('\0')
+    }
+
+    pub fn unpacked(&self) -> &[String] {
+        self.unpacked
+            .get_or_init(|| self.iter().map(String::from).collect())
+    }
+}
+
+/// Enough of a time or wavelength axis to know it in another file.
+pub struct Axis {
+    name: Option<String>,
+    /// Its first, middle and last values.
+    marks: [f64; 3],
+}
+
+impl Axis {
+    pub fn new(name: Option<&str>, values: &[f64]) -> Self {
+        let at = |k: usize| values.get(k).copied().unwrap_or(f64::NAN);
+        Self {
+            name: name.map(str::to_lowercase),
+            marks: [0, values.len() / 2, values.len().saturating_sub(1)].map(at),
+        }
+    }
+
+    pub fn has_values_of(&self, other: &Self) -> bool {
+        let tolerance = 1e-4 * (self.marks[2] - self.marks[0]).abs();
+        self.marks
+            .iter()
+            .zip(other.marks)
+            .all(|(a, b)| (a - b).abs() <= tolerance)
+    }
+
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.has_values_of(other) || (self.name.is_some() && self.name == other.name)
+    }
+}

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use swagger_io::{Reader, Source};
+use swagger_solvers::Loss;
 
 #[derive(Args)]
 #[command(next_help_heading = "General options")]
@@ -129,6 +130,24 @@ pub fn count(text: &str) -> Parsed<usize> {
             Err("it must be at least 1".into())
         }
     })
+}
+
+pub fn loss(text: &str) -> Parsed<Loss> {
+    match (text, text.strip_prefix("huber:")) {
+        ("squares", _) => Ok(Loss::Squares),
+        ("logistic", _) => Ok(Loss::Logistic),
+        ("poisson", _) => Ok(Loss::Poisson),
+        (_, Some(delta)) => positive(delta).map(Loss::Huber),
+        _ => Err("use squares, logistic, poisson or huber:DELTA".into()),
+    }
+}
+
+/// A loss as `--loss` spells it.
+pub fn loss_name(loss: Loss) -> String {
+    match loss {
+        Loss::Huber(delta) => format!("huber:{delta}"),
+        other => format!("{other:?}").to_lowercase(),
+    }
 }
 
 fn delimiter(text: &str) -> Parsed<char> {

@@ -3,16 +3,16 @@
 use std::borrow::Cow;
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
 use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
 use swagger_io::{Array, Output, Source, Staged, Table};
 use swagger_solvers::internal::check;
-use swagger_tv::{Denoised, Denoiser, Status};
+use swagger_tv::{Denoised, Denoiser, Loss, Shape, Status};
 
 use crate::Result;
-use crate::common::{Common, count, nonnegative, source};
+use crate::common::{Common, count, loss, loss_name, nonnegative, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// The most signals that are drawn.
@@ -37,6 +37,15 @@ pub struct Arguments {
     /// Take each row as a signal, and write the fits as rows
     #[arg(long)]
     transpose: bool,
+    /// What the signal is like between changes
+    #[arg(long, default_value = "level")]
+    shape: ShapeName,
+    /// Share one partition among all columns, whatever their units
+    #[arg(long)]
+    joint: bool,
+    /// squares, poisson or huber:DELTA [default: squares, or with no weights poisson for counts]
+    #[arg(long, value_parser = loss)]
+    loss: Option<Loss>,
     /// The shortest segment allowed
     #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
     min_length: usize,
@@ -64,18 +73,71 @@ pub struct Arguments {
     /// Read NaN and empty cells as missing samples
     #[arg(long)]
     missing: bool,
-    /// Write start (from 0), end (exclusive) and level of each segment
+    /// Write start (from 0), end (exclusive) and level of each segment; for lines, the level at its start and the slope
     #[arg(long, value_name = "FILE")]
     segments: Option<PathBuf>,
     #[command(flatten)]
     common: Common,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum ShapeName {
+    /// Constant
+    Level,
+    /// Straight
+    Line,
+    /// Whichever explains the signal more cheaply
+    Auto,
+}
+
+fn shape_name(shape: Shape) -> &'static str {
+    if shape == Shape::Line {
+        "line"
+    } else {
+        "level"
+    }
+}
+
+/// Says what the defaults chose, and where they misfit.
+fn review(arguments: &Arguments, fits: &[Denoised<f64>], job: &mut Job) {
+    let those =
+        |test: &dyn Fn(&Denoised<f64>) -> bool| match fits.iter().filter(|fit| test(fit)).count() {
+            0 => None,
+            _ if fits.len() == 1 => Some("the signal".to_string()),
+            count => Some(format!("{count} of {} signals", fits.len())),
+        };
+    for shape in [Shape::Level, Shape::Line]
+        .into_iter()
+        .filter(|_| arguments.shape == ShapeName::Auto)
+    {
+        if let Some(those) = those(&|fit| fit.shape == shape) {
+            job.note(format!("{}s were chosen for {those}", shape_name(shape)));
+        }
+    }
+    if let Some(those) = those(&|fit| arguments.loss.is_none() && fit.loss == Loss::Poisson) {
+        job.note(format!("a Poisson loss was chosen for {those}, whose noise grows like that of counts; --loss settles it"));
+    }
+    if let outliers @ 1.. = fits.iter().map(|fit| fit.outliers).sum::<usize>() {
+        job.warn(format!(
+            "wild readings were left out of the fit ({outliers}); --loss squares keeps them"
+        ));
+    }
+    if let Some(those) = those(&|fit| fit.has_trends) {
+        job.warn(format!(
+            "levels misfit the trends of {those}, which become staircases; try --shape auto"
+        ));
+    }
+}
+
 /// The peak memory for each sample, as measured.
 fn bytes_per_sample(arguments: &Arguments) -> u64 {
     match (arguments.lambda.or(arguments.moreau), arguments.tv) {
         (None, Some(_)) if arguments.min_length == 1 && arguments.weights.is_none() => 24,
-        (None, None) if arguments.weights.is_none() => 32,
+        (None, None)
+            if arguments.weights.is_none() && arguments.loss.is_none() && !arguments.joint =>
+        {
+            40
+        }
         (None, _) => 56,
         (Some(_), _) => 72,
     }
@@ -143,6 +205,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .min_length(arguments.min_length)
         .free_ends(arguments.free_ends);
     denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
+    denoiser = denoiser.shape(match arguments.shape {
+        ShapeName::Level => Shape::Level,
+        ShapeName::Line => Shape::Line,
+        ShapeName::Auto => Shape::Auto,
+    });
+    if let Some(loss) = arguments.loss {
+        denoiser = denoiser.loss(loss);
+    }
     if let Some(jump_cost) = arguments.jump_cost {
         denoiser = denoiser.jump_cost(jump_cost);
     }
@@ -158,12 +228,17 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(weights) = weights.as_deref() {
         denoiser = denoiser.sample_weights(weights);
     }
+    let columns: Vec<&[f64]> = signals.columns().collect();
     let fits = job.run(|control| {
-        denoiser
-            .control(control)
-            .denoise_each(&signals.columns().collect::<Vec<_>>())
+        let denoiser = denoiser.control(control);
+        if arguments.joint {
+            denoiser.denoise_joint(&columns)
+        } else {
+            denoiser.denoise_each(&columns)
+        }
     });
     let fits = fits.map_err(|error| arguments.signal.error(error))?;
+    review(arguments, &fits, &mut job);
 
     let values: Cow<[f64]> = match &fits[..] {
         [only] => only.x[..].into(),
@@ -179,10 +254,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     job.keep(Table::new(&values, cols).like(&signals).stage(&output)?);
     if let Some(output) = segments {
-        job.keep(stage_segments(&fits, signals.names(), &output)?);
+        job.keep(stage_segments(
+            &fits,
+            signals.names(),
+            arguments.shape != ShapeName::Level,
+            &output,
+        )?);
     }
     job.plot(|| plot(&signals, &fits))?;
     let count = |fit: &Denoised<f64>| {
+        if arguments.joint || fit.shape == Shape::Line {
+            return fit.segments().len();
+        }
         1 + fit
             .x
             .iter()
@@ -208,6 +291,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             count(fit),
             short(fit.objective)
         ),
+        [first, ..] if arguments.joint => {
+            format!("{} signals share {} segments", fits.len(), count(first))
+        }
         _ => format!(
             "{} signals, {} segments in all",
             fits.len(),
@@ -218,7 +304,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if arguments.moreau.is_none() && fits.iter().any(|fit| fit.status == Status::Converged) {
         summary += LOCAL_MINIMUM;
     }
-    let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise });
+    let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise, "shape": shape_name(fit.shape), "loss": loss_name(fit.loss), "outliers": fit.outliers });
     job.finish(
         "denoise",
         fits.iter()
@@ -231,6 +317,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 "samples": signals.rows(),
                 "min_length": arguments.min_length,
                 "free_ends": arguments.free_ends,
+                "joint": arguments.joint,
                 "tv": arguments.tv,
                 "lambda": arguments.lambda,
                 "moreau": arguments.moreau,
@@ -243,25 +330,40 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 fn stage_segments(
     fits: &[Denoised<f64>],
     names: Option<&[String]>,
+    has_slopes: bool,
     output: &Output,
 ) -> swagger_io::Result<Staged> {
     let of_signal = |(k, fit): (usize, &Denoised<f64>)| {
-        fit.segments()
-            .into_iter()
-            .map(move |s| [s.start as f64, s.end as f64, s.level, (k + 1) as f64])
+        fit.segments().into_iter().map(move |s| {
+            [
+                s.start as f64,
+                s.end as f64,
+                s.level,
+                (k + 1) as f64,
+                s.slope,
+            ]
+        })
     };
-    let rows: Vec<[f64; 4]> = fits.iter().enumerate().flat_map(of_signal).collect();
-    let cols = if fits.len() > 1 { 4 } else { 3 };
-    let values: Vec<f64> = (0..cols)
-        .flat_map(|j| rows.iter().map(move |row| row[j]))
+    let rows: Vec<[f64; 5]> = fits.iter().enumerate().flat_map(of_signal).collect();
+    let has_several = fits.len() > 1;
+    let columns: Vec<usize> = (0..3)
+        .chain(has_several.then_some(3))
+        .chain(has_slopes.then_some(4))
         .collect();
-    let labels: Option<Vec<String>> = names.filter(|_| cols == 4).map(|names| {
+    let values: Vec<f64> = columns
+        .iter()
+        .flat_map(|&j| rows.iter().map(move |row| row[j]))
+        .collect();
+    let labels: Option<Vec<String>> = names.filter(|_| has_several).map(|names| {
         rows.iter()
             .map(|row| names[row[3] as usize - 1].clone())
             .collect()
     });
-    let headings = ["start", "end", "level", "signal"].map(String::from);
-    Table::new(&values, cols)
+    let headings: Vec<String> = columns
+        .iter()
+        .map(|&j| ["start", "end", "level", "signal", "slope"][j].into())
+        .collect();
+    Table::new(&values, columns.len())
         .names(Some(&headings))
         .index(labels.as_deref().map(|labels| ("name", labels)))
         .stage(output)
@@ -276,8 +378,11 @@ fn plot(signals: &Array, fits: &[Denoised<f64>]) -> Figure {
             });
         let steps = fit.segments().into_iter().flat_map(|s| {
             [
-                (s.start as f64 - 0.5, s.level),
-                (s.end as f64 - 0.5, s.level),
+                (s.start as f64 - 0.5, s.level - 0.5 * s.slope),
+                (
+                    s.end as f64 - 0.5,
+                    s.level + ((s.end - s.start) as f64 - 0.5) * s.slope,
+                ),
             ]
         });
         let mark = if y.len() > 20_000 {

@@ -6,16 +6,19 @@ use clap::{Args, ValueEnum};
 use serde_json::json;
 use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, Panel};
-use swagger_io::{Picture, Source};
+use swagger_io::{Picture, Source, Table};
 use swagger_tv::operators::{Border, Kernel};
-use swagger_tv::{Error, Image, Restorer};
+use swagger_tv::{Error, Image, Loss, Restored, Restorer};
 
 use crate::Result;
-use crate::common::{Common, Parsed, count, nonnegative, positive, source};
+use crate::common::{Common, Parsed, count, loss, loss_name, nonnegative, positive, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// The peak memory for each value of the result, as measured.
 const BYTES_PER_PIXEL: u64 = 88;
+/// What a blur may add to that, for the transforms of open borders.
+const BYTES_PER_BLURRED_PIXEL: u64 = 56;
+const KERNEL_SIDE: usize = 31;
 
 /// Denoise, deblur, inpaint or enlarge an image
 ///
@@ -36,15 +39,27 @@ pub struct Arguments {
     /// The blur to undo, as an array or an image; it is scaled to sum to 1
     #[arg(long, value_name = "FILE", value_parser = source(), group = "blurred")]
     kernel: Option<Source>,
-    /// A Gaussian blur to undo, in pixels
-    #[arg(long, value_name = "SIGMA", value_parser = nonnegative, group = "blurred")]
-    blur: Option<f64>,
+    /// A Gaussian blur to undo, in pixels; or 'auto' to estimate any blur, such as camera shake
+    #[arg(long, value_name = "SIGMA", value_parser = blur, group = "blurred")]
+    blur: Option<Blur>,
+    /// The widest blur that --blur auto looks for, in pixels
+    #[arg(long, value_name = "SIDE", default_value_t = KERNEL_SIDE, value_parser = count)]
+    kernel_size: usize,
+    /// Write the kernel that was used, as an array
+    #[arg(long, value_name = "FILE", requires = "blurred")]
+    save_kernel: Option<PathBuf>,
+    /// squares, poisson or huber:DELTA [default: squares]
+    #[arg(long, value_parser = loss)]
+    loss: Option<Loss>,
     /// What the blur found beyond the frame [default: mirror, or open if the data call for it]
     #[arg(long, requires = "blurred")]
     border: Option<BorderName>,
     /// The smallest feature expected, in pixels; leave it at 1 for photographs
     #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
     min_length: usize,
+    /// Where the edges of flat regions lie [default: sharp with weights, else as the image shows]
+    #[arg(long)]
+    edges: Option<Edges>,
     /// Inpaint the pixels where this image or array is zero
     #[arg(long, value_name = "FILE", value_parser = source())]
     mask: Option<Source>,
@@ -99,6 +114,28 @@ enum BorderName {
     Open,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Edges {
+    /// On the pixel grid, as LN-TV needs
+    Sharp,
+    /// Between pixels or at an angle, as in a camera
+    Grey,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Blur {
+    Gaussian(f64),
+    Auto,
+}
+
+fn blur(text: &str) -> Parsed<Blur> {
+    if text == "auto" {
+        Ok(Blur::Auto)
+    } else {
+        nonnegative(text).map(Blur::Gaussian)
+    }
+}
+
 fn knee(text: &str) -> Parsed<f64> {
     if text == "none" {
         Ok(f64::INFINITY)
@@ -122,7 +159,10 @@ fn read_grey(job: &mut Job, source: &Source) -> Result<(usize, usize, Vec<f64>)>
 
 fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Result<Option<Kernel>> {
     let Some(source) = &arguments.kernel else {
-        return Ok(arguments.blur.map(Kernel::gaussian).transpose()?);
+        let Some(Blur::Gaussian(sigma)) = arguments.blur else {
+            return Ok(None);
+        };
+        return Ok(Some(Kernel::gaussian(sigma)?));
     };
     let (rows, cols, taps) = read_grey(job, source)?;
     let total: f64 = taps.iter().sum();
@@ -179,7 +219,10 @@ fn read_known(
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Picture::EXTENSIONS)?;
-    let per_value = BYTES_PER_PIXEL.saturating_mul((arguments.upscale as u64).saturating_pow(2));
+    let kernel_output = job.optional_output(&arguments.save_kernel, &Table::EXTENSIONS)?;
+    let is_blurred = arguments.blur.is_some() || arguments.kernel.is_some();
+    let per_value = (BYTES_PER_PIXEL + u64::from(is_blurred) * BYTES_PER_BLURRED_PIXEL)
+        .saturating_mul((arguments.upscale as u64).saturating_pow(2));
     let demand = Demand {
         per_value,
         ..Demand::default()
@@ -188,13 +231,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     picture.check_output(&output)?;
     let (rows, cols, channels) = picture.shape();
     let image = Image::new(rows, cols, channels, picture.take_values())?;
-    let kernel = read_kernel(arguments, &mut job, rows)?;
+    let mut kernel = read_kernel(arguments, &mut job, rows)?;
     let known = read_known(arguments, &mut job, &image)?;
 
     let has_band = arguments.min_length > 1;
     let is_plain = !has_band && arguments.knee.is_none_or(f64::is_infinite);
     let has_no_tv = arguments.lambda.is_some() && arguments.tv.is_none();
+    let is_blind = arguments.blur == Some(Blur::Auto);
     job.warn_of_idle(&[
+        (
+            arguments.kernel_size != KERNEL_SIDE && !is_blind,
+            "--kernel-size",
+            "without --blur auto",
+        ),
         (
             arguments.kappa != 0.75 && !has_band,
             "--kappa",
@@ -230,7 +279,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(border) = border {
         restorer = restorer.border(border);
     }
-    restorer = kernel.iter().fold(restorer, Restorer::kernel);
+    if let Some(loss) = arguments.loss {
+        restorer = restorer.loss(loss);
+    }
+    if let Some(edges) = arguments.edges {
+        restorer = restorer.grey_edges(edges == Edges::Grey);
+    }
     if let Some(known) = known.as_deref() {
         restorer = restorer.mask(known);
     }
@@ -268,15 +322,32 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 .unwrap_or(&arguments.image)
                 .error(error),
         })?;
+    if is_blind {
+        kernel = Some(job.run(|control| {
+            restorer
+                .control(control)
+                .estimate_kernel(&image, arguments.kernel_size)
+        })?);
+    }
+    let restorer = kernel.iter().fold(restorer, Restorer::kernel);
     let restored = job.run(|control| restorer.control(control).restore(&image))?;
 
     job.keep(picture.stage_like(restored.image.values(), arguments.upscale, &output)?);
-    job.plot(|| plot(&image, &restored.image))?;
-    if restored.border == Border::Open && border.is_none() {
-        job.note(
-            "the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into(),
-        );
+    if let (Some(kernel), Some(output)) = (&kernel, &kernel_output) {
+        let (rows, cols) = kernel.shape();
+        let by_columns: Vec<f64> = (0..rows * cols)
+            .map(|k| kernel.taps()[k % rows * cols + k / rows])
+            .collect();
+        job.keep(Table::new(&by_columns, cols).stage(output)?);
     }
+    job.plot(|| {
+        plot(
+            &image,
+            &restored.image,
+            kernel.as_ref().filter(|_| is_blind),
+        )
+    })?;
+    review(arguments, &restored, &mut job);
     let mut summary = format!(
         "noise {}, tv {}, lambda {}",
         short(restored.noise),
@@ -298,6 +369,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "isotropic": restored.isotropic,
             "lambda": restored.lambda,
             "kappa": restored.kappa,
+            "loss": loss_name(arguments.loss.unwrap_or_default()),
+            "grey_edges": restored.grey_edges,
+            "outliers": restored.outliers,
             "border": format!("{:?}", restored.border).to_lowercase(),
             "objective": restored.objective,
             "iterations": restored.iterations,
@@ -305,7 +379,26 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     })
 }
 
-fn plot(before: &Image<f64>, after: &Image<f64>) -> Figure {
+/// Says what the defaults chose, and whether the result can be trusted.
+fn review(arguments: &Arguments, restored: &Restored<f64>, job: &mut Job) {
+    if restored.border == Border::Open && arguments.border.is_none() {
+        job.note("the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into());
+    }
+    if restored.grey_edges && arguments.edges.is_none() {
+        job.note("edges seem to fall between pixels, so grey ones were allowed in place of LN-TV; --edges settles it".into());
+    }
+    if restored.outliers > 0 {
+        job.warn(format!(
+            "wild pixels were replaced by their neighbours' median ({}); --loss squares keeps them",
+            restored.outliers
+        ));
+    }
+    if restored.has_blown_up {
+        job.warn("the result has blown up far beyond the range of the data; check the blur and --border, or raise --noise or --tv".into());
+    }
+}
+
+fn plot(before: &Image<f64>, after: &Image<f64>, kernel: Option<&Kernel>) -> Figure {
     let (low, high) = after
         .values()
         .iter()
@@ -327,10 +420,13 @@ fn plot(before: &Image<f64>, after: &Image<f64>) -> Figure {
             |i, j| std::array::from_fn(|c| (255.0 * (value(c, i, j) - low) / (high - low)) as u8);
         Panel::new(title, "column", "row").raster(image.rows(), image.cols(), colour)
     };
-    Figure::new(
-        [("Input", before), ("Restored", after)].map(panel).into(),
-        2,
-        520,
-        520,
-    )
+    let mut panels = Vec::from([("Input", before), ("Restored", after)].map(panel));
+    if let Some(kernel) = kernel {
+        let (rows, cols) = kernel.shape();
+        let peak = kernel.taps().iter().copied().fold(0.0, f64::max);
+        let grey = |i: usize, j: usize| [(255.0 * kernel.taps()[i * cols + j] / peak) as u8; 3];
+        panels.push(Panel::new("Estimated blur", "column", "row").raster(rows, cols, grey));
+    }
+    let count = panels.len();
+    Figure::new(panels, count, 520, 520)
 }

@@ -22,9 +22,10 @@ pub mod operators;
 mod signal;
 
 pub use image::{Image, Restored, Restorer};
-pub use signal::{Denoised, Denoiser, Recovery, Segment};
+pub use signal::{Denoised, Denoiser, Recovery, Segment, Shape};
 pub use swagger_solvers::{
-    Control, Error, Matrix, Operator, Progress, Real, Result, Solution, Solver, Status, Structure,
+    Control, Error, Loss, Matrix, Operator, Progress, Real, Result, Solution, Solver, Status,
+    Structure,
 };
 
 /// A `lambda` on a band of no width would silently do nothing.
@@ -41,6 +42,22 @@ fn check_min_length(min_length: usize, lambda: Option<f64>) -> Result<()> {
         min_length as f64,
         expected,
     )
+}
+
+fn check_loss(loss: Option<Loss>) -> Result<()> {
+    match loss {
+        None | Some(Loss::Squares | Loss::Poisson) => Ok(()),
+        Some(Loss::Huber(delta)) => swagger_core::internal::check::that(
+            delta > 0.0 && delta.is_finite(),
+            "Huber's delta",
+            delta,
+            "positive and finite",
+        ),
+        Some(_) => Err(Error::Unsupported {
+            method: "denoising",
+            what: "this loss",
+        }),
+    }
 }
 
 /// The band that keeps changes `min_length` apart: flat, or falling from 1 to 0.5 if `ramp`.

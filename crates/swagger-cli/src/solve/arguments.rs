@@ -5,7 +5,7 @@ use swagger_io::Source;
 use swagger_solvers::{Criterion, Loss, Method, Phi, Weight};
 
 use super::structure::Spec;
-use crate::common::{Common, Parsed, count, finite, nonnegative, positive, source, whole};
+use crate::common::{Common, Parsed, count, finite, loss, nonnegative, positive, source, whole};
 
 const AFTER_HELP: &str = "\
 Structures:
@@ -195,16 +195,6 @@ fn shift(text: &str) -> Parsed<Shift> {
         _ => finite(text)
             .map(Shift::Given)
             .map_err(|_| "use a number, convex-penalty or convex-objective".into()),
-    }
-}
-
-fn loss(text: &str) -> Parsed<Loss> {
-    match (text, text.strip_prefix("huber:")) {
-        ("squares", _) => Ok(Loss::Squares),
-        ("logistic", _) => Ok(Loss::Logistic),
-        ("poisson", _) => Ok(Loss::Poisson),
-        (_, Some(delta)) => positive(delta).map(Loss::Huber),
-        _ => Err("use squares, logistic, poisson or huber:DELTA".into()),
     }
 }
 

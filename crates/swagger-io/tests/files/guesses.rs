@@ -151,7 +151,7 @@ fn numbers_in_another_dress_are_refused_by_name() {
     ] {
         for text in [
             format!("z,y\n{}", rows("{k},{y}", "?").replace('?', cell)),
-            format!("z;\n{cell};\n"),
+            format!("z\n\"{cell}\"\n"),
         ] {
             assert!(refusal(&text).contains(cause), "{text}: {}", refusal(&text));
         }

@@ -5,11 +5,14 @@ use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 use swagger_solvers::internal::Watch;
 
 use super::add_adjoint;
+use super::data_split::{DataSplit, PixelLoss};
 use super::fidelity::Fidelity;
 use super::prior::Thresholds;
 
 /// Over-relaxation.
 const RELAXATION: f32 = 1.7;
+/// A soft tie to the data lets the margin beyond an open border move.
+const DATA_STIFFNESS: f32 = 0.1;
 
 /// The rounding error of a gradient in single precision.
 const ROUNDING: f64 = 1e-6;
@@ -25,6 +28,11 @@ pub struct Admm {
     split: Vec<f32>,
     right_side: Vec<f32>,
     rho: f32,
+    loss: PixelLoss,
+    known: Option<Vec<bool>>,
+    /// One for each channel, if the loss or the x-step needs them, and their stiffness.
+    data_splits: Vec<DataSplit>,
+    mu: f32,
 }
 
 impl Admm {
@@ -33,8 +41,15 @@ impl Admm {
         thresholds: Thresholds,
         data: &[Vec<f32>],
         x: Vec<Vec<f32>>,
-        rho: f32,
+        loss: PixelLoss,
+        known: Option<&[bool]>,
     ) -> Self {
+        let is_split = loss != PixelLoss::Squares || fidelity.circulant.is_some();
+        let data_split = |y: &Vec<f32>| DataSplit {
+            data: y.clone(),
+            prediction: Vec::new(),
+            multiplier: vec![0.0; y.len()],
+        };
         let grid = fidelity.grid;
         let split = vec![0.0; 4 * x.len() * fidelity.grid.len()];
         let back_projection = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
@@ -45,14 +60,36 @@ impl Admm {
             back_projection,
             split,
             right_side: grid.plane(),
-            rho,
+            rho: 1.0,
+            loss,
+            known: known.filter(|_| is_split).map(<[bool]>::to_vec),
+            data_splits: data.iter().filter(|_| is_split).map(data_split).collect(),
+            mu: if loss == PixelLoss::Squares {
+                DATA_STIFFNESS
+            } else {
+                1.0
+            },
         };
         admm.follow_x();
         admm
     }
 
-    /// `Aᵀ(Ax - y)` for each channel.
+    /// `Aᵀ(Ax - y)` for each channel. Another loss may have a kink, so its multiplier stands for its slope.
     pub fn data_gradient(&self) -> Vec<Vec<f32>> {
+        if self.loss != PixelLoss::Squares {
+            let slope = |split: &DataSplit| {
+                split
+                    .multiplier
+                    .iter()
+                    .map(|value| self.mu * value)
+                    .collect()
+            };
+            return self
+                .data_splits
+                .iter()
+                .map(|split| self.fidelity.adjoint(slope(split)))
+                .collect();
+        }
         let gradient = |(x, back_projection): (&Vec<f32>, &Vec<f32>)| {
             let mut gradient = self.fidelity.adjoint(self.fidelity.apply(x));
             add_scaled(&mut gradient, -1.0, back_projection);
@@ -96,6 +133,9 @@ impl Admm {
 
     /// Sets `z = ∇x`, after `x` was changed from outside.
     pub fn follow_x(&mut self) {
+        for (split, x) in self.data_splits.iter_mut().zip(&self.x) {
+            split.prediction = self.fidelity.apply(x);
+        }
         let grid = self.fidelity.grid;
         grid.sum_rows(&mut self.split, 4 * self.x.len(), |i, row| {
             for (x, z) in self.x.iter().zip(row.chunks_mut(2 * grid.cols)) {
@@ -127,7 +167,7 @@ impl Admm {
         let half = 2 * channels * grid.cols;
         let x = &self.x;
         let planes = &self.thresholds.planes;
-        let [residual] = grid.sum_rows(&mut self.split, 4 * channels, |i, row| {
+        let [mut residual] = grid.sum_rows(&mut self.split, 4 * channels, |i, row| {
             let mut gradient = vec![0.0; half + 2 * cols];
             let (z, u) = row.split_at_mut(half);
             let (gradient, factors) = gradient.split_at_mut(half);
@@ -158,6 +198,7 @@ impl Admm {
             );
             [sum_pairs(gradient, gradient, |step, _| step * step)]
         });
+        let is_split = !self.data_splits.is_empty();
         for (c, (x, back_projection)) in self.x.iter_mut().zip(&self.back_projection).enumerate() {
             let line =
                 |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
@@ -165,7 +206,11 @@ impl Admm {
                 vectorised(
                     #[inline(always)]
                     || {
-                        out.copy_from_slice(&back_projection[i * cols..][..cols]);
+                        if is_split {
+                            out.fill(0.0);
+                        } else {
+                            out.copy_from_slice(&back_projection[i * cols..][..cols]);
+                        }
                         for (start, scale) in [(0, rho), (half, -rho)] {
                             add_adjoint(
                                 out,
@@ -179,7 +224,21 @@ impl Admm {
                 );
                 []
             });
-            self.fidelity.solve(x, &mut self.right_side, rho, watch);
+            let Some(split) = self.data_splits.get_mut(c) else {
+                self.fidelity.solve(x, &mut self.right_side, rho, watch);
+                continue;
+            };
+            let (gap, violation) = split.advance(self.loss, self.mu, self.known.as_deref());
+            residual += violation;
+            self.fidelity.add_roughness(x, -rho, &mut self.right_side);
+            self.fidelity.step(
+                &self.right_side,
+                gap,
+                (self.mu, rho),
+                x,
+                &mut split.prediction,
+                watch,
+            );
         }
         (residual / (channels * grid.len()) as f64).sqrt()
     }

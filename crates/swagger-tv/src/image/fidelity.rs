@@ -9,6 +9,7 @@ use swagger_core::internal::vector::{add_scaled, dot, vectorised};
 
 use swagger_solvers::internal::Watch;
 
+use super::circulant::Circulant;
 use super::cosine::Cosine;
 use super::{Grid, add_adjoint};
 use crate::operators::{Blur, Border, Downsample, Kernel, Mask};
@@ -33,6 +34,8 @@ pub struct Fidelity {
     /// `DᵀD` of the vertical and the horizontal frequencies.
     roughness: [Vec<f32>; 2],
     cosine: Cosine,
+    /// The quicker step for a blur with open borders.
+    pub circulant: Option<Circulant>,
 }
 
 impl Fidelity {
@@ -104,6 +107,9 @@ impl Fidelity {
             coverage,
             roughness,
             cosine: Cosine::new(grid),
+            circulant: kernel
+                .filter(|_| border == Border::Open && upscale == 1 && grid.rows.min(grid.cols) >= 8)
+                .map(|kernel| Circulant::new(grid, kernel)),
         })
     }
 
@@ -147,9 +153,15 @@ impl Fidelity {
     }
 
     fn system(&self, x: &[f32], rho: f32) -> Vec<f32> {
-        let grid = self.grid;
         let mut out = self.adjoint(self.apply(x));
-        grid.sum_rows(&mut out, 1, |i, out| {
+        self.add_roughness(x, rho, &mut out);
+        out
+    }
+
+    /// `out += ρ DᵀD x`.
+    pub fn add_roughness(&self, x: &[f32], rho: f32, out: &mut [f32]) {
+        let grid = self.grid;
+        grid.sum_rows(out, 1, |i, out| {
             let mut buffer = vec![0.0; 3 * grid.cols];
             let (across, rest) = buffer.split_at_mut(grid.cols);
             let (down, above) = rest.split_at_mut(grid.cols);
@@ -163,7 +175,27 @@ impl Fidelity {
             );
             []
         });
-        out
+    }
+
+    /// Solves `(μ AᵀA + ρ DᵀD) Δ = force + μ Aᵀ gap`, at least roughly, and adds `Δ` to `x` and `AΔ` to `prediction`.
+    pub fn step(
+        &mut self,
+        force: &[f32],
+        gap: Vec<f32>,
+        (mu, rho): (f32, f32),
+        x: &mut [f32],
+        prediction: &mut [f32],
+        watch: Watch,
+    ) {
+        if let Some(circulant) = &mut self.circulant {
+            return circulant.step(force, &gap, (mu, rho), x, prediction);
+        }
+        let mut right_side = self.adjoint(gap);
+        add_scaled(&mut right_side, f64::from(mu).recip(), force);
+        let mut step = self.grid.plane();
+        self.solve(&mut step, &mut right_side, rho / mu, watch);
+        add_scaled(x, 1.0, &step);
+        add_scaled(prediction, 1.0, &self.apply(&step));
     }
 
     /// Moves `x` to, or toward, the solution for the right-hand side `b`, which is overwritten.

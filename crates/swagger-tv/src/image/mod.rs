@@ -1,12 +1,18 @@
 //! Image restoration. It works in `f32` on images scaled to unit contrast.
 
 mod admm;
+mod blind;
+mod circulant;
 mod cosine;
+mod data_split;
 mod dual;
+mod edges;
 mod exchange;
 mod fidelity;
+mod fourier;
 mod guess;
 mod noise;
+mod plane;
 mod prior;
 mod restorer;
 mod schedule;

@@ -3,6 +3,7 @@
 use swagger_core::internal::vector::{sum_pairs, vectorised};
 
 use super::Grid;
+use super::edges::smooth;
 use crate::{Result, Structure};
 
 /// `tv · Σ ψ(|∇x|) + lambda · Σ Φ(D x)ᵀ S Φ(D x)`, the second sum over both directions.
@@ -12,6 +13,8 @@ pub struct Prior {
     /// `ψ(t) = knee · ln(1 + t / knee)`, which is `t` for an infinite knee.
     pub knee: f32,
     pub isotropic: bool,
+    /// Whether ψ takes the mean size of the differences around each, so that an edge pays no more for a grey pixel.
+    pub grey_edges: bool,
     pub lambda: f32,
     pub kappa: f32,
     /// The iteration smooths Φ to `(|t| + floor)^κ - floor^κ`, whose slope at zero is finite.
@@ -113,6 +116,13 @@ impl Thresholds {
         );
     }
 
+    /// Smooths the planes that `prior` uses.
+    fn spread(&mut self, prior: &Prior) {
+        for plane in &mut self.planes[if prior.isotropic { 2..3 } else { 0..2 }] {
+            smooth(plane, self.grid);
+        }
+    }
+
     /// The mean length of the gradient of `x`. The thresholds are lost.
     pub fn mean_gradient(&mut self, x: &[Vec<f32>]) -> f64 {
         self.measure(x);
@@ -122,7 +132,9 @@ impl Thresholds {
     /// The value of `prior` at `x`, with the true `Φ(t) = |t|^κ`. The thresholds are lost.
     pub fn value(&mut self, prior: &Prior, x: &[Vec<f32>]) -> f64 {
         self.measure(x);
-
+        if prior.grey_edges {
+            self.spread(prior);
+        }
         let variation =
             |plane: &Vec<f32>| sum_pairs(plane, plane, |t, _| prior.psi(t as f32).into());
         let mut total = f64::from(prior.tv)
@@ -153,6 +165,9 @@ impl Thresholds {
     pub fn linearise(&mut self, prior: &Prior, x: &[Vec<f32>]) {
         if prior.lambda > 0.0 || prior.knee.is_finite() {
             self.measure(x);
+        }
+        if prior.grey_edges {
+            self.spread(prior);
         }
         let slope = |on: bool, size: f32| {
             if on {
@@ -185,6 +200,9 @@ impl Thresholds {
         rayon::join(|| one(across, along_rows), || one(down, along_columns));
         for size in both.iter_mut() {
             *size = slope(prior.isotropic, *size);
+        }
+        if prior.grey_edges {
+            self.spread(prior);
         }
     }
 }

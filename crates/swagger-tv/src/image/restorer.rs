@@ -1,13 +1,18 @@
 use swagger_core::internal::check;
 use swagger_solvers::internal::Session;
 
+use super::data_split::PixelLoss;
 use super::schedule::{Finished, Run};
-use super::{Grid, Image, noise};
+use super::{Grid, Image, blind, noise};
 use crate::operators::{Border, Kernel};
-use crate::{Control, Error, Real, Result, Status};
+use crate::{Control, Error, Loss, Real, Result, Status};
 
 /// The noise that is assumed at least, as a share of the contrast.
 const LEAST_NOISE: f64 = 5e-4;
+/// A kernel whose peak is below this leaves no lone pixels.
+const BROAD_PEAK: f64 = 0.3;
+/// The most rows and columns, about the middle, from which a kernel is estimated.
+const BLIND_SIDE: usize = 512;
 
 /// Denoises, deblurs, inpaints or enlarges an image by minimising
 ///
@@ -43,6 +48,8 @@ pub struct Restorer<'a> {
     pub(super) lambda: Option<f64>,
     pub(super) kappa: Option<f64>,
     pub(super) noise: Option<f64>,
+    pub(super) loss: Option<Loss>,
+    pub(super) grey_edges: Option<bool>,
     pub(super) tolerance: Option<f64>,
     pub(super) max_iterations: Option<usize>,
     pub(super) control: Control<'a>,
@@ -66,6 +73,12 @@ pub struct Restored<T> {
     pub lambda: f64,
     /// The exponent of LN-TV.
     pub kappa: f64,
+    /// Whether edges were allowed a grey pixel; see [`Restorer::grey_edges`].
+    pub grey_edges: bool,
+    /// The number of wild pixels that the default replaced by their neighbours' median.
+    pub outliers: usize,
+    /// Whether the result swings far beyond the range of the data both ways. It is then never called converged.
+    pub has_blown_up: bool,
     /// The border of the blur.
     pub border: Border,
     /// The objective of [`Restorer`] at `image`. With open borders it includes the margin beyond the frame.
@@ -91,7 +104,7 @@ impl<'a> Restorer<'a> {
     }
 
     /// Sets the border of the blur. By default it is mirrored, unless the weights come from the noise and the data
-    /// show that the scene goes on beyond the frame.
+    /// show that the scene goes on beyond the frame, or the kernel is asymmetric, as measured ones are.
     pub fn border(self, border: Border) -> Self {
         Self {
             border: Some(border),
@@ -176,6 +189,23 @@ impl<'a> Restorer<'a> {
         }
     }
 
+    /// Replaces the squared error by Huber's loss, or by `Ax - y + y ln(y / Ax)` as [`Loss::Poisson`].
+    pub fn loss(self, loss: Loss) -> Self {
+        Self {
+            loss: Some(loss),
+            ..self
+        }
+    }
+
+    /// Sets whether an edge may fall between pixels. If so there is no LN-TV term, and ψ takes the sizes of the
+    /// differences smoothed by `[1, 2, 1] / 4` both ways. With a minimum length and no weights, the image decides.
+    pub fn grey_edges(self, grey_edges: bool) -> Self {
+        Self {
+            grey_edges: Some(grey_edges),
+            ..self
+        }
+    }
+
     /// Sets the relative accuracy at which to stop; 1e-4 by default.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self {
@@ -223,7 +253,89 @@ impl<'a> Restorer<'a> {
             .transpose()?;
         crate::check_min_length(self.min_length.unwrap_or(1), self.lambda)?;
         check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
+        crate::check_loss(self.loss)?;
+        if self.grey_edges == Some(true) && self.lambda.is_some() {
+            return Err(Error::Unsupported {
+                method: "grey edges",
+                what: "a lambda",
+            });
+        }
+        if self.loss == Some(Loss::Poisson) {
+            check::each(
+                "the image",
+                &image.values,
+                "at least 0 for a Poisson loss",
+                |y| y >= 0.0 || y.is_nan(),
+            )?;
+        }
         image.check_pixels(self.known)
+    }
+
+    /// Estimates the blur of `image`, as a kernel of `side × side` taps, from the image alone. It needs sharp edges in the
+    /// scene, and one blur for all of it. `side` is made odd, and at most a third of the image's sides.
+    pub fn estimate_kernel<T: Real>(&self, image: &Image<T>, side: usize) -> Result<Kernel> {
+        if self.known.is_some() || self.upscale.is_some_and(|factor| factor > 1) {
+            return Err(Error::Unsupported {
+                method: "an unknown blur",
+                what: "a mask or an enlargement",
+            });
+        }
+        image.check_pixels(None)?;
+        check::at_least("the side of the kernel", side, 3)?;
+        check::limit("the side of the kernel", side, 255)?;
+        check::at_least(
+            "the shorter side of the image",
+            image.rows.min(image.cols),
+            16,
+        )?;
+        let most = BLIND_SIDE.max(8 * side);
+        let grid = Grid {
+            rows: image.rows.min(most),
+            cols: image.cols.min(most),
+        };
+        let side = side.min(grid.rows.min(grid.cols) / 3) | 1;
+        let (centre, contrast) = noise::centre_and_contrast(image, None);
+        let corner = (image.rows - grid.rows) / 2 * image.cols + (image.cols - grid.cols) / 2;
+        let grey = |k: usize| {
+            let channels = image.values[corner + k / grid.cols * image.cols + k % grid.cols..]
+                .iter()
+                .step_by(image.rows * image.cols);
+            (channels.map(|value| value.wide() - centre).sum::<f64>()
+                / (contrast * image.channels() as f64)) as f32
+        };
+        let taps = blind::estimate(
+            (0..grid.len()).map(grey).collect(),
+            grid,
+            side,
+            Session::start(self.control).watch(),
+        );
+        Kernel::new(side, side, taps.into_iter().map(f64::from).collect())?.normalised()
+    }
+
+    /// The loss in units of the contrast, and the factor by which it exceeds the user's once those units are undone.
+    fn pixel_loss(&self, data: &[Vec<f32>], centre: f64, contrast: f64) -> (PixelLoss, f64) {
+        match self.loss {
+            Some(Loss::Huber(delta)) => (PixelLoss::Huber((delta / contrast).min(1e6) as f32), 1.0),
+            Some(Loss::Poisson) => {
+                // Weighted so that its curvature is 1 at the brightness of a typical photon.
+                let black = -centre / contrast;
+                let moment = |power: i32| {
+                    data.iter()
+                        .flatten()
+                        .map(|&y| (f64::from(y) - black).max(1e-9).powi(power))
+                        .sum::<f64>()
+                };
+                let weight = moment(2) / moment(1);
+                (
+                    PixelLoss::Poisson {
+                        black: black as f32,
+                        weight: weight as f32,
+                    },
+                    weight * contrast,
+                )
+            }
+            _ => (PixelLoss::Squares, 1.0),
+        }
     }
 
     /// Restores `image`.
@@ -245,7 +357,7 @@ impl<'a> Restorer<'a> {
                 0.0
             }
         };
-        let data = image
+        let mut data: Vec<Vec<f32>> = image
             .values
             .chunks(grid.len())
             .map(|plane| plane.iter().enumerate().map(scaled).collect())
@@ -256,6 +368,25 @@ impl<'a> Restorer<'a> {
             .transpose()?
             .filter(|kernel| kernel.taps.len() > 1);
         let sigma = (noise / contrast).clamp(LEAST_NOISE, 1e3);
+        let is_default = self.tv.is_none()
+            && self.lambda.is_none()
+            && self.loss.is_none()
+            && self.known.is_none()
+            && self.upscale.unwrap_or(1) == 1;
+        let is_broad = kernel.as_ref().is_some_and(|kernel| {
+            kernel.rows.min(kernel.cols) > 2
+                && kernel
+                    .taps
+                    .iter()
+                    .all(|tap| (0.0..BROAD_PEAK).contains(tap))
+        });
+        let has_noise = noise > 0.0;
+        let outliers = data
+            .iter_mut()
+            .filter(|_| is_default && is_broad && has_noise)
+            .map(|plane| noise::replace_wild(plane, grid, sigma as f32))
+            .sum();
+        let (loss, loss_scale) = self.pixel_loss(&data, centre, contrast);
         let watch = session.watch();
         let mut run = Run {
             settings: self,
@@ -264,6 +395,8 @@ impl<'a> Restorer<'a> {
             kernel,
             contrast,
             sigma,
+            loss,
+            loss_scale,
             watch,
             iterations: 0,
             border: self.border.unwrap_or_default(),
@@ -297,20 +430,51 @@ impl<'a> Restorer<'a> {
             });
         }
         let kappa = self.kappa.unwrap_or(0.75);
+        let has_blown_up =
+            run.kernel.is_some() && swings_beyond(&values, centre, contrast, &run.data);
         Ok(Restored {
             image: Image { rows, cols, values },
             noise,
-            tv: self.tv.unwrap_or(f64::from(prior.tv) * contrast),
+            tv: self
+                .tv
+                .unwrap_or(f64::from(prior.tv) * contrast / loss_scale),
             knee: self.knee.unwrap_or(f64::from(prior.knee) * contrast),
             isotropic: prior.isotropic,
             lambda: self
                 .lambda
-                .unwrap_or(f64::from(prior.lambda) * contrast.powf(2.0 - 2.0 * kappa)),
+                .unwrap_or(f64::from(prior.lambda) * contrast.powf(2.0 - 2.0 * kappa) / loss_scale),
             kappa,
+            grey_edges: prior.grey_edges,
+            outliers,
+            has_blown_up,
             border: run.border,
-            objective: objective * contrast * contrast,
+            objective: objective * contrast * contrast / loss_scale,
             iterations: run.iterations,
-            status,
+            status: if has_blown_up {
+                status.max(Status::Stalled)
+            } else {
+                status
+            },
         })
     }
+}
+
+/// Whether over a hundredth of the `values` lie a whole range above the `data`, and as many a whole range below.
+fn swings_beyond<T: Real>(values: &[T], centre: f64, contrast: f64, data: &[Vec<f32>]) -> bool {
+    let (low, high) = data
+        .iter()
+        .flatten()
+        .fold((0.0f32, 0.0f32), |(low, high), &y| {
+            (low.min(y), high.max(y))
+        });
+    let range = f64::from(high - low).max(1.0);
+    let is_common = |is_beyond: &dyn Fn(f64) -> bool| {
+        100 * values
+            .iter()
+            .filter(|value| is_beyond((value.wide() - centre) / contrast))
+            .count()
+            > values.len()
+    };
+    is_common(&|value| value > f64::from(high) + range)
+        && is_common(&|value| value < f64::from(low) - range)
 }

@@ -4,11 +4,12 @@ use swagger_core::internal::vector::sum_pairs;
 use swagger_solvers::internal::Watch;
 
 use super::admm::Admm;
+use super::data_split::PixelLoss;
 use super::exchange::{Exchange, Overlap};
 use super::fidelity::Fidelity;
 use super::guess::first_guess;
 use super::prior::{Prior, Thresholds};
-use super::{Grid, Restorer, dual};
+use super::{Grid, Restorer, dual, edges};
 use crate::operators::{Border, Kernel};
 use crate::{Result, Status};
 
@@ -18,8 +19,21 @@ const EASING_STAGES: usize = 60;
 const HOLDING_STAGES: usize = 16;
 /// The default `tv · knee` in noise variances: what an edge pays each time its height grows by a factor of e.
 const EDGE_COST: f64 = 1.3;
+/// The default knee for grey edges, in standard deviations of the noise, and their `tv · knee` in variances.
+const GREY_KNEE: f64 = 4.0;
+const GREY_EDGE_COST: f64 = 1.6;
+/// Grey edges get anisotropic TV if this share of them follows the axes.
+const UPRIGHT: f64 = 0.08;
+/// The noise that stands for the error of a measured kernel, as a share of the contrast.
+const KERNEL_ERROR: f64 = 0.01;
 /// The default LN-TV weight, relative to the weight of the plain TV start.
 const LAMBDA_PER_TV: f32 = 0.7;
+/// A rim this many times steeper than the rest was not blurred with its mirror image.
+const STEEP_RIM: f64 = 3.0;
+/// Edges are grey if more than these shares stay so under LN-TV, or if they misfit by this many noise variances.
+const OBLIQUE_GREY: f64 = 0.02;
+const UPRIGHT_GREY: f64 = 0.05;
+const EDGE_MISFIT: f64 = 1.5;
 
 /// ADMM's ρ, which makes the largest threshold a thirtieth of the contrast.
 fn stiffness(admm: &Admm, tv: f32) -> f32 {
@@ -35,6 +49,9 @@ pub struct Run<'a> {
     pub border: Border,
     pub contrast: f64,
     pub sigma: f64,
+    pub loss: PixelLoss,
+    /// The factor on the user's weights that keeps their meaning beside `loss`.
+    pub loss_scale: f64,
     pub watch: Watch<'a>,
     pub iterations: usize,
 }
@@ -80,18 +97,25 @@ impl Run<'_> {
         let min_length = settings.min_length.unwrap_or(1);
         let kappa = settings.kappa.unwrap_or(0.75);
         let automatic = settings.tv.is_none() && settings.lambda.is_none();
-        let given_tv = settings.tv.map(|tv| (tv / self.contrast).min(1e6) as f32);
+        let given_tv = settings
+            .tv
+            .map(|tv| (tv * self.loss_scale / self.contrast).min(1e6) as f32);
         let mut prior = Prior {
             tv: given_tv.unwrap_or(0.0),
             knee: f32::INFINITY,
             isotropic: settings.isotropic.unwrap_or(automatic && min_length == 1),
+            grey_edges: false,
             lambda: 0.0,
             kappa: kappa as f32,
             floor: 0.01,
         };
-        let is_direct =
-            self.kernel.is_none() && settings.known.is_none() && settings.upscale.unwrap_or(1) == 1;
-        let is_plain = min_length == 1 && settings.knee.is_none_or(f64::is_infinite);
+        let is_direct = self.kernel.is_none()
+            && self.loss == PixelLoss::Squares
+            && settings.known.is_none()
+            && settings.upscale.unwrap_or(1) == 1;
+        let is_plain = min_length == 1
+            && settings.grey_edges != Some(true)
+            && settings.knee.is_none_or(f64::is_infinite);
         if is_direct && is_plain && !automatic && prior.tv <= 0.5 {
             let mut thresholds = Thresholds::new(self.grid, 1, false)?;
             let (x, iterations, status) = dual::denoise(
@@ -115,46 +139,30 @@ impl Run<'_> {
         }
 
         let share = if is_plain { 0.5 } else { 0.2 };
-        let mut admm = self.start(
-            &mut prior,
-            given_tv.filter(|&tv| tv > 0.0 || is_plain),
-            share,
-        )?;
-        if automatic
-            && settings.border.is_none()
-            && self.kernel.as_ref().is_some_and(|kernel| {
-                kernel.rows <= 2 * self.grid.rows && kernel.cols <= 2 * self.grid.cols
-            })
-            && self.stopped().is_none()
-            && self.border_misfits(&admm)
-        {
-            drop(admm);
-            self.border = Border::Open;
-            admm = self.start(&mut prior, None, share)?;
-        }
+        let first_tv = given_tv.filter(|&tv| tv > 0.0 || is_plain);
+        let mut admm = if automatic {
+            self.start_by_default(&mut prior, share)?
+        } else {
+            self.start(&mut prior, first_tv, share)?
+        };
         if !is_plain && self.stopped().is_none() {
             let first = prior;
-            let noise = self.sigma * (admm.x.len() as f64).sqrt();
-            let lambda = settings
-                .lambda
-                .map(|lambda| (lambda * self.contrast.powf(2.0 * kappa - 2.0)).min(1e6) as f32);
-            prior.lambda = lambda.unwrap_or(if min_length > 1 {
-                LAMBDA_PER_TV * first.tv
-            } else {
-                0.0
-            });
-            let knee = settings
-                .knee
-                .map_or(if automatic { noise } else { f64::INFINITY }, |knee| {
-                    (knee / self.contrast).max(1e-9)
-                });
-            prior.knee = knee as f32;
-            prior.tv = if automatic {
-                first.tv.max((EDGE_COST * noise * noise / knee) as f32)
-            } else {
-                given_tv.unwrap_or(0.0)
-            };
+            prior = self.last_prior(&first, given_tv, settings.grey_edges == Some(true));
             self.sharpen(&mut admm, &first, &prior)?;
+            let is_open_question = automatic
+                && settings.grey_edges.is_none()
+                && settings.knee.is_none()
+                && settings.upscale.unwrap_or(1) == 1;
+            if is_open_question && self.stopped().is_none() && self.has_grey_edges(&admm) {
+                drop(admm);
+                let mut first = Prior {
+                    isotropic: self.grey_edges_are_oblique(),
+                    ..first
+                };
+                admm = self.start(&mut first, None, 0.0)?;
+                prior = self.last_prior(&first, None, true);
+                self.sharpen(&mut admm, &first, &prior)?;
+            }
         }
         let status = loop {
             let residual = self.advance(&mut admm, if is_plain { 0.75 } else { 0.95 });
@@ -177,6 +185,104 @@ impl Run<'_> {
             objective,
             status,
         })
+    }
+
+    /// The start under default weights, which also settles the border.
+    fn start_by_default(&mut self, prior: &mut Prior, share: f64) -> Result<Admm> {
+        let Grid { rows, cols } = self.grid;
+        let kernel = self.kernel.as_ref();
+        let may_open = self.settings.border.is_none()
+            && kernel.is_some_and(|kernel| kernel.rows <= 2 * rows && kernel.cols <= 2 * cols);
+        if kernel.is_some_and(Kernel::seems_measured) {
+            if self.settings.noise.is_none() {
+                self.sigma = self.sigma.hypot(KERNEL_ERROR);
+            }
+            if may_open {
+                self.border = Border::Open;
+            }
+        }
+        let depth = kernel.map_or(1, |kernel| (kernel.rows.max(kernel.cols) / 2).clamp(1, 4));
+        if may_open
+            && self.settings.known.is_none()
+            && edges::rim_excess(&self.data, self.grid, depth) > STEEP_RIM
+        {
+            self.border = Border::Open;
+        }
+        if self.settings.grey_edges == Some(true) {
+            prior.isotropic = self.grey_edges_are_oblique();
+        }
+        let admm = self.start(prior, None, share)?;
+        if !may_open
+            || self.border == Border::Open
+            || self.stopped().is_some()
+            || !self.border_misfits(&admm)
+        {
+            return Ok(admm);
+        }
+        drop(admm);
+        self.border = Border::Open;
+        self.start(prior, None, share)
+    }
+
+    /// The nonconvex prior that follows the convex one, `first`.
+    fn last_prior(&self, first: &Prior, given_tv: Option<f32>, grey_edges: bool) -> Prior {
+        let settings = self.settings;
+        let automatic = settings.tv.is_none() && settings.lambda.is_none();
+        let noise = self.sigma * (self.data.len() as f64).sqrt();
+        let (knee, edge_cost) = if grey_edges {
+            (GREY_KNEE * noise, GREY_EDGE_COST)
+        } else {
+            (noise, EDGE_COST)
+        };
+        let knee = settings
+            .knee
+            .map_or(if automatic { knee } else { f64::INFINITY }, |knee| {
+                (knee / self.contrast).max(1e-9)
+            });
+        let unit = self.loss_scale
+            * self
+                .contrast
+                .powf(2.0 * settings.kappa.unwrap_or(0.75) - 2.0);
+        let has_band = settings.min_length.unwrap_or(1) > 1 && !grey_edges;
+        let default_lambda = if has_band {
+            LAMBDA_PER_TV * first.tv
+        } else {
+            0.0
+        };
+        Prior {
+            tv: if automatic {
+                first.tv.max((edge_cost * noise * noise / knee) as f32)
+            } else {
+                given_tv.unwrap_or(0.0)
+            },
+            knee: knee as f32,
+            lambda: settings
+                .lambda
+                .map_or(default_lambda, |lambda| (lambda * unit).min(1e6) as f32),
+            grey_edges,
+            ..*first
+        }
+    }
+
+    /// Whether a fit that forbids grey pixels has kept many all the same, or misfits along its edges.
+    fn has_grey_edges(&self, admm: &Admm) -> bool {
+        let grid = admm.fidelity.grid;
+        let height = (8.0 * self.sigma).clamp(0.05, 0.2) as f32;
+        let of_noise = self.sigma * self.sigma * admm.fidelity.sharpness();
+        let misfit = edges::power_on_edges(&admm.data_gradient(), &admm.x, grid, height) / of_noise;
+        let grey = edges::grey_share(&admm.x, grid, height);
+        let allowed = if self.grey_edges_are_oblique() {
+            OBLIQUE_GREY
+        } else {
+            UPRIGHT_GREY
+        };
+        grey > allowed || misfit > EDGE_MISFIT
+    }
+
+    fn grey_edges_are_oblique(&self) -> bool {
+        self.settings
+            .isotropic
+            .unwrap_or_else(|| edges::upright_share(&self.data, self.grid) < UPRIGHT)
     }
 
     /// Eases from the convex prior `first` to `last`, then alternates reweighting with pixel exchanges.
@@ -215,6 +321,8 @@ impl Run<'_> {
         let identity = Kernel::gaussian(0.0)?;
         let kernel = self.kernel.as_ref().unwrap_or(&identity);
         if settings.known.is_some()
+            || prior.grey_edges
+            || self.loss != PixelLoss::Squares
             || settings.upscale.unwrap_or(1) > 1
             || kernel.taps.len() > 1 << 12
         {
@@ -241,10 +349,9 @@ impl Run<'_> {
     }
 
     fn misfit(&self, predictions: impl Iterator<Item = Vec<f32>>) -> f64 {
-        predictions
-            .zip(&self.data)
-            .map(|(fit, y)| sum_pairs(&fit, y, |fit, y| 0.5 * (fit - y) * (fit - y)))
-            .sum()
+        let loss =
+            |(fit, y): (Vec<f32>, &Vec<f32>)| sum_pairs(&fit, y, |fit, y| self.loss.value(fit, y));
+        predictions.zip(&self.data).map(loss).sum()
     }
 
     /// Plain TV at the `given` weight, or else at one that adapts to the image as it emerges.
@@ -269,7 +376,14 @@ impl Run<'_> {
             .map(|plane| first_guess(plane, self.grid, settings, &fidelity))
             .collect();
         let sharpness = fidelity.sharpness();
-        let mut admm = Admm::new(fidelity, thresholds, &self.data, x, 1.0);
+        let mut admm = Admm::new(
+            fidelity,
+            thresholds,
+            &self.data,
+            x,
+            self.loss,
+            settings.known,
+        );
         let channels = admm.x.len() as f64;
         for stage in 0..12 {
             if stage > 0 && self.stopped().is_some() {

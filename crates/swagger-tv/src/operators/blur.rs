@@ -57,6 +57,16 @@ impl Kernel {
         .normalised()
     }
 
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    /// The values, row by row.
+    pub fn taps(&self) -> &[f64] {
+        &self.taps
+    }
+
     pub(crate) fn normalised(&self) -> Result<Self> {
         let total: f64 = self.taps.iter().sum();
         check::that(
@@ -84,6 +94,18 @@ impl Kernel {
         self.rows % 2 == 1
             && self.cols % 2 == 1
             && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
+    }
+
+    /// Whether it looks like a record of real shake or optics: broad, and unlike itself when turned half a circle.
+    pub(crate) fn seems_measured(&self) -> bool {
+        let slack = 1e-3 * max_abs(&self.taps);
+        self.rows.min(self.cols) >= 5
+            && self
+                .taps
+                .iter()
+                .zip(self.taps.iter().rev())
+                .any(|(a, b)| (a - b).abs() > slack)
+            && self.factors().len() == 1
     }
 
     /// A kernel that blurs a mirrored or periodic `rows × cols` grid alike and is at most twice as large, if this one

@@ -5,8 +5,11 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, dot, sum_pairs};
 use swagger_solvers::internal::{Session, Watch};
 
-use super::{Samples, jump_cost, partition, reweighted, total_variation};
-use crate::{Control, Error, Real, Result, Status};
+use super::partitioned::{self, Choices};
+use super::pelt::Model;
+use super::segmenter::Segmenter;
+use super::{Denoised, Samples, Shape, partition, reweighted, total_variation};
+use crate::{Control, Error, Loss, Real, Result, Status};
 
 /// Fits a piecewise-constant signal by minimising
 /// `½ Σ wᵢ (xᵢ - yᵢ)² + jump_cost · nnz(Dx) + tv · ‖Dx‖₁ + lambda · |Dx|ᵀ S |Dx|`.
@@ -19,7 +22,10 @@ use crate::{Control, Error, Real, Result, Status};
 /// | `lambda`, perhaps with `tv` | soft LN-TV by reweighted TV | converged, locally |
 /// | `tv` with a minimum length or `jump_cost` | the best of several partitions | converged, locally |
 ///
-/// With no weight given, the jump cost is estimated from the noise.
+/// With no weight given, the jump cost is estimated from the noise. Counts then get a Poisson loss, and under a minimum
+/// length wild readings are left out. Partitions can also have another [`Shape`] or loss, or be
+/// [shared](Denoiser::denoise_joint). Those, and long smooth trends, are optimal while the number of samples times the
+/// length of a segment is modest; beyond that they are the best that was found, with the status converged.
 ///
 /// ```
 /// let fit = swagger_tv::Denoiser::new().tv(1.0).denoise(&[0.0, 0.0, 5.0, 5.0])?;
@@ -37,51 +43,9 @@ pub struct Denoiser<'a> {
     moreau: Option<f64>,
     weights: Option<&'a [f64]>,
     missing: bool,
+    shape: Shape,
+    loss: Option<Loss>,
     control: Control<'a>,
-}
-
-/// A fitted signal.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Denoised<T> {
-    /// The fit, with a value for missing samples too.
-    pub x: Vec<T>,
-    /// The objective at `x`.
-    pub objective: f64,
-    /// The jump cost that was used.
-    pub jump_cost: f64,
-    /// The estimated long-run noise level, if it set the jump cost.
-    pub noise: Option<f64>,
-    /// Why the method stopped.
-    pub status: Status,
-}
-
-/// A run of equal values.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Segment<T> {
-    /// The index of its first sample.
-    pub start: usize,
-    /// One past the index of its last sample.
-    pub end: usize,
-    /// Its value.
-    pub level: T,
-}
-
-impl<T: Real> Denoised<T> {
-    /// The runs of equal values of `x`.
-    pub fn segments(&self) -> Vec<Segment<T>> {
-        let mut end = 0;
-        let segment = |run: &[T]| {
-            end += run.len();
-            Segment {
-                start: end - run.len(),
-                end,
-                level: run[0],
-            }
-        };
-        self.x.chunk_by(|a, b| a == b).map(segment).collect()
-    }
 }
 
 impl<'a> Denoiser<'a> {
@@ -153,6 +117,28 @@ impl<'a> Denoiser<'a> {
         Self { missing, ..self }
     }
 
+    /// Sets what the signal is like between changes.
+    ///
+    /// ```
+    /// use swagger_tv::{Denoiser, Shape};
+    ///
+    /// let fit = Denoiser::new().shape(Shape::Line).jump_cost(0.1).denoise(&[0.0, 1.0, 2.0, 9.0, 7.0, 5.0])?;
+    /// let slopes: Vec<f64> = fit.segments().iter().map(|segment| segment.slope).collect();
+    /// assert_eq!(slopes, [1.0, -2.0]);
+    /// # Ok::<(), swagger_tv::Error>(())
+    /// ```
+    pub fn shape(self, shape: Shape) -> Self {
+        Self { shape, ..self }
+    }
+
+    /// Sets the loss of a partition: squares, Huber's, or for levels `x - y + y ln(y / x)` as [`Loss::Poisson`].
+    pub fn loss(self, loss: Loss) -> Self {
+        Self {
+            loss: Some(loss),
+            ..self
+        }
+    }
+
     /// Sets a time limit or an observer.
     pub fn control(self, control: Control<'a>) -> Self {
         Self { control, ..self }
@@ -191,7 +177,68 @@ impl<'a> Denoiser<'a> {
             .collect()
     }
 
+    /// Fits one partition to all `signals`. Each one's loss is divided by its noise variance, so their units do not
+    /// matter and the jump cost has none.
+    pub fn denoise_joint<T: Real, Y: AsRef<[T]>>(&self, signals: &[Y]) -> Result<Vec<Denoised<T>>> {
+        let len = signals.first().map_or(0, |y| y.as_ref().len());
+        self.check(len)?;
+        if self.tv.is_some() || self.lambda.is_some() {
+            return Err(Error::Unsupported {
+                method: "a joint partition",
+                what: "a TV weight or a lambda",
+            });
+        }
+        let mut gaps = Vec::new();
+        for (k, y) in signals.iter().enumerate() {
+            check::size(
+                &format!("the length of signals[{k}]"),
+                y.as_ref().len(),
+                len,
+            )?;
+            gaps.push(self.weights_with_gaps(&format!("signals[{k}]"), y.as_ref())?);
+        }
+        if len == 0 {
+            return signals.iter().map(|y| self.denoise(y.as_ref())).collect();
+        }
+        let wide: Vec<Vec<f64>> = signals.iter().map(|y| convert(y.as_ref())).collect();
+        let channels: Vec<Samples<f64>> = wide
+            .iter()
+            .zip(&gaps)
+            .map(|(y, gaps)| Samples {
+                y,
+                weights: gaps.as_deref().or(self.weights),
+            })
+            .collect();
+        self.partition(&channels, true, Session::start(self.control).watch())
+    }
+
+    fn partition<T: Real>(
+        &self,
+        channels: &[Samples<f64>],
+        is_joint: bool,
+        watch: Watch,
+    ) -> Result<Vec<Denoised<T>>> {
+        let min_length = self.min_length.unwrap_or(1).min(channels[0].len());
+        let segmenter = Segmenter {
+            channels,
+            model: Model::Level,
+            min_length,
+            free_ends: self.free_ends,
+            is_joint,
+            watch,
+        };
+        partitioned::fit(
+            segmenter,
+            Choices {
+                shape: self.shape,
+                loss: self.loss,
+                jump_cost: self.jump_cost.or(self.tv),
+            },
+        )
+    }
+
     fn check(&self, len: usize) -> Result<()> {
+        crate::check_loss(self.loss)?;
         for (name, weight) in [
             ("the jump cost", self.jump_cost),
             ("the TV weight", self.tv),
@@ -236,6 +283,15 @@ impl<'a> Denoiser<'a> {
             _ if self.lambda.is_some() && self.jump_cost.is_some_and(|cost| cost > 0.0) => {
                 unsupported("the soft penalty", "a jump cost")
             }
+            _ if (self.tv.is_some() || self.lambda.is_some())
+                && (self.shape != Shape::Level
+                    || self.loss.is_some_and(|loss| loss != Loss::Squares)) =>
+            {
+                unsupported("a TV weight or a lambda", "another shape or loss")
+            }
+            _ if self.shape == Shape::Line && self.loss == Some(Loss::Poisson) => {
+                unsupported("a Poisson loss", "lines")
+            }
             _ if self.ramp && self.lambda.is_none() => {
                 unsupported("a hard minimum length", "a ramp; give a lambda")
             }
@@ -245,6 +301,11 @@ impl<'a> Denoiser<'a> {
 
     /// The weights with missing samples at zero, if any are missing.
     fn weights_with_gaps<T: Real>(&self, name: &str, y: &[T]) -> Result<Option<Vec<f64>>> {
+        if self.loss == Some(Loss::Poisson) {
+            check::each(name, y, "at least 0 for a Poisson loss", |y| {
+                y >= 0.0 || y.is_nan()
+            })?;
+        }
         // One pass finds NaN, infinity and values whose squares would overflow.
         if dot(y, y) < 1e280 {
             return Ok(None);
@@ -278,8 +339,7 @@ impl<'a> Denoiser<'a> {
         };
         let min_length = self.min_length.unwrap_or(1).min(y.len());
         let tv = self.tv.unwrap_or(0.0);
-        let mut jump_cost = self.jump_cost.unwrap_or(0.0);
-        let mut noise = None;
+        let jump_cost = self.jump_cost.unwrap_or(0.0);
         let mut status = Status::Optimal;
         let mut other_terms = 0.0;
         // The dynamic programme loses digits to a weight far beyond the one that already flattens the signal.
@@ -296,13 +356,7 @@ impl<'a> Denoiser<'a> {
         let capped_tv = if is_modest { tv } else { tv.min(flattening()) };
         let variation = |x: &[T]| sum_pairs(&x[1..], &x[..x.len() - 1], |a, b| (a - b).abs());
         let x: Vec<T> = if y.is_empty() {
-            return Ok(Denoised {
-                x: Vec::new(),
-                objective: 0.0,
-                jump_cost,
-                noise,
-                status,
-            });
+            return Ok(Denoised::of_levels(Vec::new(), 0.0, jump_cost, status));
         } else if let Some(strength) = self.moreau.filter(|strength| strength * capped_tv > 0.0) {
             let (x, penalty, ending) = reweighted::moreau(&convert(y), capped_tv, strength, watch);
             let x = convert(&x);
@@ -342,22 +396,11 @@ impl<'a> Denoiser<'a> {
                 watch,
             ))
         } else {
-            let mut trial = None;
-            if self.jump_cost.is_none() && self.tv.is_none() {
-                let (cost, sigma, finished) =
-                    jump_cost::estimate(samples, min_length, self.free_ends, watch);
-                jump_cost = cost;
-                noise = Some(sigma);
-                trial = finished;
-            }
-            let starts = partition::optimal(samples, min_length, jump_cost, self.free_ends, watch);
-            // A whole trial fit is worth more than part of the final one.
-            partition::fit(
-                samples,
-                &trial
-                    .filter(|_| watch.stopped().is_some())
-                    .unwrap_or(starts),
-            )
+            let wide = Samples {
+                y: &convert(y),
+                weights: samples.weights,
+            };
+            return Ok(self.partition(&[wide], false, watch)?.remove(0));
         };
         if jump_cost > 0.0 {
             other_terms +=
@@ -370,12 +413,11 @@ impl<'a> Denoiser<'a> {
                 cause: "the signal or a weight is too large",
             });
         }
-        Ok(Denoised {
+        Ok(Denoised::of_levels(
             x,
             objective,
             jump_cost,
-            noise,
-            status: watch.stopped().unwrap_or(status),
-        })
+            watch.stopped().unwrap_or(status),
+        ))
     }
 }

@@ -1,17 +1,35 @@
-//! Piecewise-constant signals.
+//! Signals made of levels or of straight pieces.
 
+mod denoised;
 mod denoiser;
-mod jump_cost;
+mod noise;
 mod partition;
+mod partitioned;
+mod pelt;
+mod pieces;
 mod recovery;
 mod reweighted;
+mod segmenter;
 mod taut_string;
 mod total_variation;
 
-pub use denoiser::{Denoised, Denoiser, Segment};
+pub use denoised::{Denoised, Segment, Shape};
+pub use denoiser::Denoiser;
 pub use recovery::Recovery;
 
+use std::any::Any;
+
+use swagger_core::internal::vector::convert;
+
 use crate::Real;
+
+/// In the precision `T`, without a copy if it is already.
+fn narrowed<T: Real>(mut values: Vec<f64>) -> Vec<T> {
+    (&mut values as &mut dyn Any)
+        .downcast_mut()
+        .map(std::mem::take)
+        .unwrap_or_else(|| convert(&values))
+}
 
 /// Observations with their weights. A sample of weight zero is never read, so it may be NaN.
 #[derive(Clone, Copy)]

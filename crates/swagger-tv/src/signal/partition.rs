@@ -163,6 +163,35 @@ pub fn optimal<T: Real>(
     free_ends: bool,
     watch: Watch,
 ) -> Vec<usize> {
+    search(samples, min_length, jump_cost, free_ends, usize::MAX, watch).unwrap_or_default()
+}
+
+/// The same, but `None` for a long, smooth trend, on which every start is the best for some level.
+pub fn optimal_unless_smooth(
+    samples: Samples<f64>,
+    min_length: usize,
+    jump_cost: f64,
+    free_ends: bool,
+    watch: Watch,
+) -> Option<Vec<usize>> {
+    search(
+        samples,
+        min_length,
+        jump_cost,
+        free_ends,
+        10_000_000 + 50 * samples.len(),
+        watch,
+    )
+}
+
+fn search<T: Real>(
+    samples: Samples<T>,
+    min_length: usize,
+    jump_cost: f64,
+    free_ends: bool,
+    mut budget: usize,
+    watch: Watch,
+) -> Option<Vec<usize>> {
     let len = samples.len();
     // The best cost of the first t samples, plus one jump, for the last `min_length` values of t.
     let mut entries = vec![f64::INFINITY; min_length];
@@ -215,6 +244,7 @@ pub fn optimal<T: Real>(
         *best_start = best.1;
         work += pieces.len();
         if work > 1 << 18 && t < len {
+            budget = budget.checked_sub(work)?;
             work = 0;
             if watch.report(t, t as f64 / len as f64, None).is_some() {
                 end = t;
@@ -240,7 +270,7 @@ pub fn optimal<T: Real>(
         starts.push(end);
     }
     starts.reverse();
-    starts
+    Some(starts)
 }
 
 /// The run of each segment. One without any weight takes its neighbour's mean.

@@ -1,7 +1,9 @@
 //! Operators, signals and images against naive twins and optimality conditions.
 
+mod awkward_images;
 mod images;
 mod operators;
+mod shapes;
 mod signals;
 
 use rand::{RngExt, SeedableRng};

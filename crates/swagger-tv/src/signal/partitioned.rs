@@ -1,0 +1,179 @@
+//! The fits of [`Denoiser`](super::Denoiser) that are partitions: which model they get, and what is reported of them.
+
+use swagger_core::internal::vector::convert;
+
+use super::denoised::{Denoised, Shape};
+use super::pelt::Model;
+use super::segmenter::{Segmentation, Segmenter};
+use super::{Samples, noise, pieces};
+use crate::{Error, Loss, Real, Result, Status};
+
+/// What the user has settled.
+#[derive(Clone, Copy)]
+pub struct Choices {
+    pub shape: Shape,
+    pub loss: Option<Loss>,
+    pub jump_cost: Option<f64>,
+}
+
+/// Weights that leave out the wild readings of a channel, if it has any. Without a minimum length each would simply get
+/// a segment; with one, it would drag a whole segment along, and pass for noise that hides true changes.
+fn without_wild(samples: Samples<f64>, min_length: usize) -> (Option<Vec<f64>>, usize) {
+    let sigma = if min_length > 1 {
+        noise::white(samples)
+    } else {
+        0.0
+    };
+    let wild = if sigma > 0.0 {
+        noise::wild(samples, (min_length - 1).min(3), sigma)
+    } else {
+        Vec::new()
+    };
+    // Many of them are the signal's own heavy tails.
+    if wild.is_empty() || wild.len() > 1 + samples.len() / 20 {
+        return (None, 0);
+    }
+    let mut weights: Vec<f64> = (0..samples.len()).map(|i| samples.weight(i)).collect();
+    wild.iter().for_each(|&i| weights[i] = 0.0);
+    (Some(weights), wild.len())
+}
+
+fn loss_value(loss: Loss, samples: Samples<f64>, x: &[f64]) -> f64 {
+    let sum = |term: &dyn Fn(f64, f64) -> f64| {
+        (0..x.len())
+            .filter(|&i| samples.weight(i) > 0.0)
+            .map(|i| samples.weight(i) * term(x[i], samples.y[i]))
+            .sum()
+    };
+    match loss {
+        Loss::Poisson => sum(&|x, y| x - y + if y > 0.0 { y * (y / x).ln() } else { 0.0 }),
+        Loss::Huber(delta) => sum(&|x, y| {
+            let inner = (x - y).abs().min(delta);
+            inner * ((x - y).abs() - 0.5 * inner)
+        }),
+        _ => samples.loss(x),
+    }
+}
+
+/// One fit for each channel of `segmenter`, whose model is ignored.
+pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denoised<T>>> {
+    let is_default = choices.jump_cost.is_none() && choices.loss.is_none();
+    let has_counts = is_default
+        && choices.shape != Shape::Line
+        && segmenter
+            .channels
+            .iter()
+            .all(|&samples| noise::are_counts(samples));
+    let tame = |&samples: &Samples<f64>| {
+        if is_default && !has_counts {
+            without_wild(samples, segmenter.min_length)
+        } else {
+            (None, 0)
+        }
+    };
+    let tamed: Vec<_> = segmenter.channels.iter().map(tame).collect();
+    let channels: Vec<Samples<f64>> = segmenter
+        .channels
+        .iter()
+        .zip(&tamed)
+        .map(|(samples, (weights, _))| Samples {
+            y: samples.y,
+            weights: weights.as_deref().or(samples.weights),
+        })
+        .collect();
+    let segmenter = Segmenter {
+        channels: &channels,
+        ..segmenter
+    };
+
+    let (model, ready) = match choices.shape {
+        Shape::Line => (Model::Line, None),
+        Shape::Auto if choices.loss != Some(Loss::Poisson) => {
+            let (model, lines) = segmenter.choose_model();
+            (
+                model,
+                Some(lines).filter(|_| model == Model::Line && choices.jump_cost.is_none()),
+            )
+        }
+        _ => (Model::Level, None),
+    };
+    let loss = choices
+        .loss
+        .unwrap_or(if has_counts && model == Model::Level {
+            Loss::Poisson
+        } else {
+            Loss::Squares
+        });
+    let segmenter = Segmenter {
+        model: if loss == Loss::Poisson {
+            Model::Rate
+        } else {
+            model
+        },
+        ..segmenter
+    };
+    let (found, clipped): (Segmentation, _) = match loss {
+        Loss::Huber(delta) => segmenter.segment_robustly(delta, choices.jump_cost),
+        _ => (
+            ready.unwrap_or_else(|| segmenter.segment(choices.jump_cost)),
+            Vec::new(),
+        ),
+    };
+
+    let status = match () {
+        _ if found.partition.is_exact => Status::Optimal,
+        _ if found.has_settled => Status::Converged,
+        _ => Status::IterationLimit,
+    };
+    let starts = &found.partition.starts;
+    let result = |(k, &samples): (usize, &Samples<f64>)| {
+        let (x, slopes) = segmenter.fit(
+            Samples {
+                y: clipped.get(k).map_or(samples.y, |y| y),
+                ..samples
+            },
+            starts,
+        );
+        let misfit = loss_value(loss, samples, &x);
+        let is_plain = model == Model::Level && !segmenter.is_joint;
+        let changes = if is_plain {
+            starts[1..]
+                .iter()
+                .filter(|&&start| x[start] != x[start - 1])
+                .count()
+        } else {
+            starts.len() - 1
+        };
+        // The objectives of joint fits add up to the whole.
+        let (scale, share) = if segmenter.is_joint {
+            (found.variances[k], channels.len() as f64)
+        } else {
+            (1.0, 1.0)
+        };
+        let objective = misfit / scale + found.jump_cost * changes as f64 / share;
+        if !objective.is_finite() {
+            return Err(Error::Overflow {
+                cause: "the signal or a weight is too large",
+            });
+        }
+        let is_checked = choices.shape == Shape::Level && choices.jump_cost.is_none();
+        Ok(Denoised {
+            has_trends: is_checked && pieces::levels_misfit(samples, starts, samples.loss(&x)),
+            x: super::narrowed(x),
+            objective,
+            jump_cost: found.jump_cost,
+            noise: found.variances.get(k).map(|variance| variance.sqrt()),
+            status: segmenter.watch.stopped().unwrap_or(status),
+            shape: if model == Model::Line {
+                Shape::Line
+            } else {
+                Shape::Level
+            },
+            loss,
+            outliers: tamed[k].1,
+            starts: if is_plain { Vec::new() } else { starts.clone() },
+            slopes: convert(&slopes),
+        })
+    };
+    channels.iter().enumerate().map(result).collect()
+}

@@ -29,6 +29,7 @@ enum Command {
     Denoise(Box<denoise::Arguments>),
     Restore(Box<restore::Arguments>),
     Nlos(Box<nlos::Arguments>),
+    Calibrate(Box<nlos::calibrate::Arguments>),
     Simulate(Box<nlos::simulate::Arguments>),
     /// Print a completion script for a shell
     #[command(
@@ -46,6 +47,7 @@ fn main() -> ExitCode {
         Command::Denoise(arguments) => denoise::run(&arguments),
         Command::Restore(arguments) => restore::run(&arguments),
         Command::Nlos(arguments) => nlos::run(&arguments),
+        Command::Calibrate(arguments) => nlos::calibrate::run(&arguments),
         Command::Simulate(arguments) => nlos::simulate::run(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();

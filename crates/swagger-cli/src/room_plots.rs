@@ -6,6 +6,8 @@ use swagger_nlos::{Capture, Facet, Reconstructor, Result, Room, WedgeFit};
 /// The ℓ₁ share of the paper's constrained fit, and those of the unconstrained fits beside it.
 const CONSTRAINED_L1: f64 = 0.1;
 const PLAIN_L1: [f64; 3] = [0.02, 0.1, 0.4];
+/// The confidence below which a facet is drawn as doubtful.
+const DOUBTFUL: f64 = 0.5;
 
 fn facets(room: &Room) -> impl Iterator<Item = ([Point; 2], &Facet)> {
     room.wedges
@@ -19,7 +21,7 @@ fn tallest(room: &Room) -> f64 {
     })
 }
 
-/// The room from above, coloured by height.
+/// The room from above, coloured by height. Doubtful facets are thin, and bars show two standard errors either way.
 pub fn plan(room: &Room) -> Panel {
     let top = tallest(room);
     let panel = Panel::new("Plan view", "x (m)", "y (m)").equal_aspect();
@@ -37,8 +39,26 @@ pub fn plan(room: &Room) -> Panel {
         BLACK,
         [(0.0, 0.0)],
     );
+    let panel = panel.series("doubtful", Mark::Line, PALETTE[1], []).series(
+        "2 standard errors",
+        Mark::Line,
+        GREY,
+        [],
+    );
     facets(room).fold(panel, |panel, (ends, facet)| {
-        panel.series("", Mark::Heavy, shade(facet.height / top), ends)
+        let along = |errors: f64| {
+            let stretch = 0.5 * (1.0 + errors * facet.distance_error / facet.distance);
+            (
+                stretch * (ends[0].0 + ends[1].0),
+                stretch * (ends[0].1 + ends[1].1),
+            )
+        };
+        let panel = panel.series("", Mark::Line, GREY, [along(-2.0), along(2.0)]);
+        if facet.confidence < DOUBTFUL {
+            panel.series("", Mark::Line, PALETTE[1], ends)
+        } else {
+            panel.series("", Mark::Heavy, shade(facet.height / top), ends)
+        }
     })
 }
 
@@ -122,6 +142,15 @@ fn side(title: &str, room: &Room, fit: &WedgeFit) -> Panel {
                 PALETTE[0],
                 part(facet.hidden_below, facet.height),
             );
+        if facet.height_error.is_finite() {
+            let bar = [-2.0, 2.0].map(|errors| {
+                (
+                    facet.distance + 0.03 * top,
+                    (facet.height + errors * facet.height_error).clamp(0.0, top),
+                )
+            });
+            panel = panel.series("", Mark::Line, BLACK, bar);
+        }
         if fit.facets.len() <= 4
             && fit
                 .facets

@@ -128,3 +128,12 @@ pub fn variables(path: &Path, bytes: &Bytes) -> Parsed<Vec<String>> {
         _ => Vec::new(),
     })
 }
+
+/// A small text file in any encoding, such as JSON.
+pub fn read_text(path: &Path) -> crate::Result<String> {
+    let decode =
+        |bytes: Bytes| text::decode(&bytes, None, &mut Remarks::default()).map(Cow::into_owned);
+    Bytes::open(path)
+        .and_then(decode)
+        .map_err(|cause| crate::Error::new(path, cause))
+}

@@ -19,6 +19,8 @@ mod array;
 mod binary;
 mod bytes;
 mod contents;
+mod cube;
+mod envi;
 mod error;
 mod format;
 mod labels;
@@ -32,6 +34,7 @@ mod source;
 mod text;
 
 pub use array::{Array, Operand};
+pub use cube::{Cube, Observations};
 pub use error::{Error, Result};
 pub use output::{Output, Staged, Table};
 pub use picture::Picture;
@@ -41,5 +44,6 @@ pub use source::Source;
 /// For this workspace alone; it may change.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::contents::read_text;
     pub use crate::memory::{Demand, require as require_memory};
 }

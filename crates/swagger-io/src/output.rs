@@ -203,8 +203,7 @@ impl<'a> Table<'a> {
             mat::write_variable(
                 out,
                 name,
-                rows,
-                table.cols,
+                &[rows, table.cols],
                 &table.values[..rows * table.cols],
             )
         })

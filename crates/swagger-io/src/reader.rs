@@ -174,12 +174,7 @@ impl Reader {
     }
 
     fn checked(&mut self, source: &Source, purpose: Purpose, missing: bool) -> Result<Array> {
-        let array = self.stored(source, purpose)?.into_array();
-        let array = array.map_err(|cause| source.error(cause))?;
-        match array.first_bad_entry(missing) {
-            Some((cause, value)) => Err(source.error(cause).missing_value(value.is_nan())),
-            None => Ok(array),
-        }
+        checked(self.stored(source, purpose)?, source, missing)
     }
 
     /// The variables of a .mat, .npz or HDF5 file; none for other formats.
@@ -218,6 +213,11 @@ impl Reader {
     /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside.
     pub fn design(&mut self, source: &Source, data: &Array, single: bool) -> Result<Operand> {
         self.matrix(source, Purpose::Design(data.axis.as_ref()), single)
+    }
+
+    /// Like [`Reader::operand`], for spectra in columns. Their wavelengths are set aside.
+    pub fn library(&mut self, source: &Source) -> Result<Operand> {
+        self.matrix(source, Purpose::Design(None), false)
     }
 
     fn matrix(&mut self, source: &Source, purpose: Purpose, single: bool) -> Result<Operand> {
@@ -290,5 +290,14 @@ impl Reader {
             }
             Contents::Text(text) => text::ragged_rows(&text.body, &text.options),
         })
+    }
+}
+
+/// A table of finite numbers, or with NaN if values may be `missing`.
+pub(crate) fn checked(stored: Stored, source: &Source, missing: bool) -> Result<Array> {
+    let array = stored.into_array().map_err(|cause| source.error(cause))?;
+    match array.first_bad_entry(missing) {
+        Some((cause, value)) => Err(source.error(cause).missing_value(value.is_nan())),
+        None => Ok(array),
     }
 }

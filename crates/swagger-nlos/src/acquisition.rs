@@ -1,14 +1,43 @@
+//! How a capture was made, and its photons.
+
+use std::fmt;
+
 use swagger_core::internal::check;
 
 use crate::{Error, Result, SPEED_OF_LIGHT};
 
 const MAX_SPOTS: usize = 2001;
 
+/// Directions in degrees, or none. They are held in place so that an [`Acquisition`] stays `Copy`.
+#[derive(Clone, Copy, PartialEq)]
+struct Spots {
+    count: Option<usize>,
+    angles: [f64; MAX_SPOTS],
+}
+
+impl Spots {
+    const EVEN: Self = Self {
+        count: None,
+        angles: [0.0; MAX_SPOTS],
+    };
+
+    fn listed(&self) -> Option<&[f64]> {
+        self.count.map(|count| &self.angles[..count.min(MAX_SPOTS)])
+    }
+}
+
+impl fmt::Debug for Spots {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.listed().fmt(f)
+    }
+}
+
 /// How a capture was made.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Acquisition {
     pub(crate) bin_width: f64,
     pub(crate) arc: (f64, f64),
+    spots: Spots,
     pub(crate) detector: (f64, f64),
     pub(crate) range_offset: f64,
     pub(crate) pulse_width: f64,
@@ -21,6 +50,7 @@ impl Acquisition {
         Self {
             bin_width,
             arc: (180.0, 0.0),
+            spots: Spots::EVEN,
             detector: (0.0, 0.0),
             range_offset: 0.0,
             pulse_width: 350e-12,
@@ -31,6 +61,30 @@ impl Acquisition {
     pub fn arc(self, start: f64, end: f64) -> Self {
         Self {
             arc: (start, end),
+            spots: Spots::EVEN,
+            ..self
+        }
+    }
+
+    /// The direction up to which each spot lights the room, in place of an even arc. They must only rise or only fall.
+    /// A capture with another number of spots is taken to span the same arc.
+    pub fn spot_angles(self, degrees: &[f64]) -> Self {
+        let mut spots = Spots {
+            count: Some(degrees.len()),
+            ..Spots::EVEN
+        };
+        spots
+            .angles
+            .iter_mut()
+            .zip(degrees)
+            .for_each(|(angle, &given)| *angle = given);
+        Self {
+            arc: degrees
+                .first()
+                .copied()
+                .zip(degrees.last().copied())
+                .unwrap_or(self.arc),
+            spots,
             ..self
         }
     }
@@ -70,6 +124,7 @@ impl Acquisition {
         };
         within("the bin width", self.bin_width, 1e-14, 1e-8, "seconds")?;
         within("the pulse width", self.pulse_width, 1e-12, 1e-8, "seconds")?;
+        self.check_spots()?;
         let span = (self.arc.1 - self.arc.0).abs();
         check::that(
             span > 0.0 && span <= 360.0,
@@ -87,6 +142,37 @@ impl Acquisition {
         within("the range offset", self.range_offset, -1e2, 1e2, "metres")
     }
 
+    pub(crate) fn listed_wedges(&self) -> Option<usize> {
+        self.spots.count.map(|count| count.saturating_sub(1))
+    }
+
+    fn check_spots(&self) -> Result<()> {
+        let Some(angles) = self.spots.listed() else {
+            return Ok(());
+        };
+        check::at_least("the number of spot angles", angles.len(), 2)?;
+        check::limit(
+            "the number of spot angles",
+            self.spots.count.unwrap_or(0),
+            MAX_SPOTS,
+        )?;
+        let direction = (self.arc.1 - self.arc.0).signum();
+        let is_onward = |k: &usize| direction * (angles[*k] - angles[k - 1]) > 0.0;
+        match (1..angles.len()).find(|k| !is_onward(k)) {
+            Some(k) => Err(check::invalid(
+                format!("spot angle {k} (from 0)"),
+                angles[k],
+                "beyond the one before it",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The width of one of so many `wedges`, in radians.
+    pub(crate) fn width(&self, wedge: usize, wedges: usize) -> f64 {
+        (self.angle(wedge as f64 + 1.0, wedges) - self.angle(wedge as f64, wedges)).abs()
+    }
+
     /// The length of a bin in range, which is half the path.
     pub(crate) fn bin_range(&self) -> f64 {
         0.5 * SPEED_OF_LIGHT * self.bin_width
@@ -99,7 +185,13 @@ impl Acquisition {
 
     /// The direction in radians at `position` along an arc of `wedges`; wedge `k` runs from `k` to `k + 1`.
     pub(crate) fn angle(&self, position: f64, wedges: usize) -> f64 {
-        (self.arc.0 + (self.arc.1 - self.arc.0) * position / wedges as f64).to_radians()
+        let Some(angles) = self.spots.listed() else {
+            return (self.arc.0 + (self.arc.1 - self.arc.0) * position / wedges as f64)
+                .to_radians();
+        };
+        let position = position * (angles.len() - 1) as f64 / wedges as f64;
+        let k = (position as usize).min(angles.len() - 2);
+        (angles[k] + (angles[k + 1] - angles[k]) * (position - k as f64)).to_radians()
     }
 }
 
@@ -126,6 +218,7 @@ impl Capture {
             )));
         }
         check::limit("the number of histograms", spots, MAX_SPOTS)?;
+
         let bins = counts.len() / spots;
         check::size("the number of counts", counts.len(), spots * bins.max(1))?;
         if let Some(k) = counts.iter().position(|count| !(0.0..1e18).contains(count)) {
@@ -141,6 +234,11 @@ impl Capture {
             bins,
             counts,
         })
+    }
+
+    /// The same photons, under another rig.
+    pub(crate) fn under(&self, acquisition: Acquisition) -> Result<Self> {
+        Self::new(acquisition, self.histograms().len(), self.counts.clone())
     }
 
     /// The histograms, in the order of the spots.

@@ -16,6 +16,8 @@
 //! ```
 
 mod acquisition;
+mod calibration;
+mod constants;
 mod model;
 mod pipeline;
 mod reconstructor;
@@ -23,8 +25,9 @@ mod room;
 mod simulate;
 
 pub use acquisition::{Acquisition, Capture};
+pub use calibration::{Calibration, Calibrator, Estimate};
 pub use reconstructor::Reconstructor;
-pub use room::{Facet, Fault, Room, WedgeFit};
+pub use room::{Facet, Fault, Halves, Room, WedgeFit};
 pub use simulate::{Scene, Simulator, Wall};
 pub use swagger_solvers::{Control, Error, Progress, Result, Status};
 

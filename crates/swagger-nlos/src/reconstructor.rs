@@ -1,5 +1,5 @@
 use swagger_core::internal::check;
-use swagger_solvers::internal::Session;
+use swagger_solvers::internal::{Session, Watch};
 
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::wedge::Wedge;
@@ -8,8 +8,8 @@ use crate::{Capture, Control, Facet, Result, Room, WedgeFit};
 
 /// Reconstructs a hidden room.
 ///
-/// Bins are weighted by their photon counts. The priors on facets and walls are fixed constants, tuned on the
-/// staircase and empty-room captures of Rapp et al.
+/// Bins are weighted by their photon counts. The priors on facets and walls are fixed constants, tuned on
+/// four rooms of Rapp et al.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Reconstructor<'a> {
     ceiling: Option<Option<f64>>,
@@ -44,36 +44,7 @@ impl<'a> Reconstructor<'a> {
     /// Fits every wedge of `capture`.
     pub fn reconstruct(&self, capture: &Capture) -> Result<Room> {
         let session = Session::start(self.control);
-        let mut reconstruction =
-            Reconstruction::new(capture, self.ceiling, self.seed, session.watch())?;
-        let (contents, status) = reconstruction.run(self.ceiling.is_none())?;
-        let brightness = median_brightness(&contents).unwrap_or(1.0);
-        let wedges = reconstruction
-            .wedges
-            .iter()
-            .zip(&contents)
-            .map(|(wedge, content)| {
-                describe(
-                    wedge,
-                    content,
-                    wedge.echo(content, reconstruction.bounds.ceiling),
-                    brightness,
-                )
-            });
-        let mut wedges: Vec<WedgeFit> = wedges.collect();
-        let bins = reconstruction.histograms.bins;
-        for (wedge, fault) in wedges.iter_mut().zip(&reconstruction.faults) {
-            wedge.fault = *fault;
-        }
-        let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
-
-        Ok(Room {
-            wedges,
-            ceiling: reconstruction.bounds.ceiling,
-            ranges,
-            brightness,
-            status,
-        })
+        reconstruct(capture, self.ceiling, self.seed, session.watch())
     }
 
     /// The paper's problem for wedge `index` (from 0) alone, on the grid: non-negative least squares with an ℓ₁
@@ -108,6 +79,55 @@ impl<'a> Reconstructor<'a> {
     }
 }
 
+/// `ceiling` is the user's word on the ceiling, if there is one.
+pub fn reconstruct(
+    capture: &Capture,
+    ceiling: Option<Option<f64>>,
+    seed: u64,
+    watch: Watch,
+) -> Result<Room> {
+    let mut reconstruction = Reconstruction::new(capture, ceiling, seed, watch)?;
+    let (contents, status) = reconstruction.run(ceiling.is_none())?;
+    let brightness = median_brightness(&contents).unwrap_or(1.0);
+    let wedges = reconstruction
+        .wedges
+        .iter()
+        .zip(&contents)
+        .map(|(wedge, content)| {
+            describe(
+                wedge,
+                content,
+                wedge.echo(content, reconstruction.bounds.ceiling),
+                brightness,
+            )
+        });
+    let mut wedges: Vec<WedgeFit> = wedges.collect();
+    let trust = reconstruction.trust(&contents);
+    for (facet, trust) in wedges
+        .iter_mut()
+        .flat_map(|wedge| &mut wedge.facets)
+        .zip(trust.iter().flatten())
+    {
+        facet.distance_error = trust.distance_error;
+        facet.height_error = trust.height_error;
+        facet.confidence = trust.confidence;
+    }
+    let bins = reconstruction.histograms.bins;
+    for (wedge, fault) in wedges.iter_mut().zip(&reconstruction.faults) {
+        wedge.fault = *fault;
+    }
+    let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
+
+    Ok(Room {
+        wedges,
+        ceiling: reconstruction.bounds.ceiling,
+        ranges,
+        brightness,
+        halves: reconstruction.halves(&contents),
+        status,
+    })
+}
+
 fn describe(wedge: &Wedge, content: &Content, echo: Vec<f64>, unit: f64) -> WedgeFit {
     let residual = wedge.residual(&echo);
     let errors: Vec<f64> = residual
@@ -122,6 +142,9 @@ fn describe(wedge: &Wedge, content: &Content, echo: Vec<f64>, unit: f64) -> Wedg
         slant: surface.tilt.atan().to_degrees(),
         hidden_below: (content.horizon_before(surface.distance) * surface.distance)
             .min(surface.height),
+        distance_error: f64::INFINITY,
+        height_error: f64::INFINITY,
+        confidence: 1.0,
     };
     WedgeFit {
         angle: wedge.transport.angle.to_degrees(),

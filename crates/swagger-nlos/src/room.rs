@@ -20,6 +20,13 @@ pub struct Facet {
     pub slant: f64,
     /// The height below which nearer facets hide it.
     pub hidden_below: f64,
+    /// The standard error of its distance, given the rig. Infinite from [`Reconstructor::fit_wedge`](crate::Reconstructor::fit_wedge).
+    pub distance_error: f64,
+    /// The standard error of its height, likewise.
+    pub height_error: f64,
+    /// From 0 to 1, by how much better its wedge and the two beside it fit with its surface than without. It ranks facets, but
+    /// is no calibrated probability. It is 1 from `fit_wedge`, which does not ask.
+    pub confidence: f64,
 }
 
 /// A reconstructed room. No facet is hidden behind another, or taller than the ceiling.
@@ -34,8 +41,20 @@ pub struct Room {
     pub ranges: Vec<f64>,
     /// The photons per unit of geometric response that a reflectivity of 1 stands for.
     pub brightness: f64,
+    /// How well two random halves of the photons agree; `None` without facets or whole counts.
+    pub halves: Option<Halves>,
     /// Why the reconstruction stopped.
     pub status: Status,
+}
+
+/// The room's facets, refitted to each of two random halves of the photons without their walls' help.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Halves {
+    /// The median difference between a facet's two distances.
+    pub median_gap: f64,
+    /// The share of the facets that improve the fit of both halves.
+    pub found_in_both: f64,
 }
 
 /// One wedge and its fit.

@@ -104,7 +104,7 @@ impl Scene {
         .ceiling(3.2)
     }
 
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         if let Some(height) = self.ceiling {
             check::positive("the ceiling", height)?;
         }
@@ -139,7 +139,7 @@ impl Simulator {
     pub fn new(acquisition: Acquisition) -> Self {
         Self {
             acquisition,
-            wedges: 45,
+            wedges: acquisition.listed_wedges().unwrap_or(45),
             max_range: 7.0,
             photons: 1e6,
             background: 1e6,
@@ -195,10 +195,7 @@ impl Simulator {
         let acquisition = &self.acquisition;
         let mut rng = ChaCha8Rng::seed_from_u64(wedge as u64);
         let mut sharp = vec![0.0; bins];
-        let cell = (acquisition.angle(1.0, self.wedges) - acquisition.angle(0.0, self.wedges))
-            .abs()
-            * FRAC_PI_2
-            / (rays.0 * rays.1) as f64;
+        let cell = acquisition.width(wedge, self.wedges) * FRAC_PI_2 / (rays.0 * rays.1) as f64;
         for across in 0..rays.0 {
             let angle = acquisition.angle(
                 wedge as f64 + (across as f64 + 0.5) / rays.0 as f64,
@@ -278,6 +275,7 @@ impl Simulator {
         scene.check()?;
         check::at_least("the number of wedges", self.wedges, 1)?;
         check::limit("the number of wedges", self.wedges, 2000)?;
+
         check::positive("the maximum range", self.max_range)?;
         for (place, value, most) in [
             ("the photons", self.photons, 1e15),

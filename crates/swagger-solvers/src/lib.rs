@@ -29,7 +29,7 @@ mod solver;
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
 pub use path::{Criterion, Path, Weight};
-pub use problem::Problem;
+pub use problem::{Problem, Sum};
 pub use solution::{Solution, Status};
 pub use solver::{Method, SignRule, Solver};
 pub use swagger_core::{

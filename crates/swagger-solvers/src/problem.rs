@@ -16,7 +16,21 @@ pub struct Problem<'a, T: Real> {
     pub(crate) l0: f64,
     pub(crate) max_nonzeros: Option<usize>,
     pub(crate) nonneg: bool,
+    pub(crate) sum: Sum,
     pub(crate) start: Option<&'a [T]>,
+}
+
+/// What the unknowns may add up to. Under a constraint they are non-negative too.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Sum {
+    /// Anything.
+    #[default]
+    Free,
+    /// `Σx = 1`, as for the abundances of materials.
+    One,
+    /// `Σx ≤ 1`; the rest is shade.
+    AtMostOne,
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +62,7 @@ impl<'a, T: Real> Problem<'a, T> {
             l0: 0.0,
             max_nonzeros: None,
             nonneg: false,
+            sum: Sum::Free,
             start: None,
         }
     }
@@ -108,6 +123,19 @@ impl<'a, T: Real> Problem<'a, T> {
     /// Sets whether `x ≥ 0` is required.
     pub fn nonneg(self, nonneg: bool) -> Self {
         Self { nonneg, ..self }
+    }
+
+    /// Constrains the sum of `x`, for least squares with `B = I`, a hard constraint and no other weights.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem, Sum};
+    ///
+    /// let x = Problem::new(Matrix::identity(3), &[0.9f64, 0.5, -0.2]).sum(Sum::One).solve()?.x;
+    /// assert!((x[0] - 0.7).abs() < 1e-9 && (x[1] - 0.3).abs() < 1e-9 && x[2] == 0.0);
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn sum(self, sum: Sum) -> Self {
+        Self { sum, ..self }
     }
 
     /// Starts from `x`, which need not be feasible, instead of the minimum-norm fit.

@@ -61,7 +61,8 @@ pub struct Solution<T> {
     pub iterations: usize,
     /// Why the solver stopped.
     pub status: Status,
-    /// A proved lower bound on the objective, from [`Method::Exact`](crate::Method::Exact).
+    /// A proved lower bound on the objective, from [`Method::Exact`](crate::Method::Exact), or wherever the default tried
+    /// every support of a non-negative mixture.
     pub lower_bound: Option<f64>,
     /// Whether `x` is known to be a global minimum: the problem is convex and solved, or every other support was ruled
     /// out. If not, it is the best local minimum that was found.

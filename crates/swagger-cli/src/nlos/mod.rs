@@ -1,5 +1,6 @@
 //! `swagger nlos`.
 
+pub mod calibrate;
 mod rig;
 pub mod simulate;
 
@@ -20,12 +21,13 @@ use crate::job::Job;
 
 /// Reconstruct a hidden room from an ERTI capture
 ///
-/// Writes a row for each facet: wedge, angle_deg, distance_m, height_m, reflectivity, slant_deg, hidden_below_m.
+/// Writes a row for each facet: wedge, angle_deg, distance_m, height_m, reflectivity, slant_deg, hidden_below_m,
+/// distance_error_m, height_error_m, confidence.
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
 #[command(
     after_help = "Examples:\n  swagger nlos --demo --plot room.png -o facets.csv\n  \
-    swagger nlos capture.mat --arc 180:9 --detector=-0.2,0 --range-offset 0.09 -o facets.csv"
+    swagger nlos capture.mat --rig rig.json -o facets.csv"
 )]
 pub struct Arguments {
     /// One histogram for each laser spot: .mat with Y or histData and binRes, or any array file
@@ -71,15 +73,15 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
     let mesh = job.optional_output(&arguments.mesh, &["ply"])?;
     let wedge_plot = job.optional_output(&arguments.wedge_plot, &Figure::EXTENSIONS)?;
-    let mut rig = if arguments.demo {
-        arguments.rig.for_simulation()
-    } else {
-        arguments.rig.clone()
-    };
+    let mut rig = arguments.rig.loaded()?;
+    if arguments.demo {
+        rig = rig.for_simulation();
+    }
     let capture = match (&arguments.capture, rig.acquisition()) {
         (Some(source), _) => rig.read(source, &mut job)?,
         (None, acquisition) => {
             Simulator::new(acquisition.expect("a simulated rig has a bin width"))
+                .wedges(rig.wedges().unwrap_or(simulate::WEDGES))
                 .seed(arguments.common.seed)
                 .capture(&Scene::example())?
         }
@@ -109,15 +111,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             f.reflectivity,
             f.slant,
             f.hidden_below,
+            f.distance_error,
+            f.height_error,
+            f.confidence,
         ]
     };
-    let rows: Vec<[f64; 7]> = room
+    let rows: Vec<[f64; 10]> = room
         .wedges
         .iter()
         .enumerate()
         .flat_map(|(k, wedge)| wedge.facets.iter().map(move |facet| row(k, wedge, facet)))
         .collect();
-    let values: Vec<f64> = (0..7)
+    let values: Vec<f64> = (0..10)
         .flat_map(|j| {
             rows.iter()
                 .map(move |row| (row[j] * 1e6).round() / 1e6 + 0.0)
@@ -131,9 +136,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         "reflectivity",
         "slant_deg",
         "hidden_below_m",
+        "distance_error_m",
+        "height_error_m",
+        "confidence",
     ]
     .map(String::from);
-    job.keep(Table::new(&values, 7).names(Some(&names)).stage(&output)?);
+    job.keep(
+        Table::new(&values, names.len())
+            .names(Some(&names))
+            .stage(&output)?,
+    );
     job.plot(|| {
         Figure::new(
             vec![room_plots::plan(&room), room_plots::perspective(&room)],
@@ -183,8 +195,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         json!({ "wedge": k + 1, "angle_deg": wedge.angle, "facets": wedge.facets.len(), "chi_squared": wedge.chi_squared, "drift": wedge.drift, "fault": fault })
     };
     job.finish("nlos", room.status, &summary, || {
-        let wedges: Vec<_> = room.wedges.iter().enumerate().map(describe).collect();
-        json!({ "ceiling_m": room.ceiling, "brightness": room.brightness, "simulated": arguments.demo, "rig": rig.report(), "wedges": wedges })
+        let halves = room.halves.map(|halves| json!({ "median_gap_m": halves.median_gap, "found_in_both": halves.found_in_both }));
+let wedges: Vec<_> = room.wedges.iter().enumerate().map(describe).collect();
+        json!({ "ceiling_m": room.ceiling, "brightness": room.brightness, "halves": halves, "simulated": arguments.demo, "rig": rig.report(), "wedges": wedges })
     })
 }
 

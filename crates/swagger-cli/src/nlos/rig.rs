@@ -1,9 +1,11 @@
 //! The flags that describe an ERTI rig, and reading a capture with them.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use serde_json::{Value, json};
 use swagger_io::Source;
-use swagger_nlos::{Acquisition, Capture};
+use swagger_nlos::{Acquisition, Calibration, Capture};
 
 use crate::Result;
 use crate::common::{Parsed, finite, positive};
@@ -12,12 +14,17 @@ use crate::job::Job;
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Rig")]
 pub struct Rig {
+    /// A whole set-up, as `swagger calibrate` writes it; the flags below override it
+    #[arg(id = "rig_file", long = "rig", value_name = "RIG.json")]
+    file: Option<PathBuf>,
+    #[arg(skip)]
+    spot_angles: Option<Vec<f64>>,
     /// Directions of the first and last wedge borders, in degrees [default: 180:0]
     #[arg(long, value_name = "START:END", value_parser = |text: &str| pair(text, ':'), allow_hyphen_values = true)]
     arc: Option<(f64, f64)>,
     /// Where the detector looks at the floor, in metres from the edge [default: 0,0]
     #[arg(long, value_name = "X,Y", value_parser = |text: &str| pair(text, ','), allow_hyphen_values = true)]
-    detector: Option<(f64, f64)>,
+    pub detector: Option<(f64, f64)>,
     /// By how much half the path length reads long [default: 0]
     #[arg(long, value_name = "METRES", value_parser = finite)]
     range_offset: Option<f64>,
@@ -36,7 +43,91 @@ fn pair(text: &str, separator: char) -> Parsed<(f64, f64)> {
     Ok((finite(first)?, finite(second)?))
 }
 
+/// The version of the rig file.
+const FORMAT: u64 = 1;
+
+/// The rig file of a calibration that was made with the widths of `given`.
+pub fn rig_file(found: &Calibration, given: &Rig) -> Value {
+    let mut file = json!({ "format": FORMAT, "spot_angles_deg": found.spot_angles, "detector_m": found.detector.map(|part| part.value), "range_offset_m": found.range_offset.value });
+    if let Some(seconds) = given.pulse_width {
+        file["pulse_width_s"] = seconds.into();
+    }
+    file
+}
+
+/// The numbers under `key`, if it is there; `len` of them, if that is fixed.
+fn numbers(file: &Value, key: &str, len: Option<usize>) -> Parsed<Option<Vec<f64>>> {
+    let values: Option<Vec<f64>> = match &file[key] {
+        Value::Null => return Ok(None),
+        Value::Array(values) => values.iter().map(Value::as_f64).collect(),
+        other => other.as_f64().map(|value| vec![value]),
+    };
+    let wanted = match len {
+        Some(1) => "a number".into(),
+        Some(len) => format!("a list of {len} numbers"),
+        None => "a list of numbers".into(),
+    };
+    let values = values.filter(|values| len.is_none_or(|len| values.len() == len));
+    values
+        .map(Some)
+        .ok_or(format!("its '{key}' must be {wanted}"))
+}
+
 impl Rig {
+    /// With what the flags leave open taken from `--rig`.
+    pub fn loaded(&self) -> Result<Self> {
+        let Some(path) = &self.file else {
+            return Ok(self.clone());
+        };
+        let text = swagger_io::internal::read_text(path)?;
+        Ok(self
+            .completed(&text)
+            .map_err(|cause| swagger_io::Error::new(path, cause))?)
+    }
+
+    fn completed(&self, text: &str) -> Parsed<Self> {
+        let file: Value =
+            serde_json::from_str(text).map_err(|error| format!("it is not valid JSON: {error}"))?;
+        if file["format"] != FORMAT {
+            return Err(format!(
+                "its 'format' is {}, but this version reads rigs of format {FORMAT}",
+                file["format"]
+            ));
+        }
+        let needed = |key: &str, len: Option<usize>| {
+            numbers(&file, key, len)?.ok_or(format!("it has no '{key}'"))
+        };
+        let optional =
+            |key: &str| numbers(&file, key, Some(1)).map(|values| values.map(|values| values[0]));
+        let detector = needed("detector_m", Some(2))?;
+        Ok(Self {
+            file: None,
+            arc: self.arc,
+            spot_angles: Some(needed("spot_angles_deg", None)?).filter(|_| self.arc.is_none()),
+            detector: self.detector.or(Some((detector[0], detector[1]))),
+            range_offset: self
+                .range_offset
+                .or(Some(needed("range_offset_m", Some(1))?[0])),
+            bin_width: self.bin_width.or(optional("bin_width_s")?),
+            pulse_width: self.pulse_width.or(optional("pulse_width_s")?),
+        })
+    }
+
+    /// The number of wedges, if the spots are listed.
+    pub fn wedges(&self) -> Option<usize> {
+        self.spot_angles
+            .as_ref()
+            .map(|angles| angles.len().saturating_sub(1))
+    }
+
+    /// The options that a calibration fits, and whether each was given.
+    pub fn fitted_options(&self) -> [(bool, &'static str); 2] {
+        [
+            (self.arc.is_some(), "--arc"),
+            (self.range_offset.is_some(), "--range-offset"),
+        ]
+    }
+
     /// With 16 ps bins, unless others were given.
     pub fn for_simulation(&self) -> Self {
         Self {
@@ -59,6 +150,9 @@ impl Rig {
             .fold(acquisition, |acquisition, (x, y)| {
                 acquisition.detector(x, y)
             });
+        if let Some(angles) = &self.spot_angles {
+            acquisition = acquisition.spot_angles(angles);
+        }
         if let Some(range_offset) = self.range_offset {
             acquisition = acquisition.range_offset(range_offset);
         }
@@ -81,18 +175,25 @@ impl Rig {
         pairs
             .into_iter()
             .chain(numbers.map(|(name, value)| Some((name, vec![value?]))))
+            .chain([self
+                .spot_angles
+                .clone()
+                .map(|angles| ("spotAngles", angles))])
             .flatten()
             .collect()
     }
 
     pub fn report(&self) -> Value {
-        json!({ "arc": self.arc, "detector": self.detector, "range_offset": self.range_offset, "bin_width": self.bin_width, "pulse_width": self.pulse_width })
+        json!({ "arc": self.arc, "spot_angles_deg": self.spot_angles, "detector": self.detector, "range_offset": self.range_offset, "bin_width": self.bin_width, "pulse_width": self.pulse_width })
     }
 
     /// Reads a capture. Settings that no flag gave are taken from the file, if it has them.
     pub fn read(&mut self, source: &Source, job: &mut Job) -> Result<Capture> {
         let names = job.reader.variables(source)?;
         let has = |name: &str| names.iter().any(|known| known == name);
+        if has("spotAngles") && self.arc.is_none() && self.spot_angles.is_none() {
+            self.spot_angles = Some(job.reader.vector(&source.pick("spotAngles"))?);
+        }
         let mut stored = |name: &str, given: bool, len: usize| -> Result<Option<Vec<f64>>> {
             let Some(values) = (has(name) && !given)
                 .then(|| job.reader.vector(&source.pick(name)))
@@ -110,8 +211,12 @@ impl Rig {
             }
         };
         for (name, setting) in [("arc", &mut self.arc), ("detector", &mut self.detector)] {
-            *setting = setting
-                .or(stored(name, setting.is_some(), 2)?.map(|values| (values[0], values[1])));
+            *setting = setting.or(stored(
+                name,
+                setting.is_some() || (name == "arc" && self.spot_angles.is_some()),
+                2,
+            )?
+            .map(|values| (values[0], values[1])));
         }
         for (name, setting) in [
             ("binRes", &mut self.bin_width),
@@ -131,6 +236,13 @@ impl Rig {
             source.error("it gives no bin width (binRes); add --bin-width SECONDS")
         })?;
         let (rows, cols) = (counts.rows(), counts.cols());
+        if let Some(wedges) = self.wedges().filter(|wedges| wedges + 1 != rows.min(cols)) {
+            job.note(format!(
+                "the rig has {} spots and the capture {}, which are taken to span the same arc",
+                wedges + 1,
+                rows.min(cols)
+            ));
+        }
         // A histogram is far longer than the arc has spots, which settles the layout.
         let by_spot = if rows < cols {
             (0..rows * cols)

@@ -13,6 +13,8 @@ use crate::Result;
 use crate::common::{Common, count, nonnegative, positive, source};
 use crate::job::Job;
 
+pub const WEDGES: usize = 45;
+
 /// Simulate an ERTI capture of a hidden room
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -27,9 +29,9 @@ pub struct Arguments {
     /// The height of the ceiling [default: none]
     #[arg(long, value_name = "METRES", value_parser = positive, requires = "scene")]
     ceiling: Option<f64>,
-    /// The number of wedges
-    #[arg(long, value_name = "N", default_value_t = 45, value_parser = count)]
-    wedges: usize,
+    /// The number of wedges [default: that of --rig, or 45]
+    #[arg(long, value_name = "N", value_parser = count)]
+    wedges: Option<usize>,
     /// The range at which the histograms end
     #[arg(long, value_name = "METRES", default_value_t = 7.0, value_parser = positive)]
     max_range: f64,
@@ -48,7 +50,7 @@ pub struct Arguments {
     common: Common,
 }
 
-fn read_scene(source: &Source, job: &mut Job) -> Result<Scene> {
+pub fn read_scene(source: &Source, job: &mut Job) -> Result<Scene> {
     let table = job.reader.array(source)?;
     if !(5..=6).contains(&table.cols()) {
         return Err(source
@@ -76,9 +78,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         |source| read_scene(source, &mut job),
     )?;
     let scene = arguments.ceiling.into_iter().fold(scene, Scene::ceiling);
-    let rig = arguments.rig.for_simulation();
+    let rig = arguments.rig.loaded()?.for_simulation();
+    let wedges = arguments.wedges.or(rig.wedges()).unwrap_or(WEDGES);
     let simulator = Simulator::new(rig.acquisition().expect("a simulated rig has a bin width"))
-        .wedges(arguments.wedges)
+        .wedges(wedges)
         .max_range(arguments.max_range);
     let simulator = simulator
         .photons(arguments.photons)
@@ -89,7 +92,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 
     let counts = capture.histograms().collect::<Vec<_>>().concat();
     let settings = rig.variables();
-    let table = Table::new(&counts, arguments.wedges + 1);
+    let table = Table::new(&counts, wedges + 1);
     let variables = settings
         .iter()
         .map(|(name, values)| (*name, Table::new(values, values.len())))
@@ -101,8 +104,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }?);
     job.plot(|| {
         let shown = [
-            ("last spot", arguments.wedges),
-            ("middle spot", arguments.wedges / 2),
+            ("last spot", wedges),
+            ("middle spot", wedges / 2),
             ("first spot", 0),
         ]
         .into_iter()
@@ -127,13 +130,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     })?;
     let summary = format!(
         "{} histograms of {} bins",
-        arguments.wedges + 1,
-        counts.len() / (arguments.wedges + 1)
+        wedges + 1,
+        counts.len() / (wedges + 1)
     );
     job.finish(
         "simulate",
         status,
         &summary,
-        || json!({ "wedges": arguments.wedges, "ceiling_m": scene.ceiling, "rig": rig.report() }),
+        || json!({ "wedges": wedges, "ceiling_m": scene.ceiling, "rig": rig.report() }),
     )
 }

@@ -15,6 +15,7 @@ Structures:
   ramp:N            the same band, with strength falling from 1 to 0.5
   labels:FILE       a group label, word or number, for each unknown
   groups-file:FILE  a group on each line; groups may overlap
+  correlated:R      no two columns of A whose correlation exceeds R in size
   pairs:FILE        two unknowns on each line, and optionally a strength
   FILE              the matrix S itself
 
@@ -36,7 +37,7 @@ pub struct Arguments {
     /// Let A convolve with H: same length, zero beyond the ends, centred on entry len / 2
     #[arg(long, value_name = "H", value_parser = source(), conflicts_with = "matrix")]
     pub kernel: Option<Source>,
-    /// The data y; each column of a matrix is a problem of its own
+    /// The data y; each column of a matrix, or pixel of a cube, is a problem of its own
     #[arg(long, value_name = "Y", value_parser = source())]
     pub data: Source,
     /// Where to write x: .npy, .csv, .tsv, .txt or .mat
@@ -60,6 +61,12 @@ pub struct Arguments {
     /// Require x >= 0
     #[arg(long)]
     pub nonneg: bool,
+    /// Make x non-negative and sum to one
+    #[arg(long)]
+    pub sum_to_one: bool,
+    /// The same, but let it sum to less; the rest is shade
+    #[arg(long, conflicts_with = "sum_to_one")]
+    pub sum_at_most_one: bool,
 
     /// squares, logistic, poisson or huber:DELTA
     #[arg(long, default_value = "squares", value_parser = loss, help_heading = "Model")]
@@ -123,6 +130,15 @@ pub struct Arguments {
     #[arg(long, value_name = "RULE", value_parser = criterion, requires = "path", help_heading = "Paths")]
     pub select: Option<Criterion>,
 
+    /// Write each group's abundance, in the order of the groups' first columns
+    #[arg(long, value_name = "FILE", help_heading = "Maps, for a cube of data")]
+    pub abundances: Option<PathBuf>,
+    /// Write each group's chosen column of A, from 0, or -1
+    #[arg(long, value_name = "FILE", help_heading = "Maps, for a cube of data")]
+    pub chosen: Option<PathBuf>,
+    /// Write the root-mean-square residual
+    #[arg(long, value_name = "FILE", help_heading = "Maps, for a cube of data")]
+    pub residual: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
 }

@@ -1,11 +1,11 @@
 //! Reads the files of a problem, and checks them against each other.
 
 use swagger_io::internal::{Demand, require_memory};
-use swagger_io::{Array, Operand, Source};
-use swagger_solvers::{Convolution, Structure};
+use swagger_io::{Array, Observations, Operand, Source};
+use swagger_solvers::{Convolution, Matrix, Operator, Real, Structure};
 
 use super::arguments::{Arguments, WeightName, spelling};
-use super::structure::Unknowns;
+use super::structure::{Spec, Unknowns};
 use crate::Result;
 use crate::job::Job;
 
@@ -33,11 +33,18 @@ impl Design {
 /// Everything that was read.
 pub struct Inputs {
     pub a: Design,
+    pub data: Array,
+    pub model: Model,
+}
+
+/// What is read beside A and the data.
+pub struct Model {
     /// The number of columns of A.
     pub unknowns: usize,
-    pub data: Array,
     pub b: Option<Operand>,
     pub structure: Option<Structure>,
+    /// The group of each unknown, if the structure names or numbers them.
+    pub labels: Vec<String>,
     pub weights: Option<Vec<f64>>,
     pub start: Option<Vec<f64>>,
 }
@@ -62,19 +69,23 @@ fn check_path(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-/// A, its number of columns, and the data.
-fn read_model(arguments: &Arguments, job: &mut Job) -> Result<(Design, usize, Array)> {
+pub fn observations(arguments: &Arguments, job: &mut Job) -> Result<Observations> {
+    check_path(arguments)?;
     for source in std::iter::once(&arguments.data).chain(&arguments.weights) {
         job.reader.reserve(source);
     }
+    Ok(job.reader.observations(&arguments.data)?)
+}
+
+/// A, its number of columns, and the data as columns.
+fn read_design(
+    arguments: &Arguments,
+    data: Array,
+    job: &mut Job,
+) -> Result<(Design, usize, Array)> {
     let per_value = BYTES_PER_DATUM + arguments.kernel.as_ref().map_or(0, |_| BYTES_PER_UNKNOWN);
-    let data = job.read(
-        Demand {
-            per_value,
-            ..Demand::default()
-        },
-        |reader| reader.signals(&arguments.data, false),
-    )?;
+    require_memory(per_value * data.values().len() as u64, "work on its values")
+        .map_err(|cause| arguments.data.error(cause))?;
     let Some(matrix) = &arguments.matrix else {
         let kernel = job.reader.vector(
             arguments
@@ -115,9 +126,21 @@ fn read_model(arguments: &Arguments, job: &mut Job) -> Result<(Design, usize, Ar
     Ok((Design::Stored(a), cols, data))
 }
 
-pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
-    check_path(arguments)?;
-    let (a, cols, data) = read_model(arguments, job)?;
+pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs> {
+    if [
+        &arguments.abundances,
+        &arguments.chosen,
+        &arguments.residual,
+    ]
+    .iter()
+    .any(|path| path.is_some())
+    {
+        return Err(arguments
+            .data
+            .error("maps need a cube of rows x columns x bands")
+            .into());
+    }
+    let (a, cols, data) = read_design(arguments, data, job)?;
     if arguments.path.is_some() && arguments.select.is_none() && data.cols() > 1 {
         return Err(arguments
             .data
@@ -135,6 +158,29 @@ pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
         bytes,
         &format!("keeping {solutions} solutions of {cols} unknowns"),
     )?;
+    let model = match &a {
+        Design::Convolution(a) => model::<f64>(arguments, a.into(), None, job),
+        Design::Stored(a) => match a.single() {
+            Some(single) => model(arguments, single, a.names(), job),
+            None => model(
+                arguments,
+                a.double().expect("a matrix has one of the two precisions"),
+                a.names(),
+                job,
+            ),
+        },
+    }?;
+    Ok(Inputs { a, data, model })
+}
+
+/// For an A whose columns may have names.
+pub fn model<T: Real>(
+    arguments: &Arguments,
+    a: Matrix<T>,
+    names: Option<&[String]>,
+    job: &mut Job,
+) -> Result<Model> {
+    let (rows, cols) = (a.rows(), a.cols());
     let model = arguments
         .matrix
         .as_ref()
@@ -157,7 +203,7 @@ pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
             }
             Ok(Some(values))
         };
-    let weights = vector(&arguments.weights, data.rows(), "rows")?;
+    let weights = vector(&arguments.weights, rows, "rows")?;
     let start = vector(&arguments.start, cols, "columns")?;
     let mut b = None;
     if let Some(source) = &arguments.transform {
@@ -173,22 +219,28 @@ pub fn read(arguments: &Arguments, job: &mut Job) -> Result<Inputs> {
     let len = b.as_ref().map_or(cols, |b| b.shape().0);
     let unknowns = Unknowns {
         len,
-        names: a.names().filter(|_| b.is_none()),
+        names: names.filter(|_| b.is_none()),
         index_base: arguments.index_base,
     };
+    let mut labels = Vec::new();
     let structure = match &arguments.structure {
-        Some(spec) => Some(spec.build(&unknowns, job)?),
+        Some(Spec::Correlated(threshold)) if b.is_none() => {
+            Some(Structure::correlated(a, *threshold)?)
+        }
+        Some(spec) => Some(spec.build(&unknowns, &mut labels, job)?),
         None => b
             .as_ref()
             .map(|_| Structure::unconstrained(len))
             .transpose()?,
     };
-    Ok(Inputs {
-        a,
+    if b.is_some() {
+        labels.clear();
+    }
+    Ok(Model {
         unknowns: cols,
-        data,
         b,
         structure,
+        labels,
         weights,
         start,
     })

@@ -2,20 +2,22 @@
 
 mod arguments;
 mod inputs;
+mod maps;
 mod plots;
 mod report;
 mod review;
+mod scene;
 mod structure;
 
 pub use arguments::Arguments;
 use arguments::{Shift, spelling};
-use inputs::{Design, Inputs};
+use inputs::{Design, Inputs, Model};
 use report::{report, summary};
-use swagger_io::{Operand, Output, Table};
+use swagger_io::{Observations, Operand, Output, Table};
 use swagger_solvers::internal::{Session, check, check_data};
 use swagger_solvers::{
     Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status, Structure,
-    Term,
+    Sum, Term,
 };
 
 use crate::Result;
@@ -23,10 +25,15 @@ use crate::job::{Job, short};
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
+    Output::new(&arguments.output, &[])?;
+    let data = match inputs::observations(arguments, &mut job)? {
+        Observations::Cube(cube) => return scene::run(arguments, cube, job),
+        Observations::Columns(data) => data,
+    };
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let inputs = inputs::read(arguments, &mut job).inspect_err(|_| job.flush_notes())?;
-    review::options(arguments, &inputs, &mut job);
-    let b = inputs.b.as_ref().and_then(Operand::double);
+    let inputs = inputs::read(arguments, data, &mut job).inspect_err(|_| job.flush_notes())?;
+    review::options(arguments, &inputs.model, &mut job);
+    let b = inputs.model.b.as_ref().and_then(Operand::double);
     let (stored, source) = match (&inputs.a, &arguments.matrix) {
         (Design::Convolution(a), _) => return solve(arguments, &inputs, a.into(), b, job, &output),
         (Design::Stored(a), source) => (a, source.as_ref().expect("it was read from there")),
@@ -93,6 +100,55 @@ fn penalty<'a, T: Real>(
     ))
 }
 
+fn penalty_of<'a, T: Real>(
+    arguments: &Arguments,
+    model: &Model,
+    a: Matrix<T>,
+    b: Option<Matrix<'a, T>>,
+    job: &mut Job,
+) -> Result<Penalty<'a, T>> {
+    let Some(s) = &model.structure else {
+        return Ok(Penalty::default());
+    };
+    job.run(|control| penalty(arguments, s, a, b, control))
+}
+
+fn problem<'a, T: Real>(
+    arguments: &Arguments,
+    a: Matrix<'a, T>,
+    y: &'a [T],
+    penalty: &Penalty<'a, T>,
+    weights: Option<&'a [T]>,
+    start: Option<&'a [T]>,
+) -> Problem<'a, T> {
+    let sum = match (arguments.sum_to_one, arguments.sum_at_most_one) {
+        (true, _) => Sum::One,
+        (_, true) => Sum::AtMostOne,
+        _ => Sum::Free,
+    };
+    let mut problem = Problem::new(a, y)
+        .loss(arguments.loss)
+        .intercept(arguments.intercept)
+        .nonneg(arguments.nonneg)
+        .sum(sum)
+        .penalty(penalty.clone())
+        .l1(arguments.l1.unwrap_or(0.0))
+        .l0(arguments.l0.unwrap_or(0.0));
+    if let Some(lambda) = arguments.lambda {
+        problem = problem.lambda(lambda);
+    }
+    if let Some(max_nonzeros) = arguments.max_nonzeros {
+        problem = problem.max_nonzeros(max_nonzeros);
+    }
+    if let Some(weights) = weights {
+        problem = problem.sample_weights(weights);
+    }
+    if let Some(start) = start {
+        problem = problem.start(start);
+    }
+    problem
+}
+
 fn solver<'a>(arguments: &Arguments, control: Control<'a>) -> Solver<'a> {
     let mut solver = Solver::new()
         .method(arguments.solver.into())
@@ -125,37 +181,19 @@ fn solve<T: Real>(
 ) -> Result<()> {
     let narrow = |values: &[f64]| -> Vec<T> { values.iter().map(|&v| T::of(v)).collect() };
     let data: Vec<Vec<T>> = inputs.data.columns().map(narrow).collect();
-    let weights = inputs.weights.as_deref().map(narrow);
-    let start = inputs.start.as_deref().map(narrow);
+    let weights = inputs.model.weights.as_deref().map(narrow);
+    let start = inputs.model.start.as_deref().map(narrow);
     check_files(arguments, &data, weights.as_deref())?;
-    let penalty = inputs
-        .structure
-        .as_ref()
-        .map(|s| job.run(|control| penalty(arguments, s, a, b, control)))
-        .transpose()?
-        .unwrap_or_default();
+    let penalty = penalty_of(arguments, &inputs.model, a, b, &mut job)?;
     let problem = |k: usize| {
-        let mut problem = Problem::new(a, &data[k])
-            .loss(arguments.loss)
-            .intercept(arguments.intercept)
-            .nonneg(arguments.nonneg);
-        problem = problem
-            .penalty(penalty.clone())
-            .l1(arguments.l1.unwrap_or(0.0))
-            .l0(arguments.l0.unwrap_or(0.0));
-        if let Some(lambda) = arguments.lambda {
-            problem = problem.lambda(lambda);
-        }
-        if let Some(max_nonzeros) = arguments.max_nonzeros {
-            problem = problem.max_nonzeros(max_nonzeros);
-        }
-        if let Some(weights) = weights.as_deref() {
-            problem = problem.sample_weights(weights);
-        }
-        if let Some(start) = &start {
-            problem = problem.start(start);
-        }
-        problem
+        problem(
+            arguments,
+            a,
+            &data[k],
+            &penalty,
+            weights.as_deref(),
+            start.as_deref(),
+        )
     };
     let (solutions, paths) = job.run(|control| -> swagger_solvers::Result<_> {
         let Some(weight) = arguments.path else {

@@ -92,7 +92,7 @@ pub fn report<T: Real>(
     json!({
         "solver": spelling(arguments.solver),
         "rows": inputs.data.rows(),
-        "unknowns": inputs.unknowns,
+        "unknowns": inputs.model.unknowns,
         "lambda": arguments.lambda,
         "l1": arguments.l1,
         "l0": arguments.l0,

@@ -3,16 +3,16 @@
 use swagger_solvers::{Criterion, Loss, Path, Phi, Real, Solution, Structure};
 
 use super::arguments::{Arguments, SolverName, WeightName};
-use super::inputs::Inputs;
+use super::inputs::{Inputs, Model};
 use super::structure::Spec;
 use crate::job::{Job, short};
 
-pub fn options(arguments: &Arguments, inputs: &Inputs, job: &mut Job) {
+pub fn options(arguments: &Arguments, model: &Model, job: &mut Job) {
     let is_weighted = |weight, value: Option<f64>| {
         arguments.path == Some(weight) || value.is_some_and(|value| value > 0.0)
     };
     let is_soft = arguments.lambda.is_some() || arguments.path == Some(WeightName::Lambda);
-    let has_exclusions = inputs
+    let has_exclusions = model
         .structure
         .as_ref()
         .is_some_and(Structure::has_exclusions);
@@ -20,7 +20,7 @@ pub fn options(arguments: &Arguments, inputs: &Inputs, job: &mut Job) {
     let has_l0 = is_weighted(WeightName::L0, arguments.l0);
     let has_cap = arguments
         .max_nonzeros
-        .is_some_and(|cap| cap < inputs.unknowns);
+        .is_some_and(|cap| cap < model.unknowns);
     let phi = arguments.phi.as_deref();
     let searches = matches!(arguments.solver, SolverName::Auto | SolverName::Exact);
     let has_indices = matches!(
@@ -49,12 +49,12 @@ pub fn options(arguments: &Arguments, inputs: &Inputs, job: &mut Job) {
             no_lambda,
         ),
         (
-            phi == Some(&[Phi::Negative]) && arguments.nonneg && inputs.b.is_none(),
+            phi == Some(&[Phi::Negative]) && arguments.nonneg && model.b.is_none(),
             "--structure",
             "with both --phi negative and --nonneg",
         ),
         (
-            inputs.b.is_some()
+            model.b.is_some()
                 && !has_terms
                 && !has_l0
                 && !is_weighted(WeightName::L1, arguments.l1),

@@ -19,8 +19,12 @@ pub enum Spec {
     Labels(Source),
     GroupsFile(Source),
     Pairs(Source),
+    Correlated(f64),
     Matrix(Source),
 }
+
+/// The most unknowns whose numbered groups are labelled, for maps.
+const MAPPED: usize = 1 << 16;
 
 /// What a structure is built over.
 pub struct Unknowns<'a> {
@@ -38,30 +42,51 @@ impl Spec {
             Some(("ramp", width)) => Self::Ramp(whole(width)?),
             Some(("labels", file)) => Self::Labels(Source::new(file)),
             Some(("groups-file", file)) => Self::GroupsFile(Source::new(file)),
+            Some(("correlated", threshold)) => {
+                Self::Correlated(crate::common::nonnegative(threshold)?)
+            }
             Some(("pairs", file)) => Self::Pairs(Source::new(file)),
             _ if text.contains(['.', '/']) || Path::new(text).exists() => {
                 Self::Matrix(Source::new(text))
             }
             _ => {
                 return Err(
-                    "use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, groups-file:FILE, pairs:FILE or a file"
+                    "use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, groups-file:FILE, pairs:FILE, correlated:R or a file"
                         .into(),
                 );
             }
         })
     }
 
-    pub fn build(&self, unknowns: &Unknowns, job: &mut Job) -> Result<Structure> {
+    /// Fills `labels` if each unknown has a group of its own name or number.
+    pub fn build(
+        &self,
+        unknowns: &Unknowns,
+        labels: &mut Vec<String>,
+        job: &mut Job,
+    ) -> Result<Structure> {
         let len = unknowns.len;
         Ok(match self {
+            Self::Correlated(_) => {
+                return Err(
+                    "correlated:R compares the columns of A, so it takes no --transform".into(),
+                );
+            }
             Self::OneSparse => Structure::one_sparse(len)?,
-            Self::Groups(size) => Structure::groups(len, *size)?,
+            Self::Groups(size) => {
+                labels.extend(
+                    (0..len)
+                        .filter(|_| len <= MAPPED)
+                        .map(|j| (j / size + 1).to_string()),
+                );
+                Structure::groups(len, *size)?
+            }
             Self::Band(width) => Structure::band(len, *width, 1.0)?,
             Self::Ramp(width) => Structure::ramp(len, *width, 1.0, 0.5)?,
             Self::Labels(source) => {
-                let labels = job.reader.labels(source, len)?;
-                review_labels(&labels, source, job);
-                Structure::labels(&labels)?
+                *labels = job.reader.labels(source, len)?;
+                review_labels(labels, source, job);
+                Structure::labels(labels)?
             }
             Self::GroupsFile(source) => {
                 let groups: Vec<Vec<usize>> = unknowns

@@ -3,6 +3,7 @@
 mod band;
 mod build;
 mod chain;
+mod correlated;
 mod groups;
 mod lists;
 mod sparse;

@@ -33,7 +33,7 @@ impl Element {
         }
     }
 
-    fn value(self, bytes: &[u8]) -> f64 {
+    pub fn value(self, bytes: &[u8]) -> f64 {
         if self.size == 16 {
             // x87 extended precision, padded: NumPy's long double on x86-64.
             let head = self.bits(&bytes[8..10]);

@@ -396,12 +396,11 @@ pub fn write_header(out: &mut dyn Write) -> io::Result<()> {
     out.write_all(bytemuck::cast_slice(&[0x0100, u16::from_be_bytes(*b"MI")]))
 }
 
-/// Writes one column-major matrix of doubles.
+/// Writes one column-major array of doubles.
 pub fn write_variable(
     out: &mut dyn Write,
     name: &str,
-    rows: usize,
-    cols: usize,
+    shape: &[usize],
     values: &[f64],
 ) -> io::Result<()> {
     let name_len = name.len().next_multiple_of(8);
@@ -412,8 +411,10 @@ pub fn write_variable(
         ));
     }
 
-    let total = (48 + name_len + data_len) as u32;
-    let head = [
+    let mut sides: Vec<u32> = shape.iter().map(|&side| side as u32).collect();
+    sides.resize(shape.len().next_multiple_of(2), 0);
+    let total = (40 + 4 * sides.len() + name_len + data_len) as u32;
+    out.write_all(bytemuck::cast_slice(&[
         MATRIX,
         total,
         UINT32,
@@ -421,13 +422,10 @@ pub fn write_variable(
         DOUBLE_CLASS,
         0,
         INT32,
-        8,
-        rows as u32,
-        cols as u32,
-        INT8,
-        name.len() as u32,
-    ];
-    out.write_all(bytemuck::cast_slice(&head))?;
+        4 * shape.len() as u32,
+    ]))?;
+    out.write_all(bytemuck::cast_slice(&sides))?;
+    out.write_all(bytemuck::cast_slice(&[INT8, name.len() as u32]))?;
     write!(out, "{name:\0<name_len$}")?;
     out.write_all(bytemuck::cast_slice(&[DOUBLE, data_len as u32]))?;
     out.write_all(bytemuck::cast_slice(values))

@@ -242,6 +242,10 @@ pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Opt
     };
     check_claim([rows, cols, bands], decoded_len, bytes.len(), demand)?;
 
+    let mut ignored = file
+        .get_tag_ascii_string(Tag::GdalNodata)
+        .ok()
+        .and_then(|text| text.trim().parse::<f64>().ok());
     let mut values = page.planes(bytes, &mut file)?;
     if page.photometric == PALETTE {
         values = look_up(
@@ -250,6 +254,7 @@ pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Opt
         )?;
     } else if page.depth() != Depth::Free {
         let top = f64::from((1u32 << page.bits) - 1);
+        ignored = ignored.map(|value| value / top);
         values.iter_mut().for_each(|value| *value /= top);
     }
     let has_alpha = page.has_alpha && page.photometric != PALETTE;
@@ -278,5 +283,6 @@ pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Opt
         depth: page.depth(),
         alpha,
         profile,
+        ignored,
     }))
 }

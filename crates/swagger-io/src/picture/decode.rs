@@ -112,5 +112,6 @@ pub fn decode(
         depth,
         alpha,
         profile,
+        ignored: None,
     })
 }

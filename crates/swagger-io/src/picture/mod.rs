@@ -42,6 +42,8 @@ pub struct Picture {
     depth: Depth,
     alpha: Option<Vec<f32>>,
     profile: Option<Vec<u8>>,
+    /// The value that GDAL marks as no data.
+    pub(crate) ignored: Option<f64>,
 }
 
 impl Reader {
@@ -97,8 +99,18 @@ impl Reader {
             depth: Depth::Free,
             alpha: None,
             profile: None,
+            ignored: None,
         })
     }
+}
+
+/// Stages `planes` as a floating-point TIFF.
+pub(crate) fn stage_bands(
+    shape: [usize; 3],
+    planes: &[f64],
+    output: &crate::Output,
+) -> Result<crate::Staged> {
+    output.stage(|out| multiband::encode(out, shape, Depth::Free, planes))
 }
 
 fn check_size(rows: u64, cols: u64) -> Parsed<()> {

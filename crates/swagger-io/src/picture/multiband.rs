@@ -7,7 +7,7 @@ use tiff::tags::Tag;
 use super::Depth;
 use super::bands::BLACK_IS_ZERO;
 
-/// Writes `planes` of two or more bands as one uncompressed strip.
+/// Writes `planes`  as one uncompressed strip.
 pub fn encode(
     out: &mut dyn Write,
     [rows, cols, bands]: [usize; 3],
@@ -46,6 +46,7 @@ pub fn encode(
         (Tag::ExtraSamples, SHORT, bands - 1, 0),
         (Tag::SampleFormat, SHORT, bands, format),
     ];
+    let tags: Vec<_> = tags.into_iter().filter(|tag| tag.2 > 0).collect();
     let directory = 8 + len.next_multiple_of(2);
     out.write_all(b"II*\0")?;
     out.write_all(&(directory as u32).to_le_bytes())?;
@@ -59,7 +60,7 @@ pub fn encode(
     out.write_all(&[0][..len % 2])?;
     out.write_all(&(tags.len() as u16).to_le_bytes())?;
     let mut long_values = Vec::new();
-    for (tag, kind, count, value) in tags {
+    for &(tag, kind, count, value) in &tags {
         let mut field =
             (value as u32).to_le_bytes()[..if kind == SHORT { 2 } else { 4 }].repeat(count);
         if field.len() > 4 {

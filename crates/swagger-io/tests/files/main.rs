@@ -1,6 +1,7 @@
 //! Files as people save them, and as accidents leave them.
 
 mod containers;
+mod cubes;
 mod guesses;
 
 use std::path::{Path, PathBuf};

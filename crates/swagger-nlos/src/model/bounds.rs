@@ -1,11 +1,7 @@
 //! Where facets can be, and how bright.
 
 use super::surface::{Content, Surface};
-
-/// The bins between facets that the search keeps; refinement may halve it.
-const GAP_BINS: f64 = 18.0;
-/// No matte surface is this many times brighter than the median one.
-const BRIGHTEST: f64 = 10.0;
+use crate::constants::{BRIGHTEST, DARKEST, GAP_BINS, SHORTEST_BINS};
 
 /// What is possible, and what is typical, in this room.
 #[derive(Debug, Clone, Copy)]
@@ -25,7 +21,7 @@ impl Bounds {
     }
 
     pub fn shortest(&self) -> f64 {
-        (5.0 * self.resolution).min(0.1 * self.tallest())
+        (SHORTEST_BINS * self.resolution).min(0.1 * self.tallest())
     }
 
     /// Facets closer together than this cannot be told from one with an uneven surface.
@@ -37,6 +33,17 @@ impl Bounds {
     pub fn brightest(&self) -> f64 {
         self.brightness
             .map_or(f64::INFINITY, |typical| BRIGHTEST * typical)
+    }
+
+    /// Whether a nearly black facet shades another. It would be known only by its shadow, which model error can fake.
+    pub fn has_dark_occluder(&self, content: &Content) -> bool {
+        let darkest = self.brightness.map_or(0.0, |typical| DARKEST * typical);
+        content
+            .surfaces
+            .iter()
+            .rev()
+            .skip(1)
+            .any(|surface| surface.brightness < darkest)
     }
 
     /// Clamps the surfaces to what is possible, and returns whether each then stands clear of the one before.

@@ -1,5 +1,6 @@
 //! The unknowns of one wedge.
 
+use crate::constants::STEEPEST;
 use swagger_core::internal::vector::quantile;
 
 /// A facet in the units of the photon counts.
@@ -17,6 +18,17 @@ impl Surface {
     /// The tangent of the elevation of its top, below which it hides what lies behind.
     pub fn horizon(&self) -> f64 {
         self.height / self.distance
+    }
+
+    /// The same plane, this many radians further on.
+    pub fn continued(&self, turn: f64) -> Self {
+        Self {
+            distance: distance_along(self.distance, self.tilt, turn),
+            tilt: (self.tilt.atan() + turn)
+                .clamp(-STEEPEST.atan(), STEEPEST.atan())
+                .tan(),
+            ..*self
+        }
     }
 }
 

@@ -40,7 +40,7 @@ impl Transport {
             );
         }
         let angle = acquisition.angle(wedge as f64 + 0.5, wedges);
-        let width = (acquisition.angle(1.0, wedges) - acquisition.angle(0.0, wedges)).abs();
+        let width = acquisition.width(wedge, wedges);
         Self {
             bins,
             detector: acquisition.detector,

@@ -5,15 +5,7 @@ use swagger_core::internal::vector::{add_scaled, dot, norm};
 use super::histograms::{Histograms, smoothed};
 use super::surface::Content;
 use super::transport::Transport;
-
-/// The error of the model in each bin, as a share of the echo there.
-const MODEL_ERROR: f64 = 0.1;
-/// The prior on the shift in range between two histograms, in metres.
-const JITTER: f64 = 0.001;
-/// The prior on the glow, as a share of the wedge's mean echo.
-const GLOW: f64 = 0.3;
-/// The range in metres over which the glow can change.
-const GLOW_SCALE: f64 = 1.5;
+use crate::constants::{GLOW, GLOW_SCALE, JITTER, MODEL_ERROR, POWER_JUMP};
 
 pub struct Wedge {
     pub transport: Transport,
@@ -30,10 +22,6 @@ pub struct Wedge {
     inflation: f64,
     drift_spread: f64,
 }
-
-/// The usual prior on the relative change of laser power between two spots. A sudden drop overrules it; a wider one would let
-/// drift stand in for a wall whose echo looks like the histogram so far.
-pub const USUAL_DRIFT: f64 = 0.007;
 
 impl Wedge {
     /// From the mean echo of wedges `from..to`, with this prior on the drift.
@@ -149,6 +137,13 @@ impl Wedge {
         vec![0.0; self.data.len()]
     }
 
+    /// The echo of a level surface at this height, right above the edge.
+    pub fn overhead_echo(&self, height: f64) -> Vec<f64> {
+        let mut echo = self.blank();
+        self.transport.add_ceiling(height, 1.0, 0.0, &mut echo);
+        echo
+    }
+
     pub fn echo(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
         let mut echo = self.blank();
         let mut horizon = 0.0f64;
@@ -192,5 +187,9 @@ fn median_ratio(data: &[f64], level: &[f64]) -> f64 {
         .map(|(data, level)| data / level)
         .collect();
     let median = swagger_core::internal::vector::quantile(&mut ratios, 0.5);
-    if median.abs() > 0.1 { median } else { 0.0 }
+    if median.abs() > POWER_JUMP {
+        median
+    } else {
+        0.0
+    }
 }

@@ -4,6 +4,7 @@ use swagger_core::internal::vector::quantile;
 
 use super::Reconstruction;
 use super::refinement::Refined;
+use crate::constants::{CEILING_EVIDENCE, CEILING_SECTORS};
 use crate::model::histograms::Histograms;
 use crate::model::wedge::Wedge;
 
@@ -32,13 +33,14 @@ pub fn onset(histograms: &Histograms) -> Option<f64> {
     };
     let whole = histograms.difference(0, wedges);
     // Real in the whole arc, and present in most sectors.
-    let shared =
-        |edge: usize| quantile(&mut rises(edge), 0.3).min(rise(edge, &whole) / count as f64);
+    let shared = |edge: usize| {
+        quantile(&mut rises(edge), 1.0 - CEILING_SECTORS).min(rise(edge, &whole) / count as f64)
+    };
     let scores: Vec<(usize, f64)> = (REACH..bins.count - REACH)
         .map(|edge| {
             (
                 edge,
-                if rise(edge, &whole) > 5.0 {
+                if rise(edge, &whole) > CEILING_EVIDENCE {
                     shared(edge)
                 } else {
                     0.0

@@ -5,7 +5,8 @@ use swagger_core::internal::vector::quantile;
 use super::refinement::Refined;
 use super::{Reconstruction, wedges};
 use crate::Fault;
-use crate::model::wedge::{USUAL_DRIFT, Wedge};
+use crate::constants::{DISTRUST, MISFIT, POWER_JUMP, UNSTEADY, USUAL_DRIFT};
+use crate::model::wedge::Wedge;
 
 impl Reconstruction<'_> {
     /// Widens the prior on the drift if this laser is plainly less steady than usual.
@@ -24,8 +25,9 @@ impl Reconstruction<'_> {
                 .collect::<Vec<_>>(),
             0.5,
         );
-        if typical > 1.5 * USUAL_DRIFT {
-            self.wedges = wedges(self.capture, &self.histograms, 1.5 * typical);
+        if typical > UNSTEADY * USUAL_DRIFT {
+            self.drift_spread = UNSTEADY * typical;
+            self.wedges = wedges(self.capture, &self.histograms, self.drift_spread);
         }
     }
 
@@ -46,13 +48,13 @@ impl Reconstruction<'_> {
         for ((wedge, fault), residual) in
             self.wedges.iter_mut().zip(&mut self.faults).zip(&residuals)
         {
-            *fault = if wedge.drift(residual).abs() > 0.1 {
+            *fault = if wedge.drift(residual).abs() > POWER_JUMP {
                 Some(Fault::Power)
             } else {
-                (misfit(residual) > 3.0 * usual).then_some(Fault::Misfit)
+                (misfit(residual) > MISFIT * usual).then_some(Fault::Misfit)
             };
             if fault.is_some() {
-                wedge.inflate_variance(10.0 * misfit(residual).max(1.0));
+                wedge.inflate_variance(DISTRUST * misfit(residual).max(1.0));
             }
         }
     }

@@ -2,11 +2,14 @@
 
 mod ceiling;
 mod faults;
+mod overhead;
+pub mod placement;
 mod proposals;
 mod pruning;
 mod refinement;
 mod single_wedge;
 mod tracking;
+mod trust;
 mod walls;
 
 use std::sync::atomic::AtomicUsize;
@@ -17,11 +20,12 @@ use refinement::{FINAL_STEPS, refine};
 use swagger_core::internal::check;
 use swagger_solvers::internal::Watch;
 
+use crate::constants::USUAL_DRIFT;
 use crate::model::bounds::Bounds;
 use crate::model::histograms::Histograms;
 use crate::model::surface::Content;
 use crate::model::transport::Transport;
-use crate::model::wedge::{USUAL_DRIFT, Wedge};
+use crate::model::wedge::Wedge;
 use crate::{Capture, Fault, Result, Status};
 
 /// The state of one reconstruction.
@@ -31,6 +35,8 @@ pub struct Reconstruction<'a> {
     pub wedges: Vec<Wedge>,
     pub faults: Vec<Option<Fault>>,
     pub bounds: Bounds,
+
+    drift_spread: f64,
     seed: u64,
     watch: Watch<'a>,
     done: AtomicUsize,
@@ -39,7 +45,7 @@ pub struct Reconstruction<'a> {
 /// How often each wedge is offered what its neighbours hold.
 const ROUNDS: usize = 4;
 /// The passes over all wedges, for the progress report.
-const PASSES: usize = 4 + ROUNDS;
+const PASSES: usize = 5 + ROUNDS;
 
 impl<'a> Reconstruction<'a> {
     /// `ceiling` is the user's word on the ceiling, if there is one.
@@ -75,14 +81,20 @@ impl<'a> Reconstruction<'a> {
             wedges,
             faults: vec![None; count],
             bounds,
+
+            drift_spread: USUAL_DRIFT,
             seed,
             watch,
             done: AtomicUsize::new(0),
         })
     }
 
-    fn width(&self) -> f64 {
-        self.wedges[0].transport.width
+    /// The mean turn from one wedge to the next.
+    fn turn(&self) -> f64 {
+        let count = self.wedges.len();
+        let [first, last] =
+            [0, count].map(|spot| self.capture.acquisition.angle(spot as f64, count));
+        (last - first) / count as f64
     }
 
     /// Maps over the wedges in parallel.
@@ -100,12 +112,13 @@ impl<'a> Reconstruction<'a> {
         let pooled = self.propose_from_pooled_wedges()?;
         self.bounds.brightness = typical_brightness(&pooled);
         let candidates = self.pass(|k, wedge| self.candidates(wedge, vec![pooled[k].clone()]));
-        let mut chosen = tracking::choose(&candidates, self.width());
+        let mut chosen = tracking::choose(&candidates, self.turn());
         self.allow_for_drift(&chosen);
         self.find_faults(&chosen);
         if find_ceiling {
             self.adjust_ceiling(&chosen);
         }
+
         let behind = self.pass(|k, wedge| self.propose(wedge, &chosen[k].content));
         let behind: Vec<Content> = behind.into_iter().collect::<Result<_>>()?;
         for round in 0..ROUNDS {
@@ -114,13 +127,13 @@ impl<'a> Reconstruction<'a> {
             }
             self.straighten(&mut chosen);
             let candidates = self.pass(|k, wedge| {
-                let mut proposals = own_and_neighbours(&chosen, k);
+                let mut proposals = own_and_neighbours(&chosen, k, self.turn());
                 if round == 0 {
                     proposals.push(behind[k].clone());
                 }
                 self.candidates(wedge, proposals)
             });
-            chosen = tracking::choose(&candidates, self.width());
+            chosen = tracking::choose(&candidates, self.turn());
         }
         let (priors, walls) = self.straighten(&mut chosen);
         let steps = if self.watch.stopped().is_some() {
@@ -143,8 +156,17 @@ impl<'a> Reconstruction<'a> {
         } else {
             Status::IterationLimit
         };
+        let overhead = self.find_overhead(&last);
         let mut contents: Vec<Content> = last.into_iter().map(|refined| refined.content).collect();
-        pruning::drop_unsupported(&mut contents, &walls, self.bounds.ceiling, self.width());
+        let confounded = self.confounded(&contents, &walls, &overhead);
+        pruning::drop_unsupported(
+            &mut contents,
+            &walls,
+            confounded,
+            self.bounds.ceiling,
+            self.turn(),
+        );
+
         Ok((contents, self.watch.stopped().unwrap_or(status)))
     }
 }

@@ -6,17 +6,15 @@ use swagger_solvers::{Progress, Solver};
 
 use super::Reconstruction;
 use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, refine};
+use crate::constants::{PROPOSAL_COST, TALL, USUAL_DRIFT};
 use crate::model::dictionary::{Dictionary, Spacing, Sparsity};
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::transport::Transport;
-use crate::model::wedge::{USUAL_DRIFT, Wedge};
+use crate::model::wedge::Wedge;
 use crate::{Control, Result};
 
-/// The cost in nats of a facet in the solver's proposals, and the solver's effort.
-const PROPOSAL_COST: f64 = 5.0;
+/// The solver's effort on each proposal.
 const PROPOSAL_EFFORT: f64 = 0.05;
-/// The horizon above which a facet returns enough light to show its brightness.
-const TALL: f64 = 0.4;
 /// Proposals whose log heights differ by less than this refine to the same facet.
 const SAME_HEIGHT: f64 = 0.2;
 
@@ -116,6 +114,7 @@ impl Reconstruction<'_> {
         let mut found: Vec<Refined> = distinct
             .into_iter()
             .filter_map(|content| self.refine(wedge, content))
+            .filter(|refined| !self.bounds.has_dark_occluder(&refined.content))
             .collect();
         if found.is_empty() {
             found.push(Refined {
@@ -129,13 +128,20 @@ impl Reconstruction<'_> {
     }
 }
 
-/// The contents of wedge `k`, then those of the wedges beside it.
-pub fn own_and_neighbours(chosen: &[Refined], k: usize) -> Vec<Content> {
+/// The contents of wedge `k`, then those of the wedges beside it, continued into it.
+pub fn own_and_neighbours(chosen: &[Refined], k: usize, turn: f64) -> Vec<Content> {
     let beside = (k.saturating_sub(1)..chosen.len().min(k + 2)).filter(|&other| other != k);
-    [k].into_iter()
-        .chain(beside)
-        .map(|k| chosen[k].content.clone())
-        .collect()
+    let continued = |other: usize| {
+        let Content { surfaces, ceiling } = &chosen[other].content;
+        Content {
+            surfaces: surfaces
+                .iter()
+                .map(|surface| surface.continued((k as f64 - other as f64) * turn))
+                .collect(),
+            ceiling: *ceiling,
+        }
+    };
+    [k].into_iter().chain(beside).map(continued).collect()
 }
 
 /// The median over each wedge's nearest tall facet, or else over all facets.

@@ -3,21 +3,17 @@
 use swagger_core::internal::dense::Cholesky;
 use swagger_core::internal::vector::dot;
 
+use crate::constants::{DEGREES, EVENNESS, TALLNESS};
 use crate::model::bounds::Bounds;
 use crate::model::surface::{Content, Surface};
 use crate::model::wedge::Wedge;
 
-/// One over the spread of a log height below the ceiling's, and of a log brightness about the median.
-const TALLNESS: f64 = 0.8;
-const EVENNESS: f64 = 1.5;
 /// The most Gauss-Newton steps for a candidate, and for the chosen facets.
 pub const REFINEMENT_STEPS: usize = 8;
 pub const FINAL_STEPS: usize = 100;
 /// In nats: a gain that ends a refinement, and the cost of being one standard error from the minimum.
 const SMALL_GAIN: f64 = 0.05;
 const ONE_STANDARD_ERROR: f64 = 0.5;
-/// The degrees of freedom of Student's loss.
-const DEGREES: f64 = 14.0;
 
 /// A Gaussian prior about a logarithm: its mean, and one over its standard deviation.
 pub type Prior = (f64, f64);

@@ -3,17 +3,13 @@
 use super::Reconstruction;
 use super::refinement::{Priors, Refined, default_priors};
 use super::tracking::{self, Place};
+use crate::constants::{
+    CORNER_COST, FLATNESS, HEIGHT_UNEVENNESS, STEEPEST, STEP_COST, UNEVENNESS, WALL_DEGREES,
+};
 use crate::model::surface::Surface;
-
-/// How far a wall may depart from a plane, in bins.
-const UNEVENNESS: f64 = 0.6;
 
 /// A quantity of a surface and its variance, from the variances of the surface's logarithms.
 type Measure<'a> = &'a dyn Fn(&Surface, [f64; 3]) -> (f64, f64);
-
-/// The cost in nats of a corner, and of a change of height.
-const CORNER_COST: f64 = 12.0;
-const STEP_COST: f64 = 2.0;
 
 /// A measurement at an angle, with its variance.
 #[derive(Clone, Copy)]
@@ -75,9 +71,9 @@ fn regress(samples: &[Sample], straight: bool) -> (f64, Vec<Fitted>) {
         );
         for (sample, weight) in samples.iter().zip(&mut weights) {
             let (c, s) = basis(sample);
-            let excess = (a * c + b * s - sample.value).powi(2) / sample.variance / 6.0;
+            let excess = (a * c + b * s - sample.value).powi(2) / sample.variance / WALL_DEGREES;
             *weight = (sample.variance * (1.0 + excess)).recip();
-            result.0 += 3.0 * excess.ln_1p();
+            result.0 += 0.5 * WALL_DEGREES * excess.ln_1p();
             result.1.push((a * c + b * s, b * c - a * s));
         }
     }
@@ -124,7 +120,7 @@ impl Reconstruction<'_> {
             .collect();
         for track in tracking::tracks(
             &chosen.iter().map(|one| &one.content).collect::<Vec<_>>(),
-            self.width(),
+            self.turn(),
         ) {
             let along = |straight: bool, measure: Measure| {
                 let sample = |&(k, s): &(usize, usize)| {
@@ -151,7 +147,10 @@ impl Reconstruction<'_> {
                 walls.extend(rest.split_off(..piece.len()).map(<[_]>::to_vec));
             }
             let heights = along(false, &|surface, variances| {
-                (surface.height.ln(), variances[1] + 0.05f64.powi(2))
+                (
+                    surface.height.ln(),
+                    variances[1] + HEIGHT_UNEVENNESS.powi(2),
+                )
             });
             for ((&(k, s), (nearness, turning)), (height, _)) in track
                 .iter()
@@ -160,9 +159,9 @@ impl Reconstruction<'_> {
                 .filter(|((_, line), _)| line.0 > 0.0)
             {
                 let surface = &mut chosen[k].content.surfaces[s];
-                surface.tilt = (-turning / nearness).clamp(-3.0, 3.0);
-                priors[k][s][0] = (-nearness.ln(), 1.5 / unevenness(surface));
-                priors[k][s][1] = (height, 20.0);
+                surface.tilt = (-turning / nearness).clamp(-STEEPEST, STEEPEST);
+                priors[k][s][0] = (-nearness.ln(), FLATNESS / unevenness(surface));
+                priors[k][s][1] = (height, HEIGHT_UNEVENNESS.recip());
             }
         }
         (priors, walls)

@@ -3,6 +3,7 @@
 use super::audit::Audit;
 use super::convex::Program;
 use super::coordinate::{self, Columns};
+use super::mixtures::{Library, simplex};
 use super::{admm, branch_and_bound, extremes, proximal_gradient, transform};
 use crate::control::Watch;
 use crate::numerics::design::Design;
@@ -10,7 +11,7 @@ use crate::numerics::linear_map::sparse_if_mostly_zero;
 use crate::numerics::sparse_rows::SparseRows;
 use crate::objective::{DataTerm, LinearModel, Task, stacked_transforms};
 use crate::solution::Outcome;
-use crate::{Error, Loss, Method, Result, Solver, Status};
+use crate::{Error, Loss, Method, Result, Solver, Status, Sum};
 
 /// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
 const SEARCHED_ENTRIES: usize = 1 << 24;
@@ -49,6 +50,8 @@ pub struct Engine<'a> {
     matrices: &'a Matrices<'a>,
     /// Present for least squares with `B = I`; other losses reweight the columns as they go.
     columns: Option<Columns<'a>>,
+    /// Present for non-negative mixtures from a few groups.
+    library: Option<Library>,
 }
 
 impl<'a> Engine<'a> {
@@ -61,6 +64,7 @@ impl<'a> Engine<'a> {
         watch: Watch,
     ) -> Result<Self> {
         let mut columns = None;
+        let mut library = None;
         if let DataTerm::Linear(model) = &task.data {
             match (matrices.design.as_deref(), task.direct_regulariser()) {
                 (Some(design), Some(regulariser))
@@ -72,6 +76,9 @@ impl<'a> Engine<'a> {
                         made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
                     made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
                     columns = Some(made);
+                    if solver.method == Method::Auto && solver.effort > 0.0 {
+                        library = Library::new(design, model, regulariser, task.sum);
+                    }
                 }
                 _ => model.a.check("A")?,
             }
@@ -80,10 +87,14 @@ impl<'a> Engine<'a> {
             solver,
             matrices,
             columns,
+            library,
         })
     }
 
     pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        if let Some(outcome) = self.run_mixture(task, watch)? {
+            return Ok(outcome);
+        }
         let tame = extremes::with_tame_lambda(task, watch);
         let mut outcome = self.run_robustly(tame.as_ref().unwrap_or(task), watch)?;
         if tame.is_some() {
@@ -122,6 +133,32 @@ impl<'a> Engine<'a> {
             outcome.stationarity = outcome.stationarity.max(task.epsilon);
         }
         Ok(outcome)
+    }
+
+    /// `None` unless the task is a mixture from a few groups, or has a constraint on its sum.
+    fn run_mixture(&self, task: &Task, watch: Watch) -> Result<Option<Outcome>> {
+        let is_free = task.sum == Sum::Free;
+        let (DataTerm::Linear(model), Some(regulariser), Some(design)) = (
+            &task.data,
+            task.direct_regulariser(),
+            self.matrices.design.as_deref(),
+        ) else {
+            return if is_free {
+                Ok(None)
+            } else {
+                Err(simplex::UNSUPPORTED)
+            };
+        };
+        if !is_free {
+            simplex::check(model, regulariser, task.sum)?;
+        }
+        let library = self.library.as_ref().filter(|_| watch.poll().is_none());
+        match library.and_then(|library| library.solve(&self.solver, model, regulariser, watch)) {
+            None if !is_free => {
+                simplex::solve(&self.solver, design, model, regulariser, task.sum, watch).map(Some)
+            }
+            found => Ok(found),
+        }
     }
 
     /// Solves without enormous outliers first, if there are any.

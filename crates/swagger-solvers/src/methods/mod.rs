@@ -7,6 +7,7 @@ mod convex;
 mod coordinate;
 mod engine;
 mod extremes;
+mod mixtures;
 mod proximal_gradient;
 mod proximal_step;
 mod regions;

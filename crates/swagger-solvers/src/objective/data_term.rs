@@ -20,6 +20,20 @@ pub struct LinearModel<'a> {
 }
 
 impl LinearModel<'_> {
+    /// `values` times the sample weights.
+    pub fn weighted(&self, values: &[f64]) -> Vec<f64> {
+        self.weights.as_ref().map_or_else(
+            || values.to_vec(),
+            |weights| {
+                values
+                    .iter()
+                    .zip(weights)
+                    .map(|(value, weight)| value * weight)
+                    .collect()
+            },
+        )
+    }
+
     #[inline]
     pub fn weight(&self, i: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |w| w[i])

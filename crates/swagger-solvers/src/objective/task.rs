@@ -7,7 +7,7 @@ use super::regulariser::{ExclusivityTerm, Regulariser};
 use crate::control::Watch;
 use crate::numerics::linear_map::{LinearMap, in_precision};
 use crate::objective::{DataTerm, LinearModel};
-use crate::problem::Source;
+use crate::problem::{Source, Sum};
 use crate::solution::Outcome;
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, Status};
 
@@ -31,6 +31,7 @@ pub struct Task<'a> {
     /// Never empty. `nonneg` is set on the identity's block only.
     pub blocks: Vec<Block<'a>>,
     pub start: Option<Vec<f64>>,
+    pub sum: Sum,
     /// The machine epsilon of the caller's precision.
     pub epsilon: f64,
 }
@@ -87,6 +88,7 @@ impl Task<'_> {
             data,
             blocks,
             start: problem.start.map(convert),
+            sum: problem.sum,
             epsilon: T::epsilon().wide(),
         })
     }
@@ -182,7 +184,8 @@ fn blocks<'a, T: Real>(
     identity: &'a Matrix<T>,
     watch: Watch,
 ) -> Result<Vec<Block<'a>>> {
-    let &Problem { l1, l0, nonneg, .. } = problem;
+    let &Problem { l1, l0, .. } = problem;
+    let nonneg = problem.nonneg || problem.sum != Sum::Free;
     problem.penalty.check(identity.cols())?;
     if let Some(lambda) = problem.lambda {
         check::nonnegative("lambda", lambda)?;

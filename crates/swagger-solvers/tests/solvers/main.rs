@@ -9,4 +9,5 @@ mod enumeration;
 mod fixture;
 mod global;
 mod long;
+mod mixtures;
 mod regression;

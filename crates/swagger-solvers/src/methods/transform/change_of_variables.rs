@@ -106,6 +106,7 @@ pub fn solve(
     };
     let identity = Matrix::<f64>::identity(len);
     let task = Task {
+        sum: crate::Sum::Free,
         len,
         data: DataTerm::Linear(in_z.clone()),
         blocks: vec![Block {

@@ -1,5 +1,7 @@
 //! Reconstructions of simulated rooms against their geometry.
 
+mod trust;
+
 use std::time::Duration;
 
 use swagger_nlos::*;

@@ -1,0 +1,38 @@
+"""Estimation under mutual exclusivity: at most one of these may be nonzero.
+
+>>> import swagger_sparse as sw
+>>> A = [[1.0, 0.9, 0.0, 0.1], [0.0, 0.4, 1.0, 0.8], [0.5, 0.1, 0.2, 0.6]]
+>>> sw.solve(A, [1.7, 0.0, -0.4], sw.Structure.groups(4, 2)).support.tolist()
+[1, 3]
+"""
+
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+from ._arrays import Convolution
+from ._images import Restored, restore
+from ._rooms import Calibration, Capture, Rig, Room, calibrate, reconstruct, simulate
+from ._running import ConvergenceWarning
+from ._signals import Denoised, denoise
+from ._solutions import LazySolution, Path, Solution
+from ._solve import solve
+from ._structure import Penalty, Structure, group_prox, l1_squared_prox, p_shrink, project
+
+if TYPE_CHECKING:
+    from .estimators import ExclusiveClassifier as ExclusiveClassifier
+    from .estimators import ExclusiveRegressor as ExclusiveRegressor
+    from .estimators import ExclusiveRegressorCV as ExclusiveRegressorCV
+
+__version__ = metadata.version("swagger-sparse")
+__all__ = [
+    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "LazySolution", "Path", "Penalty",
+    "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox", "l1_squared_prox",
+    "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    # The estimators load on first use, since scikit-learn is an extra.
+    if name in ("ExclusiveClassifier", "ExclusiveRegressor", "ExclusiveRegressorCV"):
+        return getattr(import_module(".estimators", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,83 @@
+"""From what people have to what the compiled module takes."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Convolution:
+    """A matrix that convolves `n` samples with `kernel`, centred on its entry ``len // 2``. It is never written out."""
+
+    kernel: ArrayLike
+    n: int
+
+
+def real(values: Any, name: str, dimensions: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+    """`values` as an array of `dtype`, which is a copy only if it has to be."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.result_type(values, np.float64)).filled(np.nan)
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
+    if array.ndim not in dimensions:
+        raise ValueError(f"{name} has {array.ndim} dimensions, but must have {' or '.join(map(str, dimensions))}")
+    if array.dtype == dtype and array.flags.aligned:
+        return array
+    try:
+        return array.astype(dtype)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+
+
+def vector(values: Any, name: str, dtype: DTypeLike = np.float64) -> Array:
+    """A contiguous vector."""
+    return real(values, name, (1,), dtype).ravel()
+
+
+def _checked(function: Callable[[Array], Any], name: str) -> Callable[[Array], Array]:
+    return lambda x: vector(np.ravel(function(x)), f"the result of {name}")
+
+
+def matrix(a: Any, name: str, dtype: DTypeLike = np.float64) -> tuple[Any, ...]:
+    """The kind of `a`, its shape and its parts."""
+    if isinstance(a, Convolution):
+        if a.n < 0:
+            raise ValueError(f"the length of a convolution is {a.n}, but must not be negative")
+        return "convolution", (a.n, a.n), vector(a.kernel, "kernel", dtype)
+    if not isinstance(a, np.ndarray):
+        if hasattr(a, "tocsc"):
+            a = a.tocsc(copy=True)
+            a.sum_duplicates()
+            return "sparse", a.shape, vector(a.data, name, dtype), a.indptr.astype(np.uintp), a.indices.astype(np.uintp)
+        if hasattr(a, "rmatvec"):
+            return "operator", tuple(a.shape), _checked(a.matvec, name), _checked(a.rmatvec, name)
+    array = real(a, name, (2,), dtype)
+    if array.flags.c_contiguous and not array.flags.f_contiguous:
+        return "rows", array.shape, array.ravel()
+    return "columns", array.shape, array.ravel("F")
+
+
+def is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
+
+
+def is_dask(value: Any) -> bool:
+    arrays = sys.modules.get("dask.array")
+    return arrays is not None and isinstance(value, arrays.Array)
+
+
+def labelled(values: Array, index: Any, like: Any) -> Any:
+    """`values` as a Series or a DataFrame with this `index`, and with the name or the columns of `like`."""
+    import pandas
+
+    if values.ndim == 1:
+        return pandas.Series(values, index=index, name=getattr(like, "name", None))
+    return pandas.DataFrame(values, index=index, columns=getattr(like, "columns", None))

@@ -1,0 +1,124 @@
+"""Restoring images."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, real
+from ._running import axes, run, warn_unless_solved
+
+
+@dataclass(eq=False)
+class Restored:
+    """The estimate `x` of `image`, with the `kernel` and the weights that made it."""
+
+    x: Array = field(repr=False)
+    image: Array = field(repr=False)
+    kernel: Array | None = field(repr=False)
+    status: str
+    objective: float
+    noise: float
+    tv: float
+    lam: float
+    border: str
+    grey_edges: bool
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the input, the estimate and any kernel on a row of axes, and returns them."""
+        ax = axes(ax, 2 if self.kernel is None else 3)
+        low, span = self.x.min(), np.ptp(self.x) or 1.0
+        for panel, title, image in zip(ax, ("Input", "Restored"), (self.image, self.x)):
+            shown = np.clip((np.atleast_3d(image) - low) / span, 0, 1)
+            panel.imshow(shown[..., :3] if shown.shape[2] >= 3 else shown[..., 0], cmap="gray", vmin=0, vmax=1)
+            panel.set_title(title)
+        if self.kernel is not None:
+            ax[2].imshow(self.kernel, cmap="gray")
+            ax[2].set_title("Blur")
+        return ax
+
+
+def restore(
+    image: ArrayLike,
+    *,
+    blur: float | str | None = None,
+    kernel: ArrayLike | None = None,
+    kernel_size: int = 31,
+    border: str | None = None,
+    min_length: int = 1,
+    edges: str | None = None,
+    mask: ArrayLike | None = None,
+    missing: bool = False,
+    upscale: int = 1,
+    loss: str | None = None,
+    tv: float | None = None,
+    isotropic: bool | None = None,
+    knee: float | None = None,
+    lam: float | None = None,
+    kappa: float = 0.75,
+    ramp: bool = False,
+    noise: float | None = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Restored:
+    """Denoises, deblurs, inpaints or enlarges an image. With no weight given, all come from the noise.
+
+    Parameters
+    ----------
+    image : array
+        Rows x columns, or with channels last. Integers keep their units.
+    blur : float or "auto", optional
+        The width of a Gaussian blur; or "auto" to estimate a kernel of up to `kernel_size` pixels.
+    kernel : array, optional
+        The blur, if it is known.
+    border : str, optional
+        "mirror", "periodic" or "open".
+    min_length : int
+        The smallest feature of an image of flat regions, whose `edges` are "sharp" or "grey".
+    mask : array, optional
+        Zero where pixels are to be inpainted, as NaN is if `missing`.
+    tv, lam : float, optional
+        The weights of total variation and of LN-TV.
+
+    Examples
+    --------
+    >>> restore([[0, 0, 4, 4]] * 4, tv=1.0).x[0].round(1).tolist()
+    [0.5, 0.5, 3.5, 3.5]
+    """
+    options = dict(locals())
+    data = real(image, "image", (2, 3))
+    planes = np.moveaxis(np.atleast_3d(data), 2, 0)
+    channels, rows, cols = planes.shape
+    if blur is not None and kernel is not None:
+        raise ValueError("give blur or kernel, not both")
+    if edges not in (None, "sharp", "grey"):
+        raise ValueError(f"edges is {edges!r}, but must be sharp or grey")
+    options |= {"blur": None} if blur == "auto" else {"kernel_size": None}
+    options["grey_edges"] = None if edges is None else edges == "grey"
+    if kernel is not None:
+        taps = real(kernel, "kernel", (2,))
+        options["kernel"] = (*taps.shape, taps.ravel().tolist())
+    known = np.ones((rows, cols), bool) if mask is None else real(mask, "mask", (2,)) != 0
+    if known.shape != (rows, cols):
+        raise ValueError(f"mask has shape {known.shape}, but the image has {(rows, cols)}")
+    if missing:
+        known &= ~np.isnan(planes).any(axis=0)
+    options["mask"] = None if known.all() else known.ravel()
+
+    found = run(lambda options: _native.restore(planes.ravel(), (rows, cols, channels), options), options)
+    warn_unless_solved(found["status"])
+    if found.pop("has_blown_up"):
+        warnings.warn("the result has blown up; check the blur and the border, or raise noise or tv", stacklevel=2)
+    if outliers := found.pop("outliers"):
+        warnings.warn(f"wild pixels were replaced ({outliers}); loss='squares' keeps them", stacklevel=2)
+    x = found.pop("x").reshape(channels, rows * upscale, cols * upscale)
+    used = found.pop("kernel")
+    return Restored(
+        x[0] if data.ndim == 2 else np.moveaxis(x, 0, 2), data, used and np.reshape(used[1], used[0]), **found
+    )

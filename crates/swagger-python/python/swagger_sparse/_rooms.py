@@ -1,0 +1,230 @@
+"""Seeing around corners. Lengths are in metres from the edge, and angles in degrees."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, real, vector
+from ._running import axes, run, warn_unless_solved
+
+MEASURES = (
+    "angle",
+    "distance",
+    "height",
+    "reflectivity",
+    "slant",
+    "hidden_below",
+    "distance_error",
+    "height_error",
+    "confidence",
+)
+FACET = np.dtype([("wedge", np.intp), *((name, float) for name in MEASURES)])
+ESTIMATES = ("arc_start", "arc_end", "centre_x", "centre_y", "range_offset", "detector_x", "detector_y")
+#: Of the rig file.
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A set-up. The `spot_angles` are interpolated to any number of spots, so two of them give an even arc."""
+
+    spot_angles: tuple[float, ...] = (180.0, 0.0)
+    detector: tuple[float, float] = (0.0, 0.0)
+    range_offset: float = 0.0
+    bin_width: float = 16e-12
+    pulse_width: float = 350e-12
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Rig:
+        """Reads a file of ``swagger calibrate``."""
+        file = json.loads(Path(path).read_bytes())
+        needed = ("spot_angles_deg", "detector_m", "range_offset_m")
+        if not isinstance(file, dict) or file.get("format") != FORMAT or any(key not in file for key in needed):
+            raise ValueError(f"{path} is not a rig of format {FORMAT}, with {', '.join(needed)}")
+        widths = {name: file[f"{name}_s"] for name in ("bin_width", "pulse_width") if f"{name}_s" in file}
+        return cls(tuple(file["spot_angles_deg"]), tuple(file["detector_m"]), file["range_offset_m"], **widths)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a file for ``swagger nlos --rig``."""
+        keys = ("spot_angles_deg", "detector_m", "range_offset_m", "bin_width_s", "pulse_width_s")
+        Path(path).write_text(json.dumps({"format": FORMAT, **dict(zip(keys, _settings(self).values()))}, indent=2))
+
+
+@dataclass(eq=False)
+class Capture:
+    """Photon `counts`, a row for each spot, and the `rig` that took them."""
+
+    counts: Array = field(repr=False)
+    rig: Rig = Rig()
+
+
+@dataclass(eq=False)
+class Room:
+    """A structured array of `facets`, with wedges counted from 0, and the two `ends` of each in plan."""
+
+    facets: Array
+    ends: Array
+    ceiling: float | None
+    status: str
+
+    def __repr__(self) -> str:
+        ceiling = "no ceiling" if self.ceiling is None else f"ceiling at {self.ceiling:.2f} m"
+        return f"<Room: {self.status}, {len(self.facets)} facets, {ceiling}>"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the room from above, coloured by height, and returns the axes."""
+        from matplotlib.collections import LineCollection
+
+        ax = axes(ax)
+        lines = ax.add_collection(LineCollection(list(self.ends), array=self.facets["height"], linewidths=3))
+        ax.figure.colorbar(lines, label="height (m)")
+        ax.plot(0, 0, "ko")
+        ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        return ax
+
+
+@dataclass(eq=False)
+class Calibration:
+    """A fitted `rig`, the `estimates` as ``(value, standard error)``, and the `room` that it shows.
+
+    `residual` is the median distance of a facet from the `survey`, and `matched` the share within 10 cm.
+    """
+
+    rig: Rig = field(repr=False)
+    estimates: dict[str, tuple[float, float]] = field(repr=False)
+    survey: Array = field(repr=False)
+    room: Room
+    residual: float
+    matched: float
+    status: str
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the facets over the survey, and returns the axes."""
+        ax = self.room.plot(ax)
+        ax.plot(self.survey[:, [0, 2]].T, self.survey[:, [1, 3]].T, "k--", linewidth=1)
+        return ax
+
+
+def _settings(rig: Rig) -> dict[str, Any]:
+    if not isinstance(rig, Rig):
+        raise TypeError(f"rig must be a Rig, not {type(rig).__name__}")
+    return asdict(rig) | {name: vector(getattr(rig, name), name).tolist() for name in ("spot_angles", "detector")}
+
+
+def _walls(walls: ArrayLike) -> Array:
+    table = real(walls, "walls", (2,))
+    if table.shape[1] not in (5, 6):
+        raise ValueError("a wall is x0, y0, x1, y1, height and perhaps reflectivity")
+    return np.column_stack([table, np.ones(len(table))])[:, :6]
+
+
+def _counts(capture: Capture) -> tuple[Array, int]:
+    if not isinstance(capture, Capture):
+        raise TypeError(f"capture must be a Capture(counts, rig), not {type(capture).__name__}")
+    counts = real(capture.counts, "counts", (2,))
+    # A histogram is far longer than the arc has spots.
+    return counts.ravel("C" if len(counts) <= counts.shape[1] else "F"), min(counts.shape)
+
+
+def _room(found: dict[str, Any]) -> Room:
+    warn_unless_solved(found["status"], 4)
+    for wedge, fault in found["faults"]:
+        warnings.warn(f"wedge {wedge} is faulty ({fault}); its facets lean on its neighbours", stacklevel=3)
+    return Room(
+        np.array(found["facets"], FACET), np.reshape(found["ends"], (-1, 2, 2)), found["ceiling"], found["status"]
+    )
+
+
+def simulate(
+    walls: ArrayLike | None = None,
+    rig: Rig | None = None,
+    *,
+    ceiling: float | None = None,
+    wedges: int = 45,
+    max_range: float = 7.0,
+    photons: float = 1e6,
+    background: float = 1e6,
+    drift: float = 0.002,
+    seed: int = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Capture:
+    """Simulates a capture of `walls`, each ``x0, y0, x1, y1, height[, reflectivity]``, or of an example room.
+
+    Examples
+    --------
+    >>> len(simulate(wedges=10).counts)
+    11
+    """
+    options = dict(locals())
+    rig = Rig() if rig is None else rig
+    table = None if walls is None else _walls(walls).tolist()
+    counts, status = run(lambda options: _native.simulate(table, options), options | _settings(rig))
+    warn_unless_solved(status)
+    return Capture(counts.reshape(wedges + 1, -1), rig)
+
+
+def reconstruct(
+    capture: Capture,
+    *,
+    ceiling: float | str | None = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Room:
+    """Reconstructs a hidden room. `ceiling` is its height, None if there is none, or "auto".
+
+    Examples
+    --------
+    >>> room = reconstruct(simulate(rig=Rig((180, 140)), wedges=10))
+    >>> float(room.facets["distance"][0].round(1))
+    1.8
+    """
+    options = dict(locals(), finds_ceiling=ceiling == "auto")
+    counts, spots = _counts(capture)
+    return _room(run(lambda options: _native.reconstruct(counts, spots, options), options | _settings(capture.rig)))
+
+
+def calibrate(
+    capture: Capture,
+    survey: ArrayLike,
+    *,
+    detector: tuple[float, float] | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Calibration:
+    """Fits the spots, the range offset and, unless it is given, the detector to the walls of `survey`.
+
+    Of the capture's own rig only the bin and pulse widths count. What the survey does not settle gets a warning.
+    """
+    options = dict(locals(), known_detector=detector)
+    counts, spots = _counts(capture)
+    walls = _walls(survey)
+    found = run(
+        lambda options: _native.calibrate(counts, spots, walls.tolist(), options), options | _settings(capture.rig)
+    )
+    estimates = {name: estimate[:2] for name, estimate in zip(ESTIMATES, found["estimates"])}
+    unsettled = [name for name, estimate in zip(ESTIMATES, found["estimates"]) if not estimate[2]]
+    if found["rival_arc"] is not None:
+        unsettled.append("which of two arcs is right")
+    if unsettled:
+        warnings.warn(f"the survey does not settle {', '.join(unsettled)}", stacklevel=2)
+    place = (estimates["detector_x"][0], estimates["detector_y"][0])
+    rig = replace(
+        capture.rig, spot_angles=tuple(found["spot_angles"]), detector=place, range_offset=estimates["range_offset"][0]
+    )
+    room = _room(found["room"])
+    return Calibration(rig, estimates, walls, room, found["residual"], found["matched"], room.status)

@@ -1,0 +1,101 @@
+"""Changes in signals."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, is_pandas, labelled, real, vector
+from ._running import STATUSES, axes, run, warn_unless_solved
+
+SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("slope", float)])
+
+
+@dataclass(eq=False)
+class Denoised:
+    """The fit `x` of the signal `y`. For several signals, the attributes after `status` are lists.
+
+    `segments` is a structured array of ``start``, ``end`` (exclusive), ``level`` at the start, and ``slope``.
+    """
+
+    x: Any = field(repr=False)
+    y: Array = field(repr=False)
+    status: str
+    segments: Any = field(repr=False)
+    objective: Any
+    jump_cost: Any
+    noise: Any
+    shape: Any
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the data and the fit, and returns the axes."""
+        ax = axes(ax)
+        ax.plot(self.y, ".", color="0.7", markersize=3)
+        ax.plot(np.asarray(self.x))
+        ax.set(xlabel="sample", ylabel="value")
+        return ax
+
+
+def denoise(
+    y: Any,
+    *,
+    min_length: int = 1,
+    shape: str = "level",
+    joint: bool = False,
+    loss: str | None = None,
+    jump_cost: float | None = None,
+    tv: float | None = None,
+    lam: float | None = None,
+    ramp: bool = False,
+    moreau: float | None = None,
+    free_ends: bool = False,
+    weights: ArrayLike | None = None,
+    missing: bool = False,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Denoised:
+    """Finds the changes of a noisy signal. With no weight given, the cost of a change comes from the noise.
+
+    Parameters
+    ----------
+    y : array, Series or DataFrame
+        A signal, or one in each column. NaN marks a gap if `missing`.
+    min_length : int
+        The shortest segment; with `lam`, shorter ones are penalised instead.
+    shape : str
+        "level", "line" or "auto".
+    joint : bool
+        Whether all columns share one partition.
+    loss : str, optional
+        "squares", "poisson" or "huber:DELTA".
+    jump_cost, tv : float, optional
+        The cost of each change, and the weight of total variation.
+
+    Examples
+    --------
+    >>> denoise([0.1, -0.1, 0.0, 5.1, 4.9, 5.0], min_length=3).segments["start"].tolist()
+    [0, 3]
+    """
+    options = dict(locals())
+    data = real(y, "y", (1, 2))
+    if data.ndim == 2 and data.shape[1] == 0:
+        raise ValueError("y has no columns")
+    options["weights"] = None if weights is None else vector(weights, "weights")
+    signals = [data.ravel()] if data.ndim == 1 else [column.ravel() for column in data.T]
+    fits = run(lambda options: _native.denoise(signals, options), options)
+    status = max((fit["status"] for fit in fits), key=STATUSES.index)
+    warn_unless_solved(status)
+    if outliers := sum(fit["outliers"] for fit in fits):
+        warnings.warn(f"wild readings were left out ({outliers}); loss='squares' keeps them", stacklevel=2)
+    if any(fit["has_trends"] for fit in fits):
+        warnings.warn("levels misfit the trends, which become staircases; try shape='auto'", stacklevel=2)
+    for fit in fits:
+        fit["segments"] = np.array(fit["segments"], SEGMENT)
+    x = fits[0]["x"] if data.ndim == 1 else np.column_stack([fit["x"] for fit in fits])
+    keys = ("segments", "objective", "jump_cost", "noise", "shape")
+    details = {key: fits[0][key] if data.ndim == 1 else [fit[key] for fit in fits] for key in keys}
+    return Denoised(labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details)

@@ -1,0 +1,100 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._running import axes
+
+
+@dataclass(eq=False)
+class Solution:
+    """A solution, which meets every constraint whatever its status.
+
+    With several right-hand sides, `status` is the worst, and each other number is an array with an entry for each.
+
+    Attributes
+    ----------
+    x : ndarray, Series or DataFrame
+        The estimate, under the names of A's columns if it has any.
+    lower_bound : float or None
+        On the objective, where there is a proof.
+    is_global : bool
+        Whether the minimum is known to be global.
+    path : Path or None
+        The path that it was selected from.
+    """
+
+    x: Any = field(repr=False)
+    status: str
+    objective: Any
+    loss: Any
+    penalty: Any
+    intercept: Any
+    iterations: Any
+    lower_bound: Any
+    is_global: Any
+    path: Path | None = None
+
+    @property
+    def support(self) -> Array:
+        """The indices of the unknowns that are nonzero anywhere."""
+        x = np.asarray(self.x)
+        by_unknown = np.moveaxis(x, -1, 0) if x.ndim == 3 else x
+        return np.flatnonzero(by_unknown.reshape(len(by_unknown), -1).any(axis=1))
+
+    def __repr__(self) -> str:
+        size = f"{np.count_nonzero(self.x)} nonzeros in x of shape {self.x.shape}"
+        return f"<Solution: {self.status}, {size}, objective {np.sum(self.objective):.6g}>"
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws x as stems or as an image, or a cube's residual norms. Returns the axes."""
+        ax = axes(ax)
+        x = np.asarray(self.x)
+        if x.ndim == 1:
+            ax.stem(np.arange(len(x)), np.where(x == 0, np.nan, x), basefmt="k-")
+            ax.set(xlabel="unknown", ylabel="x")
+            if hasattr(self.x, "index") and len(x) <= 40:
+                ax.set_xticks(range(len(x)), self.x.index, rotation=60)
+        elif x.ndim == 2:
+            ax.figure.colorbar(ax.imshow(x, aspect="auto"), label="x")
+        else:
+            ax.figure.colorbar(ax.imshow(np.sqrt(2 * self.loss)), label="residual")
+        return ax
+
+
+@dataclass(eq=False)
+class Path:
+    """Solutions along the `values` of one `weight`, with the `scores` and the index `chosen` of a selection."""
+
+    weight: str
+    values: Array
+    solutions: list[Solution] = field(repr=False)
+    scores: Array = field(repr=False)
+    chosen: int | None
+    status: str
+
+    @property
+    def x(self) -> Array:
+        """A column for each value."""
+        return np.column_stack([solution.x for solution in self.solutions])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws each unknown against the weight, and returns the axes."""
+        ax = axes(ax)
+        ax.semilogx(self.values, self.x.T)
+        if self.chosen is not None:
+            ax.axvline(self.values[self.chosen], color="grey", linestyle="--")
+        ax.set(xlabel=self.weight, ylabel="x")
+        return ax
+
+
+@dataclass(eq=False)
+class LazySolution:
+    """Solutions for a Dask array. Nothing is solved until the Dask array `x` is computed."""
+
+    x: Any

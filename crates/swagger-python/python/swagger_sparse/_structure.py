@@ -1,0 +1,178 @@
+"""Structures, the penalty and proxes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, matrix, real, vector
+from ._running import axes
+
+
+class Structure:
+    """Which unknowns exclude each other: the matrix S. Build one with a class method.
+
+    Examples
+    --------
+    >>> Structure.band(3, 1).toarray().tolist()
+    [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
+    """
+
+    def __init__(self, kind: str, arguments: dict[str, Any]) -> None:
+        self._recipe = (kind, arguments)
+        parts = [part.native for part in arguments.get("parts", ())]
+        self.native: _native.Structure = _native.Structure(kind, arguments | {"parts": parts})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Structure, self._recipe
+
+    def __len__(self) -> int:
+        return len(self.native)
+
+    def __repr__(self) -> str:
+        return f"<Structure: {self._recipe[0].replace('_', ' ')} of {len(self)} unknowns>"
+
+    @classmethod
+    def unconstrained(cls, n: int) -> Structure:
+        """No unknown excludes another."""
+        return cls("unconstrained", {"n": n})
+
+    @classmethod
+    def one_sparse(cls, n: int) -> Structure:
+        """At most one nonzero."""
+        return cls("one_sparse", {"n": n})
+
+    @classmethod
+    def groups(cls, n: int, size: int) -> Structure:
+        """At most one nonzero in each run of `size` unknowns."""
+        return cls("groups", {"n": n, "size": size})
+
+    @classmethod
+    def labels(cls, labels: Iterable[Hashable]) -> Structure:
+        """At most one nonzero among the unknowns that share a label."""
+        numbers: dict[Hashable, int] = {}
+        return cls("labels", {"labels": [numbers.setdefault(label, len(numbers)) for label in labels]})
+
+    @classmethod
+    def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:
+        """At most one nonzero in each list of indices."""
+        return cls("overlapping_groups", {"n": n, "groups": [list(group) for group in groups]})
+
+    @classmethod
+    def band(cls, n: int, width: int, strength: float = 1.0) -> Structure:
+        """Nonzeros at least ``width + 1`` apart."""
+        return cls("band", {"n": n, "width": width, "strength": strength})
+
+    @classmethod
+    def ramp(cls, n: int, width: int, near: float = 1.0, far: float = 0.5) -> Structure:
+        """A band whose strength runs from `near` to `far`."""
+        return cls("ramp", {"n": n, "width": width, "near": near, "far": far})
+
+    @classmethod
+    def pairs(cls, n: int, pairs: Iterable[Sequence[float]]) -> Structure:
+        """Each ``(i, j)`` or ``(i, j, strength)`` excludes each other."""
+        return cls("pairs", {"n": n, "pairs": [(*pair, 1.0) if len(pair) == 2 else tuple(pair) for pair in pairs]})
+
+    @classmethod
+    def chain(cls, keys: ArrayLike) -> Structure:
+        """Nonzeros rise in both columns of `keys` at once."""
+        return cls("chain", {"keys": [tuple(key) for key in real(keys, "keys", (2,)).tolist()]})
+
+    @classmethod
+    def blocks(cls, parts: Iterable[Structure]) -> Structure:
+        """The `parts` along the diagonal."""
+        return cls("blocks", {"parts": [checked(part) for part in parts]})
+
+    @classmethod
+    def from_matrix(cls, S: Any) -> Structure:
+        """Any dense or sparse symmetric matrix with a zero diagonal."""
+        return cls._listed("from_matrix", {"matrix": matrix(S, "S")})
+
+    @classmethod
+    def correlated(cls, X: Any, threshold: float) -> Structure:
+        """No two columns of `X` whose correlation exceeds `threshold` in size."""
+        return cls._listed("correlated", {"matrix": matrix(X, "X"), "threshold": threshold})
+
+    @classmethod
+    def _listed(cls, kind: str, arguments: dict[str, Any]) -> Structure:
+        # As pairs, it neither keeps the caller's array nor changes with it.
+        built = _native.Structure(kind, arguments)
+        return cls.pairs(len(built), (entry for entry in built.entries() if entry[0] < entry[1]))
+
+    def toarray(self) -> Array:
+        """S as a dense array."""
+        dense = np.zeros((len(self), len(self)))
+        for i, j, strength in self.native.entries():
+            dense[i, j] = strength
+        return dense
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws S, and returns the axes."""
+        ax = axes(ax)
+        ax.imshow(self.toarray(), cmap="Blues", vmin=0)
+        return ax
+
+
+def checked(structure: Any) -> Structure:
+    if not isinstance(structure, Structure):
+        raise TypeError(f"structure must be a Structure, such as Structure.labels(...), not {type(structure).__name__}")
+    return structure
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """``R(x) = Phi(Bx)' S Phi(Bx)``, with `transform` as B.
+
+    Examples
+    --------
+    >>> Penalty(Structure.one_sparse(2)).value([3, -1])
+    6.0
+    """
+
+    structure: Structure
+    phi: str = "abs"
+    transform: Any = None
+
+    def _evaluate(self, x: ArrayLike) -> tuple[float, Array]:
+        transform = None if self.transform is None else matrix(self.transform, "transform")
+        options = {"structure": checked(self.structure).native, "phi": self.phi, "transform": transform}
+        return _native.penalty(vector(x, "x"), options)
+
+    def value(self, x: ArrayLike) -> float:
+        """R(x)."""
+        return self._evaluate(x)[0]
+
+    def subgradient(self, x: ArrayLike) -> Array:
+        """A subgradient of R at `x`."""
+        return self._evaluate(x)[1]
+
+
+def project(z: ArrayLike, structure: Structure) -> Array:
+    """The nearest point with R(x) = 0, for disjoint groups or a band.
+
+    Examples
+    --------
+    >>> project([1, 3, 2, 0], Structure.groups(4, 2)).tolist()
+    [0.0, 3.0, 2.0, 0.0]
+    """
+    return _native.prox("project", vector(z, "z"), {"structure": checked(structure).native})
+
+
+def group_prox(z: ArrayLike, structure: Structure, lam: float) -> Array:
+    """The minimum of ``|x - z|^2 / 2 + lam R(x)``, for disjoint groups."""
+    return _native.prox("group", vector(z, "z"), {"structure": checked(structure).native, "lam": lam})
+
+
+def l1_squared_prox(z: ArrayLike, weight: float, *, l1: float = 0.0, nonneg: bool = False) -> Array:
+    """The minimum of ``|x - z|^2 / 2 + weight |x|_1^2 / 2 + l1 |x|_1``."""
+    return _native.prox("l1_squared", vector(z, "z"), {"weight": weight, "l1": l1, "nonneg": nonneg})
+
+
+def p_shrink(z: ArrayLike, threshold: float, p: float = 1.0) -> Array:
+    """Chartrand's p-shrinkage, which at ``p = 1`` is the soft threshold."""
+    return _native.prox("p_shrink", vector(z, "z"), {"threshold": threshold, "p": p})

@@ -1,0 +1,238 @@
+"""scikit-learn estimators. The loss is a sum over samples, so `l1` is scikit-learn's ``alpha`` times their number."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+try:
+    from scipy.special import expit
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.exceptions import ConvergenceWarning as SklearnConvergenceWarning
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("the estimators need scikit-learn: pip install 'swagger-sparse[sklearn]'") from error
+
+from ._arrays import Array
+from ._running import ConvergenceWarning
+from ._solve import solve
+from ._structure import Structure
+
+_FORMS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+
+
+class _Exclusive(BaseEstimator):
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        max_correlation: float | None = None,
+        max_nonzeros: int | None = None,
+        l1: float = 0.0,
+        l0: float = 0.0,
+        lam: float | None = None,
+        nonneg: bool = False,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        effort: float = 1.0,
+        time_limit: float | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.groups = groups
+        self.max_correlation = max_correlation
+        self.max_nonzeros = max_nonzeros
+        self.l1 = l1
+        self.l0 = l0
+        self.lam = lam
+        self.nonneg = nonneg
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.effort = effort
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _structure(self, X: Any) -> Structure | None:
+        groups = self.groups
+        given = groups if groups is None or isinstance(groups, Structure) else Structure.labels(groups)
+        if given is not None and len(given) != X.shape[1]:
+            raise ValueError(f"groups has {len(given)} entries, but X has {X.shape[1]} features")
+        if self.max_correlation is None:
+            return given
+        correlated = Structure.correlated(X, self.max_correlation)
+        if given is None:
+            return correlated
+        strengths = {(i, j): s for part in (given, correlated) for i, j, s in part.native.entries() if i < j}
+        return Structure.pairs(len(given), ((i, j, s) for (i, j), s in strengths.items()))
+
+    def _solve(self, X: Any, y: Array, sample_weight: ArrayLike | None, **options: Any) -> Any:
+        weights = None if sample_weight is None else np.asarray(sample_weight, float)
+        if weights is not None and weights.ndim == 0:
+            weights = np.full(X.shape[0], weights)
+        if weights is not None and not weights.any():
+            raise ValueError("every sample weight is zero")
+        shared = {
+            name: getattr(self, name)
+            for name in ("max_nonzeros", "l1", "l0", "lam", "nonneg", "solver", "effort", "time_limit")
+            if hasattr(self, name)
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            solution = solve(
+                X,
+                y,
+                self._structure(X),
+                weights=weights,
+                intercept=self.fit_intercept,
+                seed=self.random_state or 0,
+                **shared,
+                **options,
+            )
+        self.status_ = solution.status
+        if solution.status not in ("optimal", "converged"):
+            warnings.warn(f"{solution.status}: the fit is the best found so far", _BothWarnings, stacklevel=3)
+        return solution
+
+    def _scores(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return np.asarray(validate_data(self, X, reset=False, **_FORMS) @ self.coef_.T + self.intercept_)
+
+
+class _BothWarnings(ConvergenceWarning, SklearnConvergenceWarning):
+    """Answers to the filters of either package."""
+
+
+class ExclusiveRegressor(RegressorMixin, _Exclusive):
+    """Least squares with at most one feature from each group.
+
+    Parameters
+    ----------
+    groups : sequence or Structure, optional
+        A label for each feature.
+    max_correlation : float, optional
+        Also forbids any two features whose correlation in the training data exceeds this in size.
+    max_nonzeros : int, optional
+        The most features in all.
+    l1, l0, lam, nonneg, solver, effort, time_limit
+        As for `solve`.
+
+    Attributes
+    ----------
+    coef_, intercept_, status_
+        The fit, and why its solver stopped.
+
+    Examples
+    --------
+    >>> X = [[1, 1.1, 0], [2, 1.9, 1], [3, 3.2, 0], [4, 3.9, 1]]
+    >>> ExclusiveRegressor(max_correlation=0.9).fit(X, [2, 7, 6, 11]).coef_.round(6).tolist()
+    [2.0, 0.0, 3.0]
+    """
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressor:
+        """Fits the model, and returns it."""
+        X, targets = validate_data(self, X, y, y_numeric=True, **_FORMS)
+        solution = self._solve(X, targets, sample_weight)
+        self.coef_, self.intercept_ = solution.x, solution.intercept
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The fitted values."""
+        return self._scores(X)
+
+
+class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
+    """`ExclusiveRegressor`, with one `weight` ("l0" or "l1") chosen among `path_length` values by `cv` random folds.
+
+    Attributes
+    ----------
+    weight_, path_
+        The chosen value, and the whole `Path` with its held-out scores.
+    """
+
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        max_correlation: float | None = None,
+        weight: str = "l0",
+        cv: int = 5,
+        path_length: int = 20,
+        nonneg: bool = False,
+        fit_intercept: bool = True,
+        effort: float = 1.0,
+        time_limit: float | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.groups = groups
+        self.max_correlation = max_correlation
+        self.weight = weight
+        self.cv = cv
+        self.path_length = path_length
+        self.nonneg = nonneg
+        self.fit_intercept = fit_intercept
+        self.effort = effort
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressorCV:
+        """Chooses the weight, fits the model to all the data, and returns it."""
+        X, targets = validate_data(self, X, y, y_numeric=True, ensure_min_samples=self.cv, **_FORMS)
+        solution = self._solve(
+            X, targets, sample_weight, path=self.weight, path_length=self.path_length, select=f"cv:{self.cv}"
+        )
+        self.coef_, self.intercept_, self.path_ = solution.x, solution.intercept, solution.path
+        self.weight_ = float(self.path_.values[self.path_.chosen])
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The fitted values."""
+        return self._scores(X)
+
+
+class ExclusiveClassifier(ClassifierMixin, _Exclusive):
+    """Logistic regression with the parameters of `ExclusiveRegressor`. Of several classes, each stands against the rest.
+
+    Examples
+    --------
+    >>> ExclusiveClassifier(l1=0.1).fit([[0], [1], [4], [5]], ["a", "a", "b", "b"]).predict([[4.5]]).tolist()
+    ['b']
+    """
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveClassifier:
+        """Fits the model, and returns it."""
+        X, labels = validate_data(self, X, y, **_FORMS)
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels)
+        if len(self.classes_) < 2:
+            raise ValueError("y has only one class, but two are needed")
+        targets = labels[:, None] == self.classes_[1 if len(self.classes_) == 2 else 0 :]
+        solution = self._solve(X, targets, sample_weight, loss="logistic")
+        self.coef_, self.intercept_ = solution.x.T, solution.intercept
+        return self
+
+    def decision_function(self, X: Any) -> Array:
+        """The log odds of the second class of two, or of each class against the rest."""
+        scores = self._scores(X)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each class."""
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return np.column_stack([expit(-scores), expit(scores)])
+        logs = -np.logaddexp(0, -scores)
+        odds = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def predict(self, X: Any) -> Array:
+        """The likeliest class."""
+        scores = self.decision_function(X)
+        return np.asarray(self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])

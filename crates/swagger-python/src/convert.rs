@@ -1,0 +1,78 @@
+//! Options in, and results and errors out.
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use swagger_solvers::{Error, Loss};
+
+pub type Dict<'py> = Bound<'py, PyDict>;
+
+/// A dictionary of these keys and values.
+macro_rules! dict {
+ ($py:expr, $($key:literal: $value:expr),* $(,)?) => {{
+  let dict = pyo3::types::PyDict::new($py);
+  $(dict.set_item(pyo3::intern!($py, $key), $value)?;)*
+  dict
+ }};
+}
+pub(crate) use dict;
+
+/// Calls the builder's method for each option that is given.
+macro_rules! configure {
+ ($builder:ident, $options:expr, $($key:literal => $method:ident),* $(,)?) => {
+  $(if let Some(value) = $crate::convert::option($options, $key)? { $builder = $builder.$method(value); })*
+ };
+}
+pub(crate) use configure;
+
+pub fn raised(error: Error) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+pub fn unknown(what: &str, given: &str, known: &str) -> PyErr {
+    PyValueError::new_err(format!("{what} is {given:?}, but must be {known}"))
+}
+
+/// The option called `key`, unless it is absent or `None`.
+pub fn option<'py, T: FromPyObjectOwned<'py>>(
+    options: &Dict<'py>,
+    key: &str,
+) -> PyResult<Option<T>> {
+    let Some(value) = options.get_item(key)?.filter(|value| !value.is_none()) else {
+        return Ok(None);
+    };
+    value.extract::<T>().map(Some).map_err(|error| {
+        let error: PyErr = error.into();
+        let message = format!("{key}: {}", error.value(options.py()));
+        if error.is_instance_of::<PyTypeError>(options.py()) {
+            PyTypeError::new_err(message)
+        } else {
+            PyValueError::new_err(message)
+        }
+    })
+}
+
+pub fn required<'py, T: FromPyObjectOwned<'py>>(options: &Dict<'py>, key: &str) -> PyResult<T> {
+    option(options, key)?.ok_or_else(|| PyTypeError::new_err(format!("{key} is needed")))
+}
+
+pub fn loss(options: &Dict) -> PyResult<Option<Loss>> {
+    let Some(name) = option::<String>(options, "loss")? else {
+        return Ok(None);
+    };
+    Ok(Some(
+        match (&name[..], name.strip_prefix("huber:").map(str::parse)) {
+            ("squares", _) => Loss::Squares,
+            ("logistic", _) => Loss::Logistic,
+            ("poisson", _) => Loss::Poisson,
+            (_, Some(Ok(delta))) => Loss::Huber(delta),
+            _ => {
+                return Err(unknown(
+                    "loss",
+                    &name,
+                    "squares, logistic, poisson or huber:DELTA",
+                ));
+            }
+        },
+    ))
+}

@@ -1,0 +1,22 @@
+//! The module `swagger_sparse._native`: conversions, and no mathematics. The Python layer has prepared every array.
+#![cfg(feature = "python")]
+
+mod convert;
+mod matrix;
+mod rooms;
+mod run;
+mod signals;
+mod solve;
+mod structure;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::rooms::{calibrate, reconstruct, simulate};
+    #[pymodule_export]
+    use super::signals::{denoise, restore};
+    #[pymodule_export]
+    use super::solve::{penalty, solve};
+    #[pymodule_export]
+    use super::structure::{Structure, prox};
+}

@@ -1,0 +1,126 @@
+//! Hidden rooms. The rig comes among the options.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use swagger_nlos::{Acquisition, Calibrator, Capture, Reconstructor, Room, Scene, Simulator, Wall};
+
+use crate::convert::{Dict, configure, dict, option, raised, required};
+use crate::run::{Failure, run};
+
+fn acquisition(options: &Dict) -> PyResult<Acquisition> {
+    let [x, y]: [f64; 2] = required(options, "detector")?;
+    let mut acquisition = Acquisition::new(required(options, "bin_width")?).detector(x, y);
+    configure!(acquisition, options, "range_offset" => range_offset, "pulse_width" => pulse_width);
+    Ok(acquisition.spot_angles(&required::<Vec<f64>>(options, "spot_angles")?))
+}
+
+fn scene(walls: &[[f64; 6]]) -> Scene {
+    Scene::new(walls.iter().map(|&[x0, y0, x1, y1, height, reflectivity]| {
+        Wall::new((x0, y0), (x1, y1), height).reflectivity(reflectivity)
+    }))
+}
+
+fn capture(counts: &PyReadonlyArray1<f64>, spots: usize, options: &Dict) -> PyResult<Capture> {
+    Capture::new(acquisition(options)?, spots, counts.as_slice()?.to_vec()).map_err(raised)
+}
+
+fn describe<'py>(py: Python<'py>, room: &Room) -> PyResult<Dict<'py>> {
+    let mut facets = Vec::new();
+    let mut ends = Vec::new();
+    for (k, wedge) in room.wedges.iter().enumerate() {
+        for f in &wedge.facets {
+            facets.push((
+                k,
+                wedge.angle,
+                f.distance,
+                f.height,
+                f.reflectivity,
+                f.slant,
+                f.hidden_below,
+                f.distance_error,
+                f.height_error,
+                f.confidence,
+            ));
+            ends.push(wedge.ends(f));
+        }
+    }
+    let faults: Vec<_> = room
+        .wedges
+        .iter()
+        .enumerate()
+        .filter_map(|(k, wedge)| Some((k, wedge.fault?.to_string())))
+        .collect();
+    Ok(
+        dict!(py, "facets": facets, "ends": ends, "faults": faults, "ceiling": room.ceiling, "status": room.status.to_string()),
+    )
+}
+
+#[pyfunction]
+pub fn simulate<'py>(
+    walls: Option<Vec<[f64; 6]>>,
+    options: &Dict<'py>,
+) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
+    let mut scene = walls.as_deref().map_or_else(Scene::example, scene);
+    configure!(scene, options, "ceiling" => ceiling);
+    let mut simulator = Simulator::new(acquisition(options)?);
+    configure!(simulator, options, "wedges" => wedges, "max_range" => max_range, "photons" => photons, "background" => background, "drift" => drift, "seed" => seed);
+    let (capture, status) = run(options, &Failure::default(), |control| {
+        simulator.capture_within(&scene, control)
+    })?;
+    Ok((
+        PyArray1::from_iter(options.py(), capture.histograms().flatten().copied()),
+        status.to_string(),
+    ))
+}
+
+#[pyfunction]
+pub fn reconstruct<'py>(
+    counts: PyReadonlyArray1<'py, f64>,
+    spots: usize,
+    options: &Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    let capture = capture(&counts, spots, options)?;
+    let mut reconstructor = Reconstructor::new().seed(required(options, "seed")?);
+    if !required::<bool>(options, "finds_ceiling")? {
+        reconstructor = reconstructor.ceiling(option(options, "ceiling")?);
+    }
+    let room = run(options, &Failure::default(), |control| {
+        reconstructor.control(control).reconstruct(&capture)
+    })?;
+    describe(options.py(), &room)
+}
+
+#[pyfunction]
+pub fn calibrate<'py>(
+    counts: PyReadonlyArray1<'py, f64>,
+    spots: usize,
+    walls: Vec<[f64; 6]>,
+    options: &Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    let py = options.py();
+    let capture = capture(&counts, spots, options)?;
+    let mut calibrator = Calibrator::new().seed(required(options, "seed")?);
+    if let Some([x, y]) = option::<[f64; 2]>(options, "known_detector")? {
+        calibrator = calibrator.detector(x, y);
+    }
+    let found = run(options, &Failure::default(), |control| {
+        calibrator
+            .control(control)
+            .calibrate(&capture, &scene(&walls))
+    })?;
+    let estimates = [
+        &found.arc[..],
+        &found.centre,
+        &[found.range_offset],
+        &found.detector,
+    ]
+    .concat();
+    Ok(dict!(py,
+     "room": describe(py, &found.room)?,
+     "spot_angles": found.spot_angles,
+     "estimates": estimates.iter().map(|e| (e.value, e.error, e.is_settled)).collect::<Vec<_>>(),
+     "residual": found.residual,
+     "matched": found.matched,
+     "rival_arc": found.rival_arc,
+    ))
+}

@@ -1,0 +1,120 @@
+//! Signals and images.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use swagger_tv::operators::{Border, Kernel};
+use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape};
+
+use crate::convert::{Dict, configure, dict, loss, option, raised, required, unknown};
+use crate::run::{Failure, run};
+
+#[pyfunction]
+pub fn denoise<'py>(
+    signals: Vec<PyReadonlyArray1<'py, f64>>,
+    options: &Dict<'py>,
+) -> PyResult<Vec<Dict<'py>>> {
+    let py = options.py();
+    let signals: Vec<&[f64]> = signals
+        .iter()
+        .map(|y| y.as_slice())
+        .collect::<Result<_, _>>()?;
+    let weights: Option<PyReadonlyArray1<f64>> = option(options, "weights")?;
+    let shape: String = required(options, "shape")?;
+    let mut denoiser = Denoiser::new().shape(match &shape[..] {
+        "level" => Shape::Level,
+        "line" => Shape::Line,
+        "auto" => Shape::Auto,
+        _ => return Err(unknown("shape", &shape, "level, line or auto")),
+    });
+    configure!(denoiser, options, "min_length" => min_length, "free_ends" => free_ends, "jump_cost" => jump_cost, "tv" => tv, "lam" => lambda, "ramp" => ramp, "moreau" => moreau, "missing" => missing);
+    denoiser = loss(options)?.into_iter().fold(denoiser, Denoiser::loss);
+    if let Some(weights) = &weights {
+        denoiser = denoiser.sample_weights(weights.as_slice()?);
+    }
+    let is_joint: bool = required(options, "joint")?;
+    let fits = run(options, &Failure::default(), |control| {
+        let denoiser = denoiser.control(control);
+        if is_joint {
+            denoiser.denoise_joint(&signals)
+        } else {
+            denoiser.denoise_each(&signals)
+        }
+    })?;
+    let describe = |fit: Denoised<f64>| {
+        let segments: Vec<_> = fit
+            .segments()
+            .iter()
+            .map(|s| (s.start, s.end, s.level, s.slope))
+            .collect();
+        Ok(dict!(py,
+         "segments": segments,
+         "x": PyArray1::from_vec(py, fit.x),
+         "status": fit.status.to_string(),
+         "objective": fit.objective,
+         "jump_cost": fit.jump_cost,
+         "noise": fit.noise,
+         "shape": format!("{:?}", fit.shape).to_lowercase(),
+         "outliers": fit.outliers,
+         "has_trends": fit.has_trends,
+        ))
+    };
+    fits.into_iter().map(describe).collect()
+}
+
+/// `planes` holds one channel after the other.
+#[pyfunction]
+pub fn restore<'py>(
+    planes: PyReadonlyArray1<'py, f64>,
+    shape: (usize, usize, usize),
+    options: &Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    let py = options.py();
+    let image =
+        Image::new(shape.0, shape.1, shape.2, planes.as_slice()?.to_vec()).map_err(raised)?;
+    let known: Option<PyReadonlyArray1<bool>> = option(options, "mask")?;
+    let given = option(options, "kernel")?.map(|(rows, cols, taps)| Kernel::new(rows, cols, taps));
+    let given = given
+        .or(option(options, "blur")?.map(Kernel::gaussian))
+        .transpose()
+        .map_err(raised)?;
+    let blind_side: Option<usize> = option(options, "kernel_size")?;
+    let mut restorer = Restorer::new();
+    configure!(restorer, options, "min_length" => min_length, "upscale" => upscale, "tv" => tv, "isotropic" => isotropic, "knee" => knee, "lam" => lambda, "kappa" => kappa, "ramp" => ramp, "noise" => noise, "grey_edges" => grey_edges, "tolerance" => tolerance, "max_iterations" => max_iterations);
+    restorer = loss(options)?.into_iter().fold(restorer, Restorer::loss);
+    if let Some(known) = &known {
+        restorer = restorer.mask(known.as_slice()?);
+    }
+    if let Some(name) = option::<String>(options, "border")? {
+        restorer = restorer.border(match &name[..] {
+            "mirror" => Border::Mirror,
+            "periodic" => Border::Periodic,
+            "open" => Border::Open,
+            _ => return Err(unknown("border", &name, "mirror, periodic or open")),
+        });
+    }
+    let (restored, kernel) = run(options, &Failure::default(), |control| {
+        let restorer = restorer.control(control);
+        let kernel = blind_side
+            .map(|side| restorer.estimate_kernel(&image, side))
+            .transpose()?
+            .or(given);
+        let restored = kernel
+            .iter()
+            .fold(restorer, Restorer::kernel)
+            .restore(&image)?;
+        Ok((restored, kernel))
+    })?;
+    Ok(dict!(py,
+     "x": PyArray1::from_slice(py, restored.image.values()),
+     "kernel": kernel.map(|kernel| (kernel.shape(), kernel.taps().to_vec())),
+     "status": restored.status.to_string(),
+     "objective": restored.objective,
+     "noise": restored.noise,
+     "tv": restored.tv,
+     "lam": restored.lambda,
+     "border": format!("{:?}", restored.border).to_lowercase(),
+     "grey_edges": restored.grey_edges,
+     "outliers": restored.outliers,
+     "has_blown_up": restored.has_blown_up,
+    ))
+}

@@ -1,0 +1,208 @@
+//! Problems, solvers and paths.
+
+use numpy::{Element, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use swagger_solvers::{
+    Criterion, Matrix, Method, Penalty, Phi, Problem, Real, Solution, Solver, Sum, Term, Weight,
+};
+
+use crate::convert::{Dict, configure, dict, loss, option, raised, required, unknown};
+use crate::matrix::Held;
+use crate::run::{Failure, run};
+use crate::structure::Structure;
+
+fn terms<'a, T: Real>(options: &Dict, b: Option<Matrix<'a, T>>) -> PyResult<Penalty<'a, T>> {
+    let Some(structure) = option::<Py<Structure>>(options, "structure")? else {
+        return Ok(Penalty::default());
+    };
+    let name = option::<String>(options, "phi")?.unwrap_or("abs".into());
+    let phis = match (&name[..], name.strip_prefix("power:").map(str::parse)) {
+        ("abs", _) => vec![Phi::Abs],
+        ("positive", _) => vec![Phi::Positive],
+        ("negative", _) => vec![Phi::Negative],
+        ("signs", _) => vec![Phi::Positive, Phi::Negative],
+        (_, Some(Ok(kappa))) => vec![Phi::Power(kappa)],
+        _ => {
+            return Err(unknown(
+                "phi",
+                &name,
+                "abs, positive, negative, signs or power:KAPPA",
+            ));
+        }
+    };
+    let shift = option(options, "shift")?.unwrap_or(0.0);
+    let term = |phi: Phi| {
+        b.into_iter().fold(
+            Term::new(structure.get().0.clone()).phi(phi).shift(shift),
+            Term::transform,
+        )
+    };
+    Ok(Penalty::new(phis.into_iter().map(term)))
+}
+
+fn transform<'a, 'py, T: Real + Element>(
+    options: &Dict<'py>,
+    failure: &'a Failure,
+) -> PyResult<Option<Held<'a, 'py, T>>> {
+    option::<Bound<PyAny>>(options, "transform")?
+        .map(|b| Held::new(&b, failure))
+        .transpose()
+}
+
+fn solver(options: &Dict) -> PyResult<Solver<'static>> {
+    let mut solver = Solver::new();
+    configure!(solver, options, "effort" => effort, "seed" => seed, "tolerance" => tolerance, "max_iterations" => max_iterations);
+    let name: String = required(options, "solver")?;
+    Ok(solver.method(match &name[..] {
+        "auto" => Method::Auto,
+        "proximal" => Method::Proximal,
+        "accelerated" => Method::Accelerated,
+        "admm" => Method::Admm,
+        "admm-proximal" => Method::AdmmProximal,
+        "exact" => Method::Exact,
+        _ => {
+            return Err(unknown(
+                "solver",
+                &name,
+                "auto, proximal, accelerated, admm, admm-proximal or exact",
+            ));
+        }
+    }))
+}
+
+fn weight(name: String) -> PyResult<Weight> {
+    match &name[..] {
+        "lam" => Ok(Weight::Lambda),
+        "l1" => Ok(Weight::L1),
+        "l0" => Ok(Weight::L0),
+        _ => Err(unknown("path", &name, "lam, l1 or l0")),
+    }
+}
+
+fn criterion(text: String) -> PyResult<Criterion> {
+    let parsed = match text.split_once(':') {
+        Some(("nonzeros", count)) => count.parse().ok().map(Criterion::Nonzeros),
+        Some(("noise", sigma)) => sigma.parse().ok().map(Criterion::Noise),
+        Some(("cv", folds)) => folds.parse().ok().map(Criterion::CrossValidation),
+        _ => None,
+    };
+    parsed.ok_or_else(|| unknown("select", &text, "nonzeros:K, noise:SIGMA or cv:FOLDS"))
+}
+
+/// The solutions' `x`, one after the other, and a tuple of the rest for each.
+fn describe<'py, T: Real + Element>(
+    py: Python<'py>,
+    solutions: &[Solution<T>],
+) -> PyResult<Dict<'py>> {
+    let rest = |s: &Solution<T>| {
+        (
+            s.status.to_string(),
+            s.objective,
+            s.loss,
+            s.penalty,
+            s.intercept.wide(),
+            s.iterations,
+            s.lower_bound,
+            s.is_global,
+            s.is_separable,
+        )
+    };
+    let x: Vec<T> = solutions
+        .iter()
+        .flat_map(|solution| solution.x.iter().copied())
+        .collect();
+    Ok(
+        dict!(py, "x": PyArray1::from_vec(py, x), "rest": solutions.iter().map(rest).collect::<Vec<_>>()),
+    )
+}
+
+fn solve_in<'py, T: Real + Element>(
+    a: &Bound<'py, PyAny>,
+    y: &[T],
+    rows: usize,
+    options: &Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    let failure = Failure::default();
+    let a = Held::<T>::new(a, &failure)?;
+    let b = transform::<T>(options, &failure)?;
+    let data: Vec<&[T]> = y.chunks(rows.max(1)).collect();
+    let blank = vec![T::zero(); rows];
+    let weights: Option<PyReadonlyArray1<T>> = option(options, "weights")?;
+    let start: Option<PyReadonlyArray1<T>> = option(options, "start")?;
+    let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
+    let mut problem = Problem::new(a.matrix()?, data.first().copied().unwrap_or(&blank))
+        .penalty(penalty)
+        .loss(loss(options)?.unwrap_or_default());
+    configure!(problem, options, "lam" => lambda, "l1" => l1, "l0" => l0, "max_nonzeros" => max_nonzeros, "nonneg" => nonneg, "intercept" => intercept);
+    if let Some(weights) = &weights {
+        problem = problem.sample_weights(weights.as_slice()?);
+    }
+    if let Some(start) = &start {
+        problem = problem.start(start.as_slice()?);
+    }
+    for (key, sum) in [
+        ("sum_at_most_one", Sum::AtMostOne),
+        ("sum_to_one", Sum::One),
+    ] {
+        if option(options, key)? == Some(true) {
+            problem = problem.sum(sum);
+        }
+    }
+    let solver = solver(options)?;
+    let Some(weight) = option(options, "path")?.map(weight).transpose()? else {
+        let solutions = run(options, &failure, |control| {
+            solver.control(control).solve_each(&problem, &data)
+        })?;
+        return describe(options.py(), &solutions);
+    };
+    let values: Option<Vec<f64>> = option(options, "path_values")?;
+    let length = required(options, "path_length")?;
+    let criterion = option(options, "select")?.map(criterion).transpose()?;
+    let path = run(options, &failure, |control| {
+        let values = values.map_or_else(|| problem.weight_grid(weight, length), Ok)?;
+        let solver = solver.control(control);
+        criterion.map_or_else(
+            || solver.path(&problem, weight, &values),
+            |criterion| solver.select(&problem, weight, &values, criterion),
+        )
+    })?;
+    let result = describe(options.py(), &path.solutions)?;
+    result.set_item("path", (path.values, path.scores, path.chosen))?;
+    Ok(result)
+}
+
+/// `y` holds the right-hand sides of `rows` values each, in the precision of `a`.
+#[pyfunction]
+pub fn solve<'py>(
+    a: &Bound<'py, PyAny>,
+    y: &Bound<'py, PyAny>,
+    rows: usize,
+    options: &Dict<'py>,
+) -> PyResult<Dict<'py>> {
+    match y.extract::<PyReadonlyArray1<f64>>() {
+        Ok(y) => solve_in(a, y.as_slice()?, rows, options),
+        Err(_) => solve_in(
+            a,
+            y.extract::<PyReadonlyArray1<f32>>()?.as_slice()?,
+            rows,
+            options,
+        ),
+    }
+}
+
+/// `R(x)` and a subgradient.
+#[pyfunction]
+pub fn penalty<'py>(
+    x: PyReadonlyArray1<'py, f64>,
+    options: &Dict<'py>,
+) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
+    let failure = Failure::default();
+    let b = transform::<f64>(options, &failure)?;
+    let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
+    let x = x.as_slice()?;
+    penalty.check(x.len()).map_err(raised)?;
+    let (value, subgradient) = run(options, &failure, |_| {
+        Ok((penalty.value(x)?, penalty.subgradient(x)?))
+    })?;
+    Ok((value, PyArray1::from_vec(options.py(), subgradient)))
+}

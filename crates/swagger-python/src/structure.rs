@@ -1,0 +1,95 @@
+//! Structures and proxes.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use swagger_prox::{L1Squared, Scratch};
+use swagger_solvers::Structure as Inner;
+
+use crate::convert::{Dict, raised, required, unknown};
+use crate::matrix::Held;
+use crate::run::Failure;
+
+#[pyclass(frozen)]
+pub struct Structure(pub Inner);
+
+#[pymethods]
+impl Structure {
+    #[new]
+    fn new(kind: &str, arguments: &Dict) -> PyResult<Self> {
+        let size = |key: &str| required::<usize>(arguments, key);
+        let number = |key: &str| required::<f64>(arguments, key);
+        let parts = || {
+            Ok::<_, PyErr>(
+                required::<Vec<Py<Self>>>(arguments, "parts")?
+                    .iter()
+                    .map(|part| part.get().0.clone())
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let failure = Failure::default();
+        let held = || Held::<f64>::new(&required(arguments, "matrix")?, &failure);
+        let built = match kind {
+            "unconstrained" => Inner::unconstrained(size("n")?),
+            "one_sparse" => Inner::one_sparse(size("n")?),
+            "groups" => Inner::groups(size("n")?, size("size")?),
+            "labels" => Inner::labels(&required::<Vec<usize>>(arguments, "labels")?),
+            "overlapping_groups" => Inner::overlapping_groups(
+                size("n")?,
+                &required::<Vec<Vec<usize>>>(arguments, "groups")?,
+            ),
+            "band" => Inner::band(size("n")?, size("width")?, number("strength")?),
+            "ramp" => Inner::ramp(size("n")?, size("width")?, number("near")?, number("far")?),
+            "pairs" => Inner::pairs(
+                size("n")?,
+                required::<Vec<(usize, usize, f64)>>(arguments, "pairs")?,
+            ),
+            "chain" => Inner::chain(&required::<Vec<(f64, f64)>>(arguments, "keys")?),
+            "blocks" => Inner::blocks(parts()?),
+            "from_matrix" => Inner::from_matrix(held()?.matrix()?),
+            "correlated" => {
+                let held = held()?;
+                let (a, threshold) = (held.matrix()?, number("threshold")?);
+                arguments.py().detach(|| Inner::correlated(a, threshold))
+            }
+            _ => return Err(unknown("the kind", kind, "that of a structure")),
+        };
+        built.map(Self).map_err(raised)
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The entries of S that are not zero.
+    fn entries(&self) -> Vec<(usize, usize, f64)> {
+        let mut entries = Vec::new();
+        (0..self.0.len()).for_each(|i| {
+            self.0
+                .for_each_neighbour(i, |j, strength| entries.push((i, j, strength)))
+        });
+        entries
+    }
+}
+
+#[pyfunction]
+pub fn prox<'py>(
+    kind: &str,
+    z: PyReadonlyArray1<'py, f64>,
+    arguments: &Dict<'py>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let mut z = z.as_slice()?.to_vec();
+    let scratch = &mut Scratch::new();
+    let number = |key: &str| required::<f64>(arguments, key);
+    let structure = || required::<Py<Structure>>(arguments, "structure");
+    match kind {
+        "project" => swagger_prox::project(&mut z, &structure()?.get().0, scratch),
+        "group" => swagger_prox::group_prox(&mut z, &structure()?.get().0, number("lam")?, scratch),
+        "l1_squared" => L1Squared::new(number("weight")?)
+            .l1(number("l1")?)
+            .nonneg(required(arguments, "nonneg")?)
+            .apply(&mut z, scratch),
+        _ => swagger_prox::p_shrink(&mut z, number("threshold")?, number("p")?),
+    }
+    .map_err(raised)?;
+    Ok(PyArray1::from_vec(arguments.py(), z))
+}

@@ -96,6 +96,8 @@ pub const OVERHEAD_EVIDENCE: f64 = 18.0;
 pub const MOST_SHARED: f64 = 10.0;
 /// A wall whose foot is beyond this share of its range may be that echo.
 pub const CONFOUNDED: f64 = 0.8;
+/// Unless its facets fit this much better than the echo would.
+pub const IRREPLACEABLE: f64 = 10.0;
 
 // The ceiling.
 

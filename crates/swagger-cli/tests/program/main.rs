@@ -1,5 +1,6 @@
 //! The program as a user runs it.
 
+mod applications;
 mod desk;
 mod released;
 mod warnings;

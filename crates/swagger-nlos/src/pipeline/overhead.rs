@@ -7,7 +7,9 @@ use swagger_core::internal::vector::dot;
 use super::Reconstruction;
 use super::refinement::{Refined, default_priors, refine};
 use super::tracking::Place;
-use crate::constants::{CONFOUNDED, LOWEST_OVERHEAD, MOST_SHARED, OVERHEAD_EVIDENCE};
+use crate::constants::{
+    CONFOUNDED, IRREPLACEABLE, LOWEST_OVERHEAD, MOST_SHARED, OVERHEAD_EVIDENCE,
+};
 use crate::model::surface::Content;
 use crate::model::wedge::Wedge;
 
@@ -15,9 +17,18 @@ use crate::model::wedge::Wedge;
 const REACH: usize = 2;
 const SLACK: usize = 2;
 
+/// For each wedge.
+pub struct Overhead {
+    /// Of what hangs above it, where it and its neighbours show that something does.
+    heights: Vec<Option<f64>>,
+    /// Whether an echo from overhead would do nearly as well as its farthest facet.
+    is_replaceable: Vec<bool>,
+}
+
 impl Reconstruction<'_> {
-    /// For each of `heights`, the nats by which an echo from there improves on `chosen`: beside its facets, or in place of the farthest.
-    fn overhead_gains(&self, wedge: &Wedge, chosen: &Refined, heights: &[f64]) -> Vec<f64> {
+    /// For each of `heights`, the nats by which an echo from there improves on `chosen`: beside its facets, or in place of
+    /// the farthest. Also whether such an echo could stand in for that facet.
+    fn overhead_gains(&self, wedge: &Wedge, chosen: &Refined, heights: &[f64]) -> (Vec<f64>, bool) {
         let mut rest = chosen.content.clone();
         rest.surfaces.pop();
         let priors = vec![default_priors(&self.bounds); rest.surfaces.len()];
@@ -31,28 +42,36 @@ impl Reconstruction<'_> {
                 )
             })
             .collect();
+        let mut is_replaceable = false;
         let gain = |&height: &f64| {
             let column = wedge.whiten(&wedge.overhead_echo(height));
             let energy = dot(&column, &column) + f64::MIN_POSITIVE;
             let with = |(saved, residual): &(f64, Vec<f64>)| {
                 saved + 0.5 * dot(&column, residual).max(0.0).powi(2) / energy
             };
+            is_replaceable |= bases.get(1).is_some_and(|rest| with(rest) > -IRREPLACEABLE);
             bases.iter().map(with).fold(0.0, f64::max)
         };
-        heights.iter().map(gain).collect()
+        let gains = heights.iter().map(gain).collect();
+        (gains, is_replaceable)
     }
 
-    /// The height of what hangs above each wedge, where it and its neighbours show that something does.
-    pub(super) fn find_overhead(&self, chosen: &[Refined]) -> Vec<Option<f64>> {
+    pub(super) fn find_overhead(&self, chosen: &[Refined]) -> Overhead {
         let Some(ceiling) = self.bounds.ceiling else {
-            return vec![None; chosen.len()];
+            return Overhead {
+                heights: vec![None; chosen.len()],
+                is_replaceable: vec![false; chosen.len()],
+            };
         };
         let heights =
             (0..).map(|k| LOWEST_OVERHEAD * ceiling + f64::from(k) * self.bounds.resolution);
         let heights: Vec<f64> = heights
             .take_while(|&height| height < (ceiling - self.bounds.gap()).min(self.bounds.farthest))
             .collect();
-        let gains = self.pass(|k, wedge| self.overhead_gains(wedge, &chosen[k], &heights));
+        let (gains, is_replaceable): (Vec<_>, _) = self
+            .pass(|k, wedge| self.overhead_gains(wedge, &chosen[k], &heights))
+            .into_iter()
+            .unzip();
         let found = |k: usize| {
             let near = |other: usize, at: usize| {
                 gains[other][around(at, SLACK, heights.len())]
@@ -74,7 +93,10 @@ impl Reconstruction<'_> {
                 .max_by(|a, b| a.0.total_cmp(&b.0))?;
             (best.0 > OVERHEAD_EVIDENCE).then(|| heights[best.1])
         };
-        (0..gains.len()).map(found).collect()
+        Overhead {
+            heights: (0..gains.len()).map(found).collect(),
+            is_replaceable,
+        }
     }
 
     /// The facets of the `walls` that lie mostly at the range of an echo from `overhead`, since the two cannot be told apart.
@@ -82,19 +104,20 @@ impl Reconstruction<'_> {
         &self,
         contents: &[Content],
         walls: &[Vec<Place>],
-        overhead: &[Option<f64>],
+        overhead: &Overhead,
     ) -> Vec<Place> {
         let is_as_far = |wall: &[Place], &(k, s): &Place| {
             let mut beside = wall
                 .iter()
-                .flat_map(|&(k, _)| &overhead[around(k, REACH, overhead.len())])
+                .flat_map(|&(k, _)| &overhead.heights[around(k, REACH, contents.len())])
                 .flatten();
-            beside.next().is_some_and(|height| {
-                self.wedges[k]
-                    .transport
-                    .range_of(contents[k].surfaces[s].distance, 0.0)
-                    > CONFOUNDED * height
-            })
+            overhead.is_replaceable[k]
+                && beside.next().is_some_and(|height| {
+                    self.wedges[k]
+                        .transport
+                        .range_of(contents[k].surfaces[s].distance, 0.0)
+                        > CONFOUNDED * height
+                })
         };
         let mut dropped = Vec::new();
         for wall in walls {

@@ -65,12 +65,8 @@ fn a_calibration_says_what_a_survey_cannot_settle() {
             .calibrate(&capture, survey)
     };
     assert!(calibrate(&symmetric).unwrap().rival_arc.is_some());
-    assert!(
-        calibrate(&Scene::new([Wall::new((-9.0, 4.0), (9.0, 4.0), 3.0)]))
-            .unwrap()
-            .matched
-            < 0.7
-    );
+    let one_wall = calibrate(&Scene::new([Wall::new((-9.0, 4.0), (9.0, 4.0), 3.0)])).unwrap();
+    assert!(one_wall.rival_arc.is_some() || !one_wall.range_offset.is_settled);
     assert!(calibrate(&Scene::new([])).is_err());
 }
 

@@ -22,7 +22,7 @@ class Convolution:
 def real(values: Any, name: str, dimensions: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """`values` as an array of `dtype`, which is a copy only if it has to be."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.result_type(values, np.float64)).filled(np.nan)
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     array = np.asarray(values)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")

@@ -107,7 +107,7 @@ def solve(
     if path_values is not None:
         options["path_values"] = vector(path_values, "path_values").tolist()
 
-    has_data = np.isfinite(data).all(axis=2) & data.any(axis=2) if data.ndim == 3 else None
+    has_data: Any = np.isfinite(data).all(axis=2) & data.any(axis=2) if data.ndim == 3 else None
     sides = data.ravel("F") if has_data is None else data[has_data].ravel()
     found = run(lambda options: _native.solve(a, sides, a[1][0], options), options)
     xs, rest = found["x"].reshape(len(found["rest"]), a[1][1]), found["rest"]
@@ -153,7 +153,7 @@ def _block(y: Array, problem: tuple[Any, dict[str, Any]]) -> Array:
 
 
 def _lazily(A: Any, y: Any, options: dict[str, Any]) -> LazySolution:
-    import dask
+    from dask.delayed import delayed
 
     if y.ndim not in (2, 3) or options["intercept"]:
         raise ValueError("a Dask y must be a matrix or a cube, and takes no intercept")
@@ -163,7 +163,7 @@ def _lazily(A: Any, y: Any, options: dict[str, Any]) -> LazySolution:
     # Solving no pixel checks the problem now, and gives the type and the length of x.
     blank = _block(np.zeros((0, 0, y.shape[axis])), (A, options))
     # One node of the graph, so that each worker fetches A once.
-    problem = dask.delayed((A, options), traverse=False)
+    problem = delayed((A, options), traverse=False)
     y = y.rechunk({axis: -1})
     chunks = tuple((blank.shape[2],) if k == axis else sizes for k, sizes in enumerate(y.chunks))
     return LazySolution(y.map_blocks(_block, problem, chunks=chunks, meta=np.empty((0,) * y.ndim, blank.dtype)))

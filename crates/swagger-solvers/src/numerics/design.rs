@@ -1,5 +1,8 @@
 //! The design matrix A, column by column.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+
 use swagger_core::internal::products::{self, column};
 use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
@@ -62,13 +65,41 @@ pub trait Design: Sync {
 pub enum Dense<'a, T> {
     Borrowed(MatRef<'a, T>),
     Owned(Vec<T>, usize, usize),
+    /// Large and not stored by columns. Each column that is read is kept, up to the number that the counter has left.
+    Strided(MatRef<'a, T>, Vec<OnceLock<Box<[T]>>>, AtomicIsize),
 }
 
-impl<T: Real> Dense<'_, T> {
+/// From this many entries on, reading across the rows misses the cache.
+const LARGE: usize = 1 << 20;
+/// One in this many columns may be kept.
+const KEPT: usize = 4;
+
+impl<'a, T: Real> Dense<'a, T> {
+    pub fn borrowed(a: MatRef<'a, T>) -> Self {
+        if a.row_stride() == 1 || a.nrows() * a.ncols() < LARGE {
+            return Self::Borrowed(a);
+        }
+        Self::Strided(
+            a,
+            (0..a.ncols()).map(|_| OnceLock::new()).collect(),
+            AtomicIsize::new((a.ncols() / KEPT) as isize),
+        )
+    }
+
+    /// Column `j`, if it lies or can be kept in one piece.
+    #[inline]
+    fn contiguous(&self, j: usize) -> Option<&[T]> {
+        let Self::Strided(a, kept, room) = self else {
+            return column(self.view(), j);
+        };
+        let is_kept = kept[j].get().is_some() || room.fetch_sub(1, Relaxed) > 0;
+        is_kept.then(|| &kept[j].get_or_init(|| a.col(j).iter().copied().collect())[..])
+    }
+
     #[inline]
     fn view(&self) -> MatRef<'_, T> {
         match self {
-            Self::Borrowed(a) => *a,
+            Self::Borrowed(a) | Self::Strided(a, ..) => *a,
             Self::Owned(values, rows, cols) => {
                 MatRef::from_column_major_slice(values, *rows, *cols)
             }
@@ -77,7 +108,7 @@ impl<T: Real> Dense<'_, T> {
 
     #[inline]
     fn with_column<R>(&self, j: usize, work: impl FnOnce(&[T]) -> R) -> R {
-        match column(self.view(), j) {
+        match self.contiguous(j) {
             Some(column) => work(column),
             None => work(&self.view().col(j).iter().copied().collect::<Vec<_>>()),
         }
@@ -95,7 +126,7 @@ impl<T: Real> Design for Dense<'_, T> {
 
     fn column_cost(&self) -> f64 {
         self.view().nrows() as f64
-            * if self.view().row_stride() == 1 {
+            * if self.view().row_stride() == 1 || matches!(self, Self::Strided(..)) {
                 1.0
             } else {
                 8.0
@@ -103,7 +134,12 @@ impl<T: Real> Design for Dense<'_, T> {
     }
 
     fn forward(&self, x: &[f64], out: &mut [f64]) {
-        products::dense(self.view(), x, out);
+        let support = || (0..x.len()).filter(|&j| x[j] != 0.0);
+        if !matches!(self, Self::Strided(..)) || support().count() > x.len() / (2 * KEPT) {
+            return products::dense(self.view(), x, out);
+        }
+        out.fill(0.0);
+        support().for_each(|j| self.add(j, 0.0, x[j], None, out));
     }
 
     fn backward(&self, y: &[f64], out: &mut [f64]) {
@@ -176,8 +212,11 @@ impl<T: Real> Design for Dense<'_, T> {
 
     fn copy(&self, j: usize, first: usize, out: &mut [f64]) {
         let rows = self.view().subrows(first, out.len());
-        match column(rows, j) {
-            Some(a) => out.iter_mut().zip(a).for_each(|(out, a)| *out = a.wide()),
+        match self.contiguous(j) {
+            Some(a) => out
+                .iter_mut()
+                .zip(&a[first..])
+                .for_each(|(out, a)| *out = a.wide()),
             None => out
                 .iter_mut()
                 .zip(rows.col(j).iter())

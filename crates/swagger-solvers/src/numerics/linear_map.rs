@@ -68,7 +68,7 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
             Storage::Identity(len) => {
                 return Some(Box::new(Sparse::owned(CsMat::<f64>::eye_csc(len))));
             }
-            Storage::Dense(a) => return Some(Box::new(Dense::Borrowed(a))),
+            Storage::Dense(a) => return Some(Box::new(Dense::borrowed(a))),
             Storage::Sparse(a) => return Some(Box::new(Sparse::new(a))),
             Storage::Free(operator) => operator,
         };

@@ -320,3 +320,30 @@ fn l1_applies_once_to_each_distinct_transform() {
         .unwrap();
     assert_close(&solution.x, &[2.0, 4.0], 1e-7);
 }
+
+/// From 2²⁰ entries on, the columns of a row-major matrix are kept once they are read.
+#[test]
+fn rows_and_columns_give_the_same_lasso() {
+    let entry = |i: usize, j: usize| ((i * 4099 + j) as f64).powi(2).sin();
+    for (rows, cols) in [(256, 4095), (256, 4096)] {
+        let by_rows: Vec<f64> = (0..rows * cols)
+            .map(|k| entry(k / cols, k % cols))
+            .collect();
+        let by_columns: Vec<f64> = (0..rows * cols)
+            .map(|k| entry(k % rows, k / rows))
+            .collect();
+        let y: Vec<f64> = (0..rows)
+            .map(|i| entry(i, 7) - 2.0 * entry(i, 900) + 0.3 * entry(i, cols + 1))
+            .collect();
+        let objective = |a: swagger_solvers::Result<Matrix<f64>>| {
+            Problem::new(a.unwrap(), &y)
+                .l1(2.0)
+                .solve()
+                .unwrap()
+                .objective
+        };
+        let ratio = objective(Matrix::from_rows(&by_rows, rows, cols))
+            / objective(Matrix::from_columns(&by_columns, rows, cols));
+        assert!((ratio - 1.0).abs() < 1e-9, "{ratio}");
+    }
+}

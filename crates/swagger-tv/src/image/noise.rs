@@ -99,16 +99,23 @@ pub fn level<T: Real>(image: &Image<T>, known: Option<&[bool]>) -> f64 {
     }
     sizes.retain(|&size| size > 0.0);
     // Corners and texture still raise the estimate, so it is taken again without what noise cannot explain.
-    sizes.sort_unstable_by(f64::total_cmp);
-    (0..3).fold(middle_mean(&sizes), |sigma, _| {
-        middle_mean(&sizes[..sizes.partition_point(|&size| size <= 3.0 * sigma)])
+    (0..3).fold(middle_mean(&mut sizes), |sigma, _| {
+        sizes.retain(|&size| size <= 3.0 * sigma);
+        middle_mean(&mut sizes)
     })
 }
 
-/// σ from the middle half of the `sorted` sizes of Gaussian noise. Unlike a median, it does not stick at whole grey levels.
-fn middle_mean(sorted: &[f64]) -> f64 {
+/// σ from the middle half of the `sizes` of Gaussian noise. Unlike a median, it does not stick at whole grey levels.
+fn middle_mean(sizes: &mut [f64]) -> f64 {
     const OF_UNIT_NOISE: f64 = 0.692;
-    let middle = &sorted[sorted.len() / 4..sorted.len() - sorted.len() / 4];
+    let quarter = sizes.len() / 4;
+    let mut middle = sizes;
+    if quarter > 0 {
+        middle = middle.select_nth_unstable_by(quarter - 1, f64::total_cmp).2;
+        middle = middle
+            .select_nth_unstable_by(middle.len() - quarter, f64::total_cmp)
+            .0;
+    }
     middle.iter().sum::<f64>() / middle.len().max(1) as f64 / OF_UNIT_NOISE
 }
 

@@ -14,6 +14,20 @@ pub const MAX_GROUPS: usize = 7;
 /// A column that the chosen ones explain up to this share of its square adds nothing but rounding error.
 const DEPENDENT: f64 = 1e-11;
 
+/// Calls a method with the number of chosen columns as a constant.
+macro_rules! with_len {
+    ($len:expr, $self:ident.$method:ident $arguments:tt) => {
+        match $len {
+            0 => $self.$method::<0> $arguments,
+            1 => $self.$method::<1> $arguments,
+            2 => $self.$method::<2> $arguments,
+            3 => $self.$method::<3> $arguments,
+            4 => $self.$method::<4> $arguments,
+            _ => $self.$method::<5> $arguments,
+        }
+    };
+}
+
 /// Candidates, regressed on the chosen columns.
 #[derive(Clone, Copy, Default)]
 struct Candidates {
@@ -92,25 +106,20 @@ impl<'a> Enumeration<'a> {
         }
         for (k, group) in groups.iter().enumerate().take(groups.len() - 1) {
             let later = &groups[k + 1..];
-            let slots = group
+            let mut slots = group
                 .fixed
                 .map_or(LANES * group.runs.start..LANES * group.runs.end, |slot| {
                     slot..slot + 1
                 });
-            for slot in slots {
+            while let Some(slot) = self.next_worth_trying(chosen, &mut slots, later) {
                 let Some(next) = self.extended(chosen, slot) else {
                     continue;
                 };
-                // Nearly all supports end in the last group, and few of those are worth keeping.
-                if later.len() == 1 && !self.regress_after::<false>(&next, later) {
-                    continue;
-                }
-                if self.regress_after::<true>(&next, later) {
-                    later
-                        .iter()
-                        .flat_map(|group| group.runs.clone())
-                        .for_each(|run| self.offer(&next, run));
-                }
+                with_len!(chosen.len, self.regress(&next, later));
+                later
+                    .iter()
+                    .flat_map(|group| group.runs.clone())
+                    .for_each(|run| self.offer(&next, run));
                 if later.len() > 1 {
                     self.descend(&next, later);
                 }
@@ -141,7 +150,12 @@ impl<'a> Enumeration<'a> {
     }
 
     fn offer(&mut self, chosen: &Support, run: usize) {
-        for slot in LANES * run..LANES * (run + 1) {
+        let Candidates { moment, square, .. } = self.levels[chosen.len][run];
+        let needed = self.best.gain + self.cost - chosen.gain;
+        let gains = |lane: &usize| {
+            moment[*lane] > 0.0 && moment[*lane] * moment[*lane] > needed * square[*lane]
+        };
+        for slot in (0..LANES).filter(gains).map(|lane| LANES * run + lane) {
             let is_better = |next: &Support| {
                 next.gain > self.best.gain
                     && next.values[..next.len].iter().all(|&value| value > 0.0)
@@ -152,80 +166,128 @@ impl<'a> Enumeration<'a> {
         }
     }
 
-    #[inline(always)]
-    fn regress_after<const KEEPS: bool>(&mut self, next: &Support, later: &[Group]) -> bool {
-        match next.len {
-            1 => self.regress::<0, KEEPS>(next, later),
-            2 => self.regress::<1, KEEPS>(next, later),
-            3 => self.regress::<2, KEEPS>(next, later),
-            4 => self.regress::<3, KEEPS>(next, later),
-            5 => self.regress::<4, KEEPS>(next, later),
-            _ => self.regress::<5, KEEPS>(next, later),
-        }
+    /// Nearly all supports end in the last group, and few of those beat the best, so they are only screened.
+    fn next_worth_trying(
+        &self,
+        chosen: &Support,
+        slots: &mut Range<usize>,
+        later: &[Group],
+    ) -> Option<usize> {
+        let [last] = later else { return slots.next() };
+        with_len!(chosen.len, self.screen(chosen, slots, last.runs.clone()))
     }
 
-    /// Regresses the `later` candidates on the last column of `next` too, after the `K` before it. Returns whether
-    /// any of them would then beat the best.
-    #[inline(always)]
-    fn regress<const K: usize, const KEEPS: bool>(
-        &mut self,
-        next: &Support,
-        later: &[Group],
-    ) -> bool {
-        let [before, after] = &mut self.levels[K..K + 2] else {
-            return false;
+    /// Takes `slots` up to one that, after the `K` chosen and before one of `runs`, would beat the best.
+    fn screen<const K: usize>(
+        &self,
+        chosen: &Support,
+        slots: &mut Range<usize>,
+        runs: Range<usize>,
+    ) -> Option<usize> {
+        let level = &self.levels[K];
+        let candidates = &level[runs.clone()];
+        // The lanes are kept from the optimiser, which would split them to test them one by one.
+        let is_positive = |margins: Vector| {
+            std::hint::black_box(margins)
+                .0
+                .iter()
+                .any(|&margin| margin > 0.0)
         };
-        let slot = next.slots[K];
-        let row = &self.gram[slot * before.len()..][..before.len()];
-        let (own, lane) = (&before[slot / LANES], slot % LANES);
-        let overlaps: [f64; K] = std::array::from_fn(|t| row.as_flattened()[next.slots[t]]);
-        let on_chosen: [f64; K] = std::array::from_fn(|t| own.on_chosen[t][lane]);
-        let (moment, inverse) = (own.moment[lane], own.square[lane].recip());
-        let needed = self.best.gain + self.cost - next.gain;
-        let values = &next.values;
         vectorised(
             #[inline(always)]
-            move || {
-                let mut margins = Vector([0.0; LANES]);
-                for runs in later.iter().map(|group| group.runs.clone()) {
-                    for ((old, new), &row) in before[runs.clone()]
-                        .iter()
-                        .zip(&mut after[runs.clone()])
-                        .zip(&row[runs])
-                    {
-                        let mut overlap = Vector(row);
-                        for (&lanes, weight) in old.on_chosen.iter().zip(overlaps) {
-                            overlap = overlap - Vector(lanes) * weight;
-                        }
-                        let share = overlap * inverse;
-                        let r = Vector(old.moment) - share * moment;
-                        let d = Vector(old.square) - share * overlap;
-                        // Every test is multiplied by `d`, which saves dividing by it.
-                        let mut margin = r
-                            .least(d - Vector(old.floor))
-                            .least(r * r - d * needed)
-                            .least(d * values[K] - share * r);
+            || {
+                for slot in slots {
+                    let (own, lane) = (&level[slot / LANES], slot % LANES);
+                    if own.square[lane] <= own.floor[lane] {
+                        continue;
+                    }
+                    let row = &self.gram[slot * level.len()..][..level.len()];
+                    let column = Column::<K>::new(own, lane, row, chosen);
+                    let value = column.moment * column.inverse;
+                    let needed =
+                        self.best.gain + 2.0 * self.cost - chosen.gain - value * column.moment;
+                    // Every test is multiplied by `d`, which saves dividing by it.
+                    let mut margins = Vector([0.0; LANES]);
+                    for (old, &overlap) in candidates.iter().zip(&row[runs.clone()]) {
+                        let (_, r, d) = column.remove_from(old, overlap);
+                        margins = margins.most(r.least(r * r - d * needed));
+                    }
+                    if !is_positive(margins) {
+                        continue;
+                    }
+                    let mut margins = Vector([0.0; LANES]);
+                    for (old, &overlap) in candidates.iter().zip(&row[runs.clone()]) {
+                        let (share, r, d) = column.remove_from(old, overlap);
+                        let mut margin = r.least(r * r - d * needed).least(d * value - share * r);
                         for t in 0..K {
-                            let updated = Vector(old.on_chosen[t]) - share * on_chosen[t];
-                            margin = margin.least(d * values[t] - updated * r);
-                            if KEEPS {
-                                new.on_chosen[t] = updated.0;
-                            }
-                        }
-                        if KEEPS {
-                            new.on_chosen[K] = share.0;
-                            new.moment = r.0;
-                            new.square = d.0;
+                            let updated = Vector(old.on_chosen[t]) - share * column.on_chosen[t];
+                            margin = margin.least(
+                                d * (chosen.values[t] - value * column.on_chosen[t]) - updated * r,
+                            );
                         }
                         margins = margins.most(margin);
                     }
+                    if is_positive(margins) {
+                        return Some(slot);
+                    }
                 }
-                // Keeps the compiler from splitting the lanes to test them one by one.
-                std::hint::black_box(margins)
-                    .0
-                    .iter()
-                    .any(|&margin| margin > 0.0)
+                None
             },
+        )
+    }
+
+    /// Regresses the `later` candidates on the last column of `next` too, after the `K` before it.
+    fn regress<const K: usize>(&mut self, next: &Support, later: &[Group]) {
+        let [before, after] = &mut self.levels[K..K + 2] else {
+            return;
+        };
+        let slot = next.slots[K];
+        let row = &self.gram[slot * before.len()..][..before.len()];
+        let column = Column::<K>::new(&before[slot / LANES], slot % LANES, row, next);
+        for run in later.iter().flat_map(|group| group.runs.clone()) {
+            let (old, new) = (&before[run], &mut after[run]);
+            let (share, r, d) = column.remove_from(old, row[run]);
+            for t in 0..K {
+                new.on_chosen[t] = (Vector(old.on_chosen[t]) - share * column.on_chosen[t]).0;
+            }
+            new.on_chosen[K] = share.0;
+            new.moment = r.0;
+            new.square = d.0;
+        }
+    }
+}
+
+/// A column that joins `K` chosen ones.
+struct Column<const K: usize> {
+    overlaps: [f64; K],
+    on_chosen: [f64; K],
+    moment: f64,
+    inverse: f64,
+}
+
+impl<const K: usize> Column<K> {
+    #[inline(always)]
+    fn new(own: &Candidates, lane: usize, row: &[Lanes], chosen: &Support) -> Self {
+        Self {
+            overlaps: std::array::from_fn(|t| row.as_flattened()[chosen.slots[t]]),
+            on_chosen: std::array::from_fn(|t| own.on_chosen[t][lane]),
+            moment: own.moment[lane],
+            inverse: own.square[lane].recip(),
+        }
+    }
+
+    /// The candidates' coefficients on this column, and their moments and squares without it.
+    #[inline(always)]
+    fn remove_from(&self, old: &Candidates, overlap: Lanes) -> (Vector, Vector, Vector) {
+        let mut overlap = Vector(overlap);
+        for (&lanes, weight) in old.on_chosen.iter().zip(self.overlaps) {
+            overlap = overlap - Vector(lanes) * weight;
+        }
+        let share = overlap * self.inverse;
+        (
+            share,
+            Vector(old.moment) - share * self.moment,
+            Vector(old.square) - share * overlap,
         )
     }
 }

@@ -79,9 +79,7 @@ impl<'a, 'py, T: Real + Element> Held<'a, 'py, T> {
     pub fn new(prepared: &Bound<'py, PyAny>, failure: &'a Failure) -> PyResult<Self> {
         let kind: String = prepared.get_item(0)?.extract()?;
         let shape: (usize, usize) = prepared.get_item(1)?.extract()?;
-        let values = || -> PyResult<PyReadonlyArray1<'py, T>> {
-            prepared.get_item(2)?.extract().map_err(PyErr::from)
-        };
+        let values = || -> PyResult<PyReadonlyArray1<'py, T>> { prepared.get_item(2)?.extract() };
         let indices = |k: usize| -> PyResult<Vec<usize>> {
             Ok(prepared
                 .get_item(k)?

@@ -5,12 +5,28 @@
 use crate::Real;
 
 const LANES: usize = 16;
+/// The entries read from one of several vectors before the next has its turn.
+const TURN: usize = 2 * LANES;
 
-/// Runs `work` with the best vector instructions of this processor. Mark the closure `#[inline(always)]`:
+/// Runs `work` with AVX2 where there is any; on ARM, NEON is the baseline. Mark the closure `#[inline(always)]`:
 /// whatever is not inlined into it, as a nested `for_each` may not be, gets the baseline instructions.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        return simd.vectorize(work);
+    }
+    work()
+}
+
+/// [`vectorised`] with vectors of 512 bits where there are any, for loops over hundreds of entries.
+#[inline(always)]
+pub fn widely_vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V4::try_new() {
+        return simd.vectorize(work);
+    }
+    vectorised(work)
 }
 
 /// `Σ term(aᵢ, bᵢ)`.
@@ -19,26 +35,98 @@ pub fn sum_pairs<T: Real, U: Real>(a: &[T], b: &[U], term: impl Fn(f64, f64) -> 
     debug_assert_eq!(a.len(), b.len());
     vectorised(
         #[inline(always)]
+        || finish(accumulate([0.0; LANES], a, b, &term), a, b, &term),
+    )
+}
+
+/// Adds the terms of the whole chunks to the `lanes`.
+#[inline(always)]
+fn accumulate<T: Real, U: Real>(
+    mut lanes: [f64; LANES],
+    a: &[T],
+    b: &[U],
+    term: impl Fn(f64, f64) -> f64,
+) -> [f64; LANES] {
+    for (a, b) in a
+        .as_chunks::<LANES>()
+        .0
+        .iter()
+        .zip(b.as_chunks::<LANES>().0)
+    {
+        for k in 0..LANES {
+            lanes[k] += term(a[k].wide(), b[k].wide());
+        }
+    }
+    lanes
+}
+
+/// The sum of the `lanes` and of the terms after the last whole chunk.
+#[inline(always)]
+fn finish<T: Real, U: Real>(
+    lanes: [f64; LANES],
+    a: &[T],
+    b: &[U],
+    term: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let pairs = a
+        .as_chunks::<LANES>()
+        .1
+        .iter()
+        .zip(b.as_chunks::<LANES>().1);
+    let rest = pairs.fold(0.0, |sum, (a, b)| sum + term(a.wide(), b.wide()));
+    lanes.iter().fold(rest, |sum, lane| sum + lane)
+}
+
+/// [`sum_pairs`] of each `a[k]` with `b`, to the last bit. `term` is also given `k`.
+#[inline(always)]
+pub fn sum_pairs_together<T: Real, U: Real, const N: usize>(
+    a: [&[T]; N],
+    b: &[U],
+    term: impl Fn(usize, f64, f64) -> f64,
+) -> [f64; N] {
+    vectorised(
+        #[inline(always)]
         || {
-            let (a, a_rest) = a.as_chunks::<LANES>();
-            let (b, b_rest) = b.as_chunks::<LANES>();
-            let mut lanes = [0.0; LANES];
-            for (a, b) in a.iter().zip(b) {
-                for k in 0..LANES {
-                    lanes[k] += term(a[k].wide(), b[k].wide());
+            let mut lanes = [[0.0; LANES]; N];
+            for (turn, b) in b.chunks(TURN).enumerate() {
+                for (k, lanes) in lanes.iter_mut().enumerate() {
+                    *lanes = accumulate(*lanes, &a[k][turn * TURN..], b, |a, b| term(k, a, b));
                 }
             }
-            let rest: f64 = a_rest
-                .iter()
-                .zip(b_rest)
-                .fold(0.0, |sum, (a, b)| sum + term(a.wide(), b.wide()));
-            lanes.iter().fold(rest, |sum, lane| sum + lane)
+            std::array::from_fn(|k| finish(lanes[k], a[k], b, |a, b| term(k, a, b)))
         },
     )
 }
 
 pub fn dot<T: Real, U: Real>(a: &[T], b: &[U]) -> f64 {
     sum_pairs(a, b, |a, b| a * b)
+}
+
+/// A dot product summed in `f32`, which is twice as fast where its error does no harm.
+#[inline]
+pub fn dot_in_single<T: Copy + Into<f32>>(a: &[T], b: &[f32]) -> f32 {
+    const WIDTH: usize = 2 * LANES;
+    let (a, a_rest) = a.as_chunks::<WIDTH>();
+    let (b, b_rest) = b.as_chunks::<WIDTH>();
+    let lanes = widely_vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = [0.0f32; WIDTH];
+            for (a, b) in a.iter().zip(b) {
+                for k in 0..WIDTH {
+                    lanes[k] += a[k].into() * b[k];
+                }
+            }
+            lanes
+        },
+    );
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, b)| a.into() * b);
+    let (low, high) = lanes.split_at(LANES);
+    low.iter()
+        .zip(high)
+        .map(|(low, high)| low + high)
+        .chain(rest)
+        .sum()
 }
 
 pub fn norm<T: Real>(a: &[T]) -> f64 {

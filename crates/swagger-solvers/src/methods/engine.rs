@@ -75,6 +75,10 @@ impl<'a> Engine<'a> {
                     let mut made =
                         made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
                     made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
+                    // A path brings its own l1 weights.
+                    if regulariser.is_lasso() && (regulariser.l1 > 0.0 || uses > 1) {
+                        made.cache_rough_if_worthwhile();
+                    }
                     columns = Some(made);
                     if solver.method == Method::Auto && solver.effort > 0.0 {
                         library = Library::new(design, model, regulariser, task.sum);

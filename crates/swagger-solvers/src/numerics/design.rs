@@ -3,10 +3,12 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
+use rayon::prelude::*;
 use swagger_core::internal::products::{self, column};
 use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
 use super::index_map::SparseSum;
+use super::rough::Rough;
 use crate::Real;
 use crate::faer::MatRef;
 
@@ -56,6 +58,12 @@ pub trait Design: Sync {
         self.backward(&column, &mut overlaps);
         overlaps.into_iter().enumerate().collect()
     }
+    /// Announces that the sorted columns `set` are about to be read.
+    fn prepare(&self, _set: &[usize]) {}
+    /// The matrix in bytes, if it is dense. `spreads` are the root mean squares about the `centres`.
+    fn rough(&self, _centres: &[f64], _spreads: &[f64]) -> Option<Rough> {
+        None
+    }
     /// A copy of the columns `set`, where reading them side by side would save many cache misses.
     fn packed(&self, _set: &[usize]) -> Option<Box<dyn Design>> {
         None
@@ -73,6 +81,8 @@ pub enum Dense<'a, T> {
 const LARGE: usize = 1 << 20;
 /// One in this many columns may be kept.
 const KEPT: usize = 4;
+/// Columns copied out of the rows in one job.
+const GATHERED: usize = 64;
 
 impl<'a, T: Real> Dense<'a, T> {
     pub fn borrowed(a: MatRef<'a, T>) -> Self {
@@ -138,8 +148,16 @@ impl<T: Real> Design for Dense<'_, T> {
         if !matches!(self, Self::Strided(..)) || support().count() > x.len() / (2 * KEPT) {
             return products::dense(self.view(), x, out);
         }
-        out.fill(0.0);
-        support().for_each(|j| self.add(j, 0.0, x[j], None, out));
+        let support: Vec<usize> = support().collect();
+        self.prepare(&support);
+        let kept = support.iter().map(|&j| Some((x[j], self.contiguous(j)?)));
+        let Some(kept) = kept.collect::<Option<Vec<_>>>() else {
+            return products::dense(self.view(), x, out);
+        };
+        products::in_pieces(out, kept.len() * out.len(), |first, piece| {
+            let rows = first..first + piece.len();
+            products::combine(kept.iter().map(|&(x, a)| (x, &a[rows.clone()])), piece);
+        });
     }
 
     fn backward(&self, y: &[f64], out: &mut [f64]) {
@@ -186,22 +204,42 @@ impl<T: Real> Design for Dense<'_, T> {
     ) {
         let a = self.view().subcols(first, out.len());
         if a.col_stride() == 1 && a.row_stride() != 1 {
-            out.fill(0.0);
-            for i in 0..a.nrows() {
-                let row = column(a.transpose(), i).expect("the column stride is one");
-                let w = weights.map_or(1.0, |w| w[i]);
-                for ((out, a), c) in out.iter_mut().zip(row).zip(centres) {
-                    *out += w * (a.wide() - c).powi(2);
-                }
-            }
+            return spreads_by_rows(a, centres, weights, out);
+        }
+        if a.row_stride() == 1 {
+            let ones = vec![1.0; a.nrows()];
+            let square = |j: usize, a: f64, w: f64| w * (a - centres[j]) * (a - centres[j]);
+            return products::column_sums(a, weights.unwrap_or(&ones), out, square);
+        }
+        for ((column, out), centre) in a.col_iter().zip(out).zip(centres) {
+            let square =
+                |(i, a): (usize, &T)| weights.map_or(1.0, |w| w[i]) * (a.wide() - centre).powi(2);
+            *out = column.iter().enumerate().map(square).sum();
+        }
+    }
+
+    fn prepare(&self, set: &[usize]) {
+        let Self::Strided(a, kept, room) = self else {
             return;
-        }
-        for ((j, out), &centre) in (first..).zip(out).zip(centres) {
-            *out = self.with_column(j, |a| match weights {
-                None => sum_pairs(a, a, |a, _| (a - centre) * (a - centre)),
-                Some(w) => sum_pairs(a, w, |a, w| w * (a - centre) * (a - centre)),
+        };
+        let missing: Vec<usize> = set
+            .iter()
+            .copied()
+            .filter(|&j| kept[j].get().is_none())
+            .collect();
+        let wanted = missing.len() as isize;
+        let granted = room.fetch_sub(wanted, Relaxed).clamp(0, wanted);
+        missing[..granted as usize]
+            .par_chunks(GATHERED)
+            .for_each(|indices| {
+                for (&j, values) in indices.iter().zip(gather(*a, indices)) {
+                    kept[j].get_or_init(|| values.into());
+                }
             });
-        }
+    }
+
+    fn rough(&self, centres: &[f64], spreads: &[f64]) -> Option<Rough> {
+        Rough::new(self.view(), centres, spreads)
     }
 
     fn for_each(&self, j: usize, visit: &mut dyn FnMut(usize, f64)) {
@@ -222,5 +260,54 @@ impl<T: Real> Design for Dense<'_, T> {
                 .zip(rows.col(j).iter())
                 .for_each(|(out, a)| *out = a.wide()),
         }
+    }
+}
+
+/// Copies of these columns, read a few rows at a time so that neighbours share what is fetched.
+fn gather<T: Real>(a: MatRef<'_, T>, indices: &[usize]) -> Vec<Vec<T>> {
+    const ROWS: usize = 8;
+    let mut columns: Vec<Vec<T>> = indices
+        .iter()
+        .map(|_| Vec::with_capacity(a.nrows()))
+        .collect();
+    for first in (0..a.nrows()).step_by(ROWS) {
+        let rows = a.subrows(first, ROWS.min(a.nrows() - first));
+        for (column, &j) in columns.iter_mut().zip(indices) {
+            column.extend((0..rows.nrows()).map(|i| rows[(i, j)]));
+        }
+    }
+    columns
+}
+
+/// [`Design::spreads`] where the entries of a row are adjacent. Four rows side by side are fetched faster than one.
+fn spreads_by_rows<T: Real>(
+    a: MatRef<'_, T>,
+    centres: &[f64],
+    weights: Option<&[f64]>,
+    out: &mut [f64],
+) {
+    let len = out.len();
+    let row = |i: usize| column(a.transpose(), i).expect("the column stride is one");
+    out.fill(0.0);
+    for first in (0..a.nrows()).step_by(4) {
+        // Past the end, the first row stands in with no weight.
+        let weighted = |i: usize| match i < a.nrows() {
+            true => (weights.map_or(1.0, |w| w[i]), row(i)),
+            false => (0.0, row(first)),
+        };
+        let rows = [0, 1, 2, 3].map(|k| weighted(first + k));
+        vectorised(
+            #[inline(always)]
+            || {
+                let rows = rows.map(|(w, row)| (w, &row[..len]));
+                let (out, centres) = (&mut out[..len], &centres[..len]);
+                for j in 0..len {
+                    let add = |sum, &(w, row): &(f64, &[T])| {
+                        sum + w * (row[j].wide() - centres[j]).powi(2)
+                    };
+                    out[j] = rows.iter().fold(out[j], add);
+                }
+            },
+        );
     }
 }

@@ -13,6 +13,7 @@ pub mod pool;
 pub mod probing;
 pub mod pseudo_inverse;
 pub mod qr;
+pub mod rough;
 pub mod smooth;
 pub mod sparse;
 pub mod sparse_rows;

@@ -55,6 +55,17 @@ impl Regulariser {
         self.l0 > 0.0 || self.max_nonzeros < usize::MAX
     }
 
+    /// Whether there is nothing but the l1 weight, which may be zero, and the bound.
+    pub fn is_lasso(&self) -> bool {
+        !self.is_coupled() && !self.counts_nonzeros()
+    }
+
+    /// A zero with this `slope` of the loss is optimal if this is at most the l1 weight.
+    #[inline]
+    pub fn dual_size(&self, slope: f64) -> f64 {
+        if self.nonneg { slope } else { slope.abs() }
+    }
+
     pub fn is_convex(&self) -> bool {
         (!self.is_coupled() || self.terms.iter().all(|term| term.is_convex))
             && !self.counts_nonzeros()

@@ -118,6 +118,47 @@ fn large_lassos_are_optimal_on_dense_and_sparse_designs() {
     assert_optimal(&case.a, &thin, 10.0, |i, eta| eta - case.y[i]);
 }
 
+/// From 2000 columns and 2²¹ entries on, a copy in bytes screens the columns.
+#[test]
+fn screened_lassos_are_optimal_in_either_order_of_storage() {
+    let rows = 1049;
+    let entries = normals(rows * 2001, 5);
+    let weights: Vec<f64> = (0..rows).map(|i| (i % 4) as f64).collect();
+    let plain = |i: usize, j: usize| entries[j * rows + i];
+    let offset = |i: usize, j: usize| 1.5f64.powi(j as i32 % 7) * (plain(i, j) + 100.0);
+    let wild = |i: usize, j: usize| plain(i, j).powi(5) * f64::from(j % 100 != 1) / 30.0;
+    let designs = [
+        Mat::from_fn(rows, 1999, plain),
+        Mat::from_fn(rows, 2001, plain),
+        Mat::from_fn(rows, 2001, offset),
+        Mat::from_fn(rows, 2001, wild),
+    ];
+    for a in designs {
+        let cols = a.ncols();
+        let transposed = a.transpose().to_owned();
+        let truth: Vec<f64> = (0..cols)
+            .map(|j| f64::from(j % 70 == 3) * plain(0, j))
+            .collect();
+        let y: Vec<f64> = product(&a, &truth)
+            .iter()
+            .zip(normals(rows, 6))
+            .map(|(y, noise)| y + noise)
+            .collect();
+        for view in [a.as_ref(), transposed.transpose()] {
+            let problem = Problem::new(view, &y)
+                .sample_weights(&weights)
+                .intercept(true);
+            let path = Solver::new()
+                .path(&problem, Weight::L1, &[1e9, 600.0, 120.0])
+                .unwrap();
+            for (&l1, solution) in path.values.iter().zip(&path.solutions) {
+                assert_optimal(&a, solution, l1, |i, eta| weights[i] * (eta - y[i]));
+            }
+            assert!(path.solutions[2].support().len() > 10);
+        }
+    }
+}
+
 #[test]
 fn poisson_survives_overflow_and_refuses_negative_counts() {
     let a = Matrix::from_rows(&[1.0, 0.0, 0.0, 1.0], 2, 2).unwrap();

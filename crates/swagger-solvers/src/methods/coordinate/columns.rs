@@ -6,10 +6,13 @@ use swagger_core::internal::vector::{add_scaled, dot, sum};
 use super::gram::Gram;
 use crate::control::Watch;
 use crate::numerics::design::Design;
+use crate::numerics::rough::Rough;
 use crate::{Error, Result};
 
 /// The most unknowns for which the whole Gram matrix is kept.
 const MAX_FULL_GRAM: usize = 1500;
+/// The fewest rows, columns and entries for which screening by a [`Rough`] copy pays.
+const MIN_ROUGH: (usize, usize, usize) = (64, 2000, 1 << 21);
 
 /// `W^½ (A - 1 meansᵀ)`, never formed. Centring takes the intercept out of the problem.
 pub struct Columns<'a> {
@@ -23,12 +26,14 @@ pub struct Columns<'a> {
     pub norms: Vec<f64>,
     /// Of all columns, in order.
     pub gram: Option<Gram>,
+    /// Of the centred columns, without weights.
+    pub rough: Option<Rough>,
 }
 
 /// `W (y - Ax)`. Sparse columns are added without centring, which would fill them in, so `total` tracks the sum.
 #[derive(Clone, Default)]
 pub struct Residual {
-    values: Vec<f64>,
+    pub values: Vec<f64>,
     total: f64,
 }
 
@@ -83,11 +88,18 @@ impl<'a> Columns<'a> {
             centred,
             norms,
             gram: None,
+            rough: None,
         })
     }
 
     pub fn len(&self) -> usize {
         self.norms.len()
+    }
+
+    /// The most zeros that may join a working set with this many `nonzeros`.
+    pub fn room(&self, nonzeros: usize) -> usize {
+        let (rows, cols) = self.design.shape();
+        nonzeros.max((rows / 5).clamp(100, 400)).max(cols / 200)
     }
 
     /// Forms the whole Gram matrix if it is small, or if `uses` solves will pay for it.
@@ -101,6 +113,19 @@ impl<'a> Columns<'a> {
             self.gram = gram
                 .cover(self, &(0..self.len()).collect::<Vec<_>>(), watch)
                 .then_some(gram);
+        }
+    }
+
+    /// Makes the copy in bytes, if A is dense, large and has many columns to screen.
+    pub fn cache_rough_if_worthwhile(&mut self) {
+        let (rows, cols) = self.design.shape();
+        if rows >= MIN_ROUGH.0 && cols >= MIN_ROUGH.1 && rows * cols >= MIN_ROUGH.2 {
+            let spreads: Vec<f64> = self
+                .norms
+                .iter()
+                .map(|norm| norm / self.total_weight.sqrt())
+                .collect();
+            self.rough = self.design.rough(&self.means, &spreads);
         }
     }
 
@@ -128,6 +153,7 @@ impl<'a> Columns<'a> {
             centred: self.centred,
             norms,
             gram: None,
+            rough: None,
         }
     }
 
@@ -174,6 +200,22 @@ impl<'a> Columns<'a> {
         if self.centred {
             add_scaled(out, -sum(&residual.values), &self.means);
         }
+    }
+
+    /// The slopes of the sorted columns `set`.
+    pub fn slopes_of(&self, set: &[usize], residual: &Residual) -> Vec<f64> {
+        self.design.prepare(set);
+        let mut slopes = vec![0.0; set.len()];
+        in_pieces(
+            &mut slopes,
+            set.len() * residual.values.len(),
+            |first, piece| {
+                for (slope, &j) in piece.iter_mut().zip(&set[first..]) {
+                    *slope = self.slope(j, residual);
+                }
+            },
+        );
+        slopes
     }
 
     pub fn zero_residual(&self) -> Residual {
@@ -234,20 +276,24 @@ pub struct Model<'a> {
 
 impl<'a> Model<'a> {
     pub fn new(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
+        let mut model = Self::without_moments(columns, y);
+        model.moments = vec![0.0; columns.len()];
+        columns.slopes(&model.residual(&model.moments).0, &mut model.moments);
+        model
+    }
+
+    /// Saves a pass over A, for a screened descent.
+    pub fn without_moments(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
         let mut model = Self {
             columns,
             y,
-            moments: vec![0.0; columns.len()],
+            moments: Vec::new(),
             null_loss: 0.0,
             scale: 0.0,
         };
-        let (residual, loss) = model.residual(&model.moments);
-        columns.slopes(&residual, &mut model.moments);
-        Self {
-            null_loss: loss,
-            scale: (2.0 * loss).sqrt().max(1e-150),
-            ..model
-        }
+        model.null_loss = model.residual(&vec![0.0; columns.len()]).1;
+        model.scale = (2.0 * model.null_loss).sqrt().max(1e-150);
+        model
     }
 
     /// The residual at `x`, and `f(x)`.

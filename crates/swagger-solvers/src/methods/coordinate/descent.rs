@@ -4,7 +4,8 @@ use swagger_core::internal::vector::dot;
 
 use super::columns::{Model, Residual};
 use super::gram::Gram;
-use super::single_precision::SinglePrecision;
+use super::screening::Screen;
+use super::single_precision::{Copies, SinglePrecision};
 use super::sweeps::{ByGram, ByResidual, Slopes, Sweeper};
 use crate::control::Watch;
 use crate::numerics::convergence::fraction_done;
@@ -41,11 +42,13 @@ pub struct Descent<'a> {
     /// Whether to take slopes from the residual even where the whole Gram matrix is at hand, which squares the
     /// condition number.
     pub precise: bool,
+    /// If present, the slopes of the zeros that it skips are only rough.
+    pub screen: Option<Screen<'a>>,
     pub watch: Watch<'a>,
     residual: Residual,
     cache: Gram,
-    /// Memory for [`SinglePrecision`].
-    buffer: Vec<f32>,
+    copies: Copies,
+
     /// Work on residual sweeps that a Gram matrix would have saved.
     avoidable_work: f64,
 }
@@ -81,7 +84,8 @@ impl<'a> Descent<'a> {
             watch,
             residual: Residual::default(),
             cache: Gram::default(),
-            buffer: Vec::new(),
+            copies: Copies::default(),
+            screen: None,
             avoidable_work: 0.0,
         }
     }
@@ -94,16 +98,10 @@ impl<'a> Descent<'a> {
     /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
     pub fn duality_gap(&self) -> Option<f64> {
         let regulariser = self.penalty.regulariser;
-        if regulariser.l1 == 0.0 || regulariser.is_coupled() || regulariser.counts_nonzeros() {
+        if regulariser.l1 == 0.0 || !regulariser.is_lasso() {
             return None;
         }
-        let size = |&slope: &f64| {
-            if regulariser.nonneg {
-                slope
-            } else {
-                slope.abs()
-            }
-        };
+        let size = |&slope: &f64| regulariser.dual_size(slope);
         // The residual, shrunk until it is feasible for the dual.
         let shrink = regulariser.l1 / self.slopes.iter().map(size).fold(regulariser.l1, f64::max);
         Some(
@@ -128,7 +126,9 @@ impl<'a> Descent<'a> {
             return;
         }
         (self.residual, self.loss) = self.model.residual(&self.x);
-        if self.x.iter().all(|&t| t == 0.0) {
+        if let Some(screen) = &mut self.screen {
+            screen.slopes(&self.x, &self.residual, &mut self.slopes);
+        } else if self.x.iter().all(|&t| t == 0.0) {
             self.slopes.copy_from_slice(&self.model.moments);
         } else {
             columns.slopes(&self.residual, &mut self.slopes);
@@ -157,7 +157,8 @@ impl<'a> Descent<'a> {
             } else {
                 ((slope.abs() - scalar.slope[side(slope)]) / norm).min(0.0)
             };
-            if old == 0.0 && margin.is_finite() {
+            let is_stale = self.screen.as_ref().is_some_and(|screen| screen.skipped(j));
+            if old == 0.0 && margin.is_finite() && !is_stale {
                 inactive.push((margin, j));
             }
         }
@@ -174,10 +175,7 @@ impl<'a> Descent<'a> {
     fn working_set(&self, mut inactive: Vec<(f64, usize)>) -> Vec<usize> {
         let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
         let violating = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
-        let room = set
-            .len()
-            .max((self.model.columns.design.shape().0 / 5).clamp(100, 400))
-            .max(self.x.len() / 200);
+        let room = self.model.columns.room(set.len());
         let count = (violating + set.len() / 8).min(room).min(inactive.len());
         if count < inactive.len() {
             inactive.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
@@ -264,6 +262,7 @@ impl<'a> Descent<'a> {
             return self.visit_by_gram(gram, visit);
         }
         let set = self.working_set(inactive);
+        columns.design.prepare(&set);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
         // The copy stays within a quarter of the size of A in double precision.
         let narrow = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
@@ -306,15 +305,15 @@ impl<'a> Descent<'a> {
             ..visit
         };
         let sweeps = if narrow {
-            let mut buffer = std::mem::take(&mut self.buffer);
+            let mut copies = std::mem::take(&mut self.copies);
             let slopes = std::mem::take(&mut self.slopes);
             let unit = self.stationarity * self.scale;
             let sweeps = self.sweep_set(
-                SinglePrecision::new(columns, &set, &slopes, unit, &mut buffer),
+                SinglePrecision::new(columns, &set, &slopes, unit, &mut copies),
                 &set,
                 visit,
             );
-            self.buffer = buffer;
+            self.copies = copies;
             self.slopes = slopes;
             sweeps
         } else {

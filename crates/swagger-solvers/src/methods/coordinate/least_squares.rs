@@ -2,6 +2,7 @@
 
 use super::columns::{Columns, Model};
 use super::descent::Descent;
+use super::screening::Screen;
 use super::search;
 use crate::control::Watch;
 use crate::methods::convex::{self, Program};
@@ -30,7 +31,11 @@ pub fn solve(
     watch: Watch,
 ) -> Result<Outcome> {
     let regulariser = &task.blocks[0].regulariser;
-    let model = Model::new(columns, &program.data.y);
+    let screen = Screen::new(columns, regulariser);
+    let model = match screen {
+        Some(_) => Model::without_moments(columns, &program.data.y),
+        None => Model::new(columns, &program.data.y),
+    };
     let is_convex = regulariser.is_convex();
     let searching = !is_convex && model.null_loss > 0.0;
     let start = task.start.as_deref().filter(|_| model.null_loss > 0.0);
@@ -48,6 +53,7 @@ pub fn solve(
         x,
         if searching { watch.nested() } else { watch },
     );
+    descent.screen = screen;
     descent.precise = true;
     descent.make_feasible();
 

@@ -14,6 +14,7 @@ mod neighbourhood;
 mod newton;
 mod other_losses;
 mod overlaps;
+mod screening;
 mod search;
 mod single_precision;
 mod sweeps;

@@ -4,16 +4,54 @@
 //! so the next visit corrects what this one got wrong, and the final accuracy is that of double precision.
 
 use swagger_core::internal::products::in_pieces;
-use swagger_core::internal::vector::vectorised;
+use swagger_core::internal::vector::{dot_in_single, widely_vectorised};
 
 use super::columns::Columns;
 use super::sweeps::Slopes;
 
 const LANES: usize = 32;
 
-pub struct SinglePrecision<'a> {
+/// The copies, which last from one working set to the next.
+#[derive(Default)]
+pub struct Copies {
     /// Weighted, centred columns of unit length, padded with zeros to a multiple of [`LANES`].
-    values: &'a [f32],
+    values: Vec<Vec<f32>>,
+    /// The sorted indices of those columns.
+    members: Vec<usize>,
+}
+
+impl Copies {
+    /// Becomes a copy of the sorted columns `set`, reading only those that it lacks.
+    fn cover(&mut self, columns: &Columns, set: &[usize]) {
+        let rows = columns.design.shape().0;
+        let roots = columns.root_weights();
+        let mut values = vec![Vec::new(); set.len()];
+        for (copy, j) in self.values.drain(..).zip(&self.members) {
+            if let Ok(k) = set.binary_search(j) {
+                values[k] = copy;
+            }
+        }
+        let mut missing: Vec<_> = values
+            .iter_mut()
+            .zip(set)
+            .filter(|(copy, _)| copy.is_empty())
+            .collect();
+        let entries = rows * missing.len();
+        in_pieces(&mut missing, entries, |_, missing| {
+            let mut column = vec![0.0; rows.next_multiple_of(LANES)];
+            for (copy, j) in missing {
+                columns.copy(**j, 0, roots.as_deref(), &mut column[..rows]);
+                let scale = columns.norms[**j].recip();
+                copy.extend(column.iter().map(|a| (scale * a) as f32));
+            }
+        });
+        self.values = values;
+        self.members = set.to_vec();
+    }
+}
+
+pub struct SinglePrecision<'a> {
+    values: &'a [Vec<f32>],
     norms: &'a [f64],
     first_slopes: &'a [f64],
     /// The change of the residual so far, in units of `unit`.
@@ -22,40 +60,20 @@ pub struct SinglePrecision<'a> {
 }
 
 impl<'a> SinglePrecision<'a> {
-    /// Copies `set` into `buffer`. `slopes` are those of all columns now, and `unit` is the size of a typical move.
+    /// Makes `copies` cover `set`. `slopes` are those of all columns now, and `unit` is the size of a typical move.
     pub fn new(
         columns: &'a Columns,
         set: &[usize],
         slopes: &'a [f64],
         unit: f64,
-        buffer: &'a mut Vec<f32>,
+        copies: &'a mut Copies,
     ) -> Self {
-        let rows = columns.design.shape().0;
-        let roots = columns.root_weights();
-        let height = rows.next_multiple_of(LANES);
-        buffer.resize(buffer.len().max(height * set.len()), 0.0);
-        let mut places: Vec<&mut [f32]> = buffer.chunks_mut(height).take(set.len()).collect();
-        in_pieces(&mut places, height * set.len(), |first, places| {
-            let mut column = vec![0.0; rows];
-            for (place, &j) in places.iter_mut().zip(&set[first..]) {
-                columns.copy(j, 0, roots.as_deref(), &mut column);
-                let scale = columns.norms[j].recip();
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        place
-                            .iter_mut()
-                            .zip(&column)
-                            .for_each(|(place, a)| *place = (scale * a) as f32)
-                    },
-                );
-            }
-        });
+        copies.cover(columns, set);
         Self {
-            values: buffer,
+            values: &copies.values,
             norms: &columns.norms,
             first_slopes: slopes,
-            change: vec![0.0; height],
+            change: vec![0.0; columns.design.shape().0.next_multiple_of(LANES)],
             unit,
         }
     }
@@ -64,28 +82,15 @@ impl<'a> SinglePrecision<'a> {
 impl Slopes for SinglePrecision<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
-        let column = self.values[k * self.change.len()..].as_chunks::<LANES>().0;
-        let change = self.change.as_chunks::<LANES>().0;
-        let product = vectorised(
-            #[inline(always)]
-            || {
-                let mut lanes = [0.0f32; LANES];
-                for (a, r) in column.iter().zip(change) {
-                    for lane in 0..LANES {
-                        lanes[lane] += a[lane] * r[lane];
-                    }
-                }
-                lanes
-            },
-        );
-        self.first_slopes[j] + self.unit * self.norms[j] * f64::from(product.iter().sum::<f32>())
+        let product = dot_in_single(&self.values[k], &self.change);
+        self.first_slopes[j] + self.unit * self.norms[j] * f64::from(product)
     }
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
-        let column = &self.values[k * self.change.len()..];
+        let column = &self.values[k];
         let scale = (step * self.norms[j] / self.unit) as f32;
-        vectorised(
+        widely_vectorised(
             #[inline(always)]
             || {
                 self.change

@@ -240,22 +240,30 @@ fn tiny_and_constant_images_come_back_unchanged() {
 
 #[test]
 fn the_number_of_threads_does_not_change_the_image() {
-    let (y, kernel) = (noisy(&squares(200, 190, 7), 0.05, 9), skewed());
-    let run = |threads| {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build()
-            .unwrap();
-        pool.install(|| {
-            restore(
-                Restorer::new().kernel(&kernel).max_iterations(10),
-                200,
-                190,
-                &y,
-            )
-        })
-    };
-    assert_eq!(run(1), run(3));
+    let kernel = skewed();
+    let plain = Restorer::new().tv(0.1).max_iterations(47);
+    // Plain TV is cut into strips from 120 rows on.
+    for (restorer, rows, cols, channels) in [
+        (
+            Restorer::new().kernel(&kernel).max_iterations(10),
+            200,
+            190,
+            1,
+        ),
+        (plain.isotropic(true), 187, 600, 1),
+        (plain.isotropic(true), 120, 560, 2),
+        (plain, 121, 560, 1),
+    ] {
+        let y = noisy(&squares(rows, cols, 7).repeat(channels), 0.05, 9);
+        let run = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap();
+            pool.install(|| restore(restorer, rows, cols, &y))
+        };
+        assert!(run(1) == run(3), "{rows} x {cols}");
+    }
 }
 
 #[test]

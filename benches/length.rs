@@ -114,7 +114,8 @@ fn main() -> Result<()> {
         return Ok(());
     }
     println!(
-        "| problem | samples | seconds | objective / the true support's |\n| --- | --- | --- | --- |"
+        "| problem | samples | seconds | objective / the true support's |\n| --- | --- | --- | \
+         --- |"
     );
     for problem in [spikes, blurred_steps] {
         for len in LENGTHS {

@@ -31,7 +31,8 @@ fn spectrum(material: usize, rng: &mut ChaCha8Rng) -> Vec<f64> {
 
 fn main() -> Result<()> {
     println!(
-        "| materials x spectra | pixels | seconds | ms a pixel | proved |\n| --- | --- | --- | --- | --- |"
+        "| materials x spectra | pixels | seconds | ms a pixel | proved |\n| --- | --- | --- | \
+         --- | --- |"
     );
     for (materials, spectra, pixels) in [
         (3, 35, 10_000),

@@ -132,16 +132,6 @@ pub fn count(text: &str) -> Parsed<usize> {
     })
 }
 
-pub fn loss(text: &str) -> Parsed<Loss> {
-    match (text, text.strip_prefix("huber:")) {
-        ("squares", _) => Ok(Loss::Squares),
-        ("logistic", _) => Ok(Loss::Logistic),
-        ("poisson", _) => Ok(Loss::Poisson),
-        (_, Some(delta)) => positive(delta).map(Loss::Huber),
-        _ => Err("use squares, logistic, poisson or huber:DELTA".into()),
-    }
-}
-
 /// A loss as `--loss` spells it.
 pub fn loss_name(loss: Loss) -> String {
     match loss {

@@ -9,10 +9,11 @@ use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
 use swagger_io::{Array, Output, Source, Staged, Table};
 use swagger_solvers::internal::check;
+use swagger_solvers::internal::parse_loss;
 use swagger_tv::{Denoised, Denoiser, Loss, Shape, Status};
 
 use crate::Result;
-use crate::common::{Common, count, loss, loss_name, nonnegative, source};
+use crate::common::{Common, count, loss_name, nonnegative, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// The most signals that are drawn.
@@ -25,7 +26,8 @@ const PLOTTED: usize = 6;
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
 #[command(
-    after_help = "Example:\n  swagger denoise log.csv --min-length 10 --segments steps.csv --plot fit.svg -o fit.csv"
+    after_help = "Example:\n  swagger denoise log.csv --min-length 10 --segments steps.csv --plot \
+                  fit.svg -o fit.csv"
 )]
 pub struct Arguments {
     /// The signal, or one in each column; FILE:NAME picks a variable or columns, and - is standard input
@@ -44,7 +46,7 @@ pub struct Arguments {
     #[arg(long)]
     joint: bool,
     /// squares, poisson or huber:DELTA [default: squares, or with no weights poisson for counts]
-    #[arg(long, value_parser = loss)]
+    #[arg(long, value_parser = parse_loss)]
     loss: Option<Loss>,
     /// The shortest segment allowed
     #[arg(long, value_name = "L", default_value_t = 1, value_parser = count)]
@@ -115,7 +117,10 @@ fn review(arguments: &Arguments, fits: &[Denoised<f64>], job: &mut Job) {
         }
     }
     if let Some(those) = those(&|fit| arguments.loss.is_none() && fit.loss == Loss::Poisson) {
-        job.note(format!("a Poisson loss was chosen for {those}, whose noise grows like that of counts; --loss settles it"));
+        job.note(format!(
+            "a Poisson loss was chosen for {those}, whose noise grows like that of counts; --loss \
+             settles it"
+        ));
     }
     if let outliers @ 1.. = fits.iter().map(|fit| fit.outliers).sum::<usize>() {
         job.warn(format!(
@@ -168,7 +173,12 @@ fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
     }
     let signals = signals.row_as_column();
     if signals.cols() > signals.rows() {
-        job.warn(format!("{source}: it was read as {} signals of {} samples; --transpose takes its rows as the signals", signals.cols(), signals.rows()));
+        job.warn(format!(
+            "{source}: it was read as {} signals of {} samples; --transpose takes its rows as the \
+             signals",
+            signals.cols(),
+            signals.rows()
+        ));
     }
     Ok(signals)
 }
@@ -304,7 +314,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if arguments.moreau.is_none() && fits.iter().any(|fit| fit.status == Status::Converged) {
         summary += LOCAL_MINIMUM;
     }
-    let describe = |fit: &Denoised<f64>| json!({ "status": fit.status.to_string(), "objective": fit.objective, "segments": count(fit), "jump_cost": fit.jump_cost, "noise": fit.noise, "shape": shape_name(fit.shape), "loss": loss_name(fit.loss), "outliers": fit.outliers });
+    let describe = |fit: &Denoised<f64>| {
+        json!({
+            "status": fit.status.to_string(),
+            "objective": fit.objective,
+            "segments": count(fit),
+            "jump_cost": fit.jump_cost,
+            "noise": fit.noise,
+            "shape": shape_name(fit.shape),
+            "loss": loss_name(fit.loss),
+            "outliers": fit.outliers,
+        })
+    };
     job.finish(
         "denoise",
         fits.iter()

@@ -7,11 +7,12 @@ use serde_json::json;
 use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, Panel};
 use swagger_io::{Picture, Source, Table};
+use swagger_solvers::internal::parse_loss;
 use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Error, Image, Loss, Restored, Restorer};
 
 use crate::Result;
-use crate::common::{Common, Parsed, count, loss, loss_name, nonnegative, positive, source};
+use crate::common::{Common, Parsed, count, loss_name, nonnegative, positive, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
 /// The peak memory for each value of the result, as measured.
@@ -49,7 +50,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", requires = "blurred")]
     save_kernel: Option<PathBuf>,
     /// squares, poisson or huber:DELTA [default: squares]
-    #[arg(long, value_parser = loss)]
+    #[arg(long, value_parser = parse_loss)]
     loss: Option<Loss>,
     /// What the blur found beyond the frame [default: mirror, or open if the data call for it]
     #[arg(long, requires = "blurred")]
@@ -382,10 +383,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 /// Says what the defaults chose, and whether the result can be trusted.
 fn review(arguments: &Arguments, restored: &Restored<f64>, job: &mut Job) {
     if restored.border == Border::Open && arguments.border.is_none() {
-        job.note("the scene seems to go on beyond the frame, so the borders were left open; --border settles it".into());
+        job.note(
+            "the scene seems to go on beyond the frame, so the borders were left open; --border \
+             settles it"
+                .into(),
+        );
     }
     if restored.grey_edges && arguments.edges.is_none() {
-        job.note("edges seem to fall between pixels, so grey ones were allowed in place of LN-TV; --edges settles it".into());
+        job.note(
+            "edges seem to fall between pixels, so grey ones were allowed in place of LN-TV; \
+             --edges settles it"
+                .into(),
+        );
     }
     if restored.outliers > 0 {
         job.warn(format!(
@@ -394,7 +403,11 @@ fn review(arguments: &Arguments, restored: &Restored<f64>, job: &mut Job) {
         ));
     }
     if restored.has_blown_up {
-        job.warn("the result has blown up far beyond the range of the data; check the blur and --border, or raise --noise or --tv".into());
+        job.warn(
+            "the result has blown up far beyond the range of the data; check the blur and \
+             --border, or raise --noise or --tv"
+                .into(),
+        );
     }
 }
 

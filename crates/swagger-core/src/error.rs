@@ -27,7 +27,8 @@ pub enum Error {
     },
     /// S differs from its transpose.
     #[error(
-        "S must be symmetric, but S[{row}, {column}] is {value} and S[{column}, {row}] is {mirrored}"
+        "S must be symmetric, but S[{row}, {column}] is {value} and S[{column}, {row}] is \
+         {mirrored}"
     )]
     Asymmetric {
         /// The row of the first entry that differs from its mirror image.

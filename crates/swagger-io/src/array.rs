@@ -62,7 +62,8 @@ impl Stored {
     ) -> Parsed<Self> {
         if rows.max(cols) > MAX_SPARSE_SIDE {
             return Err(format!(
-                "a sparse {rows} x {cols} matrix is above the limit of {MAX_SPARSE_SIDE} on each side"
+                "a sparse {rows} x {cols} matrix is above the limit of {MAX_SPARSE_SIDE} on each \
+                 side"
             ));
         }
         let mut next: Vec<usize> = zeroed(cols + 1)?;

@@ -69,7 +69,8 @@ impl Bytes {
         let bytes = Self::read(source.take(limit), limit)?;
         if bytes.len() as u64 == limit {
             return Err(format!(
-                "it runs past {} MB, the most that is taken into memory from a pipe or a gzip file; give a plain file",
+                "it runs past {} MB, the most that is taken into memory from a pipe or a gzip \
+                 file; give a plain file",
                 limit / 1_000_000
             ));
         }

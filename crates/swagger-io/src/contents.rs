@@ -75,8 +75,14 @@ impl<'a> Contents<'a> {
     ) -> Parsed<Self> {
         let mut book = xlsx::Workbook::open(bytes)?;
         let (sheet, columns) = request.name.map_or((None, None), |name| book.split(name));
-        let sheet = sheet.map_or_else(|| book.first_sheet(request.remarks), Ok)?;
-        let first = book.first_sheet(&mut Remarks::default())?;
+        // Only a reader who gets the first sheet by default needs to hear of the others.
+        let mut unheard = Remarks::default();
+        let first = book.first_sheet(if sheet.is_none() {
+            request.remarks
+        } else {
+            &mut unheard
+        })?;
+        let sheet = sheet.unwrap_or_else(|| first.clone());
         let on_this_sheet = |name: &'a str| {
             let (other, columns) = book.split(name);
             columns.filter(|_| *other.as_ref().unwrap_or(&first) == sheet)

@@ -1,8 +1,9 @@
 //! Fits a rig to a capture of a surveyed room.
 
+use swagger_core::internal::vector::quantile;
 use swagger_solvers::internal::Session;
 
-use crate::pipeline::placement::{self, Echo, PARAMETERS, Placement};
+use crate::pipeline::placement::{self, Echo, Fit, PARAMETERS, Placement};
 use crate::reconstructor::reconstruct;
 use crate::{Acquisition, Capture, Control, Error, Result, Room, Scene};
 
@@ -105,78 +106,79 @@ impl<'a> Calibrator<'a> {
             .arc(180.0, 0.0)
             .detector(x, y)
             .range_offset(0.0);
-        let room_under = |acquisition: Acquisition| {
+        let watch = session.watch();
+        let room_under = |acquisition: Acquisition, with_halves: bool| {
             reconstruct(
                 &capture.under(acquisition)?,
                 None,
                 self.seed,
-                session.watch().nested(),
+                with_halves,
+                watch.nested(),
             )
         };
-        let mut room = room_under(acquisition)?;
+        let mut room = room_under(acquisition, false)?;
         let mut round = 0;
-        loop {
-            let echoes = echoes(&room, &acquisition);
-            if echoes.len() < FEWEST_FACETS {
-                return Err(Error::Insufficient(format!(
-                    "the capture shows {} facets, but a calibration needs {FEWEST_FACETS}",
-                    echoes.len()
-                )));
-            }
-            let fit = placement::fit(&echoes, &survey.walls, self.detector)?;
+        let (fit, spot_angles) = loop {
+            let fit = self.fit(&echoes(&room, &acquisition), survey)?;
             let Placement([.., offset, x, y]) = fit.placement;
-            let spot_angles: Vec<f64> = (0..spots)
-                .map(|k| {
-                    fit.placement
-                        .direction(k as f64 / (spots - 1) as f64)
-                        .to_degrees()
-                })
-                .collect();
+            let angle = |k: usize| {
+                fit.placement
+                    .direction(k as f64 / (spots - 1) as f64)
+                    .to_degrees()
+            };
+            let spot_angles: Vec<f64> = (0..spots).map(angle).collect();
             acquisition = acquisition
                 .spot_angles(&spot_angles)
                 .detector(x, y)
                 .range_offset(offset);
-            room = room_under(acquisition)?;
             round += 1;
-            if session
-                .watch()
-                .report(round, round as f64 / ROUNDS as f64, None)
-                .is_none()
-                && round < ROUNDS
-            {
-                continue;
+            room = room_under(acquisition, round == ROUNDS)?;
+            let stopped = watch.report(round, round as f64 / ROUNDS as f64, None);
+            if stopped.is_some() || round == ROUNDS {
+                break (fit, spot_angles);
             }
-            let [start, end, across, along, range_offset, x, y] =
-                std::array::from_fn::<_, PARAMETERS, _>(|k| {
-                    let unit = if k < 2 { 1f64.to_degrees() } else { 1.0 };
-                    Estimate {
-                        value: unit * fit.placement.0[k],
-                        error: unit * fit.errors[k],
-                        is_settled: fit.errors[k] <= placement::SETTLED[k],
-                    }
-                });
-            let mut misses: Vec<f64> = self::echoes(&room, &acquisition)
-                .iter()
-                .map(|echo| fit.placement.miss(echo, &survey.walls).abs())
-                .collect();
-            room.status = session.watch().stopped().unwrap_or(room.status);
-            return Ok(Calibration {
-                acquisition,
-                spot_angles,
-                arc: [start, end],
-                centre: [across, along],
-                range_offset,
-                detector: [x, y],
-                matched: misses.iter().filter(|&&miss| miss < 0.1).count() as f64
-                    / misses.len().max(1) as f64,
-                residual: swagger_core::internal::vector::quantile(&mut misses, 0.5),
-                rival_arc: fit
-                    .rival
-                    .map(|rival| (rival.0[0].to_degrees(), rival.0[1].to_degrees())),
-                room,
-            });
-        }
+        };
+        room.status = watch.stopped().unwrap_or(room.status);
+        let [start, end, across, along, range_offset, x, y] = estimates(&fit);
+        let miss = |echo: &Echo| fit.placement.miss(echo, &survey.walls).abs();
+        let mut misses: Vec<f64> = echoes(&room, &acquisition).iter().map(miss).collect();
+        let matched = misses.iter().filter(|&&miss| miss < 0.1).count();
+        Ok(Calibration {
+            acquisition,
+            spot_angles,
+            arc: [start, end],
+            centre: [across, along],
+            range_offset,
+            detector: [x, y],
+            matched: matched as f64 / misses.len().max(1) as f64,
+            residual: quantile(&mut misses, 0.5),
+            rival_arc: fit
+                .rival
+                .map(|rival| (rival.0[0].to_degrees(), rival.0[1].to_degrees())),
+            room,
+        })
     }
+
+    fn fit(&self, echoes: &[Echo], survey: &Scene) -> Result<Fit> {
+        if echoes.len() < FEWEST_FACETS {
+            return Err(Error::Insufficient(format!(
+                "the capture shows {} facets, but a calibration needs {FEWEST_FACETS}",
+                echoes.len()
+            )));
+        }
+        placement::fit(echoes, &survey.walls, self.detector)
+    }
+}
+
+fn estimates(fit: &Fit) -> [Estimate; PARAMETERS] {
+    std::array::from_fn(|k| {
+        let unit = if k < 2 { 1f64.to_degrees() } else { 1.0 };
+        Estimate {
+            value: unit * fit.placement.0[k],
+            error: unit * fit.errors[k],
+            is_settled: fit.errors[k] <= placement::SETTLED[k],
+        }
+    })
 }
 
 /// The facets as they were measured, before any rig is assumed.

@@ -44,7 +44,7 @@ impl<'a> Reconstructor<'a> {
     /// Fits every wedge of `capture`.
     pub fn reconstruct(&self, capture: &Capture) -> Result<Room> {
         let session = Session::start(self.control);
-        reconstruct(capture, self.ceiling, self.seed, session.watch())
+        reconstruct(capture, self.ceiling, self.seed, true, session.watch())
     }
 
     /// The paper's problem for wedge `index` (from 0) alone, on the grid: non-negative least squares with an ℓ₁
@@ -84,6 +84,7 @@ pub fn reconstruct(
     capture: &Capture,
     ceiling: Option<Option<f64>>,
     seed: u64,
+    with_halves: bool,
     watch: Watch,
 ) -> Result<Room> {
     let mut reconstruction = Reconstruction::new(capture, ceiling, seed, watch)?;
@@ -123,7 +124,9 @@ pub fn reconstruct(
         ceiling: reconstruction.bounds.ceiling,
         ranges,
         brightness,
-        halves: reconstruction.halves(&contents),
+        halves: with_halves
+            .then(|| reconstruction.halves(&contents))
+            .flatten(),
         status,
     })
 }

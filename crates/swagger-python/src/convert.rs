@@ -3,25 +3,27 @@
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use swagger_solvers::{Error, Loss};
+use swagger_solvers::Error;
 
 pub type Dict<'py> = Bound<'py, PyDict>;
 
 /// A dictionary of these keys and values.
 macro_rules! dict {
- ($py:expr, $($key:literal: $value:expr),* $(,)?) => {{
-  let dict = pyo3::types::PyDict::new($py);
-  $(dict.set_item(pyo3::intern!($py, $key), $value)?;)*
-  dict
- }};
+    ($py:expr, $($key:literal: $value:expr),* $(,)?) => {{
+        let dict = pyo3::types::PyDict::new($py);
+        $(dict.set_item(pyo3::intern!($py, $key), $value)?;)*
+        dict
+    }};
 }
 pub(crate) use dict;
 
 /// Calls the builder's method for each option that is given.
 macro_rules! configure {
- ($builder:ident, $options:expr, $($key:literal => $method:ident),* $(,)?) => {
-  $(if let Some(value) = $crate::convert::option($options, $key)? { $builder = $builder.$method(value); })*
- };
+    ($builder:ident, $options:expr, $($key:literal => $method:ident),* $(,)?) => {
+        $(if let Some(value) = $crate::convert::option($options, $key)? {
+            $builder = $builder.$method(value);
+        })*
+    };
 }
 pub(crate) use configure;
 
@@ -56,23 +58,14 @@ pub fn required<'py, T: FromPyObjectOwned<'py>>(options: &Dict<'py>, key: &str) 
     option(options, key)?.ok_or_else(|| PyTypeError::new_err(format!("{key} is needed")))
 }
 
-pub fn loss(options: &Dict) -> PyResult<Option<Loss>> {
-    let Some(name) = option::<String>(options, "loss")? else {
-        return Ok(None);
+/// The option called `key`, read by one of the library's parsers.
+pub fn parsed<T>(
+    options: &Dict,
+    key: &str,
+    parse: fn(&str) -> Result<T, &'static str>,
+) -> PyResult<Option<T>> {
+    let read = |text: String| {
+        parse(&text).map_err(|advice| PyValueError::new_err(format!("{key} is {text:?}; {advice}")))
     };
-    Ok(Some(
-        match (&name[..], name.strip_prefix("huber:").map(str::parse)) {
-            ("squares", _) => Loss::Squares,
-            ("logistic", _) => Loss::Logistic,
-            ("poisson", _) => Loss::Poisson,
-            (_, Some(Ok(delta))) => Loss::Huber(delta),
-            _ => {
-                return Err(unknown(
-                    "loss",
-                    &name,
-                    "squares, logistic, poisson or huber:DELTA",
-                ));
-            }
-        },
-    ))
+    option(options, key)?.map(read).transpose()
 }

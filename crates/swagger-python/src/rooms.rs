@@ -50,9 +50,13 @@ fn describe<'py>(py: Python<'py>, room: &Room) -> PyResult<Dict<'py>> {
         .enumerate()
         .filter_map(|(k, wedge)| Some((k, wedge.fault?.to_string())))
         .collect();
-    Ok(
-        dict!(py, "facets": facets, "ends": ends, "faults": faults, "ceiling": room.ceiling, "status": room.status.to_string()),
-    )
+    Ok(dict!(py,
+        "facets": facets,
+        "ends": ends,
+        "faults": faults,
+        "ceiling": room.ceiling,
+        "status": room.status.to_string(),
+    ))
 }
 
 #[pyfunction]
@@ -63,7 +67,14 @@ pub fn simulate<'py>(
     let mut scene = walls.as_deref().map_or_else(Scene::example, scene);
     configure!(scene, options, "ceiling" => ceiling);
     let mut simulator = Simulator::new(acquisition(options)?);
-    configure!(simulator, options, "wedges" => wedges, "max_range" => max_range, "photons" => photons, "background" => background, "drift" => drift, "seed" => seed);
+    configure!(simulator, options,
+        "wedges" => wedges,
+        "max_range" => max_range,
+        "photons" => photons,
+        "background" => background,
+        "drift" => drift,
+        "seed" => seed,
+    );
     let (capture, status) = run(options, &Failure::default(), |control| {
         simulator.capture_within(&scene, control)
     })?;
@@ -116,11 +127,11 @@ pub fn calibrate<'py>(
     ]
     .concat();
     Ok(dict!(py,
-     "room": describe(py, &found.room)?,
-     "spot_angles": found.spot_angles,
-     "estimates": estimates.iter().map(|e| (e.value, e.error, e.is_settled)).collect::<Vec<_>>(),
-     "residual": found.residual,
-     "matched": found.matched,
-     "rival_arc": found.rival_arc,
+        "room": describe(py, &found.room)?,
+        "spot_angles": found.spot_angles,
+        "estimates": estimates.iter().map(|e| (e.value, e.error, e.is_settled)).collect::<Vec<_>>(),
+        "residual": found.residual,
+        "matched": found.matched,
+        "rival_arc": found.rival_arc,
     ))
 }

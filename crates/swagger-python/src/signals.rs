@@ -2,10 +2,11 @@
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use swagger_solvers::internal::parse_loss;
 use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape};
 
-use crate::convert::{Dict, configure, dict, loss, option, raised, required, unknown};
+use crate::convert::{Dict, configure, dict, option, parsed, raised, required, unknown};
 use crate::run::{Failure, run};
 
 #[pyfunction]
@@ -26,8 +27,19 @@ pub fn denoise<'py>(
         "auto" => Shape::Auto,
         _ => return Err(unknown("shape", &shape, "level, line or auto")),
     });
-    configure!(denoiser, options, "min_length" => min_length, "free_ends" => free_ends, "jump_cost" => jump_cost, "tv" => tv, "lam" => lambda, "ramp" => ramp, "moreau" => moreau, "missing" => missing);
-    denoiser = loss(options)?.into_iter().fold(denoiser, Denoiser::loss);
+    configure!(denoiser, options,
+        "min_length" => min_length,
+        "free_ends" => free_ends,
+        "jump_cost" => jump_cost,
+        "tv" => tv,
+        "lam" => lambda,
+        "ramp" => ramp,
+        "moreau" => moreau,
+        "missing" => missing,
+    );
+    denoiser = parsed(options, "loss", parse_loss)?
+        .into_iter()
+        .fold(denoiser, Denoiser::loss);
     if let Some(weights) = &weights {
         denoiser = denoiser.sample_weights(weights.as_slice()?);
     }
@@ -47,15 +59,15 @@ pub fn denoise<'py>(
             .map(|s| (s.start, s.end, s.level, s.slope))
             .collect();
         Ok(dict!(py,
-         "segments": segments,
-         "x": PyArray1::from_vec(py, fit.x),
-         "status": fit.status.to_string(),
-         "objective": fit.objective,
-         "jump_cost": fit.jump_cost,
-         "noise": fit.noise,
-         "shape": format!("{:?}", fit.shape).to_lowercase(),
-         "outliers": fit.outliers,
-         "has_trends": fit.has_trends,
+            "segments": segments,
+            "x": PyArray1::from_vec(py, fit.x),
+            "status": fit.status.to_string(),
+            "objective": fit.objective,
+            "jump_cost": fit.jump_cost,
+            "noise": fit.noise,
+            "shape": format!("{:?}", fit.shape).to_lowercase(),
+            "outliers": fit.outliers,
+            "has_trends": fit.has_trends,
         ))
     };
     fits.into_iter().map(describe).collect()
@@ -79,8 +91,23 @@ pub fn restore<'py>(
         .map_err(raised)?;
     let blind_side: Option<usize> = option(options, "kernel_size")?;
     let mut restorer = Restorer::new();
-    configure!(restorer, options, "min_length" => min_length, "upscale" => upscale, "tv" => tv, "isotropic" => isotropic, "knee" => knee, "lam" => lambda, "kappa" => kappa, "ramp" => ramp, "noise" => noise, "grey_edges" => grey_edges, "tolerance" => tolerance, "max_iterations" => max_iterations);
-    restorer = loss(options)?.into_iter().fold(restorer, Restorer::loss);
+    configure!(restorer, options,
+        "min_length" => min_length,
+        "upscale" => upscale,
+        "tv" => tv,
+        "isotropic" => isotropic,
+        "knee" => knee,
+        "lam" => lambda,
+        "kappa" => kappa,
+        "ramp" => ramp,
+        "noise" => noise,
+        "grey_edges" => grey_edges,
+        "tolerance" => tolerance,
+        "max_iterations" => max_iterations,
+    );
+    restorer = parsed(options, "loss", parse_loss)?
+        .into_iter()
+        .fold(restorer, Restorer::loss);
     if let Some(known) = &known {
         restorer = restorer.mask(known.as_slice()?);
     }
@@ -105,16 +132,16 @@ pub fn restore<'py>(
         Ok((restored, kernel))
     })?;
     Ok(dict!(py,
-     "x": PyArray1::from_slice(py, restored.image.values()),
-     "kernel": kernel.map(|kernel| (kernel.shape(), kernel.taps().to_vec())),
-     "status": restored.status.to_string(),
-     "objective": restored.objective,
-     "noise": restored.noise,
-     "tv": restored.tv,
-     "lam": restored.lambda,
-     "border": format!("{:?}", restored.border).to_lowercase(),
-     "grey_edges": restored.grey_edges,
-     "outliers": restored.outliers,
-     "has_blown_up": restored.has_blown_up,
+        "x": PyArray1::from_slice(py, restored.image.values()),
+        "kernel": kernel.map(|kernel| (kernel.shape(), kernel.taps().to_vec())),
+        "status": restored.status.to_string(),
+        "objective": restored.objective,
+        "noise": restored.noise,
+        "tv": restored.tv,
+        "lam": restored.lambda,
+        "border": format!("{:?}", restored.border).to_lowercase(),
+        "grey_edges": restored.grey_edges,
+        "outliers": restored.outliers,
+        "has_blown_up": restored.has_blown_up,
     ))
 }

@@ -2,11 +2,12 @@
 
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
 use swagger_solvers::{
-    Criterion, Matrix, Method, Penalty, Phi, Problem, Real, Solution, Solver, Sum, Term, Weight,
+    Matrix, Method, Penalty, Phi, Problem, Real, Solution, Solver, Sum, Term, Weight,
 };
 
-use crate::convert::{Dict, configure, dict, loss, option, raised, required, unknown};
+use crate::convert::{Dict, configure, dict, option, parsed, raised, required, unknown};
 use crate::matrix::Held;
 use crate::run::{Failure, run};
 use crate::structure::Structure;
@@ -15,21 +16,7 @@ fn terms<'a, T: Real>(options: &Dict, b: Option<Matrix<'a, T>>) -> PyResult<Pena
     let Some(structure) = option::<Py<Structure>>(options, "structure")? else {
         return Ok(Penalty::default());
     };
-    let name = option::<String>(options, "phi")?.unwrap_or("abs".into());
-    let phis = match (&name[..], name.strip_prefix("power:").map(str::parse)) {
-        ("abs", _) => vec![Phi::Abs],
-        ("positive", _) => vec![Phi::Positive],
-        ("negative", _) => vec![Phi::Negative],
-        ("signs", _) => vec![Phi::Positive, Phi::Negative],
-        (_, Some(Ok(kappa))) => vec![Phi::Power(kappa)],
-        _ => {
-            return Err(unknown(
-                "phi",
-                &name,
-                "abs, positive, negative, signs or power:KAPPA",
-            ));
-        }
-    };
+    let phis = parsed(options, "phi", parse_phis)?.unwrap_or(vec![Phi::Abs]);
     let shift = option(options, "shift")?.unwrap_or(0.0);
     let term = |phi: Phi| {
         b.into_iter().fold(
@@ -51,7 +38,12 @@ fn transform<'a, 'py, T: Real + Element>(
 
 fn solver(options: &Dict) -> PyResult<Solver<'static>> {
     let mut solver = Solver::new();
-    configure!(solver, options, "effort" => effort, "seed" => seed, "tolerance" => tolerance, "max_iterations" => max_iterations);
+    configure!(solver, options,
+        "effort" => effort,
+        "seed" => seed,
+        "tolerance" => tolerance,
+        "max_iterations" => max_iterations,
+    );
     let name: String = required(options, "solver")?;
     Ok(solver.method(match &name[..] {
         "auto" => Method::Auto,
@@ -79,16 +71,6 @@ fn weight(name: String) -> PyResult<Weight> {
     }
 }
 
-fn criterion(text: String) -> PyResult<Criterion> {
-    let parsed = match text.split_once(':') {
-        Some(("nonzeros", count)) => count.parse().ok().map(Criterion::Nonzeros),
-        Some(("noise", sigma)) => sigma.parse().ok().map(Criterion::Noise),
-        Some(("cv", folds)) => folds.parse().ok().map(Criterion::CrossValidation),
-        _ => None,
-    };
-    parsed.ok_or_else(|| unknown("select", &text, "nonzeros:K, noise:SIGMA or cv:FOLDS"))
-}
-
 /// The solutions' `x`, one after the other, and a tuple of the rest for each.
 fn describe<'py, T: Real + Element>(
     py: Python<'py>,
@@ -111,9 +93,10 @@ fn describe<'py, T: Real + Element>(
         .iter()
         .flat_map(|solution| solution.x.iter().copied())
         .collect();
-    Ok(
-        dict!(py, "x": PyArray1::from_vec(py, x), "rest": solutions.iter().map(rest).collect::<Vec<_>>()),
-    )
+    Ok(dict!(py,
+        "x": PyArray1::from_vec(py, x),
+        "rest": solutions.iter().map(rest).collect::<Vec<_>>(),
+    ))
 }
 
 fn solve_in<'py, T: Real + Element>(
@@ -132,8 +115,15 @@ fn solve_in<'py, T: Real + Element>(
     let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
     let mut problem = Problem::new(a.matrix()?, data.first().copied().unwrap_or(&blank))
         .penalty(penalty)
-        .loss(loss(options)?.unwrap_or_default());
-    configure!(problem, options, "lam" => lambda, "l1" => l1, "l0" => l0, "max_nonzeros" => max_nonzeros, "nonneg" => nonneg, "intercept" => intercept);
+        .loss(parsed(options, "loss", parse_loss)?.unwrap_or_default());
+    configure!(problem, options,
+        "lam" => lambda,
+        "l1" => l1,
+        "l0" => l0,
+        "max_nonzeros" => max_nonzeros,
+        "nonneg" => nonneg,
+        "intercept" => intercept,
+    );
     if let Some(weights) = &weights {
         problem = problem.sample_weights(weights.as_slice()?);
     }
@@ -157,7 +147,7 @@ fn solve_in<'py, T: Real + Element>(
     };
     let values: Option<Vec<f64>> = option(options, "path_values")?;
     let length = required(options, "path_length")?;
-    let criterion = option(options, "select")?.map(criterion).transpose()?;
+    let criterion = parsed(options, "select", parse_criterion)?;
     let path = run(options, &failure, |control| {
         let values = values.map_or_else(|| problem.weight_grid(weight, length), Ok)?;
         let solver = solver.control(control);

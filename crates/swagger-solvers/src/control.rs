@@ -137,6 +137,14 @@ impl Watch<'_> {
         self.session.consult(None)
     }
 
+    /// An observer that stops a solve within this work when this work must stop.
+    pub fn relay(self) -> impl Fn(&Progress) -> ControlFlow<()> + Sync {
+        move |_| {
+            self.poll()
+                .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+        }
+    }
+
     /// Why the work was stopped, without asking again.
     pub fn stopped(self) -> Option<Status> {
         self.session.stopped.get().copied()

@@ -25,6 +25,7 @@ mod path;
 mod problem;
 mod solution;
 mod solver;
+mod spelling;
 
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
@@ -44,4 +45,5 @@ pub mod internal {
     pub use crate::control::{Session, Watch};
     pub use crate::numerics::bisection::bisect_path;
     pub use crate::objective::check_data;
+    pub use crate::spelling::{parse_criterion, parse_loss, parse_phis};
 }

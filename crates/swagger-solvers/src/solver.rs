@@ -238,7 +238,8 @@ impl<'a> Solver<'a> {
             || self.multiplier_step.is_some()
             || self.sign_rule != SignRule::Downhill;
         if stepped && !matches!(self.method, Method::Proximal | Method::Accelerated) {
-            let what = "a fixed step or the printed sign rule; those belong to the proximal and accelerated methods";
+            let what = "a fixed step or the printed sign rule; those belong to the proximal and \
+                        accelerated methods";
             return Err(Error::Unsupported {
                 method: "this method",
                 what,

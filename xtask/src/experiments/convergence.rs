@@ -71,8 +71,10 @@ pub fn run(settings: &Settings) -> Result<Section> {
         }
         panels.push(panel);
     }
-    let text = "One 250 x 600 problem in groups of six. Each dot is a whole solve under a time limit, set-up included; gaps below 1e-12 are \
-                drawn there. On the left all methods head for the same minimum. On the right they need not: a line that ends above the others has stopped at a worse local one.";
+    let text = "One 250 x 600 problem in groups of six. Each dot is a whole solve under a time \
+                limit, set-up included; gaps below 1e-12 are drawn there. On the left all methods \
+                head for the same minimum. On the right they need not: a line that ends above the \
+                others has stopped at a worse local one.";
     Ok(Section {
         title: "Convergence against time",
         blocks: vec![

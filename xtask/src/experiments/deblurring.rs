@@ -160,10 +160,12 @@ pub fn run(settings: &Settings) -> Result<Section> {
         panels.push(panel(title, &results[0]));
     }
     let text = format!(
-        "A {side} x {side} card with values from 0 to 1, a Gaussian blur of {BLUR} pixels and noise of {NOISE}. LN-TV has kappa 0.75 and a \
-         minimum length of 4; TV is anisotropic. Weights are tuned on {tuning_draws} draws, the table is over {draws} others, and the figure \
-         shows the first. Panels (a) to (d) are the paper's. (d) less (b) is what LN-TV adds to TV; (e) shows what a concave TV achieves with \
-         no LN-TV at all; (f) has both and no tuning. The code's modules lie on the pixel grid."
+        "A {side} x {side} card with values from 0 to 1, a Gaussian blur of {BLUR} pixels and \
+         noise of {NOISE}. LN-TV has kappa 0.75 and a minimum length of 4; TV is anisotropic. \
+         Weights are tuned on {tuning_draws} draws, the table is over {draws} others, and the \
+         figure shows the first. Panels (a) to (d) are the paper's. (d) less (b) is what LN-TV \
+         adds to TV; (e) shows what a concave TV achieves with no LN-TV at all; (f) has both and \
+         no tuning. The code's modules lie on the pixel grid."
     );
     blocks.extend([
         Block::Text(text),

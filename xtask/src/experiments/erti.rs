@@ -132,22 +132,26 @@ pub fn run(settings: &Settings, capture: &Capture) -> Result<Section> {
         });
     let source = match settings.erti_data {
         Some(_) => {
-            "Measured data: the 30 s staircase capture of Rapp et al., Seeing around corners with edge-resolved transient imaging, Nature Communications 2020."
+            "Measured data: the 30 s staircase capture of Rapp et al., Seeing around corners with \
+             edge-resolved transient imaging, Nature Communications 2020."
         }
         None => {
-            "Simulated data, of a room with the dimensions of the staircase scene of Rapp et al. (Nature Communications 2020). Give --erti-data for their measurement."
+            "Simulated data, of a room with the dimensions of the staircase scene of Rapp et al. \
+             (Nature Communications 2020). Give --erti-data for their measurement."
         }
     };
     let blocks = vec![
         Block::Text(format!(
-            "{source} In wedge 18 the reconstruction finds {step}; the truth is 0.9 m high at 1.1 m. Numbers above facets are relative \
-             reflectivities. The l1 weights are shares of the weight that leaves no facet. Grey marks what nearer \
-             facets hide; a wholly grey facet could return no light in a real room."
+            "{source} In wedge 18 the reconstruction finds {step}; the truth is 0.9 m high at 1.1 \
+             m. Numbers above facets are relative reflectivities. The l1 weights are shares of \
+             the weight that leaves no facet. Grey marks what nearer facets hide; a wholly grey \
+             facet could return no light in a real room."
         )),
         Block::Figure("fig5-wedge", Figure::new(panels, 3, 340, 310)),
         Block::Figure("fig5-occlusion", Figure::new(vec![occlusion], 1, 380, 370)),
         Block::Text(format!(
-            "The whole room. The nearest surface is off by {error:.1} cm on average, with a missed or wild one counted as 50 cm."
+            "The whole room. The nearest surface is off by {error:.1} cm on average, with a \
+             missed or wild one counted as 50 cm."
         )),
         Block::Figure("fig5-room", Figure::new(whole, 2, 500, 440)),
         Block::Coarse(format!(

@@ -48,9 +48,10 @@ pub fn run(settings: &Settings) -> Result<Section> {
             .series("", Mark::Dots, PALETTE[m], points);
     }
     let text = format!(
-        "Table I's group problem with more or fewer rows, {trials} trials a point, each solver on the hard constraint. Effort 0 is one \
-         continuation with no exchanges or restarts. Algorithm 3 has the printed sign rule and at most 5000 iterations. \
-         At {} rows the three find {:.0}, {:.0} and {:.0}% of the support.",
+        "Table I's group problem with more or fewer rows, {trials} trials a point, each solver on \
+         the hard constraint. Effort 0 is one continuation with no exchanges or restarts. \
+         Algorithm 3 has the printed sign rule and at most 5000 iterations. At {} rows the three \
+         find {:.0}, {:.0} and {:.0}% of the support.",
         ROWS[0],
         share(0, 0),
         share(0, 1),

@@ -91,8 +91,10 @@ fn compare(
         );
     }
     let method = format!(
-        "The signal has {} segments and the noise a standard deviation of {NOISE}. Each method's weights minimise its own mean error on {} \
-         draws; the table is over {draws} other draws, and the figure shows the first of those. The paper gives neither its signal nor its weights.",
+        "The signal has {} segments and the noise a standard deviation of {NOISE}. Each method's \
+         weights minimise its own mean error on {} draws; the table is over {draws} other draws, \
+         and the figure shows the first of those. The paper gives neither its signal nor its \
+         weights.",
         segments.len(),
         tuning.len()
     );
@@ -132,8 +134,8 @@ pub fn minimum_length(settings: &Settings) -> Result<Section> {
         (55, -0.5),
         (31, 1.0),
     ];
-    let text = "Changes are known to be at least 20 samples apart, and LN-TV is solved exactly. The paper uses the \
-                constraint alone; the last method adds a cost for each change.";
+    let text = "Changes are known to be at least 20 samples apart, and LN-TV is solved exactly. \
+                The paper uses the constraint alone; the last method adds a cost for each change.";
     let blocks = [Block::Text(text.into())]
         .into_iter()
         .chain(compare(settings, "fig2-denoising", &segments, &methods)?)
@@ -167,8 +169,8 @@ pub fn ramp(settings: &Settings) -> Result<Section> {
         (20, 1.0),
         (15, -0.5),
     ];
-    let text = "The band reaches five samples to either side and falls from 1 to 0.5. Staircasing shows as surplus segments, and bias as steps \
-                that keep less than their height.";
+    let text = "The band reaches five samples to either side and falls from 1 to 0.5. Staircasing \
+                shows as surplus segments, and bias as steps that keep less than their height.";
     let blocks = [Block::Text(text.into())]
         .into_iter()
         .chain(compare(settings, "fig3-ramp", &segments, &methods)?)

@@ -159,15 +159,17 @@ pub fn run(settings: &Settings) -> Result<Section> {
     if worst > 10.0 * TOLERANCE {
         return Err(format!("a baseline missed its optimality conditions by {worst:e}").into());
     }
-    let mut csv =
-        "structure,tuning,method,support_percent,jaccard,support_error,support_percent_se,jaccard_se,support_error_se,\
-                   paper_support_percent,paper_jaccard,paper_support_error,trials\n"
-            .to_string();
+    let mut csv = "structure,tuning,method,support_percent,jaccard,support_error,\
+                   support_percent_se,jaccard_se,support_error_se,paper_support_percent,\
+                   paper_jaccard,paper_support_error,trials\n"
+        .to_string();
     let mut blocks = vec![Block::Text(format!(
-        "Each structure has {trials} trials: a random maximal feasible support (the paper's Algorithm 4), a 25 x 60 Gaussian A, and noise at 25 dB. Weights are \
-         chosen per trial, either to match the true number of nonzeros or for the best Jaccard index. Entries are means with \
-         standard errors, and the paper's value in brackets. Every baseline solution that is counted meets its optimality or \
-         stationarity conditions to {worst:.0e} of the largest correlation."
+        "Each structure has {trials} trials: a random maximal feasible support (the paper's \
+         Algorithm 4), a 25 x 60 Gaussian A, and noise at 25 dB. Weights are chosen per trial, \
+         either to match the true number of nonzeros or for the best Jaccard index. Entries are \
+         means with standard errors, and the paper's value in brackets. Every baseline solution \
+         that is counted meets its optimality or stationarity conditions to {worst:.0e} of the \
+         largest correlation."
     ))];
     for (s, structure) in STRUCTURES.into_iter().enumerate() {
         let mut rows = vec![row(&format!(
@@ -193,10 +195,12 @@ pub fn run(settings: &Settings) -> Result<Section> {
             });
             let [p0, p1, p2] = PAPER[s][t][m.saturating_sub(1)];
             csv += &format!(
-                "{structure},{tuning},{method},{support:.2},{jaccard:.4},{error:.4},{support_se:.2},{jaccard_se:.4},{error_se:.4},{p0},{p1},{p2},{trials}\n"
+                "{structure},{tuning},{method},{support:.2},{jaccard:.4},{error:.4},{support_se:.\
+                 2},{jaccard_se:.4},{error_se:.4},{p0},{p1},{p2},{trials}\n"
             );
             rows.push(row(&format!(
-                "{method}|{tuning}|{support:.1} ± {support_se:.1} [{p0:.1}]|{jaccard:.3} ± {jaccard_se:.3} [{p1:.3}]|{error:.2} ± {error_se:.2} [{p2:.2}]"
+                "{method}|{tuning}|{support:.1} ± {support_se:.1} [{p0:.1}]|{jaccard:.3} ± \
+                 {jaccard_se:.3} [{p1:.3}]|{error:.2} ± {error_se:.2} [{p2:.2}]"
             )));
             blocks.extend((t == 0).then(|| {
                 Block::Coarse(format!(
@@ -229,23 +233,23 @@ fn explanations([group, band, random]: [f64; 3]) -> [String; 5] {
         "swagger is this library's default solver on the hard constraint, which searches for the \
          global minimum. It has no weight, so its two rows are the same."
             .into(),
-        "swagger-paper is the paper's accelerated proximal subgradient method (its Algorithm 3), with \
-         sign(0) = 0 as printed and the prox parameter doubled. It starts from the minimum-norm fit \
-         and follows 16 rising values of lambda, each from the last, for at most 400 iterations \
-         each. The paper does not say how it swept lambda."
+        "swagger-paper is the paper's accelerated proximal subgradient method (its Algorithm 3), \
+         with sign(0) = 0 as printed and the prox parameter doubled. It starts from the \
+         minimum-norm fit and follows 16 rising values of lambda, each from the last, for at most \
+         400 iterations each. The paper does not say how it swept lambda."
             .into(),
         format!(
-            "e-lasso has one group for each row of S, and is solved to optimality with exact zeros. \
-             Tuned for sparsity, its mean number of nonzeros differs from the truth's by \
-             {group:+.1} (group), {band:+.1} (band) and {random:+.1} (random). The paper's band and \
-             random rows pair a high support with a Jaccard index so low that it implies surplus \
-             nonzeros."
+            "e-lasso has one group for each row of S, and is solved to optimality with exact \
+             zeros. Tuned for sparsity, its mean number of nonzeros differs from the truth's by \
+             {group:+.1} (group), {band:+.1} (band) and {random:+.1} (random). The paper's band \
+             and random rows pair a high support with a Jaccard index so low that it implies \
+             surplus nonzeros."
         ),
-        "p-shrinkage is not convex, so its result depends on the iteration, which the paper does not \
-         give. Ours takes accelerated gradient steps from the minimum-norm fit."
+        "p-shrinkage is not convex, so its result depends on the iteration, which the paper does \
+         not give. Ours takes accelerated gradient steps from the minimum-norm fit."
             .into(),
-        "The error is the sum of squared errors over the true support. The paper calls its column a \
-         mean and gives no formula, so the two columns may not measure the same thing."
+        "The error is the sum of squared errors over the true support. The paper calls its column \
+         a mean and gives no formula, so the two columns may not measure the same thing."
             .into(),
     ]
 }

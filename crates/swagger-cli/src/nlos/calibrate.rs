@@ -24,7 +24,8 @@ const WELL_MATCHED: f64 = 0.7;
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
 #[command(
-    after_help = "Example:\n  swagger calibrate empty.mat --survey walls.csv --detector=-0.2,0 --plot fit.png -o rig.json"
+    after_help = "Example:\n  swagger calibrate empty.mat --survey walls.csv --detector=-0.2,0 \
+                  --plot fit.png -o rig.json"
 )]
 pub struct Arguments {
     /// One histogram for each laser spot, as for `swagger nlos`
@@ -80,10 +81,17 @@ fn review(found: &Calibration, job: &mut Job) {
         }
     }
     if let Some((start, end)) = found.rival_arc {
-        job.warn(format!("the survey does not settle the arc: one from {start:.0} to {end:.0} degrees fits about as well; add an object on one side"));
+        job.warn(format!(
+            "the survey does not settle the arc: one from {start:.0} to {end:.0} degrees fits \
+             about as well; add an object on one side"
+        ));
     }
     if found.matched < WELL_MATCHED {
-        job.warn(format!("only {:.0}% of the facets lie within 10 cm of the survey; is it of this room, and in metres?", 100.0 * found.matched));
+        job.warn(format!(
+            "only {:.0}% of the facets lie within 10 cm of the survey; is it of this room, and in \
+             metres?",
+            100.0 * found.matched
+        ));
     }
 }
 
@@ -109,11 +117,20 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let describe = |(name, unit, estimate): (&str, &str, Estimate)| {
         (
             format!("{name}_{unit}"),
-            json!({ "value": estimate.value, "error": estimate.error, "settled": estimate.is_settled }),
+            json!({
+                "value": estimate.value,
+                "error": estimate.error,
+                "settled": estimate.is_settled,
+            }),
         )
     };
     let numbers: Value = estimates(&found).into_iter().map(describe).collect();
-    let fit = json!({ "residual_m": found.residual, "matched": found.matched, "rival_arc_deg": found.rival_arc, "estimates": numbers });
+    let fit = json!({
+        "residual_m": found.residual,
+        "matched": found.matched,
+        "rival_arc_deg": found.rival_arc,
+        "estimates": numbers,
+    });
     let mut file = rig_file(&found, &rig);
     file["calibration"] = fit.clone();
     job.keep(output.stage(|out| writeln!(out, "{file:#}"))?);

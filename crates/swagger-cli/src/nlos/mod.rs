@@ -26,8 +26,8 @@ use crate::job::Job;
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
 #[command(
-    after_help = "Examples:\n  swagger nlos --demo --plot room.png -o facets.csv\n  \
-    swagger nlos capture.mat --rig rig.json -o facets.csv"
+    after_help = "Examples:\n  swagger nlos --demo --plot room.png -o facets.csv\n  swagger nlos \
+                  capture.mat --rig rig.json -o facets.csv"
 )]
 pub struct Arguments {
     /// One histogram for each laser spot: .mat with Y or histData and binRes, or any array file
@@ -192,12 +192,31 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     );
     let describe = |(k, wedge): (usize, &WedgeFit)| {
         let fault = wedge.fault.map(|fault| fault.to_string());
-        json!({ "wedge": k + 1, "angle_deg": wedge.angle, "facets": wedge.facets.len(), "chi_squared": wedge.chi_squared, "drift": wedge.drift, "fault": fault })
+        json!({
+            "wedge": k + 1,
+            "angle_deg": wedge.angle,
+            "facets": wedge.facets.len(),
+            "chi_squared": wedge.chi_squared,
+            "drift": wedge.drift,
+            "fault": fault,
+        })
     };
     job.finish("nlos", room.status, &summary, || {
-        let halves = room.halves.map(|halves| json!({ "median_gap_m": halves.median_gap, "found_in_both": halves.found_in_both }));
-let wedges: Vec<_> = room.wedges.iter().enumerate().map(describe).collect();
-        json!({ "ceiling_m": room.ceiling, "brightness": room.brightness, "halves": halves, "simulated": arguments.demo, "rig": rig.report(), "wedges": wedges })
+        let halves = room.halves.map(|halves| {
+            json!({
+                "median_gap_m": halves.median_gap,
+                "found_in_both": halves.found_in_both,
+            })
+        });
+        let wedges: Vec<_> = room.wedges.iter().enumerate().map(describe).collect();
+        json!({
+            "ceiling_m": room.ceiling,
+            "brightness": room.brightness,
+            "halves": halves,
+            "simulated": arguments.demo,
+            "rig": rig.report(),
+            "wedges": wedges,
+        })
     })
 }
 
@@ -214,7 +233,8 @@ fn write_mesh(room: &Room, out: &mut dyn Write) -> io::Result<()> {
     )?;
     writeln!(
         out,
-        "property float x\nproperty float y\nproperty float z\nproperty uchar red\nproperty uchar green\nproperty uchar blue"
+        "property float x\nproperty float y\nproperty float z\nproperty uchar red\nproperty uchar \
+         green\nproperty uchar blue"
     )?;
     writeln!(
         out,

@@ -48,7 +48,12 @@ const FORMAT: u64 = 1;
 
 /// The rig file of a calibration that was made with the widths of `given`.
 pub fn rig_file(found: &Calibration, given: &Rig) -> Value {
-    let mut file = json!({ "format": FORMAT, "spot_angles_deg": found.spot_angles, "detector_m": found.detector.map(|part| part.value), "range_offset_m": found.range_offset.value });
+    let mut file = json!({
+        "format": FORMAT,
+        "spot_angles_deg": found.spot_angles,
+        "detector_m": found.detector.map(|part| part.value),
+        "range_offset_m": found.range_offset.value,
+    });
     if let Some(seconds) = given.pulse_width {
         file["pulse_width_s"] = seconds.into();
     }
@@ -184,7 +189,14 @@ impl Rig {
     }
 
     pub fn report(&self) -> Value {
-        json!({ "arc": self.arc, "spot_angles_deg": self.spot_angles, "detector": self.detector, "range_offset": self.range_offset, "bin_width": self.bin_width, "pulse_width": self.pulse_width })
+        json!({
+            "arc": self.arc,
+            "spot_angles_deg": self.spot_angles,
+            "detector": self.detector,
+            "range_offset": self.range_offset,
+            "bin_width": self.bin_width,
+            "pulse_width": self.pulse_width,
+        })
     }
 
     /// Reads a capture. Settings that no flag gave are taken from the file, if it has them.

@@ -2,10 +2,11 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use swagger_io::Source;
+use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
 use swagger_solvers::{Criterion, Loss, Method, Phi, Weight};
 
 use super::structure::Spec;
-use crate::common::{Common, Parsed, count, finite, loss, nonnegative, positive, source, whole};
+use crate::common::{Common, Parsed, count, finite, nonnegative, positive, source};
 
 const AFTER_HELP: &str = "\
 Structures:
@@ -69,7 +70,7 @@ pub struct Arguments {
     pub sum_at_most_one: bool,
 
     /// squares, logistic, poisson or huber:DELTA
-    #[arg(long, default_value = "squares", value_parser = loss, help_heading = "Model")]
+    #[arg(long, default_value = "squares", value_parser = parse_loss, help_heading = "Model")]
     pub loss: Loss,
     /// A weight for each sample
     #[arg(long, value_name = "FILE", value_parser = source(), help_heading = "Model")]
@@ -78,7 +79,7 @@ pub struct Arguments {
     #[arg(long, help_heading = "Model")]
     pub intercept: bool,
     /// abs, positive, negative, signs (one term for each sign) or power:KAPPA [default: abs]
-    #[arg(long, value_parser = phis, requires = "structure", help_heading = "Model")]
+    #[arg(long, value_parser = parse_phis, requires = "structure", help_heading = "Model")]
     pub phi: Option<std::vec::Vec<Phi>>,
     /// The matrix B [default: the identity]
     #[arg(long, value_name = "B", value_parser = source(), help_heading = "Model")]
@@ -127,7 +128,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 30, value_parser = count, requires = "path", conflicts_with = "path_values", help_heading = "Paths")]
     pub path_length: usize,
     /// Write only the solution chosen by nonzeros:K, noise:SIGMA or cv:FOLDS
-    #[arg(long, value_name = "RULE", value_parser = criterion, requires = "path", help_heading = "Paths")]
+    #[arg(long, value_name = "RULE", value_parser = parse_criterion, requires = "path", help_heading = "Paths")]
     pub select: Option<Criterion>,
 
     /// Write each group's abundance, in the order of the groups' first columns
@@ -211,25 +212,5 @@ fn shift(text: &str) -> Parsed<Shift> {
         _ => finite(text)
             .map(Shift::Given)
             .map_err(|_| "use a number, convex-penalty or convex-objective".into()),
-    }
-}
-
-fn phis(text: &str) -> Parsed<Vec<Phi>> {
-    match (text, text.strip_prefix("power:")) {
-        ("abs", _) => Ok(vec![Phi::Abs]),
-        ("positive", _) => Ok(vec![Phi::Positive]),
-        ("negative", _) => Ok(vec![Phi::Negative]),
-        ("signs", _) => Ok(vec![Phi::Positive, Phi::Negative]),
-        (_, Some(kappa)) => positive(kappa).map(|kappa| vec![Phi::Power(kappa)]),
-        _ => Err("use abs, positive, negative, signs or power:KAPPA".into()),
-    }
-}
-
-fn criterion(text: &str) -> Parsed<Criterion> {
-    match text.split_once(':') {
-        Some(("nonzeros", count)) => whole(count).map(Criterion::Nonzeros),
-        Some(("noise", sigma)) => nonnegative(sigma).map(Criterion::Noise),
-        Some(("cv", folds)) => whole(folds).map(Criterion::CrossValidation),
-        _ => Err("use nonzeros:K, noise:SIGMA or cv:FOLDS".into()),
     }
 }

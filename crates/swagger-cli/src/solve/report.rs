@@ -87,7 +87,13 @@ pub fn report<T: Real>(
     };
     let describe_path = |path: &Path<T>| {
         let solutions: Vec<Value> = path.solutions.iter().map(describe).collect();
-        json!({ "weight": arguments.path.map(spelling), "values": path.values, "scores": path.scores, "chosen": path.chosen, "solutions": solutions })
+        json!({
+            "weight": arguments.path.map(spelling),
+            "values": path.values,
+            "scores": path.scores,
+            "chosen": path.chosen,
+            "solutions": solutions,
+        })
     };
     json!({
         "solver": spelling(arguments.solver),

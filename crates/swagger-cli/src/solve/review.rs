@@ -103,7 +103,10 @@ pub fn results<T: Real>(
         } else {
             "labels"
         };
-        job.warn(format!("the {what} are separable, so the loss has no minimum and the size of x means nothing; add --l1"));
+        job.warn(format!(
+            "the {what} are separable, so the loss has no minimum and the size of x means \
+             nothing; add --l1"
+        ));
     }
     let scores = paths
         .iter()

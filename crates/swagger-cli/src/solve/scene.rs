@@ -1,12 +1,11 @@
 //! `swagger solve` on a cube, a block of pixels at a time.
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 
 use serde_json::{Value, json};
 use swagger_io::{Cube, Output, Source};
 use swagger_solvers::internal::Session;
-use swagger_solvers::{Control, Matrix, Operator, Progress, Solution, Status};
+use swagger_solvers::{Control, Matrix, Operator, Solution, Status};
 
 use super::arguments::{Arguments, spelling};
 use super::inputs::{self, Model};
@@ -60,16 +59,16 @@ impl Tally {
             .collect();
         let bound = (self.bounded == self.solved()).then_some(self.lower_bound);
         json!({
-         "empty": self.empty,
-         "unsolved": self.unsolved,
-         "statuses": statuses,
-         "global": self.global,
-         "mean_nonzeros": self.mean(self.nonzeros as f64),
-         "objective": self.objective,
-         "lower_bound": bound,
-         "gap": bound.map(|bound| self.objective - bound),
-         "mean_residual": self.mean(self.residuals),
-         "worst_residual": self.worst_residual,
+            "empty": self.empty,
+            "unsolved": self.unsolved,
+            "statuses": statuses,
+            "global": self.global,
+            "mean_nonzeros": self.mean(self.nonzeros as f64),
+            "objective": self.objective,
+            "lower_bound": bound,
+            "gap": bound.map(|bound| self.objective - bound),
+            "mean_residual": self.mean(self.residuals),
+            "worst_residual": self.worst_residual,
         })
     }
 }
@@ -92,7 +91,12 @@ fn bands_of_rows(
     }
     if bands.len() != rows {
         let [height, width, depth] = cube.shape();
-        return Err(source.error(format!("it is {height} x {width} x {depth}, but its bands must match the {rows} rows of A, and come last if that is ambiguous")).into());
+        return Err(source
+            .error(format!(
+                "it is {height} x {width} x {depth}, but its bands must match the {rows} rows of \
+                 A, and come last if that is ambiguous"
+            ))
+            .into());
     }
     Ok(bands)
 }
@@ -113,7 +117,7 @@ fn residual(
     let mut fit = vec![0.0; y.len()];
     a.apply(&solution.x, &mut fit);
     ((0..y.len())
-        .map(|i| weight(i) * (fit[i] + solution.intercept - y[i]).powi(2))
+        .map(|i| weight(i) * (fit[i] - y[i]).powi(2))
         .sum::<f64>()
         / total)
         .sqrt()
@@ -175,13 +179,7 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     let (staged, stopped) = job.run(|control| {
         let session = Session::start(control);
         let watch = session.watch();
-        let relay = |_: &Progress| {
-            if watch.poll().is_some() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
+        let relay = watch.relay();
         let solver = super::solver(arguments, Control::new().observer(&relay));
         let size = (BLOCK_VALUES / (samples + unknowns)).max(1);
         let block = |first: usize| {
@@ -194,11 +192,13 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
             let is_stopped = watch
                 .report(first, first as f64 / pixels as f64, None)
                 .is_some();
-            let data: Vec<&Vec<f64>> = spectra.iter().flatten().filter(|_| !is_stopped).collect();
-            let solutions = solver
-                .solve_each(&problem, &data)
-                .map_err(|error| failure = Some(error))
-                .ok()?;
+            let data: Vec<&Vec<f64>> = spectra.iter().flatten().collect();
+            let solutions = if is_stopped {
+                Ok(Vec::new())
+            } else {
+                solver.solve_each(&problem, &data)
+            };
+            let solutions = solutions.map_err(|error| failure = Some(error)).ok()?;
             let mut solutions = solutions.iter();
             let mut values = vec![0.0; spectra.len() * unknowns];
             for (y, out) in spectra.iter().zip(values.chunks_mut(unknowns)) {
@@ -276,5 +276,12 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
         summary += LOCAL_MINIMUM;
     }
     let materials = Maps::new(&model.labels).materials;
-    job.finish("solve", status, &summary, || json!({ "solver": spelling(arguments.solver), "shape": [rows, cols, unknowns], "materials": materials, "pixels": tally.report() }))
+    job.finish("solve", status, &summary, || {
+        json!({
+            "solver": spelling(arguments.solver),
+            "shape": [rows, cols, unknowns],
+            "materials": materials,
+            "pixels": tally.report(),
+        })
+    })
 }

@@ -50,10 +50,9 @@ impl Spec {
                 Self::Matrix(Source::new(text))
             }
             _ => {
-                return Err(
-                    "use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, groups-file:FILE, pairs:FILE, correlated:R or a file"
-                        .into(),
-                );
+                return Err("use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, \
+                            groups-file:FILE, pairs:FILE, correlated:R or a file"
+                    .into());
             }
         })
     }
@@ -110,7 +109,8 @@ impl Spec {
                     }
                     .ok_or_else(|| {
                         source.error(format!(
-                            "line {} must hold two different unknowns, and at most a strength from 0 to 1",
+                            "line {} must hold two different unknowns, and at most a strength \
+                             from 0 to 1",
                             row.line
                         ))
                     })
@@ -199,7 +199,8 @@ impl Unknowns<'_> {
                 let range = format!("{base} to {}", base + self.len - 1);
                 find(cell).ok_or_else(|| {
                     source.error(format!(
-                        "line {line}: {cell:?} is neither a column name nor an index from {range} (see --index-base)"
+                        "line {line}: {cell:?} is neither a column name nor an index from {range} \
+                         (see --index-base)"
                     ))
                 })
             };
@@ -218,7 +219,10 @@ impl Unknowns<'_> {
         }
         if numbered && self.index_base.is_none() && rows.iter().all(|row| !row.members.contains(&0))
         {
-            job.warn(format!("{source}: its indices were counted from 0; give --index-base 1 if they count from 1"));
+            job.warn(format!(
+                "{source}: its indices were counted from 0; give --index-base 1 if they count \
+                 from 1"
+            ));
         }
         Ok(rows)
     }

@@ -49,7 +49,10 @@ fn a_cube_gives_cubes_and_skips_pixels_without_data() {
         .unwrap()
         .commit()
         .unwrap();
-    let said = desk.run("solve --matrix library.csv --data cube.npy --structure labels:kinds.txt --sum-to-one --abundances a.tif --chosen c.mat --plot p.svg --report r.json -o x.npy");
+    let said = desk.run(
+        "solve --matrix library.csv --data cube.npy --structure labels:kinds.txt --sum-to-one \
+         --abundances a.tif --chosen c.mat --plot p.svg --report r.json -o x.npy",
+    );
     assert!(
         said.contains("axis 0") && said.contains("1 pixels have no data"),
         "{said}"
@@ -77,7 +80,10 @@ fn a_calibrated_rig_is_read_back_and_flags_override_it() {
         "walls.csv",
         "-1.8,0,-1.8,2.3,3\n-1.8,2.3,0.5,2.3,3\n0.5,2.3,1.5,1.3,3\n1.5,1.3,1.5,0,3\n",
     );
-    desk.run("simulate walls.csv --arc 170:20 --range-offset 0.2 --wedges 20 --bin-width 32e-12 -o c.npy");
+    desk.run(
+        "simulate walls.csv --arc 170:20 --range-offset 0.2 --wedges 20 --bin-width 32e-12 -o \
+         c.npy",
+    );
     desk.run("calibrate c.npy --survey walls.csv --bin-width 32e-12 --detector 0,0 -o rig.json");
     desk.run(
         "nlos c.npy --rig rig.json --bin-width 32e-12 --detector 0.01,0 --report r.json -o f.csv",

@@ -160,7 +160,8 @@ fn a_simulated_capture_carries_its_rig_into_the_reconstruction() {
             "simulate walls.csv --ceiling 3 --wedges 5 {rig} -o {capture}"
         ));
         desk.run(&format!(
-            "nlos {capture} {flags} --mesh m.ply --report r.json --plot p.svg --wedge 3 --wedge-plot w.svg -o f.csv"
+            "nlos {capture} {flags} --mesh m.ply --report r.json --plot p.svg --wedge 3 \
+             --wedge-plot w.svg -o f.csv"
         ));
         let middle: Vec<f64> = desk
             .read("f.csv")

@@ -230,11 +230,13 @@ impl Head {
             CHAR => self.lines().map(Variable::Words),
             CELL => {
                 let count = entry_count(&self.shape)?;
-                let word = |_| {
-                    match self.next_part()? {
- Some(cell) if cell.class() == CHAR => Ok(cell.lines()?.concat()),
- _ => Err("it is a cell array of more than text; save the array on its own, or use cell2mat".into()),
-}
+                let word = |_| match self.next_part()? {
+                    Some(cell) if cell.class() == CHAR => Ok(cell.lines()?.concat()),
+                    _ => Err(
+                        "it is a cell array of more than text; save the array on its own, or use \
+                         cell2mat"
+                            .into(),
+                    ),
                 };
                 (0..count)
                     .map(word)
@@ -297,13 +299,15 @@ impl Workspace {
             Some(b"\x01\x00MI") => true,
             Some(b"\x00\x02IM" | b"\x02\x00MI") => {
                 return Err(
-                    "its header says MAT v7.3, but the data are missing; save it again, with '-v7.3' or '-v7'"
+                    "its header says MAT v7.3, but the data are missing; save it again, with \
+                     '-v7.3' or '-v7'"
                         .into(),
                 );
             }
             _ => {
                 return Err(
-                    "it is not a MAT file of version 5 or later; save it again with save(..., '-v7')"
+                    "it is not a MAT file of version 5 or later; save it again with save(..., \
+                     '-v7')"
                         .into(),
                 );
             }

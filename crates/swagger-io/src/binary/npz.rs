@@ -37,7 +37,8 @@ impl<'a> Archive<'a> {
         let files: Vec<String> = (0..count).map(name).collect::<Parsed<_>>()?;
         if !files.iter().any(|file| file.ends_with(".npy")) {
             return Err(
-                "it is an archive, but neither .npz nor .xlsx; unpack it, or if it is a spreadsheet save it as .xlsx or CSV"
+                "it is an archive, but neither .npz nor .xlsx; unpack it, or if it is a \
+                 spreadsheet save it as .xlsx or CSV"
                     .into(),
             );
         }

@@ -133,7 +133,8 @@ fn find(entries: &[Entry], name: &str) -> Parsed<usize> {
     }
 }
 
-pub const OBJECT: &str = "it is an object, such as a table, a string or a datetime; convert it with table2array, double or cellstr";
+pub const OBJECT: &str = "it is an object, such as a table, a string or a datetime; convert it \
+                          with table2array, double or cellstr";
 
 /// The rows of a character matrix that is stored by columns.
 pub fn lines(letters: &[char], rows: usize) -> Vec<String> {

@@ -225,12 +225,17 @@ pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Opt
     };
     if page.photometric > PALETTE || !sizes.contains(&page.bits) {
         return Err(format!(
-            "its colour model is not supported with these {}-bit samples; convert it to grey or RGB of 8, 16 or 32 bits",
+            "its colour model is not supported with these {}-bit samples; convert it to grey or \
+             RGB of 8, 16 or 32 bits",
             page.bits
         ));
     }
     if !COMPRESSIONS.contains(&page.compression) {
-        return Err("its compression is not supported for this kind of TIFF; save it with LZW, Deflate or none".into());
+        return Err(
+            "its compression is not supported for this kind of TIFF; save it with LZW, Deflate or \
+             none"
+                .into(),
+        );
     }
     let (rows, cols) = page.sides();
     let decoded_len =

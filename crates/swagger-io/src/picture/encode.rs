@@ -29,10 +29,14 @@ impl Picture {
             "csv" | "tsv" | "txt" | "mat" if self.channels > 1 => {
                 Err(output.error("a colour image needs .npy or an image format"))
             }
-            "png" | "jpg" | "jpeg" if self.has_bands() => Err(output.error(format!("an image of {} channels needs .tif or .npy", self.channels))),
-"png" | "jpg" | "jpeg" if self.depth == Depth::Free && (low < -1.0 || high > 2.0) => {
+            "png" | "jpg" | "jpeg" if self.has_bands() => Err(output.error(format!(
+                "an image of {} channels needs .tif or .npy",
+                self.channels
+            ))),
+            "png" | "jpg" | "jpeg" if self.depth == Depth::Free && (low < -1.0 || high > 2.0) => {
                 Err(output.error(format!(
-                    "this format holds values from 0 to 1, but the input runs from {low} to {high}; use .tif or .npy"
+                    "this format holds values from 0 to 1, but the input runs from {low} to \
+                     {high}; use .tif or .npy"
                 )))
             }
             _ => Ok(()),

@@ -125,7 +125,8 @@ fn image(raster: &Raster, (width, height): (f64, f64)) -> Option<String> {
         ""
     };
     Some(format!(
-        "<image width=\"{:.1}\" height=\"{:.1}\" preserveAspectRatio=\"none\"{crisp} href=\"data:image/png;base64,{}\"/>\n",
+        "<image width=\"{:.1}\" height=\"{:.1}\" preserveAspectRatio=\"none\"{crisp} \
+         href=\"data:image/png;base64,{}\"/>\n",
         width,
         height,
         base64::engine::general_purpose::STANDARD.encode(png)

@@ -42,7 +42,11 @@ pub fn read(text: &str, remarks: &mut Remarks) -> Option<Parsed<Stored>> {
             match cell(word, false) {
                 Cell::Number(value) => values.push(value),
                 Cell::Missing => values.push(f64::NAN),
-                _ if word == "..." => return Some(Err("it is a printed array with '...' in place of most numbers; save the array itself".into())),
+                _ if word == "..." => {
+                    return Some(Err("it is a printed array with '...' in place of most \
+                                     numbers; save the array itself"
+                        .into()));
+                }
                 _ => return None,
             }
         }
@@ -56,13 +60,16 @@ pub fn read(text: &str, remarks: &mut Remarks) -> Option<Parsed<Stored>> {
     let shape = match widths[..] {
         [] => return None,
         _ if depth > 2 => {
-            return Some(Err(
-                "its lists are nested more than two deep; save the array as .npy".into(),
-            ));
+            return Some(Err("its lists are nested more than two deep; save the \
+                             array as .npy"
+                .into()));
         }
         [len] => {
             if list.trim().lines().count() > 1 && !list.contains(",\n") {
-                remarks.warn("its list runs over several lines, and was read as one vector; end each row of a matrix with ';'");
+                remarks.warn(
+                    "its list runs over several lines, and was read as one vector; end each row \
+                     of a matrix with ';'",
+                );
             }
             vec![len]
         }

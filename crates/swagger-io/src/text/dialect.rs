@@ -308,7 +308,8 @@ impl<'a> Dialect<'a> {
             None => Ok(false),
             Some(_) if surely_decimal || above.is_some() => Ok(true),
             Some((line, text)) => Err(format!(
-                "line {line}: {} may be one number or two; settle it with --decimal comma or --decimal point",
+                "line {line}: {} may be one number or two; settle it with --decimal comma or \
+                 --decimal point",
                 quoted(&text)
             )),
         }
@@ -344,14 +345,16 @@ impl<'a> Dialect<'a> {
                 if text.contains(',') && !(self.delimiter == b';' && self.text.contains(';')) =>
             {
                 Err(format!(
-                    "line {line}: the comma in {} may mark decimals or thousands; settle it with --decimal comma or --decimal point",
+                    "line {line}: the comma in {} may mark decimals or thousands; settle it with \
+                     --decimal comma or --decimal point",
                     quoted(&text)
                 ))
             }
             Some((_, text)) => {
                 if self.text.contains(';') {
                     remarks.note(format!(
-                        "the mark in {} was read as decimal, not as thousands; --decimal settles it",
+                        "the mark in {} was read as decimal, not as thousands; --decimal settles \
+                         it",
                         quoted(&text)
                     ));
                 }

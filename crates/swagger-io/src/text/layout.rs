@@ -287,7 +287,8 @@ impl<'a> Sample<'a> {
             _ if has_text && (is_words || row.cells.len() != width) => Ok(true),
             Some(_) if filled(row) < width && width > 2 && is_text(&row.cells[0]) => Ok(true),
             Some(text) => Err(format!(
-                "line {0}: {1} is not a number; if the line is a header give --header yes, and if it is a title --skip-rows {0}",
+                "line {0}: {1} is not a number; if the line is a header give --header yes, and if \
+                 it is a title --skip-rows {0}",
                 row.line,
                 quoted(text),
             )),
@@ -415,7 +416,10 @@ impl<'a> Sample<'a> {
                 && !below.is_empty()
                 && below.iter().all(is_decimal) =>
             {
-                remarks.warn("its first value, 0, was read as data; if it is a pandas header, give --header yes");
+                remarks.warn(
+                    "its first value, 0, was read as data; if it is a pandas header, give \
+                     --header yes",
+                );
             }
             None => {}
         }

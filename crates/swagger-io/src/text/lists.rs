@@ -96,7 +96,8 @@ pub fn labels(
                 .any(|row| is_label(row) && !unnamed_index(row)))
     {
         return Err(format!(
-            "it holds {} labels, but {count} are needed; if the first is a header, give --header yes",
+            "it holds {} labels, but {count} are needed; if the first is a header, give --header \
+             yes",
             rows.len()
         ));
     }

@@ -143,7 +143,8 @@ pub fn cut_footer(
         .take_while(|row| has_number(dialect, row));
     match summaries.map_while(label).last() {
         Some((line, label)) if line > typical.line => Err(format!(
-            "line {line} is labelled {}, which looks like a summary; --skip-footer {} leaves it out",
+            "line {line} is labelled {}, which looks like a summary; --skip-footer {} leaves it \
+             out",
             quoted(&label),
             last_line + 1 - line + skipped
         )),

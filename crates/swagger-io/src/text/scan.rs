@@ -171,7 +171,8 @@ impl Body {
         if gaps > 0 {
             // In one column, an empty row is how a spreadsheet writes a missing value.
             let text = format!(
-                "empty rows within the table were skipped ({gaps}, the first at line {}); write NaN for a missing value",
+                "empty rows within the table were skipped ({gaps}, the first at line {}); write \
+                 NaN for a missing value",
                 self.blank_lines[0]
             );
             remarks.add(text, self.columns.len() == 1);

@@ -361,7 +361,10 @@ impl<'a> Table<'a> {
             .iter()
             .all(|&j| ends_with_sum(&body.columns[j].values))
         {
-            remarks.warn("its last row is the total of the others, but was read as data; --skip-footer 1 leaves it out");
+            remarks.warn(
+                "its last row is the total of the others, but was read as data; --skip-footer 1 \
+                 leaves it out",
+            );
         }
     }
 

@@ -31,7 +31,9 @@ fn envi_reads_the_same_in_all_three_interleaves_and_never_panics() {
             .chain((0..24).flat_map(|k| sample(k).to_be_bytes()))
             .collect();
         let header = format!(
-            "ENVI\r\nsamples = 3\nLines=2\nbands = 4\nheader offset = 2\ndata type = 2\nbyte order = 1\ninterleave = {interleave}\nbbl = {{1, 0,\n 1, 1}}\ndata ignore value = 13\nreflectance scale factor = 2\n"
+            "ENVI\r\nsamples = 3\nLines=2\nbands = 4\nheader offset = 2\ndata type = 2\nbyte \
+             order = 1\ninterleave = {interleave}\nbbl = {{1, 0,\n 1, 1}}\ndata ignore value = \
+             13\nreflectance scale factor = 2\n"
         );
         let paths = ["scene.hdr", "scene.img"].map(|name| folder.path().join(name));
         std::fs::write(&paths[0], &header).unwrap();

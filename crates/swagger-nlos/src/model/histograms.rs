@@ -79,7 +79,8 @@ impl Histograms {
         let width = factor as f64 * acquisition.bin_range();
         if count < MIN_BINS {
             let cause = format!(
-                "the photons span only {count} pulse widths of positive range; check the bin width and the range offset"
+                "the photons span only {count} pulse widths of positive range; check the bin \
+                 width and the range offset"
             );
             return Err(Error::Insufficient(cause));
         }

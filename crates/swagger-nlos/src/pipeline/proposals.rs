@@ -1,8 +1,6 @@
 //! Candidate contents for each wedge: the exclusivity solver's answers and the neighbours' facets, refined.
 
-use std::ops::ControlFlow;
-
-use swagger_solvers::{Progress, Solver};
+use swagger_solvers::Solver;
 
 use super::Reconstruction;
 use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, refine};
@@ -25,13 +23,7 @@ impl Reconstruction<'_> {
         sparsity: Sparsity,
         effort: f64,
     ) -> Result<Vec<Surface>> {
-        let relay = |_: &Progress| {
-            if self.watch.poll().is_some() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
+        let relay = self.watch.relay();
         let solver = Solver::new()
             .effort(effort)
             .seed(self.seed)

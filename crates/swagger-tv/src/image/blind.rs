@@ -31,6 +31,7 @@ struct Scale {
     small: Fourier,
     frame: Grid,
     side: usize,
+    values: Vec<Complex32>,
     spectrum: Vec<Complex32>,
     /// Of the gradient within the frame, as `across + i down`.
     gradient_spectrum: Vec<Complex32>,
@@ -99,25 +100,26 @@ impl Scale {
                 rows,
             );
         }
-        let mut spectrum: Vec<Complex32> = padded.values.iter().map(Complex32::from).collect();
+        let values: Vec<Complex32> = padded.values.iter().map(Complex32::from).collect();
+        let mut slopes = fourier.zeros();
+        gradient(&values, fourier.grid, &mut slopes);
+        let mut spectrum = values.clone();
+        fourier.forward(&mut spectrum);
         let mut scale = Self {
             small: Fourier::covering(2 * side, 2 * side),
             frame,
             side,
-            spectrum: Vec::new(),
+            values,
+            spectrum,
             gradient_spectrum: Vec::new(),
             roughness: fourier.roughness(),
-            fourier: Fourier::covering(rows, cols),
+            fourier,
         };
-        let mut slopes = fourier.zeros();
-        gradient(&spectrum, fourier.grid, &mut slopes);
         scale.gradient_spectrum = scale.within_frame(slopes);
-        fourier.forward(&mut spectrum);
-        scale.spectrum = spectrum;
         scale
     }
 
-    /// The spectrum of `slopes`, without those beyond the frame .
+    /// The spectrum of `slopes`, without those beyond the frame.
     fn within_frame(&mut self, mut slopes: Vec<Complex32>) -> Vec<Complex32> {
         for (i, row) in slopes.chunks_mut(self.fourier.grid.cols).enumerate() {
             let inside = if i + 1 < self.frame.rows {
@@ -140,8 +142,7 @@ impl Scale {
             (self.side / 2, self.side / 2),
         );
         let scale = (grid.len() as f32).recip();
-        let mut x: Vec<Complex32> = self.spectrum.iter().map(|value| value * scale).collect();
-        self.fourier.inverse(&mut x);
+        let mut x = self.values.clone();
         let mut slopes = self.fourier.zeros();
         let mut stiffness = 2.0 * cost;
         while stiffness < LAST_STIFFNESS {

@@ -19,7 +19,8 @@ const MAX_ENTRIES: usize = 1 << 27;
 
 pub const UNSUPPORTED: Error = Error::Unsupported {
     method: "a constraint on the sum",
-    what: "anything but least squares on a stored matrix with B = I, without lambda, l1, l0 or an intercept",
+    what: "anything but least squares on a stored matrix with B = I, without lambda, l1, l0 or an \
+           intercept",
 };
 
 /// `w`, from the squared distances of the columns to `y`: of the size of `f`, so that neither term drowns the other.

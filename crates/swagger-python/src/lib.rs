@@ -6,6 +6,7 @@ mod matrix;
 mod rooms;
 mod run;
 mod signals;
+mod solutions;
 mod solve;
 mod structure;
 

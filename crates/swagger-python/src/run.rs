@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -68,68 +68,121 @@ impl Failure {
     }
 }
 
+/// What the work and the waiting caller share.
+pub struct Limits {
+    deadline: Option<Instant>,
+    fraction: AtomicU64,
+}
+
+impl Limits {
+    fn new(options: &Dict) -> PyResult<Self> {
+        let limit = match option::<f64>(options, "time_limit")? {
+            Some(seconds) if seconds.is_nan() || seconds < 0.0 => {
+                return Err(PyValueError::new_err("time_limit must not be negative"));
+            }
+            seconds => seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+        };
+        Ok(Self {
+            deadline: limit.and_then(|limit| Instant::now().checked_add(limit)),
+            fraction: AtomicU64::new(0),
+        })
+    }
+
+    /// Runs one stage of the work, under what is left of the time.
+    pub fn control<R>(&self, failure: &Failure, stage: impl FnOnce(Control) -> R) -> R {
+        let observer = |progress: &Progress| {
+            self.fraction.store(progress.fraction.to_bits(), Relaxed);
+            if failure.is_set() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        let control = Control::new().observer(&observer);
+        let left = self
+            .deadline
+            .map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        stage(left.map_or(control, |left| control.time_limit(left)))
+    }
+}
+
+type Outcome<R> = std::thread::Result<swagger_solvers::Result<R>>;
+
+/// Waits for the work or for the first failure, and meanwhile attends to signals and to the `progress` bar.
+fn wait<R>(
+    receiver: Receiver<Outcome<R>>,
+    limits: &Limits,
+    failure: &Failure,
+    progress: Option<&Py<PyAny>>,
+) -> Option<Outcome<R>> {
+    let started = Instant::now();
+    while started.elapsed() < SPIN {
+        if let Ok(outcome) = receiver.try_recv() {
+            return Some(outcome);
+        }
+        std::thread::yield_now();
+    }
+    let attend = |py: Python| {
+        py.check_signals()?;
+        let fraction = f64::from_bits(limits.fraction.load(Relaxed));
+        progress.map_or(Ok(()), |report| report.call1(py, (fraction,)).map(drop))
+    };
+    while !failure.is_set() {
+        match receiver.recv_timeout(POLL) {
+            Err(RecvTimeoutError::Timeout) => {
+                Python::attach(attend).unwrap_or_else(|error| failure.record(error))
+            }
+            outcome => return outcome.ok(),
+        }
+    }
+    None
+}
+
+fn result<R>(py: Python, outcome: Option<Outcome<R>>, failure: &Failure) -> PyResult<R> {
+    match (failure.error.get(), outcome) {
+        (Some(error), _) => Err(error.clone_ref(py)),
+        (None, Some(Ok(result))) => result.map_err(raised),
+        _ => Err(PyRuntimeError::new_err(
+            "the solver failed; please report this input",
+        )),
+    }
+}
+
 /// Takes `time_limit`, `threads` and `progress` from the `options`.
 pub fn run<R: Send>(
     options: &Dict,
     failure: &Failure,
     work: impl FnOnce(Control) -> swagger_solvers::Result<R> + Send,
 ) -> PyResult<R> {
-    let py = options.py();
-    let limit = match option::<f64>(options, "time_limit")? {
-        Some(seconds) if seconds.is_nan() || seconds < 0.0 => {
-            return Err(PyValueError::new_err("time_limit must not be negative"));
-        }
-        seconds => seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
-    };
+    let limits = &Limits::new(options)?;
     let pool = pool(option(options, "threads")?.unwrap_or(0))?;
     let progress: Option<Py<PyAny>> = option(options, "progress")?;
-    let fraction = AtomicU64::new(0);
-    let observer = |progress: &Progress| {
-        fraction.store(progress.fraction.to_bits(), Relaxed);
-        if failure.is_set() {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
-    };
-    let control = limit
-        .into_iter()
-        .fold(Control::new().observer(&observer), Control::time_limit);
-    let attend = |py: Python| {
-        py.check_signals()?;
-        progress.iter().try_for_each(|report| {
-            report
-                .call1(py, (f64::from_bits(fraction.load(Relaxed)),))
-                .map(drop)
-        })
-    };
-    let result = py.detach(|| {
+    let outcome = options.py().detach(|| {
         pool.in_place_scope(|scope| {
             let (sender, receiver) = sync_channel(1);
-            scope.spawn(move |_| {
-                drop(sender.send(catch_unwind(AssertUnwindSafe(|| work(control)))))
-            });
-            let started = Instant::now();
-            while started.elapsed() < SPIN {
-                if let Ok(result) = receiver.try_recv() {
-                    return result.ok();
-                }
-                std::thread::yield_now();
-            }
-            loop {
-                match receiver.recv_timeout(POLL) {
-                    Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(attend).unwrap_or_else(|error| failure.record(error))
-                    }
-                    result => return result.ok()?.ok(),
-                }
-            }
+            let work = AssertUnwindSafe(move || limits.control(failure, work));
+            scope.spawn(move |_| drop(sender.send(catch_unwind(work))));
+            wait(receiver, limits, failure, progress.as_ref())
         })
     });
-    if let Some(error) = failure.error.get() {
-        return Err(error.clone_ref(py));
-    }
-    result
-        .ok_or_else(|| PyRuntimeError::new_err("the solver failed; please report this input"))?
-        .map_err(raised)
+    result(options.py(), outcome, failure)
+}
+
+/// [`run`] for work that borrows nothing. After Ctrl-C the caller does not wait for it to wind down.
+pub fn run_owned<R: Send + 'static>(
+    options: &Dict,
+    work: impl FnOnce(&Limits, &Failure) -> swagger_solvers::Result<R> + Send + 'static,
+) -> PyResult<R> {
+    let shared = Arc::new((Limits::new(options)?, Failure::default()));
+    let progress: Option<Py<PyAny>> = option(options, "progress")?;
+    let (sender, receiver) = sync_channel(1);
+    let own = shared.clone();
+    let work = AssertUnwindSafe(move || work(&own.0, &own.1));
+    pool(option(options, "threads")?.unwrap_or(0))?
+        .spawn(move || drop(sender.send(catch_unwind(work))));
+    let (limits, failure) = &*shared;
+    let outcome = options
+        .py()
+        .detach(|| wait(receiver, limits, failure, progress.as_ref()));
+    result(options.py(), outcome, failure)
 }

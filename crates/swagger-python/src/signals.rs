@@ -1,13 +1,13 @@
 //! Signals and images.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::internal::parse_loss;
 use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape};
 
 use crate::convert::{Dict, configure, dict, option, parsed, raised, required, unknown};
-use crate::run::{Failure, run};
+use crate::run::{Failure, run, run_owned};
 
 #[pyfunction]
 pub fn denoise<'py>(
@@ -56,10 +56,10 @@ pub fn denoise<'py>(
         let segments: Vec<_> = fit
             .segments()
             .iter()
-            .map(|s| (s.start, s.end, s.level, s.slope))
+            .flat_map(|s| [s.start as f64, s.end as f64, s.level, s.slope])
             .collect();
         Ok(dict!(py,
-            "segments": segments,
+            "segments": PyArray1::from_vec(py, segments),
             "x": PyArray1::from_vec(py, fit.x),
             "status": fit.status.to_string(),
             "objective": fit.objective,
@@ -108,9 +108,7 @@ pub fn restore<'py>(
     restorer = parsed(options, "loss", parse_loss)?
         .into_iter()
         .fold(restorer, Restorer::loss);
-    if let Some(known) = &known {
-        restorer = restorer.mask(known.as_slice()?);
-    }
+    let known = known.map(|known| known.to_vec()).transpose()?;
     if let Some(name) = option::<String>(options, "border")? {
         restorer = restorer.border(match &name[..] {
             "mirror" => Border::Mirror,
@@ -119,16 +117,21 @@ pub fn restore<'py>(
             _ => return Err(unknown("border", &name, "mirror, periodic or open")),
         });
     }
-    let (restored, kernel) = run(options, &Failure::default(), |control| {
-        let restorer = restorer.control(control);
-        let kernel = blind_side
-            .map(|side| restorer.estimate_kernel(&image, side))
-            .transpose()?
-            .or(given);
-        let restored = kernel
-            .iter()
-            .fold(restorer, Restorer::kernel)
-            .restore(&image)?;
+    let (restored, kernel) = run_owned(options, move |limits, failure| {
+        let restorer = known
+            .as_deref()
+            .map_or(restorer, |known| restorer.mask(known));
+        let estimate = |side| {
+            limits.control(failure, |control| {
+                restorer.control(control).estimate_kernel(&image, side)
+            })
+        };
+        let kernel = blind_side.map(estimate).transpose()?.or(given);
+        let restorer = kernel
+            .as_ref()
+            .map_or(restorer, |kernel| restorer.kernel(kernel));
+        let restored =
+            limits.control(failure, |control| restorer.control(control).restore(&image))?;
         Ok((restored, kernel))
     })?;
     Ok(dict!(py,

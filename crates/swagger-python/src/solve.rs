@@ -3,13 +3,12 @@
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
-use swagger_solvers::{
-    Matrix, Method, Penalty, Phi, Problem, Real, Solution, Solver, Sum, Term, Weight,
-};
+use swagger_solvers::{Matrix, Method, Penalty, Phi, Problem, Real, Solver, Sum, Term, Weight};
 
-use crate::convert::{Dict, configure, dict, option, parsed, raised, required, unknown};
+use crate::convert::{Dict, configure, option, parsed, raised, required, unknown};
 use crate::matrix::Held;
 use crate::run::{Failure, run};
+use crate::solutions::Solutions;
 use crate::structure::Structure;
 
 fn terms<'a, T: Real>(options: &Dict, b: Option<Matrix<'a, T>>) -> PyResult<Penalty<'a, T>> {
@@ -71,34 +70,6 @@ fn weight(name: String) -> PyResult<Weight> {
     }
 }
 
-/// The solutions' `x`, one after the other, and a tuple of the rest for each.
-fn describe<'py, T: Real + Element>(
-    py: Python<'py>,
-    solutions: &[Solution<T>],
-) -> PyResult<Dict<'py>> {
-    let rest = |s: &Solution<T>| {
-        (
-            s.status.to_string(),
-            s.objective,
-            s.loss,
-            s.penalty,
-            s.intercept.wide(),
-            s.iterations,
-            s.lower_bound,
-            s.is_global,
-            s.is_separable,
-        )
-    };
-    let x: Vec<T> = solutions
-        .iter()
-        .flat_map(|solution| solution.x.iter().copied())
-        .collect();
-    Ok(dict!(py,
-        "x": PyArray1::from_vec(py, x),
-        "rest": solutions.iter().map(rest).collect::<Vec<_>>(),
-    ))
-}
-
 fn solve_in<'py, T: Real + Element>(
     a: &Bound<'py, PyAny>,
     y: &[T],
@@ -113,9 +84,10 @@ fn solve_in<'py, T: Real + Element>(
     let weights: Option<PyReadonlyArray1<T>> = option(options, "weights")?;
     let start: Option<PyReadonlyArray1<T>> = option(options, "start")?;
     let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
+    let loss = parsed(options, "loss", parse_loss)?.unwrap_or_default();
     let mut problem = Problem::new(a.matrix()?, data.first().copied().unwrap_or(&blank))
         .penalty(penalty)
-        .loss(parsed(options, "loss", parse_loss)?.unwrap_or_default());
+        .loss(loss);
     configure!(problem, options,
         "lam" => lambda,
         "l1" => l1,
@@ -141,9 +113,9 @@ fn solve_in<'py, T: Real + Element>(
     let solver = solver(options)?;
     let Some(weight) = option(options, "path")?.map(weight).transpose()? else {
         let solutions = run(options, &failure, |control| {
-            solver.control(control).solve_each(&problem, &data)
+            Solutions::of_each(solver, &problem, loss, &data, control, &failure)
         })?;
-        return describe(options.py(), &solutions);
+        return solutions.describe(options.py());
     };
     let values: Option<Vec<f64>> = option(options, "path_values")?;
     let length = required(options, "path_length")?;
@@ -156,8 +128,13 @@ fn solve_in<'py, T: Real + Element>(
             |criterion| solver.select(&problem, weight, &values, criterion),
         )
     })?;
-    let result = describe(options.py(), &path.solutions)?;
-    result.set_item("path", (path.values, path.scores, path.chosen))?;
+    let result = Solutions::new(&path.solutions).describe(options.py())?;
+    let statuses: Vec<String> = path
+        .solutions
+        .iter()
+        .map(|solution| solution.status.to_string())
+        .collect();
+    result.set_item("path", (path.values, path.scores, path.chosen, statuses))?;
     Ok(result)
 }
 

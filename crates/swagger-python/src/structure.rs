@@ -7,7 +7,7 @@ use swagger_solvers::Structure as Inner;
 
 use crate::convert::{Dict, raised, required, unknown};
 use crate::matrix::Held;
-use crate::run::Failure;
+use crate::run::{Failure, run};
 
 #[pyclass(frozen)]
 pub struct Structure(pub Inner);
@@ -39,17 +39,23 @@ impl Structure {
             ),
             "band" => Inner::band(size("n")?, size("width")?, number("strength")?),
             "ramp" => Inner::ramp(size("n")?, size("width")?, number("near")?, number("far")?),
-            "pairs" => Inner::pairs(
-                size("n")?,
-                required::<Vec<(usize, usize, f64)>>(arguments, "pairs")?,
-            ),
+            "pairs" => {
+                let table: PyReadonlyArray1<f64> = required(arguments, "pairs")?;
+                let rows = table.as_slice()?.as_chunks().0.iter();
+                Inner::pairs(
+                    size("n")?,
+                    rows.map(|&[i, j, strength]| (i as usize, j as usize, strength)),
+                )
+            }
             "chain" => Inner::chain(&required::<Vec<(f64, f64)>>(arguments, "keys")?),
             "blocks" => Inner::blocks(parts()?),
             "from_matrix" => Inner::from_matrix(held()?.matrix()?),
             "correlated" => {
                 let held = held()?;
                 let (a, threshold) = (held.matrix()?, number("threshold")?);
-                arguments.py().detach(|| Inner::correlated(a, threshold))
+                Ok(run(arguments, &failure, |_| {
+                    Inner::correlated_until(a, threshold, &|| failure.is_set())
+                })?)
             }
             _ => return Err(unknown("the kind", kind, "that of a structure")),
         };
@@ -60,14 +66,17 @@ impl Structure {
         self.0.len()
     }
 
-    /// The entries of S that are not zero.
-    fn entries(&self) -> Vec<(usize, usize, f64)> {
-        let mut entries = Vec::new();
-        (0..self.0.len()).for_each(|i| {
-            self.0
-                .for_each_neighbour(i, |j, strength| entries.push((i, j, strength)))
-        });
-        entries
+    /// `i, j, strength` for each entry above the diagonal of S that is not zero.
+    fn pairs<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        let mut table = Vec::new();
+        for i in 0..self.0.len() {
+            self.0.for_each_neighbour(i, |j, strength| {
+                if i < j {
+                    table.extend([i as f64, j as f64, strength]);
+                }
+            });
+        }
+        PyArray1::from_vec(py, table)
     }
 }
 

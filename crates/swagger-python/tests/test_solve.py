@@ -136,3 +136,55 @@ def test_dask_matches_numpy_on_threads_and_on_a_cluster():
         Client(cluster),
     ):
         np.testing.assert_array_equal(sw.solve(abs(A), da.from_array(cube, chunks=2), **options).x.compute(), wanted)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"lam": 1.0},
+        {"phi": "signs"},
+        {"path": "lam"},
+        {"path_values": [1.0]},
+        {"sum_to_one": True, "sum_at_most_one": True},
+    ],
+)
+def test_what_would_be_ignored_is_refused(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        sw.solve(np.eye(2), [1, 2], **options)
+
+
+def test_pandas_rows_in_another_order_are_refused():
+    y = pd.Series([1.0, 2.0, 3.0])
+    with pytest.raises(ValueError, match="y and weights"):
+        sw.solve(np.eye(3), y, weights=y[::-1])
+    with pytest.raises(ValueError, match="y and weights"):
+        sw.denoise(y, weights=y[::-1])
+
+
+def test_missing_labels_are_free_and_pairs_may_be_an_array():
+    labels = sw.Structure.labels(["a", None, None, np.nan, np.nan, pd.NA, pd.NA, "a"])
+    assert np.argwhere(labels.toarray()).tolist() == [[0, 7], [7, 0]]
+    assert sw.Structure.pairs(2, np.array([[1, 0, 0.5]])).toarray().tolist() == [[0, 0.5], [0.5, 0]]
+    for pair in [(0, 0.5), (0, -1), (0, np.nan), (0, np.inf), (0,)]:
+        with pytest.raises(ValueError, match="pair"):
+            sw.Structure.pairs(2, [pair])
+
+
+@pytest.mark.parametrize("cols", [256, 257, 600])
+def test_correlations_match_numpy_across_tiles(cols):
+    x = np.random.default_rng(cols).normal(size=(30, cols))
+    wanted = (abs(np.corrcoef(x.T)) > 0.4) & ~np.eye(cols, dtype=bool)
+    assert np.array_equal(sw.Structure.correlated(x, 0.4).toarray(), wanted)
+
+
+@pytest.mark.parametrize("count", [2**14, 2**14 + 1])
+def test_many_problems_keep_their_order_and_numbering(count):
+    y = np.random.default_rng(0).normal(size=(2, count))
+    found = sw.solve(np.eye(2), y, sw.Structure.one_sparse(2))
+    assert np.allclose(found.x, y * (abs(y) == abs(y).max(axis=0)))
+    assert np.allclose(found.loss, (y**2).min(axis=0) / 2)
+    with pytest.warns(sw.ConvergenceWarning, match="time limit"):
+        sw.solve(np.eye(2), y, sw.Structure.one_sparse(2), time_limit=0)
+    y[1, -1] = np.nan
+    with pytest.raises(ValueError, match=str(count - 1)):
+        sw.solve(np.eye(2), y)

@@ -148,7 +148,8 @@ impl<'a> Walker<'a> {
         match (self.watch.stopped(), from) {
             // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
             (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
-                task.measure(Outcome::new(convert(&from.x), 1.0, 0, status))
+                let outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
+                task.measure_with(outcome, |_| (from.loss, from.intercept.wide()))
             }
             _ => task.measure(self.engine.run(&task, self.watch.nested())?),
         }
@@ -287,6 +288,10 @@ impl Solver<'_> {
                 }
                 (Some(_), DataTerm::Linear(model)) => {
                     let held_out_losses = |(train, test): &(LinearModel, LinearModel)| {
+                        let loss = |x: &[f64]| test.loss_of(&train.predict(x).0);
+                        if session.watch().poll().is_some() {
+                            return Ok(vec![loss(&vec![0.0; task.len]); values.len()]);
+                        }
                         let fold = Task {
                             data: DataTerm::Linear(train.clone()),
                             ..task.clone()
@@ -302,12 +307,11 @@ impl Solver<'_> {
                             uses,
                             session.watch(),
                         )?;
-                        let loss =
-                            |solution: &Solution<f64>| test.loss_of(&train.predict(&solution.x).0);
-                        Ok(walker
-                            .walk(values, &done, total)?
-                            .iter()
-                            .map(loss)
+                        let solutions: Vec<Solution<f64>> = walker.walk(values, &done, total)?;
+                        // A stopped path repeats its last point.
+                        let runs = solutions.chunk_by(|a, b| a.x == b.x);
+                        Ok(runs
+                            .flat_map(|run| vec![loss(&run[0].x); run.len()])
                             .collect())
                     };
                     let losses: Vec<Vec<f64>> = folds

@@ -1,13 +1,19 @@
 //! Exclusivity between correlated columns.
 
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+
 use super::Structure;
-use crate::internal::check;
-use crate::internal::vector::{dot, max_abs, norm};
+use crate::internal::dense::add_cross_product;
+use crate::internal::vector::{all_finite, max_abs, norm};
+use crate::internal::{Storage, check};
 use crate::{Matrix, Operator, Real, Result};
 
 /// The most entries of the dense copy, and the most pairs.
 const MAX_ENTRIES: usize = 1 << 28;
 const MAX_PAIRS: usize = 1 << 26;
+/// The columns that are multiplied at a time.
+const TILE: usize = 256;
 
 impl Structure {
     /// Forbids any two columns of `a` whose Pearson correlation exceeds `threshold` in size. It takes a dense copy of `a`,
@@ -22,7 +28,16 @@ impl Structure {
     /// # Ok::<(), swagger_core::Error>(())
     /// ```
     pub fn correlated<'a, T: Real>(a: impl Into<Matrix<'a, T>>, threshold: f64) -> Result<Self> {
-        let a = a.into();
+        Self::correlated_until(a.into(), threshold, &|| false)
+    }
+
+    /// If `interrupted`, pairs are missing.
+    #[doc(hidden)]
+    pub fn correlated_until<T: Real>(
+        a: Matrix<T>,
+        threshold: f64,
+        interrupted: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Self> {
         let (rows, cols) = (a.rows(), a.cols());
         check::that(
             (0.0..=1.0).contains(&threshold),
@@ -35,30 +50,67 @@ impl Structure {
             rows.saturating_mul(cols),
             MAX_ENTRIES,
         )?;
-        let mut columns = vec![vec![0.0; rows]; cols];
-        if let crate::internal::Storage::Free(_) = a.storage() {
+
+        if let Storage::Free(_) = a.storage() {
             return Err(crate::Error::Unsupported {
                 method: "a structure from correlations",
                 what: "an operator",
             });
         }
-        a.check_finite("A")?;
-        a.try_each_entry(|i, j, value| {
-            columns[j][i] += value.wide();
-            Ok(())
-        })?;
-        columns.iter_mut().for_each(|column| standardise(column));
+        let mut values = vec![0.0; rows * cols];
+        if let Storage::Dense(a) = a.storage() {
+            let columns = values.par_chunks_mut(rows.max(1)).enumerate();
+            columns.filter(|_| !interrupted()).for_each(|(j, column)| {
+                column
+                    .iter_mut()
+                    .zip(a.col(j).iter())
+                    .for_each(|(out, a)| *out = a.wide());
+            });
+        } else {
+            a.try_each_entry(|i, j, value| {
+                values[j * rows + i] += value.wide();
+                Ok(())
+            })?;
+        }
+        if !all_finite(&values) {
+            a.check_finite("A")?;
+        }
+        values
+            .par_chunks_mut(rows.max(1))
+            .filter(|_| !interrupted())
+            .for_each(standardise);
+        let columns = MatRef::from_column_major_slice(&values, rows, cols);
         let mut pairs = Vec::new();
-        for j in 0..cols {
-            pairs.extend(
-                (0..j)
-                    .filter(|&i| dot(&columns[i], &columns[j]).abs().min(1.0) > threshold)
-                    .map(|i| (i, j, 1.0)),
+        for second in (0..cols).step_by(TILE) {
+            let firsts = (0..second + 1)
+                .into_par_iter()
+                .step_by(TILE)
+                .filter(|_| !interrupted());
+            pairs.par_extend(
+                firsts.flat_map_iter(|first| pairs_in_tile(columns, first, second, threshold)),
             );
             check::limit("the number of correlated pairs", pairs.len(), MAX_PAIRS)?;
         }
         Self::pairs(cols, pairs)
     }
+}
+
+/// The correlated pairs `i < j` of standardised `columns`, in the tiles that start at `first` and at `second`.
+fn pairs_in_tile(
+    columns: MatRef<f64>,
+    first: usize,
+    second: usize,
+    threshold: f64,
+) -> Vec<(usize, usize, f64)> {
+    let tile = |start: usize| columns.subcols(start, TILE.min(columns.ncols() - start));
+    let (left, right) = (tile(first), tile(second));
+    let mut products = Mat::zeros(left.ncols(), right.ncols());
+    add_cross_product(products.as_mut(), left, right);
+    let places = (0..right.ncols()).flat_map(|j| (0..left.ncols()).map(move |i| (i, j)));
+    places
+        .filter(|&(i, j)| first + i < second + j && products[(i, j)].abs().min(1.0) > threshold)
+        .map(|(i, j)| (first + i, second + j, 1.0))
+        .collect()
 }
 
 /// To a mean of zero and unit length. A constant column becomes zero, and so correlates with nothing.

@@ -6,7 +6,7 @@
 [1, 3]
 """
 
-from importlib import import_module, metadata
+from importlib import import_module, metadata, util
 from typing import TYPE_CHECKING, Any
 
 from ._arrays import Convolution
@@ -29,10 +29,15 @@ __all__ = [
     "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox", "l1_squared_prox",
     "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
+_ESTIMATORS = ("ExclusiveClassifier", "ExclusiveRegressor", "ExclusiveRegressorCV")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *(_ESTIMATORS if util.find_spec("sklearn") else ())])
 
 
 def __getattr__(name: str) -> Any:
     # The estimators load on first use, since scikit-learn is an extra.
-    if name in ("ExclusiveClassifier", "ExclusiveRegressor", "ExclusiveRegressorCV"):
+    if name in _ESTIMATORS:
         return getattr(import_module(".estimators", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

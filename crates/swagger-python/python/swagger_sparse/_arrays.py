@@ -24,6 +24,10 @@ def real(values: Any, name: str, dimensions: tuple[int, ...], dtype: DTypeLike =
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     array = np.asarray(values)
+    if array.dtype == object and array.ndim == 0:
+        raise TypeError(f"{name} must be a dense array, not {type(values).__name__}")
+    if array.dtype == object and is_pandas(values):
+        array = values.to_numpy(object, na_value=np.nan)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
     if array.ndim not in dimensions:
@@ -67,6 +71,21 @@ def matrix(a: Any, name: str, dtype: DTypeLike = np.float64) -> tuple[Any, ...]:
 def is_pandas(value: Any) -> bool:
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
+
+
+def check_aligned(**samples: Any) -> None:
+    """Refuses pandas objects whose rows are in different orders, since they are read by position."""
+    indices = [(name, values.index) for name, values in samples.items() if is_pandas(values)]
+    for name, index in indices[1:]:
+        if not index.equals(indices[0][1]):
+            raise ValueError(f"{indices[0][0]} and {name} have different indices; align them first")
+
+
+def is_missing(label: Any) -> bool:
+    """Whether `label` is None, NaN or pandas' NA."""
+    pandas = sys.modules.get("pandas")
+    is_nan = isinstance(label, (float, np.floating)) and bool(np.isnan(label))
+    return label is None or is_nan or (pandas is not None and label is pandas.NA)
 
 
 def is_dask(value: Any) -> bool:

@@ -51,7 +51,8 @@ class Rig:
         if not isinstance(file, dict) or file.get("format") != FORMAT or any(key not in file for key in needed):
             raise ValueError(f"{path} is not a rig of format {FORMAT}, with {', '.join(needed)}")
         widths = {name: file[f"{name}_s"] for name in ("bin_width", "pulse_width") if f"{name}_s" in file}
-        return cls(tuple(file["spot_angles_deg"]), tuple(file["detector_m"]), file["range_offset_m"], **widths)
+        angles, detector = (tuple(vector(file[key], key).tolist()) for key in needed[:2])
+        return cls(angles, detector, file["range_offset_m"], **widths)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for ``swagger nlos --rig``."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -12,6 +13,10 @@ STATUSES = ("optimal", "converged", "stalled", "iteration limit", "time limit", 
 
 class ConvergenceWarning(UserWarning):
     """A limit or a stall ended the work, so the result is only the best found so far."""
+
+
+#: The kind of warning to give. Unlike a filter of warnings, it belongs to one thread.
+CATEGORY: ContextVar[type[Warning]] = ContextVar("category", default=ConvergenceWarning)
 
 
 def run(work: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Result:
@@ -26,7 +31,7 @@ def run(work: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Re
 
 def warn_unless_solved(status: str, stacklevel: int = 3) -> None:
     if status not in ("optimal", "converged"):
-        warnings.warn(f"{status}: the result is the best found so far", ConvergenceWarning, stacklevel=stacklevel)
+        warnings.warn(f"{status}: the result is the best found so far", CATEGORY.get(), stacklevel=stacklevel)
 
 
 def axes(ax: Any, count: int = 1) -> Any:

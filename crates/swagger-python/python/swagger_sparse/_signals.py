@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, is_pandas, labelled, real, vector
+from ._arrays import Array, check_aligned, is_pandas, labelled, real, vector
 from ._running import STATUSES, axes, run, warn_unless_solved
 
 SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("slope", float)])
@@ -81,6 +82,7 @@ def denoise(
     [0, 3]
     """
     options = dict(locals())
+    check_aligned(y=y, weights=weights)
     data = real(y, "y", (1, 2))
     if data.ndim == 2 and data.shape[1] == 0:
         raise ValueError("y has no columns")
@@ -94,7 +96,7 @@ def denoise(
     if any(fit["has_trends"] for fit in fits):
         warnings.warn("levels misfit the trends, which become staircases; try shape='auto'", stacklevel=2)
     for fit in fits:
-        fit["segments"] = np.array(fit["segments"], SEGMENT)
+        fit["segments"] = unstructured_to_structured(fit["segments"].reshape(-1, 4), SEGMENT)
     x = fits[0]["x"] if data.ndim == 1 else np.column_stack([fit["x"] for fit in fits])
     keys = ("segments", "objective", "jump_cost", "noise", "shape")
     details = {key: fits[0][key] if data.ndim == 1 else [fit[key] for fit in fits] for key in keys}

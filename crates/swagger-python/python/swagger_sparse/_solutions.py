@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, is_pandas, labelled
 from ._running import axes
 
 
@@ -44,8 +44,7 @@ class Solution:
     def support(self) -> Array:
         """The indices of the unknowns that are nonzero anywhere."""
         x = np.asarray(self.x)
-        by_unknown = np.moveaxis(x, -1, 0) if x.ndim == 3 else x
-        return np.flatnonzero(by_unknown.reshape(len(by_unknown), -1).any(axis=1))
+        return np.flatnonzero(x.any(axis={1: (), 2: (1,), 3: (0, 1)}[x.ndim]))
 
     def __repr__(self) -> str:
         size = f"{np.count_nonzero(self.x)} nonzeros in x of shape {self.x.shape}"
@@ -79,14 +78,16 @@ class Path:
     status: str
 
     @property
-    def x(self) -> Array:
-        """A column for each value."""
-        return np.column_stack([solution.x for solution in self.solutions])
+    def x(self) -> Any:
+        """A column for each value; a DataFrame if A has names."""
+        x = np.column_stack([solution.x for solution in self.solutions])
+        first = self.solutions[0].x
+        return labelled(x, first.index, None).set_axis(self.values, axis=1) if is_pandas(first) else x
 
     def plot(self, ax: Any = None) -> Any:
         """Draws each unknown against the weight, and returns the axes."""
         ax = axes(ax)
-        ax.semilogx(self.values, self.x.T)
+        ax.semilogx(self.values, np.asarray(self.x).T)
         if self.chosen is not None:
             ax.axvline(self.values[self.chosen], color="grey", linestyle="--")
         ax.set(xlabel=self.weight, ylabel="x")

@@ -1,16 +1,21 @@
 """`solve`, for one right-hand side, for many, and for a Dask array of them."""
 
+import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, is_dask, is_pandas, labelled, matrix, real, vector
-from ._running import STATUSES, run, warn_unless_solved
+from ._arrays import Array, check_aligned, is_dask, is_pandas, labelled, matrix, real, vector
+from ._running import run, warn_unless_solved
 from ._solutions import LazySolution, Path, Solution
 from ._structure import Structure, checked
+
+#: The types of the attributes of a Solution, from `objective` to `is_global`.
+_KINDS = (float, float, float, float, int, float, bool)
 
 
 def solve(
@@ -85,12 +90,10 @@ def solve(
     """
     options = dict(locals())
     del options["A"], options["y"]
-    if select is not None and path is None:
-        raise ValueError("select needs a path")
+    _check_options(options)
     if is_dask(y):
         return _lazily(A, y, options)
-    if is_pandas(A) and is_pandas(y) and not A.index.equals(y.index):
-        raise ValueError("A and y have different indices; align them first")
+    check_aligned(A=A, y=y, weights=weights)
     dtype = np.float32 if getattr(A, "dtype", None) == np.float32 and transform is None else np.float64
     a = matrix(A, "A", dtype)
     data = real(y, "y", (1, 2, 3), dtype)
@@ -103,6 +106,8 @@ def solve(
     if weights is not None:
         options["weights"] = vector(weights, "weights", dtype)
     if start is not None:
+        if is_pandas(A) and is_pandas(start) and not A.columns.equals(getattr(start, "index", None)):
+            raise ValueError("the index of start is not the columns of A; align them first")
         options["start"] = vector(start, "start", dtype)
     if path_values is not None:
         options["path_values"] = vector(path_values, "path_values").tolist()
@@ -110,19 +115,31 @@ def solve(
     has_data: Any = np.isfinite(data).all(axis=2) & data.any(axis=2) if data.ndim == 3 else None
     sides = data.ravel("F") if has_data is None else data[has_data].ravel()
     found = run(lambda options: _native.solve(a, sides, a[1][0], options), options)
-    xs, rest = found["x"].reshape(len(found["rest"]), a[1][1]), found["rest"]
-    status = rest[0][0] if len(rest) == 1 else max({one[0] for one in rest}, key=STATUSES.index, default="optimal")
+    numbers, status = found["numbers"].reshape(-1, len(_KINDS)), found["status"]
+    xs = found["x"].reshape(len(numbers), a[1][1])
     warn_unless_solved(status)
-    if loss != "squares" and any(one[-1] for one in rest):
+    if found["is_separable"]:
         warnings.warn("the data are separable, so the size of x means nothing; add l1", stacklevel=2)
     if data.ndim > 1:
-        return _stacked(xs, rest, status, has_data, A, y)
-    solutions = [Solution(labelled(x, A.columns, y) if is_pandas(A) else x, *one[:-1]) for x, one in zip(xs, rest)]
+        return _stacked(xs, numbers, status, has_data, A, y)
     if path is None:
-        return solutions[0]
-    values, scores, chosen = found["path"]
+        return _single(xs[0], numbers[0], status, A, y)
+    values, scores, chosen, statuses = found["path"]
+    solutions = [_single(x, row, own, A, y) for x, row, own in zip(xs, numbers, statuses)]
     whole = Path(path, np.array(values), solutions, np.array(scores), chosen, status)
-    return whole if chosen is None else Solution(**vars(solutions[chosen]) | {"path": whole})
+    return whole if chosen is None else replace(solutions[chosen], path=whole)
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    """Refuses what would be ignored."""
+    if options["path"] is None and (options["select"] is not None or options["path_values"] is not None):
+        raise ValueError("select and path_values need a path")
+    if options["sum_to_one"] and options["sum_at_most_one"]:
+        raise ValueError("give sum_to_one or sum_at_most_one, not both")
+    if options["structure"] is None and (
+        options["lam"] is not None or options["path"] == "lam" or options["phi"] != "abs" or options["shift"]
+    ):
+        raise ValueError("lam, a path along it, phi and shift need a structure; the weight of a LASSO is l1")
 
 
 def _check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
@@ -133,7 +150,13 @@ def _check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
         raise ValueError("a path needs one vector y")
 
 
-def _stacked(xs: Array, rest: list[Any], status: str, has_data: Array | None, A: Any, y: Any) -> Solution:
+def _single(x: Array, numbers: Array, status: str, A: Any, y: Any) -> Solution:
+    *measures, iterations, bound, is_global = numbers.tolist()
+    rest: list[Any] = [*measures, int(iterations), None if math.isnan(bound) else bound, bool(is_global)]
+    return Solution(labelled(x, A.columns, y) if is_pandas(A) else x, status, *rest)
+
+
+def _stacked(xs: Array, numbers: Array, status: str, has_data: Array | None, A: Any, y: Any) -> Solution:
     def spread(values: Array) -> Array:
         if has_data is None:
             return values.T
@@ -141,11 +164,9 @@ def _stacked(xs: Array, rest: list[Any], status: str, has_data: Array | None, A:
         whole[has_data] = values
         return whole
 
-    # A missing lower bound becomes NaN.
-    kinds = (float, float, float, float, int, float, bool)
-    numbers: list[Any] = [spread(np.array([one[k] for one in rest], kind)) for k, kind in enumerate(kinds, 1)]
+    rest: list[Any] = [spread(column.astype(kind)) for column, kind in zip(numbers.T, _KINDS)]
     has_names = has_data is None and (is_pandas(A) or is_pandas(y))
-    return Solution(labelled(xs.T, getattr(A, "columns", None), y) if has_names else spread(xs), status, *numbers)
+    return Solution(labelled(xs.T, getattr(A, "columns", None), y) if has_names else spread(xs), status, *rest)
 
 
 def _block(y: Array, problem: tuple[Any, dict[str, Any]]) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, matrix, real, vector
+from ._arrays import Array, is_missing, matrix, real, vector
 from ._running import axes
 
 
@@ -54,9 +54,14 @@ class Structure:
 
     @classmethod
     def labels(cls, labels: Iterable[Hashable]) -> Structure:
-        """At most one nonzero among the unknowns that share a label."""
+        """At most one nonzero among the unknowns that share a label. Those with None or NaN are free."""
+        if isinstance(labels, (Mapping, set, frozenset)):
+            raise TypeError(
+                f"labels must be in the order of the unknowns, which a {type(labels).__name__} does not give"
+            )
         numbers: dict[Hashable, int] = {}
-        return cls("labels", {"labels": [numbers.setdefault(label, len(numbers)) for label in labels]})
+        keys = (object() if is_missing(label) else label for label in labels)
+        return cls("labels", {"labels": [numbers.setdefault(key, len(numbers)) for key in keys]})
 
     @classmethod
     def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:
@@ -76,7 +81,14 @@ class Structure:
     @classmethod
     def pairs(cls, n: int, pairs: Iterable[Sequence[float]]) -> Structure:
         """Each ``(i, j)`` or ``(i, j, strength)`` excludes each other."""
-        return cls("pairs", {"n": n, "pairs": [(*pair, 1.0) if len(pair) == 2 else tuple(pair) for pair in pairs]})
+        if not isinstance(pairs, np.ndarray):
+            pairs = [(*pair, 1.0) if len(pair) == 2 else tuple(pair) for pair in pairs]
+        table = real(pairs, "pairs", (2,)) if len(pairs) else np.zeros((0, 3))
+        indices = table[:, :2]
+        if table.shape[1] not in (2, 3) or not np.all((indices >= 0) & (indices == np.round(indices))):
+            raise ValueError("a pair is two whole indices from 0, and perhaps a strength")
+        strengths = table[:, 2] if table.shape[1] == 3 else np.ones(len(table))
+        return cls("pairs", {"n": n, "pairs": np.column_stack([indices, strengths]).ravel()})
 
     @classmethod
     def chain(cls, keys: ArrayLike) -> Structure:
@@ -102,14 +114,14 @@ class Structure:
     def _listed(cls, kind: str, arguments: dict[str, Any]) -> Structure:
         # As pairs, it neither keeps the caller's array nor changes with it.
         built = _native.Structure(kind, arguments)
-        return cls.pairs(len(built), (entry for entry in built.entries() if entry[0] < entry[1]))
+        return cls("pairs", {"n": len(built), "pairs": built.pairs()})
 
     def toarray(self) -> Array:
         """S as a dense array."""
         dense = np.zeros((len(self), len(self)))
-        for i, j, strength in self.native.entries():
-            dense[i, j] = strength
-        return dense
+        i, j, strengths = self.native.pairs().reshape(-1, 3).T
+        dense[i.astype(int), j.astype(int)] = strengths
+        return dense + dense.T
 
     def plot(self, ax: Any = None) -> Any:
         """Draws S, and returns the axes."""

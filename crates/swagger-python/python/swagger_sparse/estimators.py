@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,19 @@ try:
     from scipy.special import expit
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.exceptions import ConvergenceWarning as SklearnConvergenceWarning
+    from sklearn.model_selection import check_cv
+    from sklearn.utils import check_random_state
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError("the estimators need scikit-learn: pip install 'swagger-sparse[sklearn]'") from error
 
-from ._arrays import Array
-from ._running import ConvergenceWarning
+from ._arrays import Array, is_pandas, vector
+from ._running import CATEGORY, ConvergenceWarning
 from ._solve import solve
 from ._structure import Structure
 
-_FORMS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+_FORMS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 
 
 class _Exclusive(BaseEstimator):
@@ -40,7 +44,7 @@ class _Exclusive(BaseEstimator):
         solver: str = "auto",
         effort: float = 1.0,
         time_limit: float | None = None,
-        random_state: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.groups = groups
         self.max_correlation = max_correlation
@@ -60,9 +64,27 @@ class _Exclusive(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def _groups(self) -> Structure | None:
+        groups, count = self.groups, self.n_features_in_
+        if groups is None or isinstance(groups, Structure):
+            return groups
+        names = list(getattr(self, "feature_names_in_", range(count)))
+        places = {name: j for j, name in enumerate(names)} | {j: j for j in range(count)}
+
+        def place(feature: Any) -> int:
+            if feature not in places:
+                raise ValueError(f"groups names {feature!r}, which is not a feature of X")
+            return places[feature]
+
+        if isinstance(groups, Mapping) or (is_pandas(groups) and groups.index.inferred_type == "string"):
+            labels = {place(feature): label for feature, label in groups.items()}
+            return Structure.labels(labels.get(j) for j in range(count))
+        if len(groups) and all(isinstance(group, (list, set, range, np.ndarray)) for group in groups):
+            return Structure.overlapping_groups(count, (map(place, group) for group in groups))
+        return Structure.labels(groups)
+
     def _structure(self, X: Any) -> Structure | None:
-        groups = self.groups
-        given = groups if groups is None or isinstance(groups, Structure) else Structure.labels(groups)
+        given = self._groups()
         if given is not None and len(given) != X.shape[1]:
             raise ValueError(f"groups has {len(given)} entries, but X has {X.shape[1]} features")
         if self.max_correlation is None:
@@ -70,35 +92,35 @@ class _Exclusive(BaseEstimator):
         correlated = Structure.correlated(X, self.max_correlation)
         if given is None:
             return correlated
-        strengths = {(i, j): s for part in (given, correlated) for i, j, s in part.native.entries() if i < j}
-        return Structure.pairs(len(given), ((i, j, s) for (i, j), s in strengths.items()))
+        pairs = np.concatenate([part.native.pairs() for part in (given, correlated)]).reshape(-1, 3)
+        firsts = np.unique(pairs[:, 0] * len(given) + pairs[:, 1], return_index=True)[1]
+        return Structure.pairs(len(given), pairs[firsts])
 
-    def _solve(self, X: Any, y: Array, sample_weight: ArrayLike | None, **options: Any) -> Any:
+    def _options(self, X: Any, sample_weight: ArrayLike | None) -> dict[str, Any]:
+        """The keywords of `solve`."""
         weights = None if sample_weight is None else np.asarray(sample_weight, float)
         if weights is not None and weights.ndim == 0:
             weights = np.full(X.shape[0], weights)
         if weights is not None and not weights.any():
             raise ValueError("every sample weight is zero")
-        shared = {
-            name: getattr(self, name)
-            for name in ("max_nonzeros", "l1", "l0", "lam", "nonneg", "solver", "effort", "time_limit")
-            if hasattr(self, name)
+        names = ("max_nonzeros", "l1", "l0", "lam", "nonneg", "solver", "effort", "time_limit")
+        options = {name: getattr(self, name) for name in names if hasattr(self, name)}
+        state = self.random_state
+        seed = state if state is None or isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
+        return options | {
+            "structure": self._structure(X),
+            "weights": weights,
+            "intercept": self.fit_intercept,
+            "seed": seed or 0,
         }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            solution = solve(
-                X,
-                y,
-                self._structure(X),
-                weights=weights,
-                intercept=self.fit_intercept,
-                seed=self.random_state or 0,
-                **shared,
-                **options,
-            )
+
+    def _solve(self, X: Any, y: Array, **options: Any) -> Any:
+        token = CATEGORY.set(_BothWarnings)
+        try:
+            solution = solve(X, y, **options)
+        finally:
+            CATEGORY.reset(token)
         self.status_ = solution.status
-        if solution.status not in ("optimal", "converged"):
-            warnings.warn(f"{solution.status}: the fit is the best found so far", _BothWarnings, stacklevel=3)
         return solution
 
     def _scores(self, X: Any) -> Array:
@@ -115,8 +137,9 @@ class ExclusiveRegressor(RegressorMixin, _Exclusive):
 
     Parameters
     ----------
-    groups : sequence or Structure, optional
-        A label for each feature.
+    groups : sequence, mapping or Structure, optional
+        A label for each feature; a dict or Series from names of features to labels; or a list of lists of names or
+        indices, which may overlap. A feature with no label, or with None, is free.
     max_correlation : float, optional
         Also forbids any two features whose correlation in the training data exceeds this in size.
     max_nonzeros : int, optional
@@ -139,7 +162,7 @@ class ExclusiveRegressor(RegressorMixin, _Exclusive):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressor:
         """Fits the model, and returns it."""
         X, targets = validate_data(self, X, y, y_numeric=True, **_FORMS)
-        solution = self._solve(X, targets, sample_weight)
+        solution = self._solve(X, targets, **self._options(X, sample_weight))
         self.coef_, self.intercept_ = solution.x, solution.intercept
         return self
 
@@ -149,7 +172,12 @@ class ExclusiveRegressor(RegressorMixin, _Exclusive):
 
 
 class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
-    """`ExclusiveRegressor`, with one `weight` ("l0" or "l1") chosen among `path_length` values by `cv` random folds.
+    """`ExclusiveRegressor`, with one `weight` ("l0" or "l1") chosen among `path_length` values by cross-validation.
+
+    Parameters
+    ----------
+    cv : int, splitter or iterable of (train, test) indices
+        A number means that many random folds. The structure, and so `max_correlation`, comes from all the data.
 
     Attributes
     ----------
@@ -163,13 +191,13 @@ class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
         *,
         max_correlation: float | None = None,
         weight: str = "l0",
-        cv: int = 5,
+        cv: Any = 5,
         path_length: int = 20,
         nonneg: bool = False,
         fit_intercept: bool = True,
         effort: float = 1.0,
         time_limit: float | None = None,
-        random_state: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.groups = groups
         self.max_correlation = max_correlation
@@ -184,13 +212,39 @@ class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressorCV:
         """Chooses the weight, fits the model to all the data, and returns it."""
-        X, targets = validate_data(self, X, y, y_numeric=True, ensure_min_samples=self.cv, **_FORMS)
-        solution = self._solve(
-            X, targets, sample_weight, path=self.weight, path_length=self.path_length, select=f"cv:{self.cv}"
-        )
+        cv = 5 if self.cv is None else self.cv
+        fewest = cv if isinstance(cv, Integral) else 2
+        X, targets = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest, **_FORMS)
+        options = self._options(X, sample_weight) | {"path": self.weight, "path_length": self.path_length}
+        if isinstance(cv, Integral):
+            solution = self._solve(X, targets, select=f"cv:{cv}", **options)
+        else:
+            solution = self._select(X, targets, check_cv(cv).split(X, targets), options)
         self.coef_, self.intercept_, self.path_ = solution.x, solution.intercept, solution.path
         self.weight_ = float(self.path_.values[self.path_.chosen])
         return self
+
+    def _select(self, X: Any, y: Array, splits: Any, options: dict[str, Any]) -> Any:
+        """What `select` does, for the caller's own `splits`."""
+        path = self._solve(X, y, **options)
+        weights = np.ones(len(y)) if options["weights"] is None else vector(options["weights"], "sample_weight")
+        losses, held_out = np.zeros(len(path.values)), 0.0
+        for train, test in splits:
+            # Training weights keep their sum, so that a value means the same as on all the data.
+            kept = weights * np.bincount(np.arange(len(y))[train], minlength=len(y))
+            if not kept.any():
+                raise ValueError("a split of cv has no sample to train on")
+            kept *= weights.sum() / kept.sum()
+            fold = self._solve(X, y, **options | {"weights": kept, "path_values": path.values})
+            residuals = X[test] @ fold.x + [solution.intercept for solution in fold.solutions] - y[test, None]
+            losses += weights[test] @ residuals**2 / 2
+            held_out += weights[test].sum()
+        if not held_out:
+            raise ValueError("cv holds out no sample")
+        path = replace(path, scores=losses / held_out, chosen=int(losses.argmin()))
+        start = path.solutions[path.chosen].x
+        chosen = {"path": None, "start": start, self.weight: path.values[path.chosen]}
+        return replace(self._solve(X, y, **options | chosen), path=path)
 
     def predict(self, X: Any) -> Array:
         """The fitted values."""
@@ -214,7 +268,7 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
         if len(self.classes_) < 2:
             raise ValueError("y has only one class, but two are needed")
         targets = labels[:, None] == self.classes_[1 if len(self.classes_) == 2 else 0 :]
-        solution = self._solve(X, targets, sample_weight, loss="logistic")
+        solution = self._solve(X, targets, loss="logistic", **self._options(X, sample_weight))
         self.coef_, self.intercept_ = solution.x.T, solution.intercept
         return self
 

@@ -112,10 +112,19 @@ impl Task<'_> {
 
     /// Rounds an outcome to the caller's precision and measures it there.
     pub fn measure<T: Real>(&self, outcome: Outcome) -> Result<Solution<T>> {
+        self.measure_with(outcome, |x| self.data.value(x))
+    }
+
+    /// [`Task::measure`], where `fit` gives the loss and the intercept.
+    pub fn measure_with<T: Real>(
+        &self,
+        outcome: Outcome,
+        fit: impl FnOnce(&[f64]) -> (f64, f64),
+    ) -> Result<Solution<T>> {
         // Adding zero turns -0 into 0.
         let x: Vec<T> = outcome.x.iter().map(|&t| T::of(t) + T::zero()).collect();
         let rounded: Vec<f64> = convert(&x);
-        let (loss, intercept) = self.data.value(&rounded);
+        let (loss, intercept) = fit(&rounded);
         let mut objective = loss;
         let mut penalty = 0.0;
         for (k, block) in self.blocks.iter().enumerate() {

@@ -134,7 +134,7 @@ impl Scale {
     }
 
     /// The gradient of an image that minimises `‖k * x - y‖² + cost · nnz(∇x)`, by splitting with a rising stiffness.
-    fn flat_gradient(&mut self, kernel: &Plane, cost: f32) -> Vec<Complex32> {
+    fn flat_gradient(&mut self, kernel: &Plane, cost: f32, watch: Watch) -> Vec<Complex32> {
         let grid = self.fourier.grid;
         let blur = self.fourier.of_taps(
             kernel.values.iter().copied(),
@@ -145,7 +145,7 @@ impl Scale {
         let mut x = self.values.clone();
         let mut slopes = self.fourier.zeros();
         let mut stiffness = 2.0 * cost;
-        while stiffness < LAST_STIFFNESS {
+        while stiffness < LAST_STIFFNESS && watch.poll().is_none() {
             gradient(&x, grid, &mut slopes);
             let floor = cost / stiffness;
             slopes
@@ -251,13 +251,19 @@ pub fn estimate(values: Vec<f32>, grid: Grid, side: usize, watch: Watch) -> Vec<
             kernel.centre_of_mass(),
         );
         kernel.normalise();
+        if watch.poll().is_some() {
+            continue;
+        }
         let mut scale = Scale::new(&image.shrunk(factor), side);
         for round in (0..ROUNDS).take_while(|_| watch.poll().is_none()) {
             let progress = ((count - level) as usize * ROUNDS + round) as f32
                 / ((count + 1) as usize * ROUNDS) as f32;
             // The cost of a change falls, so that finer edges join as the kernel gets good enough for them.
             let cost = FIRST_COST * (LAST_COST / FIRST_COST).powf(progress);
-            let slopes = scale.flat_gradient(&kernel, cost);
+            let slopes = scale.flat_gradient(&kernel, cost, watch);
+            if watch.stopped().is_some() {
+                break;
+            }
             scale.fit(slopes, &mut kernel);
             kernel.clean();
         }

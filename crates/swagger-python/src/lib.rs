@@ -3,6 +3,7 @@
 
 mod convert;
 mod matrix;
+mod pool;
 mod rooms;
 mod run;
 mod signals;

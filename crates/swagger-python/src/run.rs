@@ -1,54 +1,23 @@
 //! Runs work on other threads without the GIL, while the caller's thread watches for Ctrl-C.
 
-use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+
 use swagger_solvers::{Control, Progress};
 
 use crate::convert::{Dict, option, raised};
+use crate::pool::{enlist_caller, pool};
 
 const POLL: Duration = Duration::from_millis(50);
-/// Tiny problems end sooner than a sleeping thread would wake.
+/// Small problems end sooner than a sleeping thread would wake.
 const SPIN: Duration = Duration::from_micros(200);
-
-/// A pool, with the process that made it and the threads that were asked for.
-type Cached = Option<(u32, usize, Arc<ThreadPool>)>;
-
-static SHARED: Mutex<Cached> = Mutex::new(None);
-thread_local! { static OWN: RefCell<Cached> = const { RefCell::new(None) }; }
-
-/// Zero `threads` are all cores, which callers share.
-fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
-    let from = |cache: &mut Cached| {
-        let process = std::process::id();
-        // The threads of a pool do not survive a fork.
-        if let Some(stale) = cache.take_if(|cached| cached.0 != process) {
-            std::mem::forget(stale);
-        }
-        if let Some((.., pool)) = cache.as_ref().filter(|cached| cached.1 == threads) {
-            return Ok(pool.clone());
-        }
-        let cores = std::thread::available_parallelism().map_or(threads, usize::from);
-        let pool = ThreadPoolBuilder::new()
-            .num_threads(threads.min(cores))
-            .build()
-            .map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
-        Ok(cache.insert((process, threads, Arc::new(pool))).2.clone())
-    };
-    if threads == 0 {
-        from(&mut SHARED.lock().unwrap_or_else(PoisonError::into_inner))
-    } else {
-        OWN.with_borrow_mut(from)
-    }
-}
 
 /// The first exception of a call, which also stops its work.
 #[derive(Default)]
@@ -90,8 +59,18 @@ impl Limits {
 
     /// Runs one stage of the work, under what is left of the time.
     pub fn control<R>(&self, failure: &Failure, stage: impl FnOnce(Control) -> R) -> R {
+        self.control_with(failure, |_| {}, stage)
+    }
+
+    fn control_with<R>(
+        &self,
+        failure: &Failure,
+        observe: impl Fn(&Progress) + Sync,
+        stage: impl FnOnce(Control) -> R,
+    ) -> R {
         let observer = |progress: &Progress| {
             self.fraction.store(progress.fraction.to_bits(), Relaxed);
+            observe(progress);
             if failure.is_set() {
                 ControlFlow::Break(())
             } else {
@@ -103,6 +82,16 @@ impl Limits {
             .deadline
             .map(|deadline| deadline.saturating_duration_since(Instant::now()));
         stage(left.map_or(control, |left| control.time_limit(left)))
+    }
+
+    /// Runs Python's signal handlers, and moves the `bar`.
+    fn attend(&self, failure: &Failure, bar: Option<&Py<PyAny>>) {
+        let attend = |py: Python| {
+            py.check_signals()?;
+            let fraction = f64::from_bits(self.fraction.load(Relaxed));
+            bar.map_or(Ok(()), |bar| bar.call1(py, (fraction,)).map(drop))
+        };
+        Python::attach(attend).unwrap_or_else(|error| failure.record(error));
     }
 }
 
@@ -122,16 +111,9 @@ fn wait<R>(
         }
         std::thread::yield_now();
     }
-    let attend = |py: Python| {
-        py.check_signals()?;
-        let fraction = f64::from_bits(limits.fraction.load(Relaxed));
-        progress.map_or(Ok(()), |report| report.call1(py, (fraction,)).map(drop))
-    };
     while !failure.is_set() {
         match receiver.recv_timeout(POLL) {
-            Err(RecvTimeoutError::Timeout) => {
-                Python::attach(attend).unwrap_or_else(|error| failure.record(error))
-            }
+            Err(RecvTimeoutError::Timeout) => limits.attend(failure, progress),
             outcome => return outcome.ok(),
         }
     }
@@ -166,6 +148,28 @@ pub fn run<R: Send>(
         })
     });
     result(options.py(), outcome, failure)
+}
+
+/// [`run`] on the caller's thread, for work so small that waking another would take longer.
+pub fn run_here<R: Send>(
+    options: &Dict,
+    failure: &Failure,
+    work: impl FnOnce(Control) -> swagger_solvers::Result<R> + Send,
+) -> PyResult<R> {
+    let limits = Limits::new(options)?;
+    let progress: Option<Py<PyAny>> = option(options, "progress")?;
+    option::<usize>(options, "threads")?;
+    enlist_caller()?;
+    let polls = AtomicU64::new(0);
+    let observe = |seen: &Progress| {
+        let due = seen.elapsed.div_duration_f64(POLL) as u64;
+        if due > 0 && polls.fetch_max(due, Relaxed) < due {
+            limits.attend(failure, progress.as_ref());
+        }
+    };
+    let work = AssertUnwindSafe(|| limits.control_with(failure, observe, work));
+    let outcome = options.py().detach(|| catch_unwind(work));
+    result(options.py(), Some(outcome), failure)
 }
 
 /// [`run`] for work that borrows nothing. After Ctrl-C the caller does not wait for it to wind down.

@@ -3,13 +3,18 @@
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
-use swagger_solvers::{Matrix, Method, Penalty, Phi, Problem, Real, Solver, Sum, Term, Weight};
+use swagger_solvers::{
+    Control, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solver, Sum, Term, Weight,
+};
 
 use crate::convert::{Dict, configure, option, parsed, raised, required, unknown};
 use crate::matrix::Held;
-use crate::run::{Failure, run};
+use crate::run::{Failure, run, run_here};
 use crate::solutions::Solutions;
 use crate::structure::Structure;
+
+/// The most entries of A, times the right-hand sides, of a problem that is solved on the caller's thread.
+const TINY: usize = 512;
 
 fn terms<'a, T: Real>(options: &Dict, b: Option<Matrix<'a, T>>) -> PyResult<Penalty<'a, T>> {
     let Some(structure) = option::<Py<Structure>>(options, "structure")? else {
@@ -84,6 +89,7 @@ fn solve_in<'py, T: Real + Element>(
     let weights: Option<PyReadonlyArray1<T>> = option(options, "weights")?;
     let start: Option<PyReadonlyArray1<T>> = option(options, "start")?;
     let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
+    let unknowns = a.matrix()?.cols();
     let loss = parsed(options, "loss", parse_loss)?.unwrap_or_default();
     let mut problem = Problem::new(a.matrix()?, data.first().copied().unwrap_or(&blank))
         .penalty(penalty)
@@ -112,9 +118,14 @@ fn solve_in<'py, T: Real + Element>(
     }
     let solver = solver(options)?;
     let Some(weight) = option(options, "path")?.map(weight).transpose()? else {
-        let solutions = run(options, &failure, |control| {
-            Solutions::of_each(solver, &problem, loss, &data, control, &failure)
-        })?;
+        let work =
+            |control: Control| Solutions::of_each(solver, &problem, loss, &data, control, &failure);
+        let is_tiny = b.is_none() && y.len().saturating_mul(unknowns) <= TINY;
+        let solutions = if is_tiny {
+            run_here(options, &failure, work)
+        } else {
+            run(options, &failure, work)
+        }?;
         return solutions.describe(options.py());
     };
     let values: Option<Vec<f64>> = option(options, "path_values")?;

@@ -94,14 +94,15 @@ def test_a_limit_warns_and_ctrl_c_leaves_the_next_call_working():
     np.testing.assert_allclose(sw.solve(A, Y, GROUPS).x, enumerated())
 
 
-def objective(_):
-    return sw.solve(A, Y, GROUPS).objective
+def objective(copies):
+    return sw.solve(A, np.column_stack([Y] * copies), GROUPS).objective[0]
 
 
-def test_it_works_after_a_fork():
-    before = objective(0)
+@pytest.mark.parametrize("copies", [1, 100])
+def test_it_works_after_a_fork(copies):
+    before = objective(copies)
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(objective, (0,)).get(60) == before
+        assert pool.apply_async(objective, (copies,)).get(60) == before
 
 
 def test_structures_paths_and_results_pickle():
@@ -188,3 +189,26 @@ def test_many_problems_keep_their_order_and_numbering(count):
     y[1, -1] = np.nan
     with pytest.raises(ValueError, match=str(count - 1)):
         sw.solve(np.eye(2), y)
+
+
+def endless_tiny():
+    rng = np.random.default_rng(0)
+    return sw.solve(
+        rng.normal(size=(8, 60)), rng.normal(size=8), sw.Structure.groups(60, 10), effort=1e6, time_limit=60
+    )
+
+
+def long_restore():
+    return sw.restore(np.random.default_rng(0).random((600, 600)), blur=2, tv=0.1, tolerance=1e-12, time_limit=60)
+
+
+@pytest.mark.parametrize("work", [endless_tiny, long_restore])
+def test_ctrl_c_reaches_work_on_this_thread_and_work_that_is_left_behind(work):
+    timer = threading.Timer(0.3, signal.raise_signal, (signal.SIGINT,))
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            work()
+    finally:
+        timer.cancel()
+    assert sw.restore([[1.0, 1.0]], tv=1).x.tolist() == [[1.0, 1.0]]

@@ -169,8 +169,15 @@ def _stacked(xs: Array, numbers: Array, status: str, has_data: Array | None, A: 
     return Solution(labelled(xs.T, getattr(A, "columns", None), y) if has_names else spread(xs), status, *rest)
 
 
-def _block(y: Array, problem: tuple[Any, dict[str, Any]]) -> Array:
-    return np.asarray(solve(problem[0], y, **problem[1]).x)
+class _Problem:
+    """A and the options. Dask would take a tuple of them for a task."""
+
+    def __init__(self, A: Any, options: dict[str, Any]) -> None:
+        self.A, self.options = A, options
+
+
+def _block(y: Array, problem: _Problem) -> Array:
+    return np.asarray(solve(problem.A, y, **problem.options).x)
 
 
 def _lazily(A: Any, y: Any, options: dict[str, Any]) -> LazySolution:
@@ -182,9 +189,9 @@ def _lazily(A: Any, y: Any, options: dict[str, Any]) -> LazySolution:
     _check_samples(y.shape, matrix(A, "A")[1][0], options["path"])
     options = options | {"threads": options["threads"] or 1, "progress": False}
     # Solving no pixel checks the problem now, and gives the type and the length of x.
-    blank = _block(np.zeros((0, 0, y.shape[axis])), (A, options))
+    blank = _block(np.zeros((0, 0, y.shape[axis])), _Problem(A, options))
     # One node of the graph, so that each worker fetches A once.
-    problem = delayed((A, options), traverse=False)
+    problem = delayed(_Problem(A, options), traverse=False)
     y = y.rechunk({axis: -1})
     chunks = tuple((blank.shape[2],) if k == axis else sizes for k, sizes in enumerate(y.chunks))
     return LazySolution(y.map_blocks(_block, problem, chunks=chunks, meta=np.empty((0,) * y.ndim, blank.dtype)))

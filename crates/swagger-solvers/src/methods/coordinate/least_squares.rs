@@ -75,9 +75,8 @@ pub fn solve(
             break;
         }
         let objective = descent.objective();
-        let is_proved = descent
-            .duality_gap()
-            .is_some_and(|gap| gap <= GAP_ALLOWANCE * tolerance * objective);
+        let gap = descent.duality_gap();
+        let is_proved = gap.is_some_and(|gap| gap <= GAP_ALLOWANCE * tolerance * objective);
         let is_local_minimum = regulariser.is_soft() && !is_convex;
         if watch.stopped().is_some() || (status.is_solved() && (is_proved || is_local_minimum)) {
             break;
@@ -86,6 +85,8 @@ pub fn solve(
         let budget = match status {
             Status::Converged => check * f64::from(1 << turn),
             Status::Stalled => check + RESCUE * descent.work + LAST_RESCUE,
+            // A LASSO's support takes a factorisation for each change, so there the sweeps mostly win.
+            _ if gap.is_some() => check + descent.work,
             _ => check + RESCUE * descent.work,
         };
         let program = &program.with_budget(budget);

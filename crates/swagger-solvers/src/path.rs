@@ -151,7 +151,7 @@ impl<'a> Walker<'a> {
                 let outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
                 task.measure_with(outcome, |_| (from.loss, from.intercept.wide()))
             }
-            _ => task.measure(self.engine.run(&task, self.watch.nested())?),
+            _ => self.engine.solve(&task, self.watch.nested()),
         }
     }
 

@@ -162,7 +162,7 @@ impl<'a> Solver<'a> {
         Task::with(problem, session.watch(), |task| {
             let matrices = self.matrices(&task, session.watch())?;
             let engine = Engine::new(*self, &task, &matrices, 1, session.watch())?;
-            task.measure(engine.run(&task, session.watch())?)
+            engine.solve(&task, session.watch())
         })
     }
 
@@ -205,7 +205,7 @@ impl<'a> Solver<'a> {
                 } else {
                     session.watch()
                 };
-                let solution = task.measure(engine.run(&task, watch)?);
+                let solution = engine.solve(&task, watch);
                 session.watch().count(&done, data.len());
                 solution
             };

@@ -105,28 +105,32 @@ pub fn dot<T: Real, U: Real>(a: &[T], b: &[U]) -> f64 {
 /// A dot product summed in `f32`, which is twice as fast where its error does no harm.
 #[inline]
 pub fn dot_in_single<T: Copy + Into<f32>>(a: &[T], b: &[f32]) -> f32 {
-    const WIDTH: usize = 2 * LANES;
-    let (a, a_rest) = a.as_chunks::<WIDTH>();
-    let (b, b_rest) = b.as_chunks::<WIDTH>();
-    let lanes = widely_vectorised(
-        #[inline(always)]
-        || {
-            let mut lanes = [0.0f32; WIDTH];
-            for (a, b) in a.iter().zip(b) {
-                for k in 0..WIDTH {
-                    lanes[k] += a[k].into() * b[k];
-                }
+    #[inline(always)]
+    fn in_lanes<T: Copy + Into<f32>, const N: usize>(a: &[[T; N]], b: &[[f32; N]]) -> [f32; N] {
+        let mut lanes = [0.0; N];
+        for (a, b) in a.iter().zip(b) {
+            for k in 0..N {
+                lanes[k] += a[k].into() * b[k];
             }
-            lanes
-        },
+        }
+        lanes
+    }
+    let (a_long, a) = a.as_chunks::<{ 4 * LANES }>();
+    let (b_long, b) = b.as_chunks::<{ 4 * LANES }>();
+    let (a_short, a) = a.as_chunks::<LANES>();
+    let (b_short, b) = b.as_chunks::<LANES>();
+    let (long, mut short) = widely_vectorised(
+        #[inline(always)]
+        || (in_lanes(a_long, b_long), in_lanes(a_short, b_short)),
     );
-    let rest = a_rest.iter().zip(b_rest).map(|(&a, b)| a.into() * b);
-    let (low, high) = lanes.split_at(LANES);
-    low.iter()
-        .zip(high)
-        .map(|(low, high)| low + high)
-        .chain(rest)
-        .sum()
+    for part in long.as_chunks::<LANES>().0 {
+        short
+            .iter_mut()
+            .zip(part)
+            .for_each(|(sum, part)| *sum += part);
+    }
+    let rest = a.iter().zip(b).map(|(&a, b)| a.into() * b);
+    short.into_iter().chain(rest).sum()
 }
 
 pub fn norm<T: Real>(a: &[T]) -> f64 {

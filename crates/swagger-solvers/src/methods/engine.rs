@@ -11,7 +11,7 @@ use crate::numerics::linear_map::sparse_if_mostly_zero;
 use crate::numerics::sparse_rows::SparseRows;
 use crate::objective::{DataTerm, LinearModel, Task, stacked_transforms};
 use crate::solution::Outcome;
-use crate::{Error, Loss, Method, Result, Solver, Status, Sum};
+use crate::{Error, Loss, Method, Real, Result, Solution, Solver, Status, Sum};
 
 /// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
 const SEARCHED_ENTRIES: usize = 1 << 24;
@@ -70,15 +70,18 @@ impl<'a> Engine<'a> {
                 (Some(design), Some(regulariser))
                     if searches(&solver) && model.loss == Loss::Squares =>
                 {
+                    // A path brings its own l1 weights.
+                    let screened = regulariser.is_lasso() && (regulariser.l1 > 0.0 || uses > 1);
                     // The norms of the columns show a bad entry, which saves a pass to look for one.
-                    let made = Columns::new(design, model.weights.clone(), model.intercept);
+                    let made = Columns::with_screening(
+                        design,
+                        model.weights.clone(),
+                        model.intercept,
+                        screened,
+                    );
                     let mut made =
                         made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
                     made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
-                    // A path brings its own l1 weights.
-                    if regulariser.is_lasso() && (regulariser.l1 > 0.0 || uses > 1) {
-                        made.cache_rough_if_worthwhile();
-                    }
                     columns = Some(made);
                     if solver.method == Method::Auto && solver.effort > 0.0 {
                         library = Library::new(design, model, regulariser, task.sum);
@@ -93,6 +96,21 @@ impl<'a> Engine<'a> {
             columns,
             library,
         })
+    }
+
+    pub fn solve<T: Real>(&self, task: &Task, watch: Watch) -> Result<Solution<T>> {
+        let outcome = self.run(task, watch)?;
+        match (&task.data, &self.columns) {
+            // The design has kept the columns of the support, which A itself may hold far apart.
+            (DataTerm::Linear(model), Some(columns)) if columns.rough.is_some() => task
+                .measure_with(outcome, |x| {
+                    let mut eta = vec![0.0; model.y.len()];
+                    columns.design.forward(x, &mut eta);
+                    let intercept = model.add_intercept(&mut eta);
+                    (model.loss_of(&eta), intercept)
+                }),
+            _ => task.measure(outcome),
+        }
     }
 
     pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {

@@ -60,8 +60,14 @@ pub trait Design: Sync {
     }
     /// Announces that the sorted columns `set` are about to be read.
     fn prepare(&self, _set: &[usize]) {}
-    /// The matrix in bytes, if it is dense. `spreads` are the root mean squares about the `centres`.
-    fn rough(&self, _centres: &[f64], _spreads: &[f64]) -> Option<Rough> {
+    /// The matrix in bytes, if it is dense; and then all its [`Design::spreads`], from the same pass.
+    fn rough(
+        &self,
+        _centres: &[f64],
+        _weights: Option<&[f64]>,
+        _total: f64,
+        _spreads: &mut [f64],
+    ) -> Option<Rough> {
         None
     }
     /// A copy of the columns `set`, where reading them side by side would save many cache misses.
@@ -80,10 +86,7 @@ pub enum Dense<'a, T> {
 /// From this many entries on, reading across the rows misses the cache.
 const LARGE: usize = 1 << 20;
 /// One in this many columns may be kept.
-const KEPT: usize = 4;
-/// Columns copied out of the rows in one job.
-const GATHERED: usize = 64;
-
+const KEPT: usize = 2;
 impl<'a, T: Real> Dense<'a, T> {
     pub fn borrowed(a: MatRef<'a, T>) -> Self {
         if a.row_stride() == 1 || a.nrows() * a.ncols() < LARGE {
@@ -207,7 +210,7 @@ impl<T: Real> Design for Dense<'_, T> {
             return spreads_by_rows(a, centres, weights, out);
         }
         if a.row_stride() == 1 {
-            let ones = vec![1.0; a.nrows()];
+            let ones = weights.map_or_else(|| vec![1.0; a.nrows()], |_| Vec::new());
             let square = |j: usize, a: f64, w: f64| w * (a - centres[j]) * (a - centres[j]);
             return products::column_sums(a, weights.unwrap_or(&ones), out, square);
         }
@@ -230,7 +233,7 @@ impl<T: Real> Design for Dense<'_, T> {
         let wanted = missing.len() as isize;
         let granted = room.fetch_sub(wanted, Relaxed).clamp(0, wanted);
         missing[..granted as usize]
-            .par_chunks(GATHERED)
+            .par_chunks(missing.len().div_ceil(rayon::current_num_threads()).max(1))
             .for_each(|indices| {
                 for (&j, values) in indices.iter().zip(gather(*a, indices)) {
                     kept[j].get_or_init(|| values.into());
@@ -238,8 +241,19 @@ impl<T: Real> Design for Dense<'_, T> {
             });
     }
 
-    fn rough(&self, centres: &[f64], spreads: &[f64]) -> Option<Rough> {
-        Rough::new(self.view(), centres, spreads)
+    fn rough(
+        &self,
+        centres: &[f64],
+        weights: Option<&[f64]>,
+        total: f64,
+        spreads: &mut [f64],
+    ) -> Option<Rough> {
+        let ones = vec![1.0; self.view().nrows()];
+        let weights = Some(weights.unwrap_or(&ones));
+        let measure = |first: usize, out: &mut [f64]| {
+            self.spreads(first, &centres[first..], weights, total, out)
+        };
+        Rough::new(self.view(), centres, measure, total, spreads)
     }
 
     fn for_each(&self, j: usize, visit: &mut dyn FnMut(usize, f64)) {
@@ -265,7 +279,7 @@ impl<T: Real> Design for Dense<'_, T> {
 
 /// Copies of these columns, read a few rows at a time so that neighbours share what is fetched.
 fn gather<T: Real>(a: MatRef<'_, T>, indices: &[usize]) -> Vec<Vec<T>> {
-    const ROWS: usize = 8;
+    const ROWS: usize = 16;
     let mut columns: Vec<Vec<T>> = indices
         .iter()
         .map(|_| Vec::with_capacity(a.nrows()))

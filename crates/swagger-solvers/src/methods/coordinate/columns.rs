@@ -39,6 +39,16 @@ pub struct Residual {
 
 impl<'a> Columns<'a> {
     pub fn new(design: &'a dyn Design, weights: Option<Vec<f64>>, centred: bool) -> Result<Self> {
+        Self::with_screening(design, weights, centred, false)
+    }
+
+    /// If `screened`, it also makes the [`Rough`] copy where that pays.
+    pub fn with_screening(
+        design: &'a dyn Design,
+        weights: Option<Vec<f64>>,
+        centred: bool,
+        screened: bool,
+    ) -> Result<Self> {
         let (rows, cols) = design.shape();
         let total_weight = weights.as_deref().map_or(rows as f64, sum);
         let mut means = vec![0.0; cols];
@@ -48,19 +58,27 @@ impl<'a> Columns<'a> {
             design.backward(weights.as_deref().unwrap_or(&vec![1.0; rows]), &mut means);
             means.iter_mut().for_each(|mean| *mean /= total_weight);
         }
-        in_pieces(
-            &mut norms,
-            cols * design.column_cost() as usize,
-            |first, out| {
-                design.spreads(
-                    first,
-                    &means[first..],
-                    weights.as_deref(),
-                    total_weight,
-                    out,
-                );
-            },
-        );
+        let is_large = rows >= MIN_ROUGH.0 && cols >= MIN_ROUGH.1 && rows * cols >= MIN_ROUGH.2;
+        let rough = if screened && is_large {
+            design.rough(&means, weights.as_deref(), total_weight, &mut norms)
+        } else {
+            None
+        };
+        if rough.is_none() {
+            in_pieces(
+                &mut norms,
+                cols * design.column_cost() as usize,
+                |first, out| {
+                    design.spreads(
+                        first,
+                        &means[first..],
+                        weights.as_deref(),
+                        total_weight,
+                        out,
+                    );
+                },
+            );
+        }
         let largest = norms.iter().fold(0.0f64, |largest, &v| {
             if v.is_nan() {
                 f64::INFINITY
@@ -88,7 +106,7 @@ impl<'a> Columns<'a> {
             centred,
             norms,
             gram: None,
-            rough: None,
+            rough,
         })
     }
 
@@ -113,19 +131,6 @@ impl<'a> Columns<'a> {
             self.gram = gram
                 .cover(self, &(0..self.len()).collect::<Vec<_>>(), watch)
                 .then_some(gram);
-        }
-    }
-
-    /// Makes the copy in bytes, if A is dense, large and has many columns to screen.
-    pub fn cache_rough_if_worthwhile(&mut self) {
-        let (rows, cols) = self.design.shape();
-        if rows >= MIN_ROUGH.0 && cols >= MIN_ROUGH.1 && rows * cols >= MIN_ROUGH.2 {
-            let spreads: Vec<f64> = self
-                .norms
-                .iter()
-                .map(|norm| norm / self.total_weight.sqrt())
-                .collect();
-            self.rough = self.design.rough(&self.means, &spreads);
         }
     }
 

@@ -1,4 +1,4 @@
-//! A dense working set copied in single precision, which halves its size and so tends to keep it in cache.
+//! A dense working set copied in two bytes an entry, which tends to keep it in cache.
 //!
 //! Only the change of the slopes during one visit is computed in single precision. The slopes at its start are exact,
 //! so the next visit corrects what this one got wrong, and the final accuracy is that of double precision.
@@ -9,15 +9,46 @@ use swagger_core::internal::vector::{dot_in_single, widely_vectorised};
 use super::columns::Columns;
 use super::sweeps::Slopes;
 
-const LANES: usize = 32;
+const LANES: usize = 16;
+
+/// A weighted, centred column of unit length, as multiples of `step`, padded with zeros to a multiple of [`LANES`].
+#[derive(Clone, Default)]
+struct Column {
+    entries: Vec<i16>,
+    step: f64,
+}
+
+impl Column {
+    fn new(entries: &[f64], norm: f64) -> Self {
+        /// Adding this leaves the nearest integer in the last bits.
+        const ROUNDER: f64 = 6_755_399_441_055_744.0;
+        widely_vectorised(
+            #[inline(always)]
+            || {
+                // Sizes order as their bits do, and a maximum of integers vectorises.
+                let largest = entries.iter().map(|a| a.abs().to_bits()).fold(0, u64::max);
+                let scale = f64::from(i16::MAX) / f64::from_bits(largest);
+                let mut rounded = vec![0; entries.len()];
+                for (out, a) in rounded.iter_mut().zip(entries) {
+                    *out = (scale * a + ROUNDER).to_bits() as i16;
+                }
+                Self {
+                    entries: rounded,
+                    step: (scale * norm).recip(),
+                }
+            },
+        )
+    }
+}
 
 /// The copies, which last from one working set to the next.
 #[derive(Default)]
 pub struct Copies {
-    /// Weighted, centred columns of unit length, padded with zeros to a multiple of [`LANES`].
-    values: Vec<Vec<f32>>,
+    values: Vec<Column>,
     /// The sorted indices of those columns.
     members: Vec<usize>,
+    /// Memory for [`SinglePrecision::change`].
+    change: Vec<f32>,
 }
 
 impl Copies {
@@ -25,7 +56,7 @@ impl Copies {
     fn cover(&mut self, columns: &Columns, set: &[usize]) {
         let rows = columns.design.shape().0;
         let roots = columns.root_weights();
-        let mut values = vec![Vec::new(); set.len()];
+        let mut values = vec![Column::default(); set.len()];
         for (copy, j) in self.values.drain(..).zip(&self.members) {
             if let Ok(k) = set.binary_search(j) {
                 values[k] = copy;
@@ -34,15 +65,14 @@ impl Copies {
         let mut missing: Vec<_> = values
             .iter_mut()
             .zip(set)
-            .filter(|(copy, _)| copy.is_empty())
+            .filter(|(copy, _)| copy.entries.is_empty())
             .collect();
         let entries = rows * missing.len();
         in_pieces(&mut missing, entries, |_, missing| {
             let mut column = vec![0.0; rows.next_multiple_of(LANES)];
             for (copy, j) in missing {
                 columns.copy(**j, 0, roots.as_deref(), &mut column[..rows]);
-                let scale = columns.norms[**j].recip();
-                copy.extend(column.iter().map(|a| (scale * a) as f32));
+                **copy = Column::new(&column, columns.norms[**j]);
             }
         });
         self.values = values;
@@ -51,11 +81,11 @@ impl Copies {
 }
 
 pub struct SinglePrecision<'a> {
-    values: &'a [Vec<f32>],
+    values: &'a [Column],
     norms: &'a [f64],
     first_slopes: &'a [f64],
     /// The change of the residual so far, in units of `unit`.
-    change: Vec<f32>,
+    change: &'a mut [f32],
     unit: f64,
 }
 
@@ -69,11 +99,15 @@ impl<'a> SinglePrecision<'a> {
         copies: &'a mut Copies,
     ) -> Self {
         copies.cover(columns, set);
+        let height = columns.design.shape().0.next_multiple_of(LANES);
+        copies.change = vec![0.0; height + LANES];
+        // A vector that straddles two cache lines is slow to store.
+        let aligned = copies.change.as_ptr().align_offset(64).min(LANES);
         Self {
             values: &copies.values,
             norms: &columns.norms,
             first_slopes: slopes,
-            change: vec![0.0; columns.design.shape().0.next_multiple_of(LANES)],
+            change: &mut copies.change[aligned..][..height],
             unit,
         }
     }
@@ -82,21 +116,22 @@ impl<'a> SinglePrecision<'a> {
 impl Slopes for SinglePrecision<'_> {
     #[inline]
     fn get(&self, k: usize, j: usize) -> f64 {
-        let product = dot_in_single(&self.values[k], &self.change);
-        self.first_slopes[j] + self.unit * self.norms[j] * f64::from(product)
+        let column = &self.values[k];
+        let product = column.step * f64::from(dot_in_single(&column.entries, self.change));
+        self.first_slopes[j] + self.unit * self.norms[j] * product
     }
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
         let column = &self.values[k];
-        let scale = (step * self.norms[j] / self.unit) as f32;
+        let scale = (step * column.step * self.norms[j] / self.unit) as f32;
         widely_vectorised(
             #[inline(always)]
             || {
                 self.change
                     .iter_mut()
-                    .zip(column)
-                    .for_each(|(r, a)| *r -= scale * a)
+                    .zip(&column.entries)
+                    .for_each(|(r, &a)| *r -= scale * f32::from(a))
             },
         );
     }

@@ -64,6 +64,41 @@ def test_a_calibrated_rig_survives_a_file(tmp_path):
     assert sw.Rig.load(tmp_path / "rig.json") == found.rig
 
 
+RIG = '{"format": 1, "spot_angles_deg": [170, 20.5], "detector_m": [0, -0.1], "range_offset_m": 0.2}'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_programs_rig_needs_a_bin_width(encoding, tmp_path):
+    (tmp_path / "rig.json").write_text(RIG, encoding)
+    assert sw.Rig.load(tmp_path / "rig.json", bin_width=32e-12) == sw.Rig((170, 20.5), (0, -0.1), 0.2, 32e-12)
+    with pytest.raises(ValueError, match="give bin_width"):
+        sw.Rig.load(tmp_path / "rig.json")
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "cause"),
+    [
+        ("0.2}", '"0,2"}', "range_offset_m"),
+        ("0.2}", "null}", "range_offset_m"),
+        ("20.5", "NaN", "spot_angles_deg"),
+        ("0, -0.1", "0", "two numbers"),
+        (": 1,", ": 2,", "format"),
+        ("}", "", "line 1"),
+    ],
+)
+def test_a_damaged_rig_is_refused_by_name(good, bad, cause, tmp_path):
+    (tmp_path / "rig.json").write_text(RIG.replace(good, bad))
+    with pytest.raises(ValueError, match=f"rig.json.*{cause}"):
+        sw.Rig.load(tmp_path / "rig.json", bin_width=16e-12)
+
+
+def test_a_failed_save_keeps_the_old_rig(tmp_path):
+    sw.Rig(range_offset=np.float32(0.25)).save(tmp_path / "rig.json")
+    with pytest.raises(ValueError, match="finite"):
+        sw.Rig(range_offset=np.nan).save(tmp_path / "rig.json")
+    assert [sw.Rig.load(path) for path in tmp_path.iterdir()] == [sw.Rig(range_offset=0.25)]
+
+
 @pytest.mark.parametrize("name", ["features", "spikes", "scene"])
 def test_examples_end_in_a_picture(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

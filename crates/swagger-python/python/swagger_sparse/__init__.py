@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from ._arrays import Convolution
 from ._images import Restored, restore
-from ._rooms import Calibration, Capture, Rig, Room, calibrate, reconstruct, simulate
+from ._rig import Rig
+from ._rooms import Calibration, Capture, Room, calibrate, reconstruct, simulate
 from ._running import ConvergenceWarning
 from ._signals import Denoised, denoise
 from ._solutions import LazySolution, Path, Solution

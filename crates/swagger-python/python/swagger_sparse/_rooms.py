@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import json
-import os
 import warnings
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, real, vector
+from ._arrays import Array, real
+from ._rig import Rig, settings
 from ._running import axes, run, warn_unless_solved
 
 MEASURES = (
@@ -29,35 +27,6 @@ MEASURES = (
 )
 FACET = np.dtype([("wedge", np.intp), *((name, float) for name in MEASURES)])
 ESTIMATES = ("arc_start", "arc_end", "centre_x", "centre_y", "range_offset", "detector_x", "detector_y")
-#: Of the rig file.
-FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Rig:
-    """A set-up. The `spot_angles` are interpolated to any number of spots, so two of them give an even arc."""
-
-    spot_angles: tuple[float, ...] = (180.0, 0.0)
-    detector: tuple[float, float] = (0.0, 0.0)
-    range_offset: float = 0.0
-    bin_width: float = 16e-12
-    pulse_width: float = 350e-12
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Rig:
-        """Reads a file of ``swagger calibrate``."""
-        file = json.loads(Path(path).read_bytes())
-        needed = ("spot_angles_deg", "detector_m", "range_offset_m")
-        if not isinstance(file, dict) or file.get("format") != FORMAT or any(key not in file for key in needed):
-            raise ValueError(f"{path} is not a rig of format {FORMAT}, with {', '.join(needed)}")
-        widths = {name: file[f"{name}_s"] for name in ("bin_width", "pulse_width") if f"{name}_s" in file}
-        angles, detector = (tuple(vector(file[key], key).tolist()) for key in needed[:2])
-        return cls(angles, detector, file["range_offset_m"], **widths)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a file for ``swagger nlos --rig``."""
-        keys = ("spot_angles_deg", "detector_m", "range_offset_m", "bin_width_s", "pulse_width_s")
-        Path(path).write_text(json.dumps({"format": FORMAT, **dict(zip(keys, _settings(self).values()))}, indent=2))
 
 
 @dataclass(eq=False)
@@ -65,7 +34,7 @@ class Capture:
     """Photon `counts`, a row for each spot, and the `rig` that took them."""
 
     counts: Array = field(repr=False)
-    rig: Rig = Rig()
+    rig: Rig = field(default_factory=Rig)
 
 
 @dataclass(eq=False)
@@ -113,12 +82,6 @@ class Calibration:
         ax = self.room.plot(ax)
         ax.plot(self.survey[:, [0, 2]].T, self.survey[:, [1, 3]].T, "k--", linewidth=1)
         return ax
-
-
-def _settings(rig: Rig) -> dict[str, Any]:
-    if not isinstance(rig, Rig):
-        raise TypeError(f"rig must be a Rig, not {type(rig).__name__}")
-    return asdict(rig) | {name: vector(getattr(rig, name), name).tolist() for name in ("spot_angles", "detector")}
 
 
 def _walls(walls: ArrayLike) -> Array:
@@ -170,7 +133,7 @@ def simulate(
     options = dict(locals())
     rig = Rig() if rig is None else rig
     table = None if walls is None else _walls(walls).tolist()
-    counts, status = run(lambda options: _native.simulate(table, options), options | _settings(rig))
+    counts, status = run(lambda options: _native.simulate(table, options), options | settings(rig))
     warn_unless_solved(status)
     return Capture(counts.reshape(wedges + 1, -1), rig)
 
@@ -194,7 +157,7 @@ def reconstruct(
     """
     options = dict(locals(), finds_ceiling=ceiling == "auto")
     counts, spots = _counts(capture)
-    return _room(run(lambda options: _native.reconstruct(counts, spots, options), options | _settings(capture.rig)))
+    return _room(run(lambda options: _native.reconstruct(counts, spots, options), options | settings(capture.rig)))
 
 
 def calibrate(
@@ -215,7 +178,7 @@ def calibrate(
     counts, spots = _counts(capture)
     walls = _walls(survey)
     found = run(
-        lambda options: _native.calibrate(counts, spots, walls.tolist(), options), options | _settings(capture.rig)
+        lambda options: _native.calibrate(counts, spots, walls.tolist(), options), options | settings(capture.rig)
     )
     estimates = {name: estimate[:2] for name, estimate in zip(ESTIMATES, found["estimates"])}
     unsettled = [name for name, estimate in zip(ESTIMATES, found["estimates"]) if not estimate[2]]

@@ -82,6 +82,19 @@ fn penalty(c: &mut Criterion) {
     }
 }
 
+/// The cost of a call, to set beside the same two calls from Python.
+fn tiny(c: &mut Criterion) {
+    const VALUES: [f64; 12] = [1.0, 0.9, 0.0, 0.1, 0.0, 0.4, 1.0, 0.8, 0.5, 0.1, 0.2, 0.6];
+    let problem = || Problem::new(Matrix::from_rows(&VALUES, 3, 4).unwrap(), &[1.7, 0.0, -0.4]);
+    bench(c, "solve", "tiny/lasso", || {
+        move || problem().l1(0.1).solve().unwrap()
+    });
+    bench(c, "solve", "tiny/groups", || {
+        let s = Structure::groups(4, 2).unwrap();
+        move || problem().penalty(s.clone()).solve().unwrap()
+    });
+}
+
 fn solvers(c: &mut Criterion) {
     for (rows, cols, group) in [(25, 60, 6), (3000, 10_000, 10)] {
         bench(c, "solve", &format!("dense/{rows}x{cols}"), || {
@@ -176,7 +189,7 @@ fn main() {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
     let mut c = brief.configure_from_args();
-    for group in [prox, penalty, solvers, signals, images, rooms].into_iter() {
+    for group in [prox, penalty, tiny, solvers, signals, images, rooms].into_iter() {
         group(&mut c);
     }
     c.final_summary();

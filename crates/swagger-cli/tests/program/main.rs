@@ -54,7 +54,7 @@ fn every_structure_and_solver_finds_the_answer() {
 #[test]
 fn of_two_correlated_columns_only_the_better_is_used() {
     let desk = Desk::new();
-    desk.write("near.csv", "1,1.1,0\n2,1.9,1\n3,3.2,0\n4,3.9,1\n");
+    desk.write("near.csv", "a,b,c\n1,1.1,0\n2,1.9,1\n3,3.2,0\n4,3.9,1\n");
     desk.write("sum.csv", "2.11\n7.19\n6.32\n11.39\n");
     for (threshold, used) in [(0.9, [true, false, true]), (1.0, [true; 3])] {
         desk.run(&format!(

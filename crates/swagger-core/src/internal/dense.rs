@@ -3,13 +3,65 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor;
 use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
 
 use super::vector::{add_scaled, dot};
+
+/// The columns that are factored at a time, and those of one job. Being fixed, it keeps sums the same on any threads.
+const PANEL: usize = 128;
 
 /// `out += leftᵀ right`, on one thread.
 pub fn add_cross_product(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     matmul(out, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
+}
+
+/// Adds `scale · P Pᵀ` to the lower triangle of the last rows of `columns`, each of which has `len` entries.
+pub fn add_outer_product(columns: &mut [f64], len: usize, panel: MatRef<'_, f64>, scale: f64) {
+    let update = |(tile, out): (usize, &mut [f64])| {
+        let width = out.len() / len;
+        let below = panel.get(tile * PANEL.., ..);
+        let out = MatMut::from_column_major_slice_mut(out, len, width);
+        let out = out.get_mut(len - below.nrows().., ..);
+        let across = below.subrows(0, width).transpose();
+        matmul(out, Accum::Add, below, across, scale, Par::Seq);
+    };
+    if columns.len() <= PANEL * len {
+        return update((0, columns));
+    }
+    let tiles = columns.par_chunks_mut(PANEL * len).enumerate();
+    tiles.with_max_len(1).for_each(update);
+}
+
+/// Overwrites the lower triangle of `matrix` with its Cholesky factor, unless that fails or must `stop`.
+fn factor_by_panels(matrix: &mut [f64], len: usize, stop: &dyn Fn() -> bool) -> Option<()> {
+    let request = factor::cholesky_in_place_scratch::<f64>(PANEL, Par::Seq, Default::default());
+    let mut buffer = MemBuffer::new(request);
+    for first in (0..len).step_by(PANEL) {
+        if first > 0 && stop() {
+            return None;
+        }
+        let width = PANEL.min(len - first);
+        let (panel, rest) = matrix[first * len..].split_at_mut(width * len);
+        let panel = MatMut::from_column_major_slice_mut(panel, len, width).get_mut(first.., ..);
+        let (mut corner, mut below) = panel.split_at_row_mut(width);
+        let stack = MemStack::new(&mut buffer);
+        factor::cholesky_in_place(
+            corner.rb_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        if !rest.is_empty() {
+            solve_lower_triangular_in_place(corner.rb(), below.rb_mut().transpose_mut(), Par::Seq);
+            add_outer_product(rest, len, below.rb(), -1.0);
+        }
+    }
+    Some(())
 }
 
 /// The factor `L` of a positive definite `H = L Lᵀ`.
@@ -24,22 +76,15 @@ pub struct Cholesky {
 impl Cholesky {
     /// Factors the `len × len` column-major `matrix`, of which only the lower triangle is read.
     /// `None` if it is not positive definite to working precision.
-    pub fn new(mut matrix: Vec<f64>, len: usize) -> Option<Self> {
+    pub fn new(matrix: Vec<f64>, len: usize) -> Option<Self> {
+        Self::until(matrix, len, &|| false)
+    }
+
+    /// [`Cholesky::new`], which also gives `None` once it must `stop`.
+    pub fn until(mut matrix: Vec<f64>, len: usize, stop: &dyn Fn() -> bool) -> Option<Self> {
         let diagonal: Vec<f64> = (0..len).map(|j| matrix[j * len + j]).collect();
         if len > 48 {
-            let request =
-                factor::cholesky_in_place_scratch::<f64>(len, Par::Seq, Default::default());
-            let view = MatMut::from_column_major_slice_mut(&mut matrix, len, len);
-            let mut buffer = MemBuffer::new(request);
-            let stack = MemStack::new(&mut buffer);
-            factor::cholesky_in_place(
-                view,
-                Default::default(),
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .ok()?;
+            factor_by_panels(&mut matrix, len, stop)?;
         } else {
             for j in 0..len {
                 let (done, rest) = matrix.split_at_mut(j * len);
@@ -110,9 +155,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn solves_after_removals_in_both_size_ranges() {
-        let entry = |i: usize, j: usize| 0.7f64.powi(i.abs_diff(j) as i32);
-        for len in [6, 70] {
+    fn solves_after_removals_in_every_size_range() {
+        let entry = |i: usize, j: usize| 0.7f64.powi(i.abs_diff(j) as i32) + 0.01;
+        for len in [6, 70, 128, 129, 300] {
             let mut factor = Cholesky::new(
                 (0..len * len).map(|k| entry(k % len, k / len)).collect(),
                 len,
@@ -134,6 +179,13 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn a_large_factorisation_can_be_stopped() {
+        let identity: Vec<f64> = (0..200 * 200).map(|k| f64::from(k % 201 == 0)).collect();
+        assert!(Cholesky::until(identity.clone(), 200, &|| false).is_some());
+        assert!(Cholesky::until(identity, 200, &|| true).is_none());
     }
 
     #[test]

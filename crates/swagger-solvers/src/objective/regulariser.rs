@@ -66,6 +66,14 @@ impl Regulariser {
         if self.nonneg { slope } else { slope.abs() }
     }
 
+    /// The duality gap of a LASSO at `x`, where least squares has this `loss` and these `slopes`.
+    pub fn lasso_gap(&self, x: &[f64], slopes: &[f64], loss: f64) -> f64 {
+        let sizes = slopes.iter().map(|&slope| self.dual_size(slope));
+        // The residual, shrunk until it is feasible for the dual.
+        let shrink = self.l1 / sizes.fold(self.l1, f64::max);
+        self.separable_cost(x) - shrink * dot(x, slopes) + (1.0 - shrink).powi(2) * loss
+    }
+
     pub fn is_convex(&self) -> bool {
         (!self.is_coupled() || self.terms.iter().all(|term| term.is_convex))
             && !self.counts_nonzeros()

@@ -159,6 +159,46 @@ fn screened_lassos_are_optimal_in_either_order_of_storage() {
     }
 }
 
+/// Sweeps alone would need several times the iterations that are allowed here.
+#[test]
+fn weak_lassos_on_correlated_columns_are_optimal_in_few_sweeps() {
+    let (rows, cols, l1) = (150, 900, 1e-3);
+    let entries = normals(rows * cols, 7);
+    let mut a = Mat::from_fn(rows, cols, |i, j| entries[j * rows + i]);
+    for (j, i) in (1..cols).flat_map(|j| (0..rows).map(move |i| (j, i))) {
+        a[(i, j)] += 0.98 * a[(i, j - 1)];
+    }
+    a.col_mut(5).fill(3.0);
+    let transposed = a.transpose().to_owned();
+    let y = product(
+        &a,
+        &normals(cols, 8)
+            .iter()
+            .map(|t| t.abs() / 50.0)
+            .collect::<Vec<_>>(),
+    );
+    let weights: Vec<f64> = (0..rows).map(|i| (i % 9) as f64 / 4.0).collect();
+    let solver = Solver::new().max_iterations(250);
+    for view in [a.as_ref(), transposed.transpose()] {
+        let problem = Problem::new(view, &y)
+            .sample_weights(&weights)
+            .intercept(true)
+            .l1(l1);
+        let signed = solver.solve(&problem).unwrap();
+        assert_optimal(&a, &signed, l1, |i, eta| weights[i] * (eta - y[i]));
+        assert!(signed.support().len() > 120);
+
+        let positive = solver.solve(&problem.nonneg(true)).unwrap();
+        let fit = product(&a, &positive.x);
+        let residual: Vec<f64> = (0..rows)
+            .map(|i| weights[i] * (y[i] - fit[i] - positive.intercept))
+            .collect();
+        for (slope, &x) in product(&transposed, &residual).iter().zip(&positive.x) {
+            assert!(x >= 0.0 && *slope < 1.0001 * l1 && (x == 0.0 || *slope > 0.9999 * l1));
+        }
+    }
+}
+
 #[test]
 fn poisson_survives_overflow_and_refuses_negative_counts() {
     let a = Matrix::from_rows(&[1.0, 0.0, 0.0, 1.0], 2, 2).unwrap();

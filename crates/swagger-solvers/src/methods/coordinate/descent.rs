@@ -1,7 +1,5 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
-use swagger_core::internal::vector::dot;
-
 use super::columns::{Model, Residual};
 use super::gram::Gram;
 use super::screening::Screen;
@@ -98,16 +96,8 @@ impl<'a> Descent<'a> {
     /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
     pub fn duality_gap(&self) -> Option<f64> {
         let regulariser = self.penalty.regulariser;
-        if regulariser.l1 == 0.0 || !regulariser.is_lasso() {
-            return None;
-        }
-        let size = |&slope: &f64| regulariser.dual_size(slope);
-        // The residual, shrunk until it is feasible for the dual.
-        let shrink = regulariser.l1 / self.slopes.iter().map(size).fold(regulariser.l1, f64::max);
-        Some(
-            regulariser.separable_cost(&self.x) - shrink * dot(&self.x, &self.slopes)
-                + (1.0 - shrink).powi(2) * self.loss,
-        )
+        (regulariser.l1 > 0.0 && regulariser.is_lasso())
+            .then(|| regulariser.lasso_gap(&self.x, &self.slopes, self.loss))
     }
 
     pub fn make_feasible(&mut self) {
@@ -390,6 +380,7 @@ impl<'a> Descent<'a> {
             if (sweeper.moves - solved_at) as f64 * len >= size.powi(2) * (4.0 + size / 40.0) {
                 sweeper.solve_on_support(
                     8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize,
+                    watch,
                 );
                 solved_at = sweeper.moves;
             }
@@ -409,9 +400,10 @@ impl<'a> Descent<'a> {
         if columns.gram_cost(size, size) + size.powi(3) / 40.0 > 0.1 * self.work + 1e6 {
             return;
         }
-        if columns.gram.is_some() || cache.cover(columns, &support, self.watch) {
+        let watch = self.watch;
+        if columns.gram.is_some() || cache.cover(columns, &support, watch) {
             self.sweeper(columns.gram.as_ref().unwrap_or(&cache))
-                .solve_on_support(4);
+                .solve_on_support(4, watch);
         }
         let floor = 1e-13 * self.model.scale;
         for (t, _) in self

@@ -3,7 +3,7 @@
 use super::columns::{Columns, Model};
 use super::descent::Descent;
 use super::screening::Screen;
-use super::search;
+use super::{search, semismooth};
 use crate::control::Watch;
 use crate::methods::convex::{self, Program};
 use crate::objective::{Stack, Task};
@@ -22,6 +22,8 @@ const CHECK_PASSES: f64 = 10.0;
 /// The work of factorisations, relative to that of sweeps which did not converge; more once they have stalled.
 const RESCUE: f64 = 8.0;
 const LAST_RESCUE: f64 = 3e10;
+/// A crowded LASSO goes to Newton's method once sweeps have cost this share of its price.
+const CRAWL: f64 = 0.1;
 
 pub fn solve(
     solver: &Solver,
@@ -66,6 +68,7 @@ pub fn solve(
             SUPPORT_CHECK
         };
     let mut status = Status::IterationLimit;
+    let mut has_tried_dual = false;
     for turn in 0..MAX_TURNS {
         let sweeps_left = solver.iteration_limit().saturating_sub(descent.sweeps);
         status = descent.converge(tolerance, sweeps_left.min(FIRST_SWEEPS << (2 * turn)))?;
@@ -80,6 +83,15 @@ pub fn solve(
         let is_local_minimum = regulariser.is_soft() && !is_convex;
         if watch.stopped().is_some() || (status.is_solved() && (is_proved || is_local_minimum)) {
             break;
+        }
+        let price = gap.and_then(|_| semismooth::price(columns, &descent.x));
+        let crawls = status == Status::IterationLimit
+            && price.is_some_and(|price| descent.work >= CRAWL * price);
+        if crawls && !has_tried_dual {
+            has_tried_dual = true;
+            let target = 0.1 * GAP_ALLOWANCE * tolerance;
+            descent.x = semismooth::minimise(&model, regulariser, &descent.x, target, watch);
+            continue;
         }
         // No coordinate can move much. On nearly dependent columns, several together still may.
         let budget = match status {

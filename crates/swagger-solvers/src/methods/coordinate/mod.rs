@@ -2,7 +2,8 @@
 //!
 //! [`descent`] finds a coordinate-wise minimum of a least-squares [`Model`]. [`search`] looks for the global one by
 //! continuation, restarts, the moves of [`exchange`] and the windows of [`local_search`]. [`least_squares`] runs the
-//! two and proves the result stationary, and [`other_losses`] does the same through [`newton`].
+//! two and proves the result stationary, and [`other_losses`] does the same through [`newton`]. A LASSO that
+//! sweeps cannot finish goes to [`semismooth`].
 
 mod columns;
 mod descent;
@@ -16,6 +17,7 @@ mod other_losses;
 mod overlaps;
 mod screening;
 mod search;
+mod semismooth;
 mod single_precision;
 mod sweeps;
 

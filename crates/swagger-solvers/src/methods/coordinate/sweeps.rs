@@ -5,6 +5,7 @@ use swagger_core::internal::vector::{add_scaled, dot};
 
 use super::columns::{Columns, Residual};
 use super::gram::Gram;
+use crate::control::Watch;
 use crate::objective::RunningPenalty;
 use crate::objective::side;
 
@@ -183,7 +184,7 @@ impl<S: Slopes> Sweeper<'_, '_, S> {
 impl Sweeper<'_, '_, ByGram<'_>> {
     /// Newton's method on the present sign pattern, where the objective is quadratic. An entry that reaches a kink
     /// at zero is dropped, at most `max_drops` times.
-    pub fn solve_on_support(&mut self, max_drops: usize) {
+    pub fn solve_on_support(&mut self, max_drops: usize, watch: Watch) {
         let mut target = self.values();
         let mut support: Vec<usize> = (0..target.len()).filter(|&k| target[k] != 0.0).collect();
         let regulariser = self.penalty.regulariser;
@@ -203,15 +204,21 @@ impl Sweeper<'_, '_, ByGram<'_>> {
             );
             curvatures.push(scalar.curvature[side(t)]);
         }
+        let is_large = support.len() > 256;
+        let stop = || is_large && watch.poll().is_some();
         // A ridge turns a singular system's step into one along its null space, which ends at a kink.
-        let factored = [0.0, 1e-12].into_iter().find_map(|ridge| {
-            Cholesky::new(
-                self.hessian(&support, &curvatures, soft, ridge),
-                support.len(),
-            )
-        });
+        let factored = [0.0, 1e-12]
+            .into_iter()
+            .take_while(|_| !stop())
+            .find_map(|ridge| {
+                Cholesky::until(
+                    self.hessian(&support, &curvatures, soft, ridge),
+                    support.len(),
+                    &stop,
+                )
+            });
         let Some(mut factor) = factored else { return };
-        for _ in 0..=max_drops {
+        for _ in (0..=max_drops).take_while(|_| !stop()) {
             let mut step = descent.clone();
             factor.solve(&mut step);
             let crossings = support

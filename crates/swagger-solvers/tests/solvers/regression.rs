@@ -188,6 +188,12 @@ fn weak_lassos_on_correlated_columns_are_optimal_in_few_sweeps() {
         assert_optimal(&a, &signed, l1, |i, eta| weights[i] * (eta - y[i]));
         assert!(signed.support().len() > 120);
 
+        // At a vanishing weight no coordinate can move much, wherever the data are fitted.
+        let size = |x: &[f64]| x.iter().map(|t| t.abs()).sum::<f64>();
+        let vanishing = problem.clone().l1(1e-7).solve().unwrap();
+        assert_eq!(vanishing.status, Status::Converged);
+        assert!((size(&vanishing.x) / size(&signed.x) - 1.0).abs() < 1e-4);
+
         let positive = solver.solve(&problem.nonneg(true)).unwrap();
         let fit = product(&a, &positive.x);
         let residual: Vec<f64> = (0..rows)

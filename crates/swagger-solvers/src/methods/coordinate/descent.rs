@@ -3,6 +3,7 @@
 use super::columns::{Model, Residual};
 use super::gram::Gram;
 use super::screening::Screen;
+use super::semismooth::Handover;
 use super::single_precision::{Copies, SinglePrecision};
 use super::sweeps::{ByGram, ByResidual, Slopes, Sweeper};
 use crate::control::Watch;
@@ -42,6 +43,8 @@ pub struct Descent<'a> {
     pub precise: bool,
     /// If present, the slopes of the zeros that it skips are only rough.
     pub screen: Option<Screen<'a>>,
+    /// If present, it may end a descent early, as at the limit of its sweeps.
+    pub handover: Option<Handover>,
     pub watch: Watch<'a>,
     residual: Residual,
     cache: Gram,
@@ -84,6 +87,7 @@ impl<'a> Descent<'a> {
             cache: Gram::default(),
             copies: Copies::default(),
             screen: None,
+            handover: None,
             avoidable_work: 0.0,
         }
     }
@@ -197,10 +201,15 @@ impl<'a> Descent<'a> {
             least_stationarity = least_stationarity.min(self.stationarity);
             least_objective = least_objective.min(objective);
             idle = if progressed { 0 } else { idle + 1 };
+            let gives_way = self
+                .handover
+                .is_some_and(|handover| handover.is_urgent(&self.x, self.work));
             match stopped {
                 _ if self.stationarity <= tolerance => return Ok(Status::Converged),
                 Some(status) => return Ok(status),
-                None if self.sweeps >= last_sweep => return Ok(Status::IterationLimit),
+                None if self.sweeps >= last_sweep || gives_way => {
+                    return Ok(Status::IterationLimit);
+                }
                 None if idle >= 5 => return Ok(Status::Stalled),
                 None => {}
             }

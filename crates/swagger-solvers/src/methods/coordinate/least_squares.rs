@@ -3,7 +3,8 @@
 use super::columns::{Columns, Model};
 use super::descent::Descent;
 use super::screening::Screen;
-use super::{search, semismooth};
+use super::search;
+use super::semismooth::{self, Handover};
 use crate::control::Watch;
 use crate::methods::convex::{self, Program};
 use crate::objective::{Stack, Task};
@@ -15,6 +16,8 @@ const FIRST_SWEEPS: usize = 200;
 const MAX_TURNS: usize = 12;
 /// A LASSO is solved if its relative duality gap is at most this many tolerances.
 const GAP_ALLOWANCE: f64 = 1e3;
+/// Beyond this relative gap it is not converged unless a factorisation says so, however little each coordinate moves.
+const WIDE_GAP: f64 = 1e-2;
 /// The work of checking a result, besides some passes over A: for a convex problem, and for one support.
 const CONVEX_CHECK: f64 = 3e8;
 const SUPPORT_CHECK: f64 = 3e7;
@@ -22,8 +25,6 @@ const CHECK_PASSES: f64 = 10.0;
 /// The work of factorisations, relative to that of sweeps which did not converge; more once they have stalled.
 const RESCUE: f64 = 8.0;
 const LAST_RESCUE: f64 = 3e10;
-/// A crowded LASSO goes to Newton's method once sweeps have cost this share of its price.
-const CRAWL: f64 = 0.1;
 
 pub fn solve(
     solver: &Solver,
@@ -56,6 +57,7 @@ pub fn solve(
         if searching { watch.nested() } else { watch },
     );
     descent.screen = screen;
+    descent.handover = Handover::new(columns, regulariser);
     descent.precise = true;
     descent.make_feasible();
 
@@ -68,7 +70,6 @@ pub fn solve(
             SUPPORT_CHECK
         };
     let mut status = Status::IterationLimit;
-    let mut has_tried_dual = false;
     for turn in 0..MAX_TURNS {
         let sweeps_left = solver.iteration_limit().saturating_sub(descent.sweeps);
         status = descent.converge(tolerance, sweeps_left.min(FIRST_SWEEPS << (2 * turn)))?;
@@ -84,14 +85,14 @@ pub fn solve(
         if watch.stopped().is_some() || (status.is_solved() && (is_proved || is_local_minimum)) {
             break;
         }
-        let price = gap.and_then(|_| semismooth::price(columns, &descent.x));
-        let crawls = status == Status::IterationLimit
-            && price.is_some_and(|price| descent.work >= CRAWL * price);
-        if crawls && !has_tried_dual {
-            has_tried_dual = true;
+        let is_due = |handover: &mut Handover| handover.is_due(&descent.x, descent.work);
+        if status == Status::IterationLimit && descent.handover.take_if(is_due).is_some() {
             let target = 0.1 * GAP_ALLOWANCE * tolerance;
             descent.x = semismooth::minimise(&model, regulariser, &descent.x, target, watch);
             continue;
+        }
+        if status.is_solved() && gap.is_some_and(|gap| gap > WIDE_GAP * objective) {
+            status = Status::Stalled;
         }
         // No coordinate can move much. On nearly dependent columns, several together still may.
         let budget = match status {

@@ -14,22 +14,51 @@ use crate::objective::Regulariser;
 
 /// Two square matrices of this size take 256 MB.
 const MAX_ROWS: usize = 4000;
-/// σ doubles from 1. Beyond this many stages, it magnifies rounding error more than it helps.
-const STAGES: i32 = 34;
+/// σ doubles from 1. It magnifies rounding error, so after the safe stages each must lower the objective.
+const STAGES: i32 = 50;
+const SAFE_STAGES: i32 = 34;
 const STAGE_STEPS: usize = 100;
 const USUAL_STEPS: f64 = 100.0;
+/// The shares of its own price that sweeps may spend first.
+const URGENT_SHARE: f64 = 0.02;
+const DUE_SHARE: f64 = 0.1;
 /// Below this relative gap, a stage that does not narrow it has met rounding error.
 const NARROW_GAP: f64 = 1e-5;
 /// Columns gathered at a time.
 const PANEL_COLUMNS: usize = 128;
 
-/// The usual work of [`minimise`], in the unit of `Descent::work`; `None` unless it suits a problem now at `x`.
-pub fn price(columns: &Columns, x: &[f64]) -> Option<f64> {
-    let rows = columns.design.shape().0;
-    let nonzeros = x.iter().filter(|t| **t != 0.0).count();
-    let suits = !columns.design.is_sparse() && rows <= MAX_ROWS && 2 * nonzeros > rows;
-    let factorisation = columns.gram_cost(rows as f64, rows as f64) / 3.0;
-    suits.then(|| USUAL_STEPS * (factorisation + (2 * rows * x.len()) as f64))
+/// When sweeps should give way to [`minimise`].
+#[derive(Clone, Copy)]
+pub struct Handover {
+    rows: usize,
+    /// The usual work of [`minimise`], in the unit of `Descent::work`.
+    price: f64,
+}
+
+impl Handover {
+    /// `None` for a problem that it does not suit.
+    pub fn new(columns: &Columns, regulariser: &Regulariser) -> Option<Self> {
+        let (rows, cols) = columns.design.shape();
+        let is_lasso = regulariser.is_lasso() && regulariser.l1 > 0.0;
+        let factorisation = columns.gram_cost(rows as f64, rows as f64) / 3.0;
+        let price = USUAL_STEPS * (factorisation + (2 * rows * cols) as f64);
+        (is_lasso && !columns.design.is_sparse() && rows <= MAX_ROWS)
+            .then_some(Self { rows, price })
+    }
+
+    /// Whether to interrupt the sweeps. A minimum needs no more nonzeros than rows, so `x` is then far from one.
+    pub fn is_urgent(self, x: &[f64], work: f64) -> bool {
+        work >= URGENT_SHARE * self.price && 2 * nonzeros(x) > 3 * self.rows
+    }
+
+    /// Whether to take over from sweeps that ended unfinished.
+    pub fn is_due(self, x: &[f64], work: f64) -> bool {
+        self.is_urgent(x, work) || (work >= DUE_SHARE * self.price && 2 * nonzeros(x) > self.rows)
+    }
+}
+
+fn nonzeros(x: &[f64]) -> usize {
+    x.iter().filter(|t| **t != 0.0).count()
 }
 
 /// The best point found from `start`, on the way to a relative duality gap of `target`.
@@ -55,6 +84,8 @@ pub fn minimise(
         if objective < least_objective {
             least_objective = objective;
             best.copy_from_slice(x);
+        } else if stage >= SAFE_STAGES {
+            break;
         }
         let gap = regulariser.lasso_gap(x, &slopes, loss) / objective;
         if gap <= target || (last_gap < NARROW_GAP && gap > last_gap) {

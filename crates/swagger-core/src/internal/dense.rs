@@ -18,21 +18,29 @@ pub fn add_cross_product(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: Mat
     matmul(out, Accum::Add, left.transpose(), right, 1.0, Par::Seq);
 }
 
+/// Runs `work` on each numbered tile of `size` values, in parallel.
+/// A single tile is done on the spot, so that small problems never start the thread pool.
+pub fn for_each_tile(values: &mut [f64], size: usize, work: impl Fn(usize, &mut [f64]) + Sync) {
+    if values.len() <= size {
+        return work(0, values);
+    }
+    values
+        .par_chunks_mut(size)
+        .enumerate()
+        .with_max_len(1)
+        .for_each(|(tile, out)| work(tile, out));
+}
+
 /// Adds `scale · P Pᵀ` to the lower triangle of the last rows of `columns`, each of which has `len` entries.
 pub fn add_outer_product(columns: &mut [f64], len: usize, panel: MatRef<'_, f64>, scale: f64) {
-    let update = |(tile, out): (usize, &mut [f64])| {
+    for_each_tile(columns, PANEL * len, |tile, out| {
         let width = out.len() / len;
         let below = panel.get(tile * PANEL.., ..);
         let out = MatMut::from_column_major_slice_mut(out, len, width);
         let out = out.get_mut(len - below.nrows().., ..);
         let across = below.subrows(0, width).transpose();
         matmul(out, Accum::Add, below, across, scale, Par::Seq);
-    };
-    if columns.len() <= PANEL * len {
-        return update((0, columns));
-    }
-    let tiles = columns.par_chunks_mut(PANEL * len).enumerate();
-    tiles.with_max_len(1).for_each(update);
+    });
 }
 
 /// Overwrites the lower triangle of `matrix` with its Cholesky factor, unless that fails or must `stop`.

@@ -181,3 +181,8 @@ pub fn quantile(values: &mut [f64], fraction: f64) -> f64 {
     let rank = ((values.len() as f64 * fraction) as usize).min(values.len() - 1);
     *values.select_nth_unstable_by(rank, f64::total_cmp).1
 }
+
+/// How many of `values` are not zero.
+pub fn count_nonzeros(values: &[f64]) -> usize {
+    values.iter().filter(|t| **t != 0.0).count()
+}

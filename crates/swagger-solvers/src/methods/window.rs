@@ -5,7 +5,7 @@
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use swagger_core::internal::vector::{add_scaled, vectorised};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, vectorised};
 
 use crate::numerics::index_map::IndexMap;
 use crate::numerics::tableau::{Member, Tableau};
@@ -75,7 +75,7 @@ struct Search<'a> {
 pub fn search(window: Window, trials: Trials, rng: &mut ChaCha8Rng) -> Vec<f64> {
     let values: Vec<f64> = window.entries.keys().iter().map(|&i| window.z[i]).collect();
     let len = values.len();
-    let members = values.iter().filter(|t| **t != 0.0).count();
+    let members = count_nonzeros(&values);
     let energy: f64 = values
         .iter()
         .zip(&window.curvatures)

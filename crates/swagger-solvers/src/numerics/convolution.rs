@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use swagger_core::internal::vector::{add_scaled, dot};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot};
 
 use super::design::Design;
 use super::index_map::SparseSum;
@@ -39,7 +39,7 @@ impl Design for ConvolutionDesign<'_> {
     }
 
     fn forward(&self, x: &[f64], out: &mut [f64]) {
-        if 8 * x.iter().filter(|t| **t != 0.0).count() > x.len() {
+        if 8 * count_nonzeros(x) > x.len() {
             return self.convolution.apply(x, out);
         }
         out.fill(0.0);

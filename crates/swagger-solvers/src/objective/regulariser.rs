@@ -60,6 +60,11 @@ impl Regulariser {
         !self.is_coupled() && !self.counts_nonzeros()
     }
 
+    /// Whether it is a LASSO with a positive weight, which [`Self::lasso_gap`] needs.
+    pub fn has_duality_gap(&self) -> bool {
+        self.is_lasso() && self.l1 > 0.0
+    }
+
     /// A zero with this `slope` of the loss is optimal if this is at most the l1 weight.
     #[inline]
     pub fn dual_size(&self, slope: f64) -> f64 {

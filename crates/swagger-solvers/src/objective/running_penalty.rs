@@ -1,5 +1,7 @@
 //! Keeps `S Φ(x)` up to date as coordinates change, and turns it into each coordinate's [`ScalarPenalty`].
 
+use swagger_core::internal::vector::count_nonzeros;
+
 use super::neighbour_sums::NeighbourSums;
 use super::regulariser::Regulariser;
 use super::scalar_penalty::{ScalarPenalty, side};
@@ -59,7 +61,7 @@ impl<'a> RunningPenalty<'a> {
     /// Recomputes the sums at `x`, which also clears accumulated rounding error.
     pub fn reset(&mut self, x: &[f64]) {
         self.clear();
-        self.nonzeros = x.iter().filter(|t| **t != 0.0).count();
+        self.nonzeros = count_nonzeros(x);
         let hard = self.is_hard();
         for sum in &mut self.sums {
             let activities = x

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use swagger_core::internal::vector::count_nonzeros;
+
 use super::regulariser::{Regulariser, Slopes};
 use super::running_penalty::RunningPenalty;
 use super::task::Task;
@@ -92,8 +94,7 @@ impl Stack {
 
     /// Sets to zero the smaller entries that the constraints forbid, and returns whether there were any.
     pub fn make_feasible(&self, z: &mut [f64]) -> bool {
-        let count = |z: &[f64]| z.iter().filter(|t| **t != 0.0).count();
-        let before = count(z);
+        let before = count_nonzeros(z);
         for (range, regulariser) in &self.blocks {
             if regulariser.excludes() || regulariser.nonneg || regulariser.max_nonzeros < usize::MAX
             {
@@ -101,7 +102,7 @@ impl Stack {
                     .make_feasible(&mut z[range.clone()], |_| 1.0);
             }
         }
-        count(z) < before
+        count_nonzeros(z) < before
     }
 
     /// For each block, which entries of `z` are zero.

@@ -3,7 +3,7 @@
 //! An entry that reaches a kink stays at zero. Where `z = x`, the gradient then says which zeros to release, as in
 //! Lawson and Hanson's method; for any other B a point with zeros at kinks is left unproved.
 
-use swagger_core::internal::vector::{add_scaled, dot, norm};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm};
 
 use super::face::{Face, Quadratic, Step, feasible_point};
 use super::{Iterate, Minimum, Program, has_kink, linear_cost};
@@ -271,7 +271,7 @@ impl<'a> ActiveSet<'a> {
             .filter(|&j| self.signs[j] == 0.0 && excess(j) > noise)
             .collect();
         violators.sort_by(|&j, &k| excess(k).total_cmp(&excess(j)));
-        let free = self.signs.iter().filter(|sign| **sign != 0.0).count();
+        let free = count_nonzeros(&self.signs);
         violators.truncate(if singly {
             1
         } else {

@@ -100,7 +100,8 @@ impl<'a> Descent<'a> {
     /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
     pub fn duality_gap(&self) -> Option<f64> {
         let regulariser = self.penalty.regulariser;
-        (regulariser.l1 > 0.0 && regulariser.is_lasso())
+        regulariser
+            .has_duality_gap()
             .then(|| regulariser.lasso_gap(&self.x, &self.slopes, self.loss))
     }
 

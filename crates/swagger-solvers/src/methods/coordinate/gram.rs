@@ -1,7 +1,6 @@
 //! The Gram matrix of a changing set of columns.
 
-use rayon::prelude::*;
-use swagger_core::internal::dense::add_cross_product;
+use swagger_core::internal::dense::{add_cross_product, for_each_tile};
 
 use super::Columns;
 use crate::control::Watch;
@@ -147,16 +146,4 @@ impl Gram {
             }
         });
     }
-}
-
-/// A single tile is done on the spot, so that small problems never start the thread pool.
-fn for_each_tile(values: &mut [f64], size: usize, work: impl Fn(usize, &mut [f64]) + Sync) {
-    if values.len() <= size {
-        return work(0, values);
-    }
-    values
-        .par_chunks_mut(size)
-        .enumerate()
-        .with_max_len(1)
-        .for_each(|(tile, out)| work(tile, out));
 }

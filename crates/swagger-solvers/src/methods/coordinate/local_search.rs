@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use rayon::prelude::*;
+use swagger_core::internal::vector::count_nonzeros;
 
 use super::columns::Model;
 use super::descent::Descent;
@@ -98,8 +99,7 @@ pub fn improve(
         .run(watch)
     };
     let found = run(regulariser, x, effort)?;
-    let count = |x: &[f64]| x.iter().filter(|t| **t != 0.0).count();
-    if count(&found.0) < regulariser.max_nonzeros {
+    if count_nonzeros(&found.0) < regulariser.max_nonzeros {
         return Ok(found);
     }
     // No window can move a nonzero to a better place far away. A price on each nonzero can.
@@ -129,7 +129,7 @@ pub fn improve(
                 ..regulariser.clone()
             };
             x = run(&priced, x, effort)?.0;
-            match count(&x).cmp(&regulariser.max_nonzeros) {
+            match count_nonzeros(&x).cmp(&regulariser.max_nonzeros) {
                 Ordering::Less => too_high = price,
                 Ordering::Greater => too_low = price,
                 Ordering::Equal => break,

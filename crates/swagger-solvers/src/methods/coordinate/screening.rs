@@ -22,7 +22,7 @@ pub struct Screen<'a> {
 impl<'a> Screen<'a> {
     pub fn new(columns: &'a Columns, regulariser: &'a Regulariser) -> Option<Self> {
         let rough = columns.rough.as_ref()?;
-        (regulariser.is_lasso() && regulariser.l1 > 0.0).then(|| Self {
+        regulariser.has_duality_gap().then(|| Self {
             columns,
             rough,
             regulariser,

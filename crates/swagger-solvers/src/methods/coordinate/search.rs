@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
-use swagger_core::internal::vector::{dot, quantile};
+use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
 use super::columns::Model;
 use super::descent::Descent;
@@ -313,7 +313,7 @@ impl Search<'_> {
         self.settle(&mut descent)?;
         let mut runner_up = f64::INFINITY;
         if self.solver.effort > 0.0 && self.watch.stopped().is_none() {
-            let size = descent.x.iter().filter(|t| **t != 0.0).count();
+            let size = count_nonzeros(&descent.x);
             let patience = (30.0 * self.solver.effort.sqrt()) as usize + size;
             if let Some(second) = exchange::improve(&mut descent, patience, self.budget, rng) {
                 runner_up = second;

@@ -5,7 +5,7 @@
 //! `I + σ Σ aⱼaⱼᵀ / nⱼ²` over the support, so its size is the number of rows however many columns are in play.
 
 use swagger_core::internal::dense::{Cholesky, add_outer_product};
-use swagger_core::internal::vector::{add_scaled, dot, norm};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm};
 
 use super::columns::{Columns, Model};
 use crate::control::Watch;
@@ -39,26 +39,22 @@ impl Handover {
     /// `None` for a problem that it does not suit.
     pub fn new(columns: &Columns, regulariser: &Regulariser) -> Option<Self> {
         let (rows, cols) = columns.design.shape();
-        let is_lasso = regulariser.is_lasso() && regulariser.l1 > 0.0;
         let factorisation = columns.gram_cost(rows as f64, rows as f64) / 3.0;
         let price = USUAL_STEPS * (factorisation + (2 * rows * cols) as f64);
-        (is_lasso && !columns.design.is_sparse() && rows <= MAX_ROWS)
+        (regulariser.has_duality_gap() && !columns.design.is_sparse() && rows <= MAX_ROWS)
             .then_some(Self { rows, price })
     }
 
     /// Whether to interrupt the sweeps. A minimum needs no more nonzeros than rows, so `x` is then far from one.
     pub fn is_urgent(self, x: &[f64], work: f64) -> bool {
-        work >= URGENT_SHARE * self.price && 2 * nonzeros(x) > 3 * self.rows
+        work >= URGENT_SHARE * self.price && 2 * count_nonzeros(x) > 3 * self.rows
     }
 
     /// Whether to take over from sweeps that ended unfinished.
     pub fn is_due(self, x: &[f64], work: f64) -> bool {
-        self.is_urgent(x, work) || (work >= DUE_SHARE * self.price && 2 * nonzeros(x) > self.rows)
+        self.is_urgent(x, work)
+            || (work >= DUE_SHARE * self.price && 2 * count_nonzeros(x) > self.rows)
     }
-}
-
-fn nonzeros(x: &[f64]) -> usize {
-    x.iter().filter(|t| **t != 0.0).count()
 }
 
 /// The best point found from `start`, on the way to a relative duality gap of `target`.

@@ -22,12 +22,29 @@ fn every_released_flag_is_accepted() {
     // Arguments are parsed in order, so the help is only reached past a valid flag.
     assert_eq!(desk.attempt("solve --no-such-flag --help").0, 2);
     assert_eq!(desk.attempt("solve --loss no-such-loss --help").0, 2);
-    for line in std::fs::read_to_string(stored("flags.txt"))
-        .unwrap()
-        .lines()
-    {
-        desk.run(&format!("{line} --help"));
+    for list in ["flags.txt", "3e9d981/flags.txt"] {
+        for line in std::fs::read_to_string(stored(list)).unwrap().lines() {
+            desk.run(&format!("{line} --help"));
+        }
     }
+}
+
+#[test]
+fn a_stored_rig_opens_whole() {
+    let desk = Desk::new();
+    let text = std::fs::read_to_string(stored("3e9d981/rig.json")).unwrap();
+    desk.write("rig.json", &text);
+    desk.run("simulate --wedges 20 --bin-width 64e-12 -o c.npy");
+    desk.run("nlos c.npy --rig rig.json --bin-width 64e-12 --report r.json -o facets.csv");
+    let then: serde_json::Value = serde_json::from_str(&text).unwrap();
+    let now = &desk.report()["rig"];
+    assert_eq!(now["detector"], then["detector_m"]);
+    let is_close = |now: &serde_json::Value, then: &serde_json::Value| {
+        (now.as_f64().unwrap() - then.as_f64().unwrap()).abs() < 1e-9
+    };
+    assert!(is_close(&now["range_offset"], &then["range_offset_m"]));
+    let angles = "spot_angles_deg";
+    assert!((0..=20).all(|k| is_close(&now[angles][k], &then[angles][k])));
 }
 
 #[test]

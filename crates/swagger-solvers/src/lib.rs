@@ -17,22 +17,29 @@
 //! ```
 
 mod control;
+mod convex;
+mod engine;
 mod loss;
-mod methods;
 mod numerics;
 mod objective;
+mod paper;
 mod path;
 mod problem;
+mod proof;
+mod search;
 mod solution;
+mod solve;
 mod solver;
 mod spelling;
+mod status;
 
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
 pub use path::{Criterion, Path, Weight};
 pub use problem::{Problem, Sum};
-pub use solution::{Solution, Status};
+pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};
+pub use status::Status;
 pub use swagger_core::{
     Convolution, Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs,
 };

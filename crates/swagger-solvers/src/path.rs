@@ -10,12 +10,10 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, max_abs};
 
 use crate::control::{Session, Watch};
-use crate::methods::{Engine, Matrices};
+use crate::engine::dispatch::{Engine, Matrices};
 use crate::numerics::bisection::bisect_path;
-
 use crate::numerics::smooth;
-use crate::objective::Task;
-use crate::objective::{DataTerm, LinearModel};
+use crate::objective::{DataTerm, LinearModel, Task};
 use crate::solution::Outcome;
 use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Solver};
 

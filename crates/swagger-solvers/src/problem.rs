@@ -1,4 +1,4 @@
-use crate::{Loss, Matrix, Penalty, Real, Result, SmoothLoss, Solution, Solver};
+use crate::{Loss, Matrix, Penalty, Real, SmoothLoss};
 
 /// What to minimise: `f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx)`.
 ///
@@ -144,11 +144,6 @@ impl<'a, T: Real> Problem<'a, T> {
             start: Some(x),
             ..self
         }
-    }
-
-    /// Solves with the default [`Solver`].
-    pub fn solve(&self) -> Result<Solution<T>> {
-        Solver::new().solve(self)
     }
 }
 

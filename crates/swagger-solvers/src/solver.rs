@@ -1,15 +1,7 @@
-use std::sync::atomic::AtomicUsize;
-
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
-use swagger_core::internal::check;
-use swagger_core::internal::vector::convert;
 
-use crate::control::{Session, Watch};
-use crate::methods::{Engine, Matrices};
-use crate::objective::{DataTerm, Task, check_data};
-use crate::{Control, Error, Problem, Real, Result, Solution};
+use crate::Control;
 
 /// An algorithm.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -113,7 +105,7 @@ impl<'a> Solver<'a> {
         Self { seed, ..self }
     }
 
-    /// Stops when [`Solution::stationarity`] is this small and a test of optimality agrees; by default 1e-9, or what `f32` allows.
+    /// Stops when [`stationarity`](crate::Solution::stationarity) is this small and a test of optimality agrees; by default 1e-9, or what `f32` allows.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self {
             tolerance: Some(tolerance),
@@ -154,98 +146,6 @@ impl<'a> Solver<'a> {
     /// Sets a time limit or an observer.
     pub fn control(self, control: Control<'a>) -> Self {
         Self { control, ..self }
-    }
-
-    /// Solves `problem`.
-    pub fn solve<T: Real>(&self, problem: &Problem<T>) -> Result<Solution<T>> {
-        let session = Session::start(self.control);
-        Task::with(problem, session.watch(), |task| {
-            let matrices = self.matrices(&task, session.watch())?;
-            let engine = Engine::new(*self, &task, &matrices, 1, session.watch())?;
-            engine.solve(&task, session.watch())
-        })
-    }
-
-    /// Solves `problem` once for each vector in `data`, which takes the place of its `y`.
-    ///
-    /// The solves share one set-up and run in parallel.
-    pub fn solve_each<T: Real, Y>(
-        &self,
-        problem: &Problem<T>,
-        data: &[Y],
-    ) -> Result<Vec<Solution<T>>>
-    where
-        Y: AsRef<[T]> + Sync,
-    {
-        let session = Session::start(self.control);
-        Task::with(problem, session.watch(), |task| {
-            let DataTerm::Linear(model) = &task.data else {
-                return Err(Error::Unsupported {
-                    method: "solve_each",
-                    what: "a problem with its own loss",
-                });
-            };
-            for (k, y) in data.iter().enumerate() {
-                check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
-            }
-            let matrices = self.matrices(&task, session.watch())?;
-            let done = AtomicUsize::new(0);
-            let solver = Self {
-                shares_threads: data.len() > 1 && data.len() >= rayon::current_num_threads(),
-                ..*self
-            };
-            let engine = Engine::new(solver, &task, &matrices, data.len(), session.watch())?;
-            let solve = |y: &Y| {
-                let mut task = task.clone();
-                if let DataTerm::Linear(model) = &mut task.data {
-                    model.y = convert(y.as_ref());
-                }
-                let watch = if data.len() > 1 {
-                    session.watch().nested()
-                } else {
-                    session.watch()
-                };
-                let solution = engine.solve(&task, watch);
-                session.watch().count(&done, data.len());
-                solution
-            };
-            if data.len() > 1 {
-                data.par_iter().map(solve).collect()
-            } else {
-                data.iter().map(solve).collect()
-            }
-        })
-    }
-
-    /// Checks the settings, and reads the entries of A and B.
-    pub(crate) fn matrices<'t>(&self, task: &Task<'t>, watch: Watch) -> Result<Matrices<'t>> {
-        check::that(
-            (0.0..=1e6).contains(&self.effort),
-            "the effort",
-            self.effort,
-            "between 0 and 1e6",
-        )?;
-        if let Some(tolerance) = self.tolerance {
-            check::nonnegative("the tolerance", tolerance)?;
-        }
-        if let Some(step) = self.step {
-            check::positive("the step", step)?;
-        }
-        if let Some(step) = self.multiplier_step {
-            check::positive("the multiplier step", step)?;
-        }
-        let stepped = self.step.is_some()
-            || self.multiplier_step.is_some()
-            || self.sign_rule != SignRule::Downhill;
-        if stepped && !matches!(self.method, Method::Proximal | Method::Accelerated) {
-            let what = "a fixed step or the printed sign rule; those belong to the proximal and \
-                        accelerated methods";
-            return Err(Error::Unsupported {
-                method: "this method",
-                what,
-            });
-        }
-        Ok(Matrices::new(self, task, watch))
     }
 
     /// Whether the method takes a B other than the identity.

@@ -1,0 +1,338 @@
+//! A weighted, centred least-squares problem, column by column.
+
+use swagger_core::internal::products::in_pieces;
+use swagger_core::internal::vector::{add_scaled, dot, sum};
+
+use super::gram::Gram;
+use crate::numerics::design::Design;
+use crate::numerics::rough::Rough;
+use crate::{Error, Result};
+
+/// The fewest rows, columns and entries for which screening by a [`Rough`] copy pays.
+const MIN_ROUGH: (usize, usize, usize) = (64, 2000, 1 << 21);
+
+/// `W^½ (A - 1 meansᵀ)`, never formed. Centring takes the intercept out of the problem.
+pub struct Columns<'a> {
+    pub design: &'a dyn Design,
+    pub weights: Option<Vec<f64>>,
+    pub total_weight: f64,
+    /// All zero without an intercept.
+    pub means: Vec<f64>,
+    centred: bool,
+    /// Zero for a column that is zero, or constant beside an intercept; its coefficient stays zero.
+    pub norms: Vec<f64>,
+    /// Of all columns, in order.
+    pub gram: Option<Gram>,
+    /// Of the centred columns, without weights.
+    pub rough: Option<Rough>,
+}
+
+/// `W (y - Ax)`. Sparse columns are added without centring, which would fill them in, so `total` tracks the sum.
+#[derive(Clone, Default)]
+pub struct Residual {
+    pub values: Vec<f64>,
+    total: f64,
+}
+
+impl<'a> Columns<'a> {
+    pub fn new(design: &'a dyn Design, weights: Option<Vec<f64>>, centred: bool) -> Result<Self> {
+        Self::with_screening(design, weights, centred, false)
+    }
+
+    /// If `screened`, it also makes the [`Rough`] copy where that pays.
+    pub fn with_screening(
+        design: &'a dyn Design,
+        weights: Option<Vec<f64>>,
+        centred: bool,
+        screened: bool,
+    ) -> Result<Self> {
+        let (rows, cols) = design.shape();
+        let total_weight = weights.as_deref().map_or(rows as f64, sum);
+        let mut means = vec![0.0; cols];
+        let mut norms = vec![0.0; cols];
+        let centred = centred && rows > 0;
+        if centred {
+            design.backward(weights.as_deref().unwrap_or(&vec![1.0; rows]), &mut means);
+            means.iter_mut().for_each(|mean| *mean /= total_weight);
+        }
+        let is_large = rows >= MIN_ROUGH.0 && cols >= MIN_ROUGH.1 && rows * cols >= MIN_ROUGH.2;
+        let rough = if screened && is_large {
+            design.rough(&means, weights.as_deref(), total_weight, &mut norms)
+        } else {
+            None
+        };
+        if rough.is_none() {
+            in_pieces(
+                &mut norms,
+                cols * design.column_cost() as usize,
+                |first, out| {
+                    design.spreads(
+                        first,
+                        &means[first..],
+                        weights.as_deref(),
+                        total_weight,
+                        out,
+                    );
+                },
+            );
+        }
+        let largest = norms.iter().fold(0.0f64, |largest, &v| {
+            if v.is_nan() {
+                f64::INFINITY
+            } else {
+                largest.max(v)
+            }
+        });
+        if largest > 1e200 || (largest > 0.0 && largest < 1e-200 && !centred) {
+            return Err(Error::Overflow {
+                cause: "the columns of A must be finite, with norms between 1e-100 and 1e100",
+            });
+        }
+        for (norm, mean) in norms.iter_mut().zip(&means) {
+            *norm = if *norm > 1e-26 * total_weight * mean * mean && *norm > 1e-280 {
+                norm.sqrt()
+            } else {
+                0.0
+            };
+        }
+        Ok(Self {
+            design,
+            weights,
+            total_weight,
+            means,
+            centred,
+            norms,
+            gram: None,
+            rough,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.norms.len()
+    }
+
+    /// The most zeros that may join a working set with this many `nonzeros`.
+    pub fn room(&self, nonzeros: usize) -> usize {
+        let (rows, cols) = self.design.shape();
+        nonzeros.max((rows / 5).clamp(100, 400)).max(cols / 200)
+    }
+
+    /// The time to add `new` columns to a Gram matrix that ends with `len`, in units of one entry read from memory.
+    pub fn gram_cost(&self, new: f64, len: f64) -> f64 {
+        let per_entry = if self.design.is_sparse() {
+            self.design.column_cost()
+        } else {
+            self.design.shape().0 as f64 / 12.0
+        };
+        new * (len - 0.5 * new) * per_entry
+    }
+
+    /// The columns `set` on their own, as `design` holds them.
+    pub fn restricted<'d>(&self, design: &'d dyn Design, set: &[usize]) -> Columns<'d> {
+        let pick = |values: &[f64]| set.iter().map(|&j| values[j]).collect();
+        let means = pick(&self.means);
+        let norms = pick(&self.norms);
+        let weights = self.weights.clone();
+        Columns {
+            design,
+            weights,
+            total_weight: self.total_weight,
+            means,
+            centred: self.centred,
+            norms,
+            gram: None,
+            rough: None,
+        }
+    }
+
+    /// The centre that the design applies itself.
+    #[inline]
+    fn own_centre(&self, j: usize) -> f64 {
+        if self.centred && !self.design.is_sparse() {
+            self.means[j]
+        } else {
+            0.0
+        }
+    }
+
+    /// `-∂f/∂xⱼ`.
+    #[inline]
+    pub fn slope(&self, j: usize, residual: &Residual) -> f64 {
+        let plain = self.design.dot(j, self.own_centre(j), &residual.values);
+        if residual.total == 0.0 {
+            plain
+        } else {
+            plain - self.means[j] * residual.total
+        }
+    }
+
+    /// Accounts for `xⱼ += step`.
+    #[inline]
+    pub fn shift(&self, j: usize, step: f64, residual: &mut Residual) {
+        let centre = self.own_centre(j);
+        self.design.add(
+            j,
+            centre,
+            -step,
+            self.weights.as_deref(),
+            &mut residual.values,
+        );
+        if self.centred {
+            residual.total -= step * (self.means[j] - centre) * self.total_weight;
+        }
+    }
+
+    /// The slopes of all columns.
+    pub fn slopes(&self, residual: &Residual, out: &mut [f64]) {
+        self.design.backward(&residual.values, out);
+        if self.centred {
+            add_scaled(out, -sum(&residual.values), &self.means);
+        }
+    }
+
+    /// The slopes of the sorted columns `set`.
+    pub fn slopes_of(&self, set: &[usize], residual: &Residual) -> Vec<f64> {
+        self.design.prepare(set);
+        let mut slopes = vec![0.0; set.len()];
+        in_pieces(
+            &mut slopes,
+            set.len() * residual.values.len(),
+            |first, piece| {
+                for (slope, &j) in piece.iter_mut().zip(&set[first..]) {
+                    *slope = self.slope(j, residual);
+                }
+            },
+        );
+        slopes
+    }
+
+    pub fn zero_residual(&self) -> Residual {
+        Residual {
+            values: vec![0.0; self.design.shape().0],
+            total: 0.0,
+        }
+    }
+
+    /// Column `j` of the whole Gram matrix.
+    pub fn gram_column(&self, j: usize, out: &mut [f64]) {
+        let mut column = self.zero_residual();
+        self.shift(j, -1.0, &mut column);
+        self.slopes(&column, out);
+    }
+
+    /// Rows `first..` of column `j` of `W^½ (A - 1 meansᵀ)`, given those rows of `W^½`.
+    pub fn copy(&self, j: usize, first: usize, roots: Option<&[f64]>, out: &mut [f64]) {
+        self.design.copy(j, first, out);
+        if self.centred {
+            out.iter_mut().for_each(|a| *a -= self.means[j]);
+        }
+        for (a, root) in out.iter_mut().zip(roots.unwrap_or(&[])) {
+            *a *= root;
+        }
+    }
+
+    pub fn root_weights(&self) -> Option<Vec<f64>> {
+        self.weights
+            .as_ref()
+            .map(|weights| weights.iter().map(|w| w.sqrt()).collect())
+    }
+
+    /// Subtracts the weighted mean, if there is an intercept.
+    pub fn centre(&self, values: &mut [f64]) {
+        if self.centred {
+            let mean = self
+                .weights
+                .as_ref()
+                .map_or_else(|| sum(values), |w| dot(w, values))
+                / self.total_weight;
+            values.iter_mut().for_each(|v| *v -= mean);
+        }
+    }
+}
+
+/// `f(x) = ½ Σ wᵢ (yᵢ - (Ax)ᵢ - intercept)²` at the best intercept.
+pub struct Model<'a> {
+    pub columns: &'a Columns<'a>,
+    y: &'a [f64],
+    /// `-∇f(0)`.
+    pub moments: Vec<f64>,
+    /// `f(0)`.
+    pub null_loss: f64,
+    /// The size of the data, against which steps are measured.
+    pub scale: f64,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
+        let mut model = Self::without_moments(columns, y);
+        model.moments = vec![0.0; columns.len()];
+        columns.slopes(&model.residual(&model.moments).0, &mut model.moments);
+        model
+    }
+
+    /// Saves a pass over A, for a screened descent.
+    pub fn without_moments(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
+        let mut model = Self {
+            columns,
+            y,
+            moments: Vec::new(),
+            null_loss: 0.0,
+            scale: 0.0,
+        };
+        model.null_loss = model.residual(&vec![0.0; columns.len()]).1;
+        model.scale = (2.0 * model.null_loss).sqrt().max(1e-150);
+        model
+    }
+
+    /// The residual at `x`, and `f(x)`.
+    pub fn residual(&self, x: &[f64]) -> (Residual, f64) {
+        let mut residual = self.columns.zero_residual();
+        let values = &mut residual.values;
+        if x.iter().any(|&t| t != 0.0) {
+            self.columns.design.forward(x, values);
+        }
+        values.iter_mut().zip(self.y).for_each(|(r, y)| *r = y - *r);
+        self.columns.centre(values);
+        let energy = match &self.columns.weights {
+            None => dot(values, values),
+            Some(weights) => values
+                .iter_mut()
+                .zip(weights)
+                .fold(0.0, |sum, (r, w)| sum + std::mem::replace(r, *r * w) * *r),
+        };
+        (residual, 0.5 * energy)
+    }
+
+    /// Each sample's share of `2 f(x)`.
+    pub fn squared_residuals(&self, x: &[f64]) -> Vec<f64> {
+        let weights = self.columns.weights.as_deref();
+        let square = |(i, r): (usize, f64)| {
+            if r == 0.0 {
+                0.0
+            } else {
+                r * r / weights.map_or(1.0, |w| w[i])
+            }
+        };
+        self.residual(x)
+            .0
+            .values
+            .into_iter()
+            .enumerate()
+            .map(square)
+            .collect()
+    }
+
+    /// Writes `-∇f(x)` and returns `f(x)`, from the whole Gram matrix if there is one.
+    pub fn slopes(&self, x: &[f64], out: &mut [f64]) -> f64 {
+        let Some(gram) = &self.columns.gram else {
+            let (residual, loss) = self.residual(x);
+            self.columns.slopes(&residual, out);
+            return loss;
+        };
+        out.copy_from_slice(&self.moments);
+        for j in (0..x.len()).filter(|&j| x[j] != 0.0) {
+            add_scaled(out, -x[j], gram.column(j));
+        }
+        self.null_loss - 0.5 * (dot(x, &self.moments) + dot(x, out))
+    }
+}

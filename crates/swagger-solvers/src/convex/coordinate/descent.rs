@@ -1,0 +1,502 @@
+//! Coordinate descent on working sets, to a coordinate-wise minimum.
+
+use super::columns::{Model, Residual};
+use super::gram::Gram;
+use super::narrow::{Copies, Narrow};
+use super::screening::Screen;
+use super::semismooth::Handover;
+use super::sweeps::{ByGram, ByResidual, Gradient, Sweeper};
+use crate::control::Watch;
+use crate::numerics::convergence::fraction_done;
+use crate::objective::{DIVERGED, Regulariser, RunningPenalty, side};
+use crate::{Result, Status};
+
+/// The largest working set whose Gram matrix is formed: 288 MB.
+const MAX_GRAM: usize = 6000;
+/// Sweeps between extrapolations.
+const HISTORY: usize = 5;
+/// The time to visit one coordinate, in the unit of [`Descent::work`].
+const VISIT_COST: f64 = 30.0;
+
+/// Steps are measured against the data, or against this many times the residual if that is less.
+const RESIDUAL_ALLOWANCE: f64 = 1e3;
+
+pub struct Descent<'a> {
+    pub model: &'a Model<'a>,
+    pub penalty: RunningPenalty<'a>,
+    pub x: Vec<f64>,
+    /// `-∇f(x)` as of the last refresh.
+    pub slopes: Vec<f64>,
+    /// `f(x)` as of the last refresh.
+    pub loss: f64,
+    pub stationarity: f64,
+    /// What steps are measured against.
+    scale: f64,
+    pub sweeps: usize,
+    /// A count of time that does not depend on the machine, in units of one matrix entry read from memory.
+    pub work: f64,
+    /// Whether to take slopes from the residual even where the whole Gram matrix is at hand, which squares the
+    /// condition number.
+    pub precise: bool,
+    /// If present, the slopes of the zeros that it skips are only rough.
+    pub screen: Option<Screen<'a>>,
+    /// If present, it may end a descent early, as at the limit of its sweeps.
+    pub handover: Option<Handover>,
+    pub watch: Watch<'a>,
+    residual: Residual,
+    cache: Gram,
+    copies: Copies,
+
+    /// Work on residual sweeps that a Gram matrix would have saved.
+    avoidable_work: f64,
+}
+
+/// How far one visit to a working set goes.
+#[derive(Clone, Copy)]
+struct Visit {
+    /// The largest move at which to stop.
+    target: f64,
+    max_sweeps: usize,
+    /// Whether to extrapolate and solve directly.
+    thorough: bool,
+}
+
+impl<'a> Descent<'a> {
+    pub fn new(
+        model: &'a Model<'a>,
+        regulariser: &'a Regulariser,
+        x: Vec<f64>,
+        watch: Watch<'a>,
+    ) -> Self {
+        Self {
+            model,
+            penalty: RunningPenalty::new(regulariser, x.len()),
+            slopes: vec![0.0; x.len()],
+            x,
+            loss: model.null_loss,
+            stationarity: 1.0,
+            scale: model.scale,
+            sweeps: 0,
+            work: 0.0,
+            precise: false,
+            watch,
+            residual: Residual::default(),
+            cache: Gram::default(),
+            copies: Copies::default(),
+            screen: None,
+            handover: None,
+            avoidable_work: 0.0,
+        }
+    }
+
+    /// The objective as of the last refresh.
+    pub fn objective(&self) -> f64 {
+        self.loss + self.penalty.regulariser.cost(&self.x)
+    }
+
+    /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
+    pub fn duality_gap(&self) -> Option<f64> {
+        let regulariser = self.penalty.regulariser;
+        regulariser
+            .has_duality_gap()
+            .then(|| regulariser.lasso_gap(&self.x, &self.slopes, self.loss))
+    }
+
+    pub fn make_feasible(&mut self) {
+        self.penalty
+            .make_feasible(&mut self.x, |j| self.model.columns.norms[j]);
+    }
+
+    /// Recomputes slopes, loss and sums from `x`.
+    pub fn refresh(&mut self) {
+        let columns = self.model.columns;
+        let len = self.x.len() as f64;
+        self.penalty.reset(&self.x);
+        if columns.gram.is_some() && !self.precise {
+            self.loss = self.model.slopes(&self.x, &mut self.slopes);
+            self.work += len * (VISIT_COST + 0.25 * len);
+            return;
+        }
+        (self.residual, self.loss) = self.model.residual(&self.x);
+        if let Some(screen) = &mut self.screen {
+            screen.slopes(&self.x, &self.residual, &mut self.slopes);
+        } else if self.x.iter().all(|&t| t == 0.0) {
+            self.slopes.copy_from_slice(&self.model.moments);
+        } else {
+            columns.slopes(&self.residual, &mut self.slopes);
+        }
+        self.work += len * (VISIT_COST + columns.design.column_cost());
+    }
+
+    /// Measures stationarity, and returns the zero coordinates that may move, each with the margin by which it
+    /// wants to; a margin that is not positive says how far it is from wanting to.
+    fn score(&mut self) -> Vec<(f64, usize)> {
+        let mut worst = 0.0f64;
+        let mut inactive = Vec::new();
+        for (j, (&old, &norm)) in self
+            .x
+            .iter()
+            .zip(&self.model.columns.norms)
+            .enumerate()
+            .filter(|(_, (_, n))| **n > 0.0)
+        {
+            let scalar = self.penalty.at(j, old);
+            let slope = self.slopes[j];
+            let step = (scalar.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
+            worst = worst.max(step);
+            let margin = if step > 0.0 {
+                step
+            } else {
+                ((slope.abs() - scalar.slope[side(slope)]) / norm).min(0.0)
+            };
+            let is_stale = self.screen.as_ref().is_some_and(|screen| screen.skipped(j));
+            if old == 0.0 && margin.is_finite() && !is_stale {
+                inactive.push((margin, j));
+            }
+        }
+        if self.precise {
+            // An offset or one huge column makes the data far larger than what is left to fit.
+            let left = RESIDUAL_ALLOWANCE * (2.0 * self.objective().abs()).sqrt();
+            self.scale = left.clamp(self.model.scale / RESIDUAL_ALLOWANCE, self.model.scale);
+        }
+        self.stationarity = worst / self.scale;
+        inactive
+    }
+
+    /// The support and the most violating of `inactive`, sorted. It at most doubles, once it is past its first size.
+    fn working_set(&self, mut inactive: Vec<(f64, usize)>) -> Vec<usize> {
+        let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
+        let violating = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
+        let room = self.model.columns.room(set.len());
+        let count = (violating + set.len() / 8).min(room).min(inactive.len());
+        if count < inactive.len() {
+            inactive.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        }
+        set.extend(inactive[..count].iter().map(|(_, j)| j));
+        set.sort_unstable();
+        set
+    }
+
+    /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
+    pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
+        let last_sweep = self.sweeps.saturating_add(max_sweeps);
+        let mut least_stationarity = f64::INFINITY;
+        let mut least_objective = f64::INFINITY;
+        let mut idle = 0;
+        loop {
+            self.refresh();
+            let (inactive, objective) = (self.score(), self.objective());
+            if !(objective.is_finite() && self.stationarity.is_finite()) {
+                return Err(DIVERGED);
+            }
+            let stopped = self.watch.report(
+                self.sweeps,
+                fraction_done(self.stationarity, tolerance),
+                Some(objective),
+            );
+            let progressed = self.stationarity < 0.9 * least_stationarity
+                || objective < least_objective - 1e-14 * self.model.null_loss;
+            least_stationarity = least_stationarity.min(self.stationarity);
+            least_objective = least_objective.min(objective);
+            idle = if progressed { 0 } else { idle + 1 };
+            let gives_way = self
+                .handover
+                .is_some_and(|handover| handover.is_urgent(&self.x, self.work));
+            match stopped {
+                _ if self.stationarity <= tolerance => return Ok(Status::Converged),
+                Some(status) => return Ok(status),
+                None if self.sweeps >= last_sweep || gives_way => {
+                    return Ok(Status::IterationLimit);
+                }
+                None if idle >= 5 => return Ok(Status::Stalled),
+                None => {}
+            }
+            // While many coordinates still wait outside, precision on this set would be wasted.
+            let waiting = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
+            let reduction = if self.model.columns.gram.is_some() {
+                0.0
+            } else if waiting > 50 {
+                0.1
+            } else {
+                1e-4
+            };
+            let target = (reduction * self.stationarity)
+                .max(0.3 * tolerance)
+                .max(1e-16)
+                * self.scale;
+            self.visit(
+                inactive,
+                Visit {
+                    target,
+                    max_sweeps: (last_sweep - self.sweeps).min(500),
+                    thorough: true,
+                },
+            );
+        }
+    }
+
+    /// A few plain sweeps, for one stage of a continuation.
+    pub fn relax(&mut self, max_sweeps: usize) {
+        self.refresh();
+        let inactive = if self.model.columns.gram.is_some() {
+            Vec::new()
+        } else {
+            self.score()
+        };
+        self.visit(
+            inactive,
+            Visit {
+                target: 1e-4 * self.model.scale,
+                max_sweeps,
+                thorough: false,
+            },
+        );
+    }
+
+    fn visit(&mut self, inactive: Vec<(f64, usize)>, visit: Visit) {
+        let columns = self.model.columns;
+        if let Some(gram) = &columns.gram {
+            return self.visit_by_gram(gram, visit);
+        }
+        let set = self.working_set(inactive);
+        columns.design.prepare(&set);
+        let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
+        // The copy stays within a quarter of the size of A in double precision.
+        let narrow = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
+        let per_column = if narrow {
+            0.4 * columns.design.shape().0 as f64
+        } else {
+            1.5 * columns.design.column_cost()
+        };
+        let sweep_cost = set.len() as f64 * (VISIT_COST + per_column);
+        // Rent or buy: pay for the Gram matrix once residual sweeps have cost, or are about to cost, as much.
+        let expected = if visit.thorough {
+            8.0
+        } else {
+            visit.max_sweeps as f64
+        };
+        let useful = set.len() <= MAX_GRAM
+            && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
+        let ahead = if columns.design.is_sparse() {
+            0.0
+        } else {
+            expected * sweep_cost
+        };
+        if useful && price <= self.avoidable_work + ahead {
+            let mut cache = std::mem::take(&mut self.cache);
+            if cache.cover(columns, &set, self.watch) {
+                self.visit_by_gram(&cache, visit);
+            }
+            self.cache = cache;
+            self.avoidable_work = 0.0;
+            self.work += price;
+            return;
+        }
+        let affordable = if useful {
+            ((price - self.avoidable_work) / sweep_cost) as usize + 1
+        } else {
+            usize::MAX
+        };
+        let visit = Visit {
+            max_sweeps: visit.max_sweeps.min(affordable),
+            ..visit
+        };
+        let sweeps = if narrow {
+            let mut copies = std::mem::take(&mut self.copies);
+            let slopes = std::mem::take(&mut self.slopes);
+            let unit = self.stationarity * self.scale;
+            let sweeps = self.sweep_set(
+                Narrow::new(columns, &set, &slopes, unit, &mut copies),
+                &set,
+                visit,
+            );
+            self.copies = copies;
+            self.slopes = slopes;
+            sweeps
+        } else {
+            let design = visit
+                .thorough
+                .then(|| columns.design.packed(&set))
+                .flatten();
+            let packed = design
+                .as_deref()
+                .map(|design| columns.restricted(design, &set));
+            let columns = packed.as_ref().unwrap_or(columns);
+            let residual = &mut std::mem::take(&mut self.residual);
+            self.sweep_set(
+                ByResidual {
+                    columns,
+                    packed: packed.is_some(),
+                    residual,
+                },
+                &set,
+                visit,
+            )
+        };
+        self.sweeps += sweeps;
+        self.work += sweeps as f64 * sweep_cost;
+        self.avoidable_work += if useful {
+            sweeps as f64 * sweep_cost
+        } else {
+            0.0
+        };
+    }
+
+    fn sweep_set(&mut self, slopes: impl Gradient, set: &[usize], visit: Visit) -> usize {
+        let norms = &self.model.columns.norms;
+        run(
+            &mut Sweeper {
+                slopes,
+                set,
+                norms,
+                x: &mut self.x,
+                penalty: &mut self.penalty,
+                moves: 0,
+            },
+            visit,
+            self.watch,
+            |_| {},
+        )
+    }
+
+    fn sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {
+        let slopes = ByGram {
+            gram,
+            slopes: gram.members.iter().map(|&j| self.slopes[j]).collect(),
+        };
+        let norms = &self.model.columns.norms;
+        Sweeper {
+            slopes,
+            set: &gram.members,
+            norms,
+            x: &mut self.x,
+            penalty: &mut self.penalty,
+            moves: 0,
+        }
+    }
+
+    fn visit_by_gram(&mut self, gram: &Gram, visit: Visit) {
+        let watch = self.watch;
+        let len = gram.members.len() as f64;
+        let earlier_sweeps = self.sweeps;
+        let mut sweeper = self.sweeper(gram);
+        let mut solved_at = 0;
+        let sweeps = run(&mut sweeper, visit, watch, |sweeper| {
+            // Rent or buy again: factor once the sweeps since the last factorisation have cost as much.
+            let size = sweeper.set.iter().filter(|&&j| sweeper.x[j] != 0.0).count() as f64;
+            if (sweeper.moves - solved_at) as f64 * len >= size.powi(2) * (4.0 + size / 40.0) {
+                sweeper.solve_on_support(
+                    8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize,
+                    watch,
+                );
+                solved_at = sweeper.moves;
+            }
+        });
+        let moves = sweeper.moves as f64;
+        self.sweeps += sweeps;
+        self.work += sweeps as f64 * len * VISIT_COST + moves * (VISIT_COST + 0.5 * len);
+    }
+
+    /// Refines a converged point to working precision where that is cheap, and clears entries that are only
+    /// rounding error. Ends refreshed.
+    pub fn polish(&mut self) {
+        let columns = self.model.columns;
+        let mut cache = std::mem::take(&mut self.cache);
+        let support: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
+        let size = support.len() as f64;
+        if columns.gram_cost(size, size) + size.powi(3) / 40.0 > 0.1 * self.work + 1e6 {
+            return;
+        }
+        let watch = self.watch;
+        if columns.gram.is_some() || cache.cover(columns, &support, watch) {
+            self.sweeper(columns.gram.as_ref().unwrap_or(&cache))
+                .solve_on_support(4, watch);
+        }
+        let floor = 1e-13 * self.model.scale;
+        for (t, _) in self
+            .x
+            .iter_mut()
+            .zip(&columns.norms)
+            .filter(|(t, norm)| t.abs() * **norm < floor)
+        {
+            *t = 0.0;
+        }
+        self.refresh();
+        self.score();
+    }
+
+    /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
+    /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
+    pub fn swap_neighbours(&mut self) -> bool {
+        let columns = self.model.columns;
+        let regulariser = self.penalty.regulariser;
+        let floor = 1e-12 * self.model.null_loss;
+        let all: Vec<usize> = (0..self.x.len()).collect();
+
+        let slopes = ByResidual {
+            columns,
+            packed: false,
+            residual: &mut self.residual,
+        };
+        let mut sweeper = Sweeper {
+            slopes,
+            set: &all,
+            norms: &columns.norms,
+            x: &mut self.x,
+            penalty: &mut self.penalty,
+            moves: 0,
+        };
+        let mut swapped = false;
+        for i in 0..all.len() {
+            if sweeper.x[i] == 0.0 || self.watch.poll().is_some() {
+                continue;
+            }
+            sweeper.set_to(i, 0.0);
+            let mut best = (i, sweeper.best(i));
+            for term in &regulariser.terms {
+                term.structure.for_each_neighbour(i, |j, _| {
+                    let offer = if sweeper.x[j] == 0.0 {
+                        sweeper.best(j)
+                    } else {
+                        (0.0, 0.0)
+                    };
+                    if offer.1 < best.1.1 - floor {
+                        best = (j, offer);
+                    }
+                });
+            }
+            sweeper.set_to(best.0, best.1.0);
+            swapped |= best.0 != i;
+        }
+        self.work += all.len() as f64 * (VISIT_COST + 2.0 * columns.design.column_cost());
+        swapped
+    }
+}
+
+/// Sweeps until the visit is over, and returns how often. On a thorough visit `assist` is offered a turn regularly.
+fn run<S: Gradient>(
+    sweeper: &mut Sweeper<S>,
+    visit: Visit,
+    watch: Watch,
+    mut assist: impl FnMut(&mut Sweeper<S>),
+) -> usize {
+    let mut history = Vec::new();
+    for done in 1..=visit.max_sweeps {
+        let moved = sweeper.sweep();
+        if moved <= visit.target
+            || !moved.is_finite()
+            || (sweeper.set.len() > 256 && watch.poll().is_some())
+        {
+            return done;
+        }
+        if visit.thorough {
+            history.push(sweeper.values());
+            if history.len() > HISTORY {
+                sweeper.extrapolate(&history);
+                history.clear();
+                assist(sweeper);
+            }
+        }
+    }
+    visit.max_sweeps
+}

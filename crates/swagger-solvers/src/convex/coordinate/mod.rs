@@ -1,0 +1,11 @@
+//! Coordinate descent for `B = I`.
+
+pub mod columns;
+pub mod cross_products;
+pub mod descent;
+pub mod gram;
+pub mod narrow;
+pub mod newton;
+pub mod screening;
+pub mod semismooth;
+pub mod sweeps;

@@ -1,0 +1,330 @@
+//! The points at which some entries of `Bx` are zero, and Newton's step among them.
+
+use swagger_core::internal::vector::add_scaled;
+
+use super::program::{Iterate, Program};
+use crate::numerics::banded_qr::BandedQr;
+use crate::numerics::disjoint_sets::DisjointSets;
+use crate::numerics::envelope::Envelope;
+use crate::numerics::index_map::SparseSum;
+use crate::numerics::sparse_rows::SparseRows;
+use crate::objective::{Slopes, side};
+
+/// The weight of a row that stands for a constraint, relative to the data's. What it lets through is below rounding.
+const HEAVY: f64 = 1e24;
+/// A column whose squared distance from the span of the others is below this share of its length depends on them.
+const DEPENDENT: f64 = 1e-26;
+/// The most entries of a factor or of a copy of A.
+const MAX_ENTRIES: usize = 1 << 26;
+/// The work of setting up a face or a step, in multiplications: whatever its size, and for each entry.
+const FIXED_COST: f64 = 3000.0;
+const ENTRY_COST: f64 = 20.0;
+
+/// Zeros of selections and differences are met exactly, by tying unknowns to each other or to zero. What is left
+/// are the face's variables, then the intercept.
+pub struct Face<'a> {
+    program: &'a Program<'a>,
+    /// The unknowns of each variable.
+    members: SparseRows,
+    /// In the variables: the samples, then `constraints`, then `weighted`.
+    rows: SparseRows,
+    /// The other rows of B that are zero.
+    constraints: Vec<usize>,
+    /// Rows of B that each step gives a weight and a target.
+    weighted: usize,
+    envelope: Envelope,
+}
+
+/// A direction in the unknowns, and its images.
+pub struct Step {
+    pub x: Vec<f64>,
+    pub z: Vec<f64>,
+    pub eta: Vec<f64>,
+}
+
+/// The quadratic whose minimum a step goes to.
+pub struct Quadratic<'a> {
+    /// The curvature of each sample's loss, and the change of its prediction that the sample would like.
+    pub samples: Vec<(f64, f64)>,
+    /// The same for each weighted row.
+    pub rows: &'a [(f64, f64)],
+    /// A linear term in `z`, or nothing.
+    pub linear: &'a [f64],
+}
+
+impl<'a> Quadratic<'a> {
+    /// Newton's model of the loss at the predictions `eta`.
+    pub fn of_loss(program: &Program, eta: &[f64]) -> Self {
+        let data = program.data;
+        let mut samples = vec![(0.0, 0.0); eta.len()];
+        for (i, w) in data.samples() {
+            let curvature = data.loss.second_derivative(eta[i], data.y[i]);
+            samples[i] = (
+                w * curvature,
+                -data.loss.at(eta[i], data.y[i]).1 / curvature,
+            );
+        }
+        Self {
+            samples,
+            rows: &[],
+            linear: &[],
+        }
+    }
+}
+
+/// The unknowns of each variable, and the zero rows that ties do not express.
+fn tie(b: &SparseRows, is_zero: &dyn Fn(usize) -> bool) -> (SparseRows, Vec<usize>) {
+    // Item 0 is the constant zero, and item `j + 1` is unknown `j`.
+    let mut sets = DisjointSets::new(b.cols() + 1);
+    let mut constraints = Vec::new();
+    for i in (0..b.rows()).filter(|&i| is_zero(i)) {
+        match (b.row(i), b.difference(i)) {
+            ([], _) => {}
+            ([(j, _)], _) => sets.join(0, j + 1),
+            (_, Some((j, k))) => sets.join(j + 1, k + 1),
+            _ => constraints.push(i),
+        }
+    }
+    let roots: Vec<usize> = (1..=b.cols()).map(|item| sets.find(item)).collect();
+    let mut variables = vec![0; b.cols() + 1];
+    let mut count = 0;
+    for item in (1..=b.cols()).filter(|&item| roots[item - 1] == item) {
+        variables[item] = count;
+        count += 1;
+    }
+    let mut variable_of = SparseRows::new(count);
+    for root in roots {
+        variable_of.push_row((root > 0).then_some((variables[root], 1.0)));
+    }
+    (variable_of, constraints)
+}
+
+impl<'a> Face<'a> {
+    /// `None` if a step on it would exceed the budget.
+    pub fn new(
+        program: &'a Program<'a>,
+        is_zero: &dyn Fn(usize) -> bool,
+        weighted: &[usize],
+    ) -> Option<Self> {
+        let (b, design) = (program.b, program.design);
+        let samples = program.data.y.len();
+        let (variable_of, constraints) = tie(b, is_zero);
+        let members = variable_of.transposed();
+        let count = members.rows();
+        let dense_cost = 0.5 * samples as f64 * count as f64 * count.min(samples) as f64;
+        if !design.is_sparse()
+            && (dense_cost > program.budget.left() || samples * count > MAX_ENTRIES)
+        {
+            return None;
+        }
+        program.budget.spend(
+            FIXED_COST
+                + ENTRY_COST * b.nonzeros() as f64
+                + members.nonzeros() as f64 * design.column_cost(),
+        )?;
+
+        let mut columns = SparseRows::new(samples);
+        let mut sum = SparseSum::new(samples.max(count));
+        for variable in 0..count {
+            if let [(j, _)] = members.row(variable) {
+                design.for_each(*j, &mut |i, a| columns.push(i, a));
+                columns.end_row();
+            } else {
+                members
+                    .row(variable)
+                    .iter()
+                    .for_each(|&(j, _)| design.for_each(j, &mut |i, a| sum.add(i, a)));
+                columns.push_row(sum.take());
+            }
+            if columns.nonzeros() > MAX_ENTRIES {
+                return None;
+            }
+        }
+        if program.data.intercept {
+            columns.push_row((0..samples).map(|i| (i, 1.0)));
+        }
+        let mut rows = columns.transposed();
+        for &i in constraints.iter().chain(weighted) {
+            for &(j, value) in b.row(i) {
+                variable_of
+                    .row(j)
+                    .iter()
+                    .for_each(|&(variable, _)| sum.add(variable, value));
+            }
+            rows.push_row(sum.take());
+        }
+        let envelope = Envelope::new(&rows);
+        let face = Self {
+            program,
+            members,
+            rows,
+            constraints,
+            weighted: weighted.len(),
+            envelope,
+        };
+        (face.step_cost() <= program.budget.left() && face.envelope.size() <= MAX_ENTRIES)
+            .then_some(face)
+    }
+
+    pub fn step_cost(&self) -> f64 {
+        FIXED_COST
+            + self.envelope.cost
+            + ENTRY_COST * (self.rows.nonzeros() + self.program.b.nonzeros()) as f64
+    }
+
+    /// Gives tied unknowns their mean.
+    pub fn enforce_ties(&self, x: &mut Vec<f64>) {
+        let mean = |variable: usize| {
+            let members = self.members.row(variable);
+            let first = x[members[0].0];
+            first + members.iter().map(|&(j, _)| x[j] - first).sum::<f64>() / members.len() as f64
+        };
+        *x = self
+            .members
+            .adjoint(&(0..self.members.rows()).map(mean).collect::<Vec<_>>());
+    }
+
+    /// The curvature of the loss in each variable. One that no sample sees is given the mean.
+    fn curvatures(&self, samples: &[(f64, f64)]) -> Vec<f64> {
+        let mut curvatures = vec![0.0; self.rows.cols()];
+        for (i, (weight, _)) in samples.iter().enumerate() {
+            self.rows
+                .row(i)
+                .iter()
+                .for_each(|&(k, a)| curvatures[k] += weight * a * a);
+        }
+        let mean = curvatures.iter().sum::<f64>() / curvatures.len() as f64;
+        let usual = if mean.is_normal() { mean } else { 1.0 };
+        curvatures
+            .iter()
+            .map(|&curvature| {
+                if curvature.is_normal() {
+                    curvature
+                } else {
+                    usual
+                }
+            })
+            .collect()
+    }
+
+    /// How far a row yields to a unit of force, if the variables were independent.
+    fn compliance(&self, row: usize, curvatures: &[f64]) -> f64 {
+        self.rows
+            .row(row)
+            .iter()
+            .map(|&(k, b)| b * b / curvatures[k])
+            .sum()
+    }
+
+    /// The compliance of each weighted row; zero for one that cannot move.
+    pub fn compliances(&self, samples: &[(f64, f64)]) -> Vec<f64> {
+        let curvatures = self.curvatures(samples);
+        (self.rows.rows() - self.weighted..self.rows.rows())
+            .map(|row| self.compliance(row, &curvatures))
+            .collect()
+    }
+
+    /// The step from `x` to the minimum of `quadratic` on this face. `None` if out of budget or stopped.
+    pub fn step(&self, x: &[f64], quadratic: &Quadratic) -> Option<Step> {
+        let program = self.program;
+        program.budget.spend(self.step_cost())?;
+        let samples = quadratic.samples.len();
+        let curvatures = self.curvatures(&quadratic.samples);
+        let row = |i: usize| match i.checked_sub(samples) {
+            None => quadratic.samples[i],
+            Some(k) if k < self.constraints.len() => (
+                HEAVY / self.compliance(i, &curvatures),
+                -program.b.significant_dot(self.constraints[k], x),
+            ),
+            Some(k) => quadratic.rows[k - self.constraints.len()],
+        };
+        let qr = BandedQr::new(
+            &self.rows,
+            &self.envelope,
+            &row,
+            &|k| DEPENDENT * curvatures[k],
+            program.watch,
+        )?;
+        let on_unknowns = program.b.adjoint(quadratic.linear);
+        let mut linear: Vec<f64> = (0..self.members.rows())
+            .map(|k| self.members.significant_dot(k, &on_unknowns))
+            .collect();
+        linear.resize(self.rows.cols(), 0.0);
+        let variables = qr.solve(&self.envelope, &linear);
+        let x = self.members.adjoint(&variables[..self.members.rows()]);
+        let eta = (0..samples).map(|i| self.rows.dot(i, &variables)).collect();
+        let z = (0..program.b.rows())
+            .map(|i| program.b.significant_dot(i, &x))
+            .collect();
+        variables
+            .iter()
+            .all(|v| v.is_finite())
+            .then_some(Step { x, z, eta })
+    }
+
+    /// Moves `x` onto the face, changing the predictions little.
+    pub fn approach(&self, x: &mut Vec<f64>) -> Option<()> {
+        self.enforce_ties(x);
+        // A second step removes the rounding error of a long first one.
+        for _ in 0..2 {
+            if self
+                .constraints
+                .iter()
+                .all(|&i| self.program.b.significant_dot(i, x) == 0.0)
+            {
+                break;
+            }
+            let data = self.program.data;
+            let samples = (0..data.y.len()).map(|i| (data.weight(i), 0.0)).collect();
+            let step = self.step(
+                x,
+                &Quadratic {
+                    samples,
+                    rows: &[],
+                    linear: &[],
+                },
+            )?;
+            add_scaled(x, 1.0, &step.x);
+        }
+        Some(())
+    }
+}
+
+/// A point near `start` at which the slopes are finite, with the zeros of `start` at kinks kept; and its face, with
+/// the rows that are zero on it.
+pub(super) fn feasible_point<'a>(
+    program: &'a Program<'a>,
+    slopes: &[Slopes],
+    start: &Iterate,
+) -> Option<(Iterate, Face<'a>, Vec<bool>)> {
+    let is_forbidden = |i: usize, t: f64| t != 0.0 && slopes[i][side(t)] == f64::INFINITY;
+    let is_held = |(i, &t): (usize, &f64)| {
+        is_forbidden(i, t) || (t == 0.0 && slopes[i][0] + slopes[i][1] > 0.0)
+    };
+    let mut zero: Vec<bool> = start.z.iter().enumerate().map(is_held).collect();
+    let mut x = start.x.clone();
+    loop {
+        let face = Face::new(program, &|i| zero[i], &[])?;
+        face.approach(&mut x)?;
+        let mut point = program.iterate(x);
+        let mut is_feasible = true;
+        for (i, t) in point.z.iter_mut().enumerate() {
+            if !zero[i] && is_forbidden(i, *t) {
+                zero[i] = true;
+                is_feasible = false;
+            }
+            if zero[i] {
+                *t = 0.0;
+            }
+        }
+        if is_feasible {
+            return Some((point, face, zero));
+        }
+        x = point.x;
+    }
+}
+
+/// A point near `start` that has its zeros, and no sign that `slopes` forbid.
+pub fn project(program: &Program, slopes: &[Slopes], start: &Iterate) -> Option<Iterate> {
+    feasible_point(program, slopes, start).map(|(point, ..)| point)
+}

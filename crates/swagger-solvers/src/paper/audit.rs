@@ -1,0 +1,109 @@
+//! A test of optimality for the gradient methods, whose steps also become small where the problem is ill-conditioned.
+
+use rand::RngExt;
+use swagger_core::internal::vector::norm;
+
+use crate::convex::program::{Iterate, Program};
+use crate::objective::{DataTerm, LinearModel, Stack, Task};
+use crate::{Loss, Solver};
+
+/// A point passes if no convex refit gains more than this many tolerances of the objective, or than `LOOSEST`.
+const ALLOWANCE: f64 = 1e3;
+const LOOSEST: f64 = 1e-4;
+/// After a failed audit, the steps must become this much smaller before the next.
+pub const TIGHTENING: f64 = 0.03;
+/// The work of that refit, besides some passes over A and B.
+const BUDGET: f64 = 1e9;
+const BUDGET_PASSES: f64 = 300.0;
+/// The random products from which the lengths of the columns are estimated.
+const PROBES: usize = 8;
+
+pub struct Audit<'a> {
+    pub solver: &'a Solver<'a>,
+    pub task: &'a Task<'a>,
+    /// Present if the entries of A and B are at hand.
+    pub program: Option<&'a Program<'a>>,
+}
+
+impl Audit<'_> {
+    /// Whether `point` is stationary. `residual` gives the gradient of its Lagrangian, in case a refit is too dear.
+    pub fn passes(&self, point: &Iterate, residual: impl FnOnce() -> Vec<f64>) -> bool {
+        let tolerance = self.solver.tolerance_for(self.task.epsilon);
+        let allowed = (ALLOWANCE * tolerance).min(LOOSEST).max(tolerance);
+        let stack = Stack::new(self.task);
+        let objective = self.task.data.value(&point.x).0 + stack.cost(&point.z);
+        let size = objective.abs() + self.negligible_loss(tolerance) / allowed;
+        if let Some(program) = self.program {
+            let program = program.with_budget(BUDGET + BUDGET_PASSES * program.pass_cost());
+            if let Some((gain, is_proved)) = program.possible_gain(&stack, point)
+                && (is_proved || gain > allowed * size)
+            {
+                return gain <= allowed * size;
+            }
+        }
+        let bounds = self.gradient_bounds(&point.x, size);
+        residual()
+            .iter()
+            .zip(bounds)
+            .all(|(residual, bound)| residual.abs() <= allowed.max(10.0 * tolerance) * bound)
+    }
+
+    /// The loss that is left of an exact fit: a tiny share of the data's spread, and rounding error.
+    fn negligible_loss(&self, tolerance: f64) -> f64 {
+        let DataTerm::Linear(model) = &self.task.data else {
+            return 0.0;
+        };
+        let centred = LinearModel {
+            intercept: true,
+            ..model.clone()
+        };
+        let mut eta = vec![0.0; model.y.len()];
+        centred.add_intercept(&mut eta);
+        let rounding = (self.task.epsilon / f64::EPSILON).powi(2) * model.resolution();
+        (100.0 * tolerance).powi(2) * model.loss_of(&eta)
+            + if model.loss == Loss::Squares {
+                100.0 * rounding
+            } else {
+                model.resolution()
+            }
+    }
+
+    /// For each unknown, the slope that could change an objective of this `size` wholly.
+    fn gradient_bounds(&self, x: &[f64], size: f64) -> Vec<f64> {
+        let mut bounds = vec![0.0; x.len()];
+        let DataTerm::Linear(model) = &self.task.data else {
+            // Nothing is known of the caller's loss but its gradients.
+            let mut here = vec![0.0; x.len()];
+            self.task.data.evaluate(x, &mut here);
+            self.task.data.evaluate(
+                self.task.start.as_deref().unwrap_or(&vec![0.0; x.len()]),
+                &mut bounds,
+            );
+            let floor = 1e-6 * norm(&bounds);
+            let bound = |(j, first): (usize, &f64)| 10.0 * (first.abs() + here[j].abs()) + floor;
+            return bounds.iter().enumerate().map(bound).collect();
+        };
+        let weights = model
+            .quadratic_at(&model.predict(x).0, 1.0)
+            .weights
+            .unwrap_or_default();
+        let mut rng = self.solver.rng(0);
+        let mut image = vec![0.0; x.len()];
+        for _ in 0..PROBES {
+            let probe: Vec<f64> = weights
+                .iter()
+                .map(|w| if rng.random() { w.sqrt() } else { -w.sqrt() })
+                .collect();
+            model.a.backward(&probe, &mut image);
+            bounds
+                .iter_mut()
+                .zip(&image)
+                .for_each(|(energy, a)| *energy += a * a / PROBES as f64);
+        }
+        let unseen = bounds.iter().sum::<f64>() / bounds.len() as f64;
+        bounds
+            .iter()
+            .map(|&energy| (2.0 * size * if energy > 0.0 { energy } else { unseen }).sqrt())
+            .collect()
+    }
+}

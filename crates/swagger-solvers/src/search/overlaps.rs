@@ -1,0 +1,77 @@
+//! The sparse Gram matrix of a sparse A, computed as it is needed.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crate::convex::coordinate::columns::Columns;
+use crate::numerics::index_map::SparseSum;
+
+/// The entries of the Gram matrix that are kept.
+const CACHED_ENTRIES: usize = 1 << 22;
+/// A column of a local A meets at most this many times as many columns as a row holds: 2, 4 and 8 in 1 to 3 dimensions.
+const LOCAL_SPREAD: f64 = 6.0;
+
+type Column = Box<[(usize, f64)]>;
+
+/// Whether the columns that meet one column mostly meet each other too, as they do in a convolution.
+pub fn interacts_locally(columns: &Columns) -> bool {
+    let (rows, cols) = columns.design.shape();
+    let mut scratch = SparseSum::new(cols);
+    let mut entries = 0.0;
+    let mut met = 0.0;
+    for j in (1..8).map(|k| k * cols / 8) {
+        columns.design.for_each(j, &mut |_, _| entries += 1.0);
+        met += columns.design.overlaps(j, None, &mut scratch).len() as f64;
+    }
+    met <= LOCAL_SPREAD * entries * (cols as f64 / rows as f64).max(1.0)
+}
+
+/// Columns of `AᵀWA`, without centring.
+pub struct Overlaps<'a> {
+    columns: &'a Columns<'a>,
+    cache: Vec<OnceLock<Column>>,
+    cached: AtomicUsize,
+    /// The square roots of the diagonal.
+    pub norms: Vec<f64>,
+}
+
+impl<'a> Overlaps<'a> {
+    pub fn new(columns: &'a Columns<'a>) -> Self {
+        let uncentred = |(&norm, mean): (&f64, &f64)| {
+            if norm > 0.0 {
+                (norm * norm + columns.total_weight * mean * mean).sqrt()
+            } else {
+                0.0
+            }
+        };
+        Self {
+            columns,
+            cache: (0..columns.len()).map(|_| OnceLock::new()).collect(),
+            cached: AtomicUsize::new(0),
+            norms: columns
+                .norms
+                .iter()
+                .zip(&columns.means)
+                .map(uncentred)
+                .collect(),
+        }
+    }
+
+    pub fn of(&self, j: usize, scratch: &mut SparseSum) -> &[(usize, f64)] {
+        self.cache[j].get_or_init(|| {
+            let column = self
+                .columns
+                .design
+                .overlaps(j, self.columns.weights.as_deref(), scratch);
+            self.cached.fetch_add(column.len(), Relaxed);
+            column.into()
+        })
+    }
+
+    pub fn forget_if_full(&mut self) {
+        if *self.cached.get_mut() > CACHED_ENTRIES.max(2 * self.cache.len()) {
+            self.cache.iter_mut().for_each(|column| drop(column.take()));
+            *self.cached.get_mut() = 0;
+        }
+    }
+}

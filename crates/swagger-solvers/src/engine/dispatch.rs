@@ -35,7 +35,7 @@ impl<'a> Matrices<'a> {
             DataTerm::Linear(model) if searches(solver) => model
                 .a
                 .design(SEARCHED_ENTRIES, watch)
-                .map(sparse_if_mostly_zero),
+                .map(|design| sparse_if_mostly_zero(design, model.weights.as_deref())),
             DataTerm::Linear(model) => model.a.design(AUDITED_ENTRIES, watch),
             DataTerm::Custom(_) => None,
         };

@@ -1,8 +1,7 @@
 //! Matrices of either precision behind one `f64` interface, so that the methods are compiled once.
 
-use swagger_core::internal::Storage;
-use swagger_core::internal::products;
-use swagger_core::internal::vector::convert;
+use swagger_core::internal::vector::{convert, max_abs};
+use swagger_core::internal::{Storage, products};
 
 use super::convolution::ConvolutionDesign;
 use super::design::{Dense, Design};
@@ -15,7 +14,7 @@ use crate::{Matrix, Operator, Real, Result};
 
 /// Below this many columns, neither probing an operator nor dropping the zeros of a dense matrix pays.
 const FEW_COLUMNS: usize = 256;
-/// A share of a column's largest entry, such as the far tail of a Gaussian, that no sum in `f64` can register.
+/// A share of the largest entry, such as the far tail of a Gaussian, that no sum in `f64` can register.
 const NEGLIGIBLE: f64 = 1e-30;
 /// The columns from which the density of a dense matrix is judged.
 const SAMPLED_COLUMNS: usize = 8;
@@ -116,19 +115,23 @@ pub fn in_precision<T: Real, R>(
     result
 }
 
-/// The columns of `design` without their zeros, and without entries too small to change a sum.
-pub fn nonzero_columns(design: &dyn Design, columns: impl Iterator<Item = usize>) -> SparseRows {
-    let mut found = SparseRows::new(design.shape().0);
-    for j in columns {
-        let mut largest = 0.0f64;
-        design.for_each(j, &mut |_, a| largest = largest.max(a.abs()));
-        let negligible = if design.is_sparse() {
-            0.0
-        } else {
-            NEGLIGIBLE * largest.min(f64::MAX)
-        };
+/// The columns of `design` without their zeros. A dense one also loses what is negligible in both its row and its
+/// column, since beside a fill value all else in one of the two looks so. Rows whose `weights` are zero set no scale.
+pub fn nonzero_columns(design: &dyn Design, weights: Option<&[f64]>) -> SparseRows {
+    let (rows, cols) = design.shape();
+    let mut row_floors = vec![0.0f64; rows];
+    let mut column_floors = vec![0.0f64; cols];
+    for j in (0..cols).filter(|_| !design.is_sparse()) {
         design.for_each(j, &mut |i, a| {
-            if a.abs() > negligible || a.is_nan() {
+            let floor = NEGLIGIBLE * counted_size(a, i, weights);
+            column_floors[j] = column_floors[j].max(floor);
+            row_floors[i] = row_floors[i].max(floor);
+        });
+    }
+    let mut found = SparseRows::new(rows);
+    for (j, floor) in column_floors.into_iter().enumerate() {
+        design.for_each(j, &mut |i, a| {
+            if a.abs() > floor.min(row_floors[i]) || a.is_nan() {
                 found.push(i, a);
             }
         });
@@ -137,18 +140,36 @@ pub fn nonzero_columns(design: &dyn Design, columns: impl Iterator<Item = usize>
     found
 }
 
+/// The finite size of an entry in row `i`, if that row counts.
+fn counted_size(entry: f64, i: usize, weights: Option<&[f64]>) -> f64 {
+    match weights {
+        Some(weights) if weights[i] == 0.0 => 0.0,
+        _ => entry.abs().min(f64::MAX),
+    }
+}
+
 /// `design` in sparse storage if three quarters of it are zero, so that storage does not decide how it is searched.
-pub fn sparse_if_mostly_zero<'a>(design: Box<dyn Design + 'a>) -> Box<dyn Design + 'a> {
+pub fn sparse_if_mostly_zero<'a>(
+    design: Box<dyn Design + 'a>,
+    weights: Option<&[f64]>,
+) -> Box<dyn Design + 'a> {
     let (rows, cols) = design.shape();
     if design.is_sparse() || cols < FEW_COLUMNS {
         return design;
     }
-    let sample = nonzero_columns(
-        &*design,
-        (0..SAMPLED_COLUMNS).map(|k| (2 * k + 1) * cols / (2 * SAMPLED_COLUMNS)),
-    );
-    if 4 * sample.nonzeros() >= rows * SAMPLED_COLUMNS {
+    let count = |j: usize| {
+        let mut sizes = Vec::with_capacity(rows);
+        design.for_each(j, &mut |i, a| sizes.push(counted_size(a, i, weights)));
+        let floor = NEGLIGIBLE * max_abs(&sizes);
+        sizes.iter().filter(|&&size| size > floor).count()
+    };
+    let sampled = (0..SAMPLED_COLUMNS).map(|k| (2 * k + 1) * cols / (2 * SAMPLED_COLUMNS));
+    if 4 * sampled.map(count).sum::<usize>() >= rows * SAMPLED_COLUMNS {
         return design;
     }
-    Box::new(Sparse::from_columns(&nonzero_columns(&*design, 0..cols)))
+    let columns = nonzero_columns(&*design, weights);
+    if 2 * columns.nonzeros() > rows * cols {
+        return design;
+    }
+    Box::new(Sparse::from_columns(&columns))
 }

@@ -5,7 +5,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use swagger_core::internal::vector::{distance, max_abs, norm};
+use swagger_core::internal::vector::{max_abs, quantile};
 
 use super::sparse_rows::SparseRows;
 use crate::control::Watch;
@@ -101,7 +101,7 @@ fn probe(
     Some(found)
 }
 
-/// Whether both give the same product with a random vector.
+/// Whether both give the same product with a random vector. It is judged row by row, so that one huge row hides nothing.
 fn agrees(a: Apply, columns: &SparseRows, epsilon: f64) -> bool {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let x: Vec<f64> = (0..columns.rows())
@@ -109,5 +109,15 @@ fn agrees(a: Apply, columns: &SparseRows, epsilon: f64) -> bool {
         .collect();
     let mut expected = vec![0.0; columns.cols()];
     a(&x, &mut expected);
-    distance(&columns.adjoint(&x), &expected) <= 300.0 * epsilon * norm(&expected)
+    let mut sizes: Vec<f64> = expected
+        .iter()
+        .map(|t| t.abs())
+        .filter(|&t| t > 0.0)
+        .collect();
+    let typical = quantile(&mut sizes, 0.9);
+    let found = columns.adjoint(&x);
+    let is_close = |(found, expected): (&f64, &f64)| {
+        (found - expected).abs() <= 1e3 * epsilon * (expected.abs() + typical)
+    };
+    found.iter().zip(&expected).all(is_close)
 }

@@ -23,7 +23,7 @@ pub fn stacked_transforms(task: &Task, watch: Watch) -> Option<SparseRows> {
             continue;
         }
         let design = block.transform.design(MAX_DENSE_ENTRIES, watch)?;
-        let rows = nonzero_columns(&*design, 0..task.len).transposed();
+        let rows = nonzero_columns(&*design, None).transposed();
         (0..rows.rows()).for_each(|i| stacked.push_row(rows.row(i).iter().copied()));
     }
     Some(stacked)

@@ -326,3 +326,24 @@ fn any_mix_of_options_gives_a_feasible_result_or_a_typed_refusal() {
         }
     }
 }
+
+#[test]
+fn fill_values_in_rows_of_no_weight_change_nothing() {
+    for cols in [255, 256, 2000] {
+        let case = Case::new(40, Structure::one_sparse(cols).unwrap(), 0.1, 0);
+        let kept = Problem::new(case.a.subrows(1, 39), &case.y[1..]);
+        let expected = kept.l1(2.0).solve().unwrap().x;
+        let weights: Vec<f64> = (0..40).map(|i| f64::from(i > 0)).collect();
+        for filled in [0..cols, cols / 2..cols / 2 + 1] {
+            let mut a = case.a.clone();
+            filled.for_each(|j| a[(0, j)] = 9.97e36);
+            let (thin, hidden) = (sparse(&a), Hidden(&a));
+            for a in [(&a).into(), (&thin).into(), Matrix::from_operator(&hidden)] {
+                let problem = Problem::new(a, &case.y).sample_weights(&weights);
+                let found = problem.l1(2.0).solve().unwrap();
+                assert_close(&found.x, &expected, 1e-6);
+                assert!(found.is_global);
+            }
+        }
+    }
+}

@@ -186,3 +186,13 @@ pub fn quantile(values: &mut [f64], fraction: f64) -> f64 {
 pub fn count_nonzeros(values: &[f64]) -> usize {
     values.iter().filter(|t| **t != 0.0).count()
 }
+
+/// The indices of the `values` that are not zero.
+pub fn support(values: &[f64]) -> impl Iterator<Item = usize> + Clone {
+    (0..values.len()).filter(move |&j| values[j] != 0.0)
+}
+
+/// The `values` at these `indices`.
+pub fn picked(values: &[f64], indices: &[usize]) -> Vec<f64> {
+    indices.iter().map(|&j| values[j]).collect()
+}

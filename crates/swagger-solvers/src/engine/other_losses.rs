@@ -9,7 +9,7 @@ use crate::convex::program::{Minimum, Program};
 use crate::convex::reweighting;
 use crate::objective::{LinearModel, RunningPenalty, Stack, Task};
 use crate::proof::support_tree;
-use crate::search::{exchange, restarts};
+use crate::search::{restarts, tabu};
 use crate::solution::Outcome;
 use crate::{Result, Solver, Status};
 
@@ -225,9 +225,9 @@ impl Search<'_> {
                 break;
             }
             let neighbours = self.newton.with_model(&quadratic, false, |model| {
-                let descent = Descent::new(&model, &constraint, x, self.watch.nested());
-                Ok(exchange::neighbours(
-                    &descent,
+                let mut descent = Descent::new(&model, &constraint, x, self.watch.nested());
+                Ok(tabu::neighbours(
+                    &mut descent,
                     3 * SHORTLIST,
                     program.budget.left(),
                 ))

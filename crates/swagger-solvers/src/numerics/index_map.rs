@@ -16,6 +16,15 @@ impl IndexMap {
         }
     }
 
+    /// With these `keys` in their order.
+    pub fn of(len: usize, keys: impl Iterator<Item = usize>) -> Self {
+        let mut map = Self::new(len);
+        for key in keys {
+            map.insert(key);
+        }
+        map
+    }
+
     /// The indices, by slot.
     pub fn keys(&self) -> &[usize] {
         &self.keys

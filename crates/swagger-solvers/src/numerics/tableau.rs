@@ -64,14 +64,19 @@ impl Tableau {
         }
     }
 
-    /// Adds candidate `j`, given its column of the Gram matrix. Returns false if it depends on the support.
-    pub fn add(&mut self, j: usize, sign: f64, gram: &[f64]) -> bool {
+    /// Adds candidate `j`, given a way to get its column of the Gram matrix. Returns false if it depends on the support.
+    pub fn add(&mut self, j: usize, sign: f64, gram: impl FnOnce() -> Vec<f64>) -> bool {
         if self.remainders[j] <= self.floors[j] {
             return false;
         }
-        let mut row = gram.to_vec();
-        for member in self.members.iter() {
-            add_scaled(&mut row, -gram[member.candidate], &member.regression);
+        let mut row = gram();
+        let overlaps: Vec<f64> = self
+            .members
+            .iter()
+            .map(|member| row[member.candidate])
+            .collect();
+        for (member, overlap) in self.members.iter().zip(&overlaps) {
+            add_scaled(&mut row, -overlap, &member.regression);
         }
         let pivot = row[j];
         if pivot <= self.floors[j] {
@@ -93,11 +98,13 @@ impl Tableau {
                 }
             },
         );
-        let mut inverse: Vec<f64> = self
-            .members
-            .iter()
-            .map(|member| -member.regression[j] / pivot)
-            .collect();
+        let mut inverse = overlaps;
+        inverse.clear();
+        inverse.extend(
+            self.members
+                .iter()
+                .map(|member| -member.regression[j] / pivot),
+        );
         inverse.push(pivot.recip());
         for member in &mut self.members {
             let share = member.regression[j];
@@ -174,9 +181,9 @@ impl Tableau {
     }
 
     /// Writes what each candidate would gain by entering once the member at `slot`, if any, has left; negated where
-    /// it would enter with a negative value. Returns what that member's leaving costs.
+    /// it would enter with a negative value.
     #[inline(always)]
-    pub fn entry_gains(&self, slot: Option<usize>, gains: &mut [f64]) -> f64 {
+    pub fn entry_gains(&self, slot: Option<usize>, gains: &mut [f64]) {
         let (regression, value, weight) = match slot {
             Some(slot) => {
                 let member = &self.members[slot];
@@ -202,7 +209,13 @@ impl Tableau {
                 0.0
             };
         }
-        0.5 * value * value * weight
+    }
+
+    /// The rise of the objective if the member at `slot` left.
+    #[inline]
+    pub fn removal_cost(&self, slot: usize) -> f64 {
+        let member = &self.members[slot];
+        0.5 * member.value * member.value / member.inverse[slot]
     }
 
     fn solve_dropped(

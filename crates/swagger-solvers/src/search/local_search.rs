@@ -3,6 +3,7 @@
 //! Windows follow the Gram matrix, not the order of the columns. A batch of them is searched in parallel from one
 //! state, and their proposals are then checked and applied in order, so threads do not change the answer.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
@@ -12,7 +13,7 @@ use swagger_core::internal::vector::count_nonzeros;
 use super::neighbourhood::{Depth, EXCLUSION_CORRELATION, Scratch, gather};
 use super::overlaps::Overlaps;
 use super::restarts::SCOUTING_TOLERANCE;
-use super::window::{self, Trials, Window};
+use super::trials::{self, Trials, Window};
 use crate::control::Watch;
 use crate::convex::coordinate::columns::Model;
 use crate::convex::coordinate::descent::Descent;
@@ -381,9 +382,10 @@ impl LocalSearch<'_> {
         let core = gather(&self.descent, &self.overlaps, seed, depth, scratch);
         let Scratch { sum, entries, .. } = scratch;
         let keys = entries.keys();
-        let mut gram = |k: usize| {
+        let sum = RefCell::new(sum);
+        let gram = |k: usize| {
             let mut column = vec![0.0; keys.len()];
-            for &(other, overlap) in self.overlaps.of(keys[k], sum) {
+            for &(other, overlap) in self.overlaps.of(keys[k], &mut sum.borrow_mut()) {
                 if let Some(slot) = entries.get(other) {
                     column[slot] = overlap;
                 }
@@ -400,14 +402,11 @@ impl LocalSearch<'_> {
                 .iter()
                 .map(|&j| self.overlaps.norms[j].powi(2))
                 .collect(),
-            gram: &mut gram,
+            gram: &gram,
             core,
         };
-        let trials = Trials {
-            patience: (depth.trials.patience as f64 * self.effort.sqrt()) as usize,
-            ..depth.trials
-        };
-        let values = window::search(window, trials, &mut self.solver.rng(number));
+        let trials = depth.trials.at_effort(self.effort);
+        let values = trials::search(window, trials, &mut self.solver.rng(number));
         keys.iter()
             .copied()
             .zip(values)

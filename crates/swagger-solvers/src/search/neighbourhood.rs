@@ -1,7 +1,7 @@
 //! Chooses the columns of a window: those that overlap its seed, or the nonzeros next to it, most.
 
 use super::overlaps::Overlaps;
-use super::window::Trials;
+use super::trials::Trials;
 use crate::convex::coordinate::descent::Descent;
 use crate::numerics::index_map::{IndexMap, SparseSum};
 

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
-use super::window::{self, Trials, Window};
+use super::trials::{self, Trials, Window};
 use crate::convex::program::{Iterate, Program};
 use crate::numerics::index_map::IndexMap;
 use crate::numerics::nuisance::Nuisance;
@@ -56,7 +56,7 @@ pub struct Proposal {
     pub moves_breaks: bool,
 }
 
-pub struct State<'a> {
+pub struct Pieces<'a> {
     program: &'a Program<'a>,
     /// The transpose of B.
     by_unknown: SparseRows,
@@ -80,7 +80,7 @@ struct Local {
     residual: Vec<f64>,
 }
 
-impl<'a> State<'a> {
+impl<'a> Pieces<'a> {
     pub fn new(program: &'a Program<'a>, regulariser: &'a Regulariser, point: Iterate) -> Self {
         let mut penalty = RunningPenalty::new(regulariser, point.z.len());
         penalty.reset(&point.z);
@@ -278,10 +278,10 @@ impl<'a> State<'a> {
             entries: &scratch.candidates,
             slopes,
             curvatures,
-            gram: &mut |k| images.gram_column(k),
+            gram: &|k| images.gram_column(k),
             core: width,
         };
-        let values = window::search(window, trials, rng);
+        let values = trials::search(window, trials, rng);
 
         let steps: Vec<f64> = chosen
             .iter()

@@ -8,8 +8,8 @@ use std::ops::Range;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::piece_window::{Proposal, Scratch, Span, State};
-use super::window::Trials;
+use super::piece_window::{Pieces, Proposal, Scratch, Span};
+use super::trials::Trials;
 use crate::Solver;
 use crate::convex::program::{Iterate, Program};
 use crate::numerics::envelope::Envelope;
@@ -127,7 +127,7 @@ impl Band {
         let point = start
             .or_else(|| self.first_point(program, regulariser))
             .unwrap_or_else(|| program.origin());
-        let mut state = State::new(program, regulariser, point);
+        let mut state = Pieces::new(program, regulariser, point);
         let trials = Trials {
             patience: (PATIENCE * solver.effort.sqrt()) as usize,
             max_ruin: MAX_RUIN,

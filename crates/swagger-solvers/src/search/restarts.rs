@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
 use super::overlaps::interacts_locally;
-use super::{exchange, local_search};
+use super::{local_search, tabu};
 use crate::control::Watch;
 use crate::convex::coordinate::columns::Model;
 use crate::convex::coordinate::descent::Descent;
@@ -314,7 +314,7 @@ impl Search<'_> {
         if self.solver.effort > 0.0 && self.watch.stopped().is_none() {
             let size = count_nonzeros(&descent.x);
             let patience = (30.0 * self.solver.effort.sqrt()) as usize + size;
-            if let Some(second) = exchange::improve(&mut descent, patience, self.budget, rng) {
+            if let Some(second) = tabu::improve(&mut descent, patience, self.budget, rng) {
                 runner_up = second;
                 self.settle(&mut descent)?;
             }

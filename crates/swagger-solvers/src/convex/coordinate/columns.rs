@@ -214,10 +214,12 @@ impl<'a> Columns<'a> {
     }
 
     /// Column `j` of the whole Gram matrix.
-    pub fn gram_column(&self, j: usize, out: &mut [f64]) {
+    pub fn gram_column(&self, j: usize) -> Vec<f64> {
         let mut column = self.zero_residual();
         self.shift(j, -1.0, &mut column);
-        self.slopes(&column, out);
+        let mut overlaps = vec![0.0; self.len()];
+        self.slopes(&column, &mut overlaps);
+        overlaps
     }
 
     /// Rows `first..` of column `j` of `W^½ (A - 1 meansᵀ)`, given those rows of `W^½`.

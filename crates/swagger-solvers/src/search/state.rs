@@ -1,0 +1,179 @@
+//! A feasible support, with its least-squares fit and the members that block each candidate.
+
+use std::cell::OnceCell;
+
+use swagger_core::internal::vector::support;
+
+use crate::numerics::index_map::IndexMap;
+use crate::numerics::tableau::{Member, Tableau};
+use crate::objective::{Regulariser, RunningPenalty};
+
+/// A blocker adds this and its own number to a candidate's tag. So a tag counts the blockers, and names a lone one.
+const BLOCKER: u64 = 1 << 32;
+/// In the tag of a candidate that no move can admit.
+const BARRED: u64 = 1 << 60;
+
+/// The unknowns among which a search chooses, numbered from 0.
+///
+/// A candidate has a port for each sign with which it may enter: `k` and `len + k`. Where signs do not matter, the
+/// first serves both.
+pub struct Candidates<'a> {
+    pub regulariser: &'a Regulariser,
+    pub entries: &'a IndexMap,
+    pub max_members: usize,
+    /// A column of their Gram matrix.
+    gram: &'a dyn Fn(usize) -> Vec<f64>,
+    /// For each port, the ports that its member blocks, and by how many terms.
+    blocked: Vec<OnceCell<Vec<(usize, u64)>>>,
+    /// Whether a negative entry has a port of its own.
+    has_negative_ports: bool,
+}
+
+#[derive(Clone)]
+pub struct State {
+    pub tableau: Tableau,
+    /// For each port; zero if it is free.
+    pub tags: Vec<u64>,
+}
+
+/// The tag of a port that only `member` blocks.
+pub fn tag_of(member: &Member) -> u64 {
+    BLOCKER + member.candidate as u64
+}
+
+/// The number of blockers in a tag; enormous if it is barred.
+pub fn blockers_in(tag: u64) -> usize {
+    (tag / BLOCKER) as usize
+}
+
+impl<'a> Candidates<'a> {
+    pub fn new(
+        regulariser: &'a Regulariser,
+        entries: &'a IndexMap,
+        gram: &'a dyn Fn(usize) -> Vec<f64>,
+    ) -> Self {
+        let has_negative_ports = regulariser.nonneg || regulariser.is_one_sided();
+        let ports = entries.keys().len() * (1 + usize::from(has_negative_ports));
+        Self {
+            regulariser,
+            entries,
+            max_members: regulariser.max_nonzeros,
+            gram,
+            blocked: vec![OnceCell::new(); ports],
+            has_negative_ports,
+        }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.entries.keys().len()
+    }
+
+    #[inline]
+    pub fn port(&self, k: usize, sign: f64) -> usize {
+        if self.has_negative_ports && sign < 0.0 {
+            self.len() + k
+        } else {
+            k
+        }
+    }
+
+    /// The ports that candidate `k` blocks when it has this `sign`, and by how many terms.
+    pub fn blocked_by(&self, k: usize, sign: f64) -> &[(usize, u64)] {
+        self.blocked[self.port(k, sign)].get_or_init(|| {
+            let Regulariser { terms, nonneg, .. } = self.regulariser;
+            let mut ports = Vec::new();
+            for term in terms.iter().filter(|term| term.phi.value(sign) > 0.0) {
+                let above = term.phi.value(1.0) > 0.0;
+                let below = term.phi.value(-1.0) > 0.0 && self.has_negative_ports && !nonneg;
+                term.structure
+                    .for_each_neighbour(self.entries.keys()[k], |other, _| {
+                        if let Some(other) = self.entries.get(other) {
+                            ports.extend(above.then_some(other));
+                            ports.extend(below.then_some(self.len() + other));
+                        }
+                    });
+            }
+            if terms.len() > 1 {
+                ports.sort_unstable();
+            }
+            let runs = ports.chunk_by(|a, b| a == b);
+            runs.map(|run| (run[0], run.len() as u64)).collect()
+        })
+    }
+
+    /// The fit on the support of `values`, where `moments` are the slopes at zero.
+    pub fn state(&self, moments: Vec<f64>, curvatures: Vec<f64>, values: &[f64]) -> State {
+        let mut state = State {
+            tableau: Tableau::new(moments, curvatures, self.regulariser.l1),
+            tags: vec![0; self.blocked.len()],
+        };
+        if self.regulariser.nonneg {
+            state.tags[self.len()..].fill(BARRED);
+        }
+        for k in support(values) {
+            self.add(&mut state, k, values[k].signum());
+        }
+        state
+    }
+
+    /// Bars what the nonzeros that are no candidates block. `penalty` is at a point where the candidates have `values`.
+    pub fn bar_from_outside(&self, state: &mut State, penalty: &RunningPenalty, values: &[f64]) {
+        let mut inside = vec![0; state.tags.len()];
+        for k in support(values) {
+            for &(port, terms) in self.blocked_by(k, values[k]) {
+                inside[port] += terms;
+            }
+        }
+        for (port, tag) in state.tags.iter_mut().enumerate() {
+            let (k, sign) = port
+                .checked_sub(self.len())
+                .map_or((port, 1.0), |k| (k, -1.0));
+            if penalty.conflicts(self.entries.keys()[k], values[k], sign) > inside[port] as f64 {
+                *tag += BARRED;
+            }
+        }
+    }
+
+    /// The objective, less a constant.
+    pub fn value(&self, state: &State) -> f64 {
+        state.tableau.value + self.regulariser.l0 * state.tableau.members.len() as f64
+    }
+
+    pub fn has_room(&self, state: &State) -> bool {
+        state.tableau.members.len() < self.max_members
+    }
+
+    /// Lets candidate `k` enter, unless it depends on the members.
+    pub fn add(&self, state: &mut State, k: usize, sign: f64) {
+        if state.tableau.add(k, sign, || (self.gram)(k)) {
+            let member = state.tableau.members.last().expect("it has just entered");
+            self.retag(&mut state.tags, member, u64::wrapping_add);
+        }
+    }
+
+    /// Drops the member at `slot`, into which the last one moves, and returns its number.
+    pub fn drop(&self, state: &mut State, slot: usize) -> usize {
+        let gone = state.tableau.drop(slot);
+        self.retag(&mut state.tags, &gone, u64::wrapping_sub);
+        gone.candidate
+    }
+
+    fn retag(&self, tags: &mut [u64], member: &Member, change: impl Fn(u64, u64) -> u64) {
+        for &(port, _) in self.blocked_by(member.candidate, member.sign) {
+            tags[port] = change(tags[port], tag_of(member));
+        }
+        for port in (member.candidate..tags.len()).step_by(self.len()) {
+            tags[port] = change(tags[port], BARRED);
+        }
+    }
+
+    /// Drops the members that a refit has pushed across a kink.
+    pub fn restore_signs(&self, state: &mut State) {
+        while self.regulariser.is_signed()
+            && let Some(slot) = state.tableau.worst_sign(|_, member| member.value)
+        {
+            self.drop(state, slot);
+        }
+    }
+}

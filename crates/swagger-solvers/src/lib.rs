@@ -31,6 +31,7 @@ mod solution;
 mod solve;
 mod solver;
 mod spelling;
+mod starts;
 mod status;
 
 pub use control::{Control, Progress};

@@ -11,7 +11,7 @@ use crate::numerics::pseudo_inverse::PseudoInverse;
 use crate::objective::{LinearModel, Regulariser, Stack, Task};
 use crate::paper::admm;
 use crate::proof::support_tree;
-use crate::search::pieces::Band;
+use crate::search::piece_windows::Band;
 use crate::search::regions;
 use crate::solution::Outcome;
 use crate::{Loss, Result, Solver, Status};

@@ -1,13 +1,15 @@
 //! The search for the global minimum.
 
-pub mod local_search;
+pub mod column_windows;
+pub mod local_variables;
 pub mod moves;
 pub mod neighbourhood;
-pub mod overlaps;
-pub mod piece_window;
+pub mod piece_windows;
 pub mod pieces;
+pub mod prices;
 pub mod regions;
 pub mod restarts;
 pub mod state;
 pub mod tabu;
 pub mod trials;
+pub mod windows;

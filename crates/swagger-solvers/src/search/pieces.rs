@@ -1,196 +1,283 @@
-//! The search of a long problem with a banded B, a few pieces at a time.
-//!
-//! A nonzero of `z` is a break between pieces. A window runs from one break to a later one, so that `x` can change within
-//! it and nowhere else. The windows of a pass are searched in parallel, then checked and applied in order.
-
-use std::ops::Range;
+//! Proposes new breaks for one window of a problem with a banded B.
 
 use rand::RngExt;
-use rayon::prelude::*;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+use swagger_core::internal::vector::norm;
 
-use super::piece_window::{Pieces, Proposal, Scratch, Span};
-use super::trials::Trials;
-use crate::Solver;
+use super::local_variables::{Change, Local, Reduced};
+use super::trials::{self, Trials, Window};
 use crate::convex::program::{Iterate, Program};
-use crate::numerics::envelope::Envelope;
-use crate::numerics::pool::Pool;
-use crate::objective::{FORBIDDEN, Regulariser, RunningPenalty};
+use crate::numerics::index_map::IndexMap;
+use crate::numerics::sparse_rows::SparseRows;
+use crate::objective::{Regulariser, RunningPenalty};
 
-/// The most positions that a row of a banded B spans, less one.
-const MAX_ORDER: usize = 32;
-/// The pieces of a window, for a B of order up to 2.
-const PIECES: usize = 6;
-/// Breaks begin this far apart. Pruning them finds alternating features that adding one break at a time would not.
-const FIRST_SPACING: usize = 24;
-/// A stretch is left alone once this many windows in a row have not moved its breaks.
-const IDLE_VISITS: u8 = 3;
-const MAX_PASSES: usize = 100;
-const BATCH: usize = 256;
-/// The trials in a row without a gain after which a window is left, at effort 1.
-const PATIENCE: f64 = 24.0;
-const MAX_RUIN: usize = 3;
+/// The candidates of a window besides its breaks: at most the first, at least the second, and between them as many
+/// as keep its matrix within the third. A longer window takes a sample, so that its cost is linear in its length.
+const MAX_CANDIDATES: usize = 96;
+const MIN_CANDIDATES: usize = 10;
+const MAX_ENTRIES: usize = 1 << 22;
+/// A move of the breaks that gains less than this share of the window's misfit is a tie.
+const TIE: f64 = 1e-9;
 
-/// The rows and the unknowns of a banded B, in order along it.
-pub struct Band {
-    /// Each row, with its first and last positions.
-    rows: Vec<(usize, usize, usize)>,
-    unknowns: Vec<usize>,
-    order: usize,
+/// The unknowns that may change, and the rows of B between the window's ends, both in order.
+pub struct Span<'a> {
+    pub unknowns: &'a [usize],
+    pub rows: Vec<usize>,
+    /// How many of the outermost breaks among `rows` must stay.
+    pub loose_breaks: usize,
 }
 
-impl Band {
-    pub fn of(program: &Program) -> Option<Self> {
-        let b = program.b;
-        let envelope = Envelope::new(b);
-        let last = |i: usize| {
-            b.row(i)
-                .iter()
-                .map(|&(j, _)| envelope.positions[j])
-                .max()
-                .unwrap_or(0)
-        };
-        let rows: Vec<_> = envelope
+pub struct Scratch {
+    rows: IndexMap,
+    samples: IndexMap,
+    candidates: IndexMap,
+}
+
+impl Scratch {
+    pub fn new(program: &Program) -> Self {
+        Self {
+            rows: IndexMap::new(program.b.rows()),
+            samples: IndexMap::new(program.data.y.len()),
+            candidates: IndexMap::new(program.b.rows()),
+        }
+    }
+}
+
+/// The changes that a window proposes.
+pub struct Proposal {
+    /// For each unknown of the span.
+    x: Vec<f64>,
+    z: Vec<(usize, f64)>,
+    eta: Vec<(usize, f64)>,
+    pub moves_breaks: bool,
+}
+
+/// A point whose windows are searched.
+pub struct Pieces<'a> {
+    pub program: &'a Program<'a>,
+    /// The transpose of B.
+    by_unknown: SparseRows,
+    pub point: Iterate,
+    residual: Vec<f64>,
+    penalty: RunningPenalty<'a>,
+}
+
+impl<'a> Pieces<'a> {
+    pub fn new(program: &'a Program<'a>, regulariser: &'a Regulariser, point: Iterate) -> Self {
+        let mut penalty = RunningPenalty::new(regulariser, point.z.len());
+        penalty.reset(&point.z);
+        Self {
+            program,
+            by_unknown: program.b.transposed(),
+            point,
+            residual: Vec::new(),
+            penalty,
+        }
+    }
+
+    /// Recomputes the residual, with the best intercept.
+    pub fn refresh(&mut self) {
+        let eta = self.program.predict(&self.point.x);
+        self.residual = self
+            .program
+            .data
+            .y
+            .iter()
+            .zip(eta)
+            .map(|(y, eta)| y - eta)
+            .collect();
+    }
+
+    fn localise(&self, span: &Span, scratch: &mut Scratch) -> Local {
+        let Program { design, data, .. } = self.program;
+        let Scratch { rows, samples, .. } = scratch;
+        let z = &self.point.z;
+        let mut breaks: Vec<usize> = span.rows.iter().copied().filter(|&i| z[i] != 0.0).collect();
+        let mut kept = Vec::new();
+        for _ in 0..span.loose_breaks {
+            kept.extend(breaks.pop());
+            breaks.reverse();
+        }
+        let open: Vec<usize> = span
             .rows
             .iter()
-            .map(|&(first, i)| (i, first, last(i)))
+            .copied()
+            .filter(|i| !kept.contains(i))
             .collect();
-        let order = rows.iter().map(|&(_, first, last)| last - first).max()?;
-        let mut unknowns = vec![0; b.cols()];
-        envelope
-            .positions
+        rows.clear();
+        for &i in &open {
+            rows.insert(i);
+        }
+        let touched = || {
+            span.unknowns
+                .iter()
+                .flat_map(|&j| self.by_unknown.row(j))
+                .map(|&(i, _)| i)
+        };
+        for i in touched().filter(|&i| z[i] == 0.0) {
+            rows.insert(i);
+        }
+        let set = rows.keys().len();
+        for i in touched() {
+            rows.insert(i);
+        }
+        let mut columns = SparseRows::new(rows.keys().len());
+        samples.clear();
+        let mut a = SparseRows::new(0);
+        for &j in span.unknowns {
+            columns.push_row(
+                self.by_unknown
+                    .row(j)
+                    .iter()
+                    .map(|&(i, value)| (rows.insert(i), value)),
+            );
+            design.for_each(j, &mut |i, value| {
+                a.push(samples.insert(i), data.weight(i).sqrt() * value)
+            });
+            a.end_row();
+        }
+        let all = columns.transposed();
+        Local {
+            a: a.with_cols(samples.keys().len()),
+            b: all.subrows(0..set),
+            open,
+            loose: all.subrows(set..all.rows()),
+            loose_rows: rows.keys()[set..].to_vec(),
+            residual: samples
+                .keys()
+                .iter()
+                .map(|&i| data.weight(i).sqrt() * self.residual[i])
+                .collect(),
+        }
+    }
+
+    /// Places in `open`: all of them if there are few. Otherwise the breaks, the steepest place of each piece, and a
+    /// sample that is densest near those.
+    fn candidates(&self, open: &[usize], slopes: &[f64], rng: &mut ChaCha8Rng) -> Vec<usize> {
+        let is_break = |k: usize| self.point.z[open[k]] != 0.0;
+        let mut chosen: Vec<usize> = (0..open.len()).filter(|&k| is_break(k)).collect();
+        let count =
+            chosen.len() + (MAX_ENTRIES / open.len().max(1)).clamp(MIN_CANDIDATES, MAX_CANDIDATES);
+        if open.len() <= count {
+            return (0..open.len()).collect();
+        }
+        let places: Vec<usize> = (0..open.len()).collect();
+        let steepest = |piece: &[usize]| {
+            piece
+                .iter()
+                .copied()
+                .max_by(|&a, &b| slopes[a].abs().total_cmp(&slopes[b].abs()))
+        };
+        chosen.extend(places.split(|&k| is_break(k)).filter_map(steepest));
+        let centres = chosen.clone();
+        let mut taken = vec![false; open.len()];
+        chosen.iter().for_each(|&k| taken[k] = true);
+        while chosen.len() < count {
+            let distance = (open.len() as f64).powf(rng.random::<f64>()) as usize;
+            let centre = centres[rng.random_range(0..centres.len())];
+            let k = if rng.random() {
+                centre + distance
+            } else {
+                centre.wrapping_sub(distance)
+            };
+            if taken.get(k) == Some(&false) {
+                taken[k] = true;
+                chosen.push(k);
+            }
+        }
+        chosen
+    }
+
+    /// Searches one window. `None` if its ends leave `x` too little freedom.
+    pub fn propose(
+        &self,
+        span: &Span,
+        trials: Trials,
+        rng: &mut ChaCha8Rng,
+        scratch: &mut Scratch,
+    ) -> Option<Proposal> {
+        let z = &self.point.z;
+        let local = self.localise(span, scratch);
+        let l1 = self.penalty.regulariser.l1;
+        let change = Change::new(&local, z, l1, self.program.watch)?;
+        let mut chosen = self.candidates(&local.open, &change.all_slopes(), rng);
+        chosen.shuffle(rng);
+        let Reduced {
+            images,
+            slopes,
+            curvatures,
+            explained,
+        } = change.reduce(&chosen);
+        scratch.candidates.clear();
+        for &k in &chosen {
+            scratch.candidates.insert(local.open[k]);
+        }
+        let window = Window {
+            penalty: &self.penalty,
+            z,
+            entries: &scratch.candidates,
+            slopes,
+            curvatures,
+            gram: &|k| images.gram_column(k),
+            core: chosen.len(),
+        };
+        let values = trials::search(window, trials, rng);
+
+        let rows = scratch.candidates.keys();
+        let steps: Vec<f64> = rows
             .iter()
-            .enumerate()
-            .for_each(|(j, &p)| unknowns[p] = j);
-        (order <= MAX_ORDER).then_some(Self {
-            rows,
-            unknowns,
-            order,
+            .zip(&values)
+            .map(|(&i, new)| new - z[i])
+            .collect();
+        let x = change.into_unknowns(&chosen, &steps, &explained);
+        let image = local.a.adjoint(&x);
+        let has_new_breaks = rows
+            .iter()
+            .zip(&values)
+            .any(|(&i, &new)| (new == 0.0) != (z[i] == 0.0));
+        let set = rows
+            .iter()
+            .copied()
+            .zip(steps)
+            .filter(|&(_, step)| step != 0.0);
+        let loose = local.loose_rows.iter().copied().zip(local.loose.apply(&x));
+        let unweighted = |(&i, change): (&usize, &f64)| {
+            let weight = self.program.data.weight(i);
+            (weight > 0.0).then(|| (i, change / weight.sqrt()))
+        };
+        let samples = scratch.samples.keys().iter().zip(&image);
+        Some(Proposal {
+            moves_breaks: has_new_breaks && norm(&image) > TIE * norm(&local.residual),
+            z: set.chain(loose).collect(),
+            eta: samples.filter_map(unweighted).collect(),
+            x,
         })
     }
 
-    /// The best fit with evenly spaced breaks.
-    fn first_point(&self, program: &Program, regulariser: &Regulariser) -> Option<Iterate> {
-        let constraint = Regulariser {
-            l1: 0.0,
-            ..regulariser.clone()
+    /// Makes the changes if they are feasible and lower the objective.
+    pub fn apply(&mut self, span: &Span, proposal: &Proposal) -> bool {
+        let data = self.program.data;
+        let gain = |&(i, change): &(usize, f64)| {
+            data.weight(i) * change * (self.residual[i] - 0.5 * change)
         };
-        let mut penalty = RunningPenalty::new(&constraint, self.rows.len());
-        let mut z = vec![0.0; self.rows.len()];
-        self.rows
+        let gain: f64 = proposal.eta.iter().map(gain).sum();
+        let moves: Vec<(usize, f64)> = proposal
+            .z
             .iter()
-            .step_by(FIRST_SPACING)
-            .skip(1)
-            .for_each(|&(i, ..)| z[i] = 1.0);
-        loop {
-            penalty.make_feasible(&mut z, |_| 1.0);
-            let slopes: Vec<_> = z
+            .map(|&(i, change)| (i, self.point.z[i] + change))
+            .collect();
+        let accepted = self.penalty.try_moves(&mut self.point.z, &moves, gain);
+        if accepted {
+            proposal
+                .eta
                 .iter()
-                .map(|&t| if t == 0.0 { FORBIDDEN } else { [0.0; 2] })
-                .collect();
-            let point = program.refit_roughly(&slopes, &program.origin())?.point;
-            // Under a one-sided Φ, the signs of the fit may be in conflict.
-            z.clone_from(&point.z);
-            penalty.make_feasible(&mut z, |_| 1.0);
-            if z == point.z {
-                return Some(point);
-            }
-        }
-    }
-
-    /// The window between two breaks, given by their places in `rows`, or an end.
-    fn span(&self, from: Option<usize>, to: Option<usize>) -> Option<(Range<usize>, Span<'_>)> {
-        let inside = from.map_or(0, |k| k + 1)..to.unwrap_or(self.rows.len());
-        let unknowns = from.map_or(0, |k| self.rows[k].2)
-            ..to.map_or(self.unknowns.len(), |k| self.rows[k].1 + 1);
-        let span = Span {
-            unknowns: self.unknowns.get(unknowns)?,
-            rows: self.rows[inside.clone()].iter().map(|&(i, ..)| i).collect(),
-            // The two ends free two rows, and x has to join the rest of the signal by as many as its order.
-            loose_breaks: if from.and(to).is_some() {
-                self.order.saturating_sub(2)
-            } else {
-                0
-            },
-        };
-        Some((inside, span))
-    }
-
-    /// Improves `start`, which meets the hard constraint `regulariser`, or else begins afresh. The loss is least squares.
-    pub fn search(
-        &self,
-        solver: &Solver,
-        program: &Program,
-        regulariser: &Regulariser,
-        start: Option<Iterate>,
-    ) -> Iterate {
-        let watch = program.watch;
-        let point = start
-            .or_else(|| self.first_point(program, regulariser))
-            .unwrap_or_else(|| program.origin());
-        let mut state = Pieces::new(program, regulariser, point);
-        let trials = Trials {
-            patience: (PATIENCE * solver.effort.sqrt()) as usize,
-            max_ruin: MAX_RUIN,
-        };
-        let pieces = PIECES + self.order.saturating_sub(2);
-        let mut idle = vec![0; self.rows.len()];
-        let pool = Pool::new();
-        let mut windows = 0;
-        for pass in 0..MAX_PASSES {
-            let breaks: Vec<usize> = (0..self.rows.len())
-                .filter(|&k| state.point.z[self.rows[k].0] != 0.0)
-                .collect();
-            let offset = if breaks.len() > pieces {
-                solver.rng(pass).random_range(0..pieces)
-            } else {
-                breaks.len()
-            };
-            let cuts = breaks.into_iter().skip(offset).step_by(pieces).map(Some);
-            let cuts: Vec<Option<usize>> = [None].into_iter().chain(cuts).chain([None]).collect();
-            let spans = cuts
-                .windows(2)
-                .filter_map(|pair| self.span(pair[0], pair[1]));
-            let spans: Vec<_> = spans
-                .filter(|(inside, _)| {
-                    idle[inside.clone()]
-                        .iter()
-                        .any(|&count| count < IDLE_VISITS)
-                })
-                .collect();
-            let settled = idle
+                .for_each(|&(i, change)| self.residual[i] -= change);
+            span.unknowns
                 .iter()
-                .map(|&count| f64::from(count.min(IDLE_VISITS)))
-                .sum::<f64>();
-            let fraction = settled / (f64::from(IDLE_VISITS) * idle.len() as f64);
-            if spans.is_empty() || watch.report(windows, fraction, None).is_some() {
-                break;
-            }
-            state.refresh();
-            // Batches bound the memory of the proposals.
-            for batch in spans.chunks(BATCH) {
-                let propose = |(k, (_, span)): (usize, &(Range<usize>, Span))| {
-                    if watch.poll().is_some() {
-                        return None;
-                    }
-                    let mut rng = solver.rng(windows + k);
-                    pool.with(
-                        || Scratch::new(program),
-                        |scratch| state.propose(span, trials, &mut rng, scratch),
-                    )
-                };
-                let proposals: Vec<Option<Proposal>> =
-                    batch.par_iter().enumerate().map(propose).collect();
-                windows += batch.len();
-                for ((inside, span), proposal) in batch.iter().zip(proposals) {
-                    let has_moved = proposal.is_some_and(|proposal| {
-                        state.apply(span, &proposal) && proposal.moves_breaks
-                    });
-                    idle[inside.clone()]
-                        .iter_mut()
-                        .for_each(|count| *count = if has_moved { 0 } else { *count + 1 });
-                }
-            }
+                .zip(&proposal.x)
+                .for_each(|(&j, change)| self.point.x[j] += change);
         }
-        state.point
+        accepted
     }
 }

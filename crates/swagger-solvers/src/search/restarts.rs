@@ -7,17 +7,17 @@ use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
-use super::overlaps::interacts_locally;
-use super::{local_search, tabu};
+use super::{column_windows, prices, tabu};
 use crate::control::Watch;
 use crate::convex::coordinate::columns::Model;
-use crate::convex::coordinate::descent::Descent;
+use crate::convex::coordinate::descent::{Descent, SCOUTING_TOLERANCE};
+use crate::convex::coordinate::overlaps::interacts_locally;
+use crate::numerics::index_map::SparseSum;
 use crate::numerics::smooth::{self, Stop};
 use crate::objective::Regulariser;
+use crate::starts::projection;
 use crate::{Result, Solver};
 
-/// The tolerance of the descents whose results are only compared.
-pub const SCOUTING_TOLERANCE: f64 = 1e-6;
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;
 const BUDGET_PASSES: f64 = 30.0;
@@ -177,14 +177,33 @@ impl Search<'_> {
         } else {
             solver.effort - 1.0
         };
-        let (x, objective) = local_search::improve(
-            solver,
-            effort.max(0.0),
-            self.model,
-            constraint,
-            whole.x,
-            watch,
-        )?;
+        let effort = effort.max(0.0);
+        let search = |regulariser: &Regulariser, x: Vec<f64>, effort: f64| -> Result<_> {
+            let mut scratch = SparseSum::new(x.len());
+            let mut descent = self.descent(regulariser, &x);
+            if count_nonzeros(&x) == 0
+                && (0..x.len()).all(|j| columns.design.overlaps(j, None, &mut scratch).len() <= 1)
+            {
+                projection::project(&mut descent);
+            }
+            column_windows::improve(&mut descent, solver, effort, watch)?;
+            Ok((descent.objective(), descent.x))
+        };
+        let (mut objective, mut x) = search(constraint, whole.x, effort)?;
+        if count_nonzeros(&x) == constraint.max_nonzeros {
+            let priced = prices::meet_cap(
+                self.model,
+                constraint,
+                x.clone(),
+                effort,
+                watch,
+                |regulariser, x, effort| Ok(search(regulariser, x, effort)?.1),
+            )?;
+            let other = search(constraint, priced, effort)?;
+            if other.0 < objective {
+                (objective, x) = other;
+            }
+        }
         Ok(Candidate {
             x,
             objective,

@@ -11,6 +11,8 @@ use crate::numerics::convergence::fraction_done;
 use crate::objective::{DIVERGED, Regulariser, RunningPenalty, side};
 use crate::{Result, Status};
 
+/// The tolerance of the descents whose results are only compared.
+pub const SCOUTING_TOLERANCE: f64 = 1e-6;
 /// The largest working set whose Gram matrix is formed: 288 MB.
 const MAX_GRAM: usize = 6000;
 /// Sweeps between extrapolations.

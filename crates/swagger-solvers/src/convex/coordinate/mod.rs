@@ -6,6 +6,7 @@ pub mod descent;
 pub mod gram;
 pub mod narrow;
 pub mod newton;
+pub mod overlaps;
 pub mod screening;
 pub mod semismooth;
 pub mod sweeps;

@@ -1,0 +1,4 @@
+//! Where searches begin.
+
+pub mod projection;
+pub mod pursuit;

@@ -10,7 +10,8 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, max_abs};
 
 use crate::control::{Session, Watch};
-use crate::engine::dispatch::{Engine, Matrices};
+use crate::engine::dispatch::Engine;
+use crate::engine::matrices::Matrices;
 use crate::numerics::bisection::bisect_path;
 use crate::numerics::smooth;
 use crate::objective::{DataTerm, LinearModel, Task};
@@ -146,7 +147,10 @@ impl<'a> Walker<'a> {
         match (self.watch.stopped(), from) {
             // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
             (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
-                let outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
+                let outcome = Outcome {
+                    plan: from.plan,
+                    ..Outcome::new(convert(&from.x), 1.0, 0, status)
+                };
                 task.measure_with(outcome, |_| (from.loss, from.intercept.wide()))
             }
             _ => self.engine.solve(&task, self.watch.nested()),

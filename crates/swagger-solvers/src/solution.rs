@@ -1,4 +1,4 @@
-use crate::{Real, Status};
+use crate::{Plan, Real, Status};
 
 /// The result of a solve. It satisfies every constraint, whatever its status.
 #[derive(Debug, Clone, PartialEq)]
@@ -29,6 +29,8 @@ pub struct Solution<T> {
     /// Whether the model separates the labels of a logistic loss, or the zero counts of a Poisson loss. The loss then
     /// falls for ever as `x` grows, and the size of `x` means nothing.
     pub is_separable: bool,
+    /// The methods that were picked.
+    pub plan: Plan,
 }
 
 impl<T: Real> Solution<T> {
@@ -59,6 +61,7 @@ pub(crate) struct Outcome {
     /// Whether a search ruled out every other support.
     pub is_global: bool,
     pub is_separable: bool,
+    pub plan: Plan,
 }
 
 impl Outcome {
@@ -72,6 +75,7 @@ impl Outcome {
             vanishing: Vec::new(),
             is_global: false,
             is_separable: false,
+            plan: Plan::EMPTY,
         }
     }
 }

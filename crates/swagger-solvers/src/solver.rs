@@ -157,11 +157,21 @@ impl<'a> Solver<'a> {
         )
     }
 
+    /// Whether the method looks for the global minimum.
+    pub(crate) fn searches(&self) -> bool {
+        matches!(self.method, Method::Auto | Method::Exact)
+    }
+
     /// The random numbers of one piece of a search, whichever thread takes it.
     pub(crate) fn rng(&self, piece: usize) -> ChaCha8Rng {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
         rng.set_stream(piece as u64);
         rng
+    }
+
+    /// What one solve may spend of a `budget` that is meant for effort 1.
+    pub(crate) fn share_of(&self, budget: f64) -> f64 {
+        self.effort * self.budget_share * budget
     }
 
     pub(crate) fn tolerance_for(&self, epsilon: f64) -> f64 {

@@ -83,6 +83,7 @@ pub fn report<T: Real>(
             "lower_bound": solution.lower_bound,
             "gap": solution.gap(),
             "global": solution.is_global,
+        "plan": solution.plan.to_string(),
         })
     };
     let describe_path = |path: &Path<T>| {

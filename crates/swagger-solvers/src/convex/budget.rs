@@ -2,6 +2,28 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+/// The usual budgets of factorisations.
+#[derive(Clone, Copy)]
+pub enum Allowance {
+    /// To make a point feasible, even after a stop: some tens of milliseconds.
+    Grace,
+    /// To check a result: a few tenths of a second.
+    Check,
+    /// To finish what cheaper methods cannot: tens of seconds.
+    Rescue,
+}
+
+impl Allowance {
+    /// The multiplications, where one pass over A and B takes `pass_cost`.
+    pub fn work(self, pass_cost: f64) -> f64 {
+        match self {
+            Self::Grace => 5e7 + 60.0 * pass_cost,
+            Self::Check => 3e8 + 10.0 * pass_cost,
+            Self::Rescue => 3e10 + 5000.0 * pass_cost,
+        }
+    }
+}
+
 /// The multiplications that may still be spent. A clone is a budget of its own.
 #[derive(Default)]
 pub struct Budget(AtomicU64);

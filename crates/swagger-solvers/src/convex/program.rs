@@ -4,7 +4,7 @@
 //! Its methods factor the problem, so neither units nor conditioning mislead them, and they stop on a gap in the
 //! objective. They refit supports, finish what coordinate descent cannot, and audit the gradient methods.
 
-use super::budget::Budget;
+use super::budget::{Allowance, Budget};
 use crate::Status;
 use crate::control::Watch;
 use crate::numerics::design::Design;
@@ -78,6 +78,10 @@ impl<'a> Program<'a> {
             budget: Budget::new(budget),
             ..self.clone()
         }
+    }
+
+    pub fn with_allowance(&self, allowance: Allowance) -> Self {
+        self.with_budget(allowance.work(self.pass_cost()))
     }
 
     /// The work of one pass over A and B.

@@ -1,50 +1,21 @@
-//! Hands each task to the method that takes it.
+//! Makes the plan of each task, and hands the task to the methods that it names.
 
-use super::{extremes, least_squares, other_losses, simplex, transformed};
+use swagger_core::internal::vector::count_nonzeros;
+
+use super::change_of_variables::Variables;
+use super::matrices::Matrices;
+use super::{least_squares, other_losses, restatements, simplex, transformed};
 use crate::control::Watch;
 use crate::convex::coordinate::columns::Columns;
-use crate::convex::program::Program;
-use crate::numerics::design::Design;
-use crate::numerics::linear_map::sparse_if_mostly_zero;
-use crate::numerics::sparse_rows::SparseRows;
-use crate::objective::{DataTerm, LinearModel, Task, stacked_transforms};
+use crate::objective::{DataTerm, Task};
 use crate::paper::audit::Audit;
 use crate::paper::{admm, proximal_gradient};
-use crate::proof::library::Library;
-use crate::proof::tree;
+use crate::plan::choice;
+use crate::plan::shape::{Shape, Storage, Transform};
+use crate::plan::stage::Stage;
+use crate::proof::library::{Groups, Library};
 use crate::solution::Outcome;
-use crate::{Error, Loss, Method, Real, Result, Solution, Solver, Status, Sum};
-
-/// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
-const SEARCHED_ENTRIES: usize = 1 << 24;
-const AUDITED_ENTRIES: usize = 1 << 20;
-
-/// The entries of A and of every B, as far as they can be had.
-pub struct Matrices<'a> {
-    design: Option<Box<dyn Design + 'a>>,
-    transforms: Option<SparseRows>,
-}
-
-fn searches(solver: &Solver) -> bool {
-    matches!(solver.method, Method::Auto | Method::Exact)
-}
-
-impl<'a> Matrices<'a> {
-    pub fn new(solver: &Solver, task: &Task<'a>, watch: Watch) -> Self {
-        let design = match &task.data {
-            DataTerm::Linear(model) if searches(solver) => model
-                .a
-                .design(SEARCHED_ENTRIES, watch)
-                .map(|design| sparse_if_mostly_zero(design, model.weights.as_deref())),
-            DataTerm::Linear(model) => model.a.design(AUDITED_ENTRIES, watch),
-            DataTerm::Custom(_) => None,
-        };
-        Self {
-            design,
-            transforms: stacked_transforms(task, watch),
-        }
-    }
-}
+use crate::{Loss, Plan, Real, Result, Solution, Solver, Status, Sum};
 
 /// A solver with the set-up that tasks on one matrix share.
 pub struct Engine<'a> {
@@ -54,6 +25,7 @@ pub struct Engine<'a> {
     columns: Option<Columns<'a>>,
     /// Present for non-negative mixtures from a few groups.
     library: Option<Library>,
+    uses: usize,
 }
 
 impl<'a> Engine<'a> {
@@ -65,39 +37,41 @@ impl<'a> Engine<'a> {
         uses: usize,
         watch: Watch,
     ) -> Result<Self> {
-        let mut columns = None;
-        let mut library = None;
-        if let DataTerm::Linear(model) = &task.data {
-            match (matrices.design.as_deref(), task.direct_regulariser()) {
-                (Some(design), Some(regulariser))
-                    if searches(&solver) && model.loss == Loss::Squares =>
-                {
-                    // A path brings its own l1 weights.
-                    let screened = regulariser.is_lasso() && (regulariser.l1 > 0.0 || uses > 1);
-                    // The norms of the columns show a bad entry, which saves a pass to look for one.
-                    let made = Columns::with_screening(
-                        design,
-                        model.weights.clone(),
-                        model.intercept,
-                        screened,
-                    );
-                    let mut made =
-                        made.map_err(|error| model.a.check("A").err().unwrap_or(error))?;
-                    made.cache_gram_if_worthwhile(uses, !regulariser.is_convex(), watch);
-                    columns = Some(made);
-                    if solver.method == Method::Auto && solver.effort > 0.0 {
-                        library = Library::new(design, model, regulariser, task.sum);
-                    }
-                }
-                _ => model.a.check("A")?,
-            }
-        }
-        Ok(Self {
+        let mut engine = Self {
             solver,
             matrices,
-            columns,
-            library,
-        })
+            columns: None,
+            library: None,
+            uses,
+        };
+        let Some(model) = task.data.linear() else {
+            return Ok(engine);
+        };
+        let design = matrices
+            .design
+            .as_deref()
+            .filter(|_| solver.searches() && model.loss == Loss::Squares);
+        let (Some(design), Some(regulariser)) = (design, task.direct_regulariser()) else {
+            return model.a.check("A").map(|()| engine);
+        };
+        let groups = choice::fits_library(model.y.len(), task.len)
+            .then(|| Groups::of(regulariser, task.sum))
+            .flatten();
+        let shape = Shape {
+            uses,
+            mixture: groups.as_ref().map(Groups::counts),
+            ..matrices.shape(&solver, task, None)
+        };
+        // What the method cannot take is refused when it is solved, since a restatement may yet mend it.
+        let plan = choice::plan(&shape).unwrap_or(Plan::EMPTY);
+        let mut columns = Columns::new(design, model, plan.has(Stage::Screening))?;
+        columns.cache_gram_if_worthwhile(uses, !shape.is_convex, watch);
+        engine.columns = Some(columns);
+        if plan.has(Stage::Enumeration) || plan.has(Stage::Pairs) {
+            engine.library =
+                groups.and_then(|groups| Library::new(design, model, groups, task.sum));
+        }
+        Ok(engine)
     }
 
     pub fn solve<T: Real>(&self, task: &Task, watch: Watch) -> Result<Solution<T>> {
@@ -115,120 +89,73 @@ impl<'a> Engine<'a> {
         }
     }
 
-    pub fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
-        if let Some(outcome) = self.run_mixture(task, watch)? {
-            return Ok(outcome);
+    fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        let tame = restatements::with_tame_lambda(task, watch).filter(|_| task.sum == Sum::Free);
+        let stated = tame.as_ref().unwrap_or(task);
+        let winsorised = restatements::winsorised(stated);
+        let first_transform = self
+            .matrices
+            .transforms
+            .as_ref()
+            .filter(|_| self.solver.searches() && task.direct_regulariser().is_none());
+        let first_transform =
+            first_transform.map(|b| b.subrows(0..task.blocks[0].transform.shape().0));
+        let variables = first_transform
+            .as_ref()
+            .and_then(|b| Variables::new(b, watch));
+        let shape = Shape {
+            uses: self.uses,
+            mixture: self.library.as_ref().map(Library::counts),
+            has_extreme_lambda: tame.is_some(),
+            has_extreme_outliers: winsorised.is_some(),
+            ..self.matrices.shape(
+                &self.solver,
+                stated,
+                variables.as_ref().map(|variables| variables.band.order),
+            )
+        };
+        if let (Some(stopped), true) = (watch.stopped(), self.is_unread(&shape)) {
+            return Ok(Outcome::new(vec![0.0; task.len], 1.0, 0, stopped));
         }
-        let tame = extremes::with_tame_lambda(task, watch);
-        let mut outcome = self.run_robustly(tame.as_ref().unwrap_or(task), watch)?;
-        if tame.is_some() {
-            // What is left of a violation is rounding error, but λ times that need not be small.
-            let origin = Outcome::new(
-                vec![0.0; task.len],
-                outcome.stationarity,
-                outcome.iterations,
-                outcome.status.max(Status::Stalled),
-            );
-            let objective = |outcome: &Outcome| {
-                task.measure::<f64>(outcome.clone())
-                    .map_or(f64::INFINITY, |found| found.objective)
-            };
-            if objective(&origin) < objective(&outcome) * (1.0 - 1e-9) {
-                outcome = origin;
-            }
+        let plan = choice::plan(&shape)?;
+        let follow = |task: &Task| self.follow(plan, task, variables.as_ref(), watch);
+        let mut outcome = match &winsorised {
+            Some(moved) => restatements::solve_winsorised(stated, moved, watch, follow)?,
+            None => follow(stated)?,
+        };
+        if plan.has(Stage::TameLambda) {
+            outcome = restatements::untamed(task, outcome);
         }
-        if let DataTerm::Linear(model) = &task.data {
-            let is_unpenalised = task
-                .blocks
-                .iter()
-                .all(|block| block.regulariser.l1 == 0.0 && !block.regulariser.is_soft());
-            outcome.is_separable |= is_unpenalised && separates(model, &outcome.x);
-        }
+        let is_unpenalised = !shape.has_l1 && !shape.is_soft;
+        outcome.is_separable |= is_unpenalised
+            && task
+                .data
+                .linear()
+                .is_some_and(|model| model.separates(&outcome.x));
         // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
-        let beyond_precision = self
-            .solver
-            .tolerance
-            .is_some_and(|tolerance| tolerance < task.epsilon);
-        if outcome.status == Status::Converged
-            && beyond_precision
-            && outcome.x.iter().any(|&t| t != 0.0)
-        {
+        let is_too_fine = self.solver.tolerance_for(task.epsilon) < task.epsilon;
+        if outcome.status == Status::Converged && is_too_fine && count_nonzeros(&outcome.x) > 0 {
             outcome.status = Status::Stalled;
             outcome.stationarity = outcome.stationarity.max(task.epsilon);
         }
-        Ok(outcome)
+        Ok(Outcome { plan, ..outcome })
     }
 
-    /// `None` unless the task is a mixture from a few groups, or has a constraint on its sum.
-    fn run_mixture(&self, task: &Task, watch: Watch) -> Result<Option<Outcome>> {
-        let is_free = task.sum == Sum::Free;
-        let (DataTerm::Linear(model), Some(regulariser), Some(design)) = (
-            &task.data,
-            task.direct_regulariser(),
-            self.matrices.design.as_deref(),
-        ) else {
-            return if is_free {
-                Ok(None)
-            } else {
-                Err(simplex::UNSUPPORTED)
-            };
-        };
-        if !is_free {
-            simplex::check(model, regulariser, task.sum)?;
-        }
-        let library = self.library.as_ref().filter(|_| watch.poll().is_none());
-        match library.and_then(|library| library.solve(&self.solver, model, regulariser, watch)) {
-            None if !is_free => {
-                simplex::solve(&self.solver, design, model, regulariser, task.sum, watch).map(Some)
-            }
-            found => Ok(found),
-        }
+    /// Whether a search lacks entries, as it does if the time runs out while an operator is being written out.
+    fn is_unread(&self, shape: &Shape) -> bool {
+        let is_hidden = shape.storage == Storage::Hidden || shape.transform == Transform::Hidden;
+        is_hidden && self.solver.searches() && shape.sum == Sum::Free
     }
 
-    /// Solves without enormous outliers first, if there are any.
-    fn run_robustly(&self, task: &Task, watch: Watch) -> Result<Outcome> {
-        if let DataTerm::Linear(model) = &task.data
-            && let Some(moved) = extremes::winsorised(model)
-        {
-            let outcome = self.dispatch(
-                &Task {
-                    data: DataTerm::Linear(moved.clone()),
-                    ..task.clone()
-                },
-                watch,
-            )?;
-            if extremes::is_still_linear(model, &moved, &outcome.x) || watch.stopped().is_some() {
-                return Ok(outcome);
-            }
-        }
-        self.dispatch(task, watch)
-    }
-
-    fn program<'t>(&'t self, task: &'t Task, watch: Watch<'t>) -> Option<Program<'t>> {
-        let DataTerm::Linear(data) = &task.data else {
-            return None;
-        };
-        Some(Program {
-            design: self.matrices.design.as_deref()?,
-            data,
-            b: self.matrices.transforms.as_ref()?,
-            is_direct: task.direct_regulariser().is_some(),
-            tolerance: self.solver.tolerance_for(f64::EPSILON).max(1e-14),
-            watch,
-            max_steps: self.solver.iteration_limit(),
-            budget: Default::default(),
-        })
-    }
-
-    fn dispatch(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+    fn follow(
+        &self,
+        plan: Plan,
+        task: &Task,
+        variables: Option<&Variables>,
+        watch: Watch,
+    ) -> Result<Outcome> {
         let solver = &self.solver;
-        let program = self.program(task, watch);
-        let direct = task.direct_regulariser();
-        if let (Some(stopped), None, true) = (watch.stopped(), &program, searches(solver)) {
-            // The time ran out while an operator was being written out.
-            return Ok(Outcome::new(vec![0.0; task.len], 1.0, 0, stopped));
-        }
-        let unsupported = |method, what| Err(Error::Unsupported { method, what });
+        let program = self.matrices.program(solver, task, watch);
         let audit = Audit {
             solver,
             task,
@@ -243,71 +170,30 @@ impl<'a> Engine<'a> {
                 watch,
             )
         };
-        match (solver.method, &program, direct, &self.columns) {
-            (Method::Exact, Some(program), Some(regulariser), Some(columns)) => {
-                tree::check(columns, regulariser)?;
-                let first = Solver {
-                    max_iterations: None,
-                    ..*solver
-                };
-                let incumbent = least_squares::solve(
-                    &first,
-                    task,
-                    columns,
-                    &Program {
-                        max_steps: usize::MAX,
-                        ..program.clone()
-                    },
-                    watch.nested(),
-                )?;
-                Ok(tree::solve(
-                    solver,
-                    columns,
-                    &program.data.y,
-                    regulariser,
-                    incumbent,
-                    watch,
-                ))
+        let regulariser = &task.blocks[0].regulariser;
+        if let (Some(library), Some(program), None) = (&self.library, &program, watch.poll())
+            && let Some(outcome) = library.solve(solver, plan, program.data, regulariser, watch)
+        {
+            return Ok(outcome);
+        }
+        match (&program, &self.columns) {
+            (Some(program), _) if plan.has(Stage::SumAsRow) => {
+                simplex::solve(program, regulariser, task.sum, |restated| {
+                    let matrices = Matrices::new(solver, restated, watch);
+                    Engine::new(*solver, restated, &matrices, 1, watch)?.run(restated, watch)
+                })
             }
-            (Method::Exact, ..) => unsupported(
-                "the exact solver",
-                "anything but least squares on a stored matrix with B = I",
-            ),
-            (Method::Auto, Some(program), Some(_), Some(columns)) => {
-                least_squares::solve(solver, task, columns, program, watch)
+            (Some(program), _) if plan.has(Stage::Factorisation) => {
+                transformed::solve(solver, plan, task, program, variables)?.map_or_else(by_admm, Ok)
             }
-            (Method::Auto, Some(program), Some(_), None) => {
-                other_losses::solve(solver, task, program, watch)
+            (Some(program), _) if plan.has(Stage::Models) => {
+                other_losses::solve(solver, plan, task, program)
             }
-            _ if task.blocks[0].regulariser.max_nonzeros < usize::MAX => match direct {
-                Some(_) => unsupported("a gradient method", "a cap on nonzeros; use l0"),
-                None => unsupported("a B other than I", "a cap on nonzeros; use l0"),
-            },
-            (Method::Auto | Method::Proximal | Method::Accelerated, _, Some(regulariser), _) => {
-                proximal_gradient::solve(solver, task, regulariser, &audit, watch)
+            (Some(program), Some(columns)) => {
+                least_squares::solve(solver, plan, task, columns, program)
             }
-            (Method::Proximal | Method::Accelerated, ..) => {
-                unsupported("a proximal method", "a B other than I; use ADMM")
-            }
-            (Method::Auto, Some(program), ..) => {
-                transformed::solve(solver, task, program)?.map_or_else(by_admm, Ok)
-            }
-            _ => by_admm(),
+            _ if plan.has(Stage::Admm) => by_admm(),
+            _ => proximal_gradient::solve(solver, task, regulariser, &audit, watch),
         }
     }
-}
-
-/// Whether the predictions at `x` put every logistic label on its own side.
-fn separates(model: &LinearModel, x: &[f64]) -> bool {
-    if model.loss != Loss::Logistic || model.y.is_empty() {
-        return false;
-    }
-    let eta = model.predict(x).0;
-    model.samples().all(|(i, _)| {
-        if eta[i] > 0.0 {
-            model.y[i] == 1.0
-        } else {
-            eta[i] < 0.0 && model.y[i] <= 0.0
-        }
-    })
 }

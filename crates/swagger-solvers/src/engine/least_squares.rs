@@ -1,5 +1,6 @@
 //! Least squares: the search, then a descent to a point that passes a test of optimality.
 
+use super::matrices::Matrices;
 use crate::control::Watch;
 use crate::convex::coordinate::columns::{Columns, Model};
 use crate::convex::coordinate::descent::Descent;
@@ -7,10 +8,14 @@ use crate::convex::coordinate::screening::Screen;
 use crate::convex::coordinate::semismooth::{self, Handover};
 use crate::convex::program::Program;
 use crate::convex::reweighting;
-use crate::objective::{Stack, Task};
-use crate::search::restarts;
+use crate::faer::MatRef;
+use crate::objective::{Block, DataTerm, LinearModel, Regulariser, Stack, Task};
+use crate::plan::choice;
+use crate::plan::stage::Stage;
+use crate::proof::tree;
+use crate::search::global;
 use crate::solution::Outcome;
-use crate::{Result, Solver, Status};
+use crate::{Matrix, Plan, Result, Solver, Status, Sum};
 
 /// The sweeps before a factorisation is first offered the problem. Each later turn has four times as many.
 const FIRST_SWEEPS: usize = 200;
@@ -27,8 +32,79 @@ const CHECK_PASSES: f64 = 10.0;
 const RESCUE: f64 = 8.0;
 const LAST_RESCUE: f64 = 3e10;
 
+/// Solves a restated problem, whose weights and intercept are already in `a` and `y`.
+pub fn solve_dense(
+    solver: &Solver,
+    a: MatRef<f64>,
+    y: Vec<f64>,
+    regulariser: &Regulariser,
+    start: Option<Vec<f64>>,
+    watch: Watch,
+) -> Result<Outcome> {
+    let (matrix, identity) = (Matrix::from(a), Matrix::<f64>::identity(a.ncols()));
+    let model = LinearModel::plain(&matrix, y);
+    let block = Block {
+        transform: &identity,
+        regulariser: regulariser.clone(),
+        is_bound: false,
+    };
+    let task = Task {
+        len: a.ncols(),
+        data: DataTerm::Linear(model),
+        blocks: vec![block],
+        start,
+        sum: Sum::Free,
+        epsilon: f64::EPSILON,
+    };
+    let matrices = Matrices::new(solver, &task, watch);
+    let plan = choice::plan(&matrices.shape(solver, &task, None))?;
+    let program = matrices
+        .program(solver, &task, watch)
+        .expect("the matrix is stored");
+    let mut columns = Columns::new(program.design, program.data, plan.has(Stage::Screening))?;
+    columns.cache_gram_if_worthwhile(1, !regulariser.is_convex(), watch);
+    solve(solver, plan, &task, &columns, &program)
+}
+
 pub fn solve(
     solver: &Solver,
+    plan: Plan,
+    task: &Task,
+    columns: &Columns,
+    program: &Program,
+) -> Result<Outcome> {
+    if !plan.has(Stage::Tree) {
+        return search(solver, plan, task, columns, program, program.watch);
+    }
+    let first = Solver {
+        max_iterations: None,
+        ..*solver
+    };
+    let unlimited = Program {
+        max_steps: usize::MAX,
+        ..program.clone()
+    };
+    let incumbent = search(
+        &first,
+        plan,
+        task,
+        columns,
+        &unlimited,
+        program.watch.nested(),
+    )?;
+    Ok(tree::solve(
+        solver,
+        columns,
+        &program.data.y,
+        &task.blocks[0].regulariser,
+        incumbent,
+        program.watch,
+    ))
+}
+
+fn search(
+    solver: &Solver,
+    plan: Plan,
     task: &Task,
     columns: &Columns,
     program: &Program,
@@ -44,7 +120,8 @@ pub fn solve(
     let searching = !is_convex && model.null_loss > 0.0;
     let start = task.start.as_deref().filter(|_| model.null_loss > 0.0);
     let (x, search_sweeps) = if searching {
-        restarts::best_point(solver, &model, regulariser, start, watch)?
+        let found = global::best_point(solver, plan, &model, regulariser, start, watch)?;
+        (found.x, found.sweeps)
     } else {
         (
             start.map_or_else(|| vec![0.0; task.len], <[f64]>::to_vec),
@@ -58,7 +135,7 @@ pub fn solve(
         if searching { watch.nested() } else { watch },
     );
     descent.screen = screen;
-    descent.handover = Handover::new(columns, regulariser);
+    descent.handover = plan.has(Stage::DualNewton).then(|| Handover::new(columns));
     descent.precise = true;
     descent.make_feasible();
 

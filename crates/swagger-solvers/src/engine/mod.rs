@@ -1,9 +1,10 @@
-//! Runs the methods on a task.
+//! Runs the methods of a plan on a task.
 
 pub mod change_of_variables;
 pub mod dispatch;
-pub mod extremes;
 pub mod least_squares;
+pub mod matrices;
 pub mod other_losses;
+pub mod restatements;
 pub mod simplex;
 pub mod transformed;

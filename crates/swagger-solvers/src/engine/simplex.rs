@@ -6,69 +6,28 @@
 
 use swagger_core::internal::vector::{add_scaled, dot};
 
-use super::dispatch::{Engine, Matrices};
-use crate::control::Watch;
-use crate::numerics::design::Design;
-use crate::objective::{LinearModel, Regulariser, Task};
+use crate::convex::program::Program;
+use crate::objective::{Regulariser, Task};
 use crate::problem::Sum;
+use crate::proof::library::weight;
 use crate::solution::Outcome;
-use crate::{Error, Loss, Matrix, Penalty, Problem, Result, Solver, Structure, Term};
+use crate::{Matrix, Penalty, Problem, Result, Structure, Term};
 
-/// The most entries of `A - y1ᵀ`, which is dense.
-const MAX_ENTRIES: usize = 1 << 27;
-
-pub const UNSUPPORTED: Error = Error::Unsupported {
-    method: "a constraint on the sum",
-    what: "anything but least squares on a stored matrix with B = I, without lambda, l1, l0 or an \
-           intercept",
-};
-
-/// `w`, from the squared distances of the columns to `y`: of the size of `f`, so that neither term drowns the other.
-pub fn weight(distances: impl Iterator<Item = f64> + Clone) -> f64 {
-    let farthest = distances.clone().fold(0.0, f64::max);
-    if farthest > 0.0 {
-        distances.fold(farthest, f64::min).max(1e-4 * farthest)
-    } else {
-        1.0
-    }
-}
-
-pub fn check(model: &LinearModel, regulariser: &Regulariser, sum: Sum) -> Result<()> {
-    let is_weighted =
-        regulariser.l1 > 0.0 || regulariser.l0 > 0.0 || regulariser.lambda.is_finite();
-    if is_weighted || model.loss != Loss::Squares || model.intercept {
-        return Err(UNSUPPORTED);
-    }
-    if sum == Sum::One && (regulariser.max_nonzeros == 0 || model.a.shape().1 == 0) {
-        return Err(Error::Insufficient(
-            "no unknown may be nonzero, so they cannot sum to one".into(),
-        ));
-    }
-    Ok(())
-}
-
-/// By the general methods.
+/// Restates `program` under a `sum`, for `solve`.
 pub fn solve(
-    solver: &Solver,
-    design: &dyn Design,
-    model: &LinearModel,
+    program: &Program,
     regulariser: &Regulariser,
     sum: Sum,
-    watch: Watch,
+    solve: impl FnOnce(&Task) -> Result<Outcome>,
 ) -> Result<Outcome> {
+    let Program {
+        design,
+        data: model,
+        watch,
+        ..
+    } = *program;
     let (rows, len) = design.shape();
     let shade = usize::from(sum == Sum::AtMostOne);
-    swagger_core::internal::check::limit(
-        "the number of entries of A, under a constraint on the sum",
-        rows.saturating_mul(len),
-        MAX_ENTRIES,
-    )?;
-    if shade > 0 && regulariser.max_nonzeros < usize::MAX {
-        return Err(Error::Unsupported {
-            method: "a sum of at most one",
-            what: "a cap on nonzeros",
-        });
-    }
     let mut entries = vec![0.0; (rows + 1) * (len + shade)];
     for (j, column) in entries.chunks_mut(rows + 1).enumerate() {
         if j < len {
@@ -106,10 +65,7 @@ pub fn solve(
         .nonneg(true)
         .max_nonzeros(regulariser.max_nonzeros)
         .penalty(Penalty::new(terms));
-    let mut outcome = Task::with(&problem, watch, |task| {
-        let matrices = Matrices::new(solver, &task, watch);
-        Engine::new(*solver, &task, &matrices, 1, watch)?.run(&task, watch)
-    })?;
+    let mut outcome = Task::with(&problem, watch, |task| solve(&task))?;
     let total: f64 = outcome.x.iter().sum();
     if total > 0.0 {
         outcome.x.iter_mut().for_each(|value| *value /= total);

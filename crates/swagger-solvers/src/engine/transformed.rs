@@ -1,328 +1,163 @@
-//! The default solver for a B other than the identity.
-//!
-//! A B of full row rank is a change of variables, made for the whole problem in [`change_of_variables`] and a window at a
-//! time in [`pieces`]. Any other B is left to ADMM and the moves of [`regions`]. Every point that they propose is
-//! refitted under the true loss and all the terms.
+//! A B other than the identity. Every point that is proposed is refitted under the true loss and all the terms.
 
-use super::change_of_variables;
+use super::change_of_variables::Variables;
+use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::{face, reweighting};
-use crate::numerics::pseudo_inverse::PseudoInverse;
-use crate::objective::{LinearModel, Regulariser, Stack, Task};
+use crate::objective::{Stack, Task};
 use crate::paper::admm;
+use crate::plan::stage::Stage;
 use crate::proof::support_tree;
-use crate::search::piece_windows::Band;
-use crate::search::regions;
+use crate::search::incumbent::Incumbent;
+use crate::search::{refits, regions};
 use crate::solution::Outcome;
-use crate::{Loss, Result, Solver, Status};
-
-/// The work of the factorisations of one descent, besides some passes over A and B.
-const BUDGET: f64 = 3e10;
-const BUDGET_PASSES: f64 = 5000.0;
-/// Beyond this work, coordinate descent in `z` beats them on a dense A.
-const DENSE_BUDGET: f64 = 5e8;
-/// The most entries of the dense design in `z`: always, and where windows can take over.
-const MAX_DENSE: usize = 1 << 27;
-const MAX_DENSE_IF_BANDED: usize = 1 << 15;
-/// The most entries of a dense A that is searched in windows, and of the design in `z` under a soft penalty.
-const MODERATE: usize = 1 << 21;
-/// A B of no more rows than this needs no windows.
-const WINDOWED: usize = 32;
-/// The most least-squares models around the best point that are searched, for another loss.
-const MAX_MODELS: usize = 4;
-/// A soft penalty is eased in from `λ / 4^RAMP`.
-const RAMP: i32 = 4;
-
-struct Search<'a> {
-    solver: &'a Solver<'a>,
-    task: &'a Task<'a>,
-    program: &'a Program<'a>,
-    stack: Stack,
-    best: Minimum,
-}
+use crate::starts::transformed::{eased, even_breaks};
+use crate::{Loss, Plan, Result, Solver, Status};
 
 /// `None` if the problem is convex but too large to factor, and so is ADMM's.
-pub fn solve(solver: &Solver, task: &Task, program: &Program) -> Result<Option<Outcome>> {
-    let program = &program.with_budget(BUDGET + BUDGET_PASSES * program.pass_cost());
-    let stack = Stack::new(task);
-    let best = regions::best_feasible(program, &stack, &program.origin());
-    let mut search = Search {
-        solver,
-        task,
+pub fn solve(
+    solver: &Solver,
+    plan: Plan,
+    task: &Task,
+    program: &Program,
+    variables: Option<&Variables>,
+) -> Result<Option<Outcome>> {
+    let program = &program.with_allowance(Allowance::Rescue);
+    let stack = &Stack::new(task);
+    let best = regions::best_feasible(program, stack, &program.origin());
+    let mut incumbent = Incumbent {
         program,
         stack,
         best,
     };
-    let mut is_global = false;
-    if search.stack.is_convex() {
-        search.convex()?;
-        if !search.best.status.is_solved()
-            && program.watch.stopped().is_none()
-            && search.best.steps < solver.iteration_limit()
-        {
-            return Ok(None);
-        }
-    } else {
-        search.nonconvex()?;
-        is_global = support_tree::search(
-            program,
-            &search.stack,
-            solver.effort * solver.budget_share,
-            &mut search.best,
-        );
+    let given = task.start.clone().map(|x| program.iterate(x));
+    if stack.is_convex() {
+        let start = given.unwrap_or_else(|| incumbent.best.point.clone());
+        let variables = variables.filter(|_| plan.has(Stage::ChangeOfVariables));
+        convex(solver, &mut incumbent, &start, variables)?;
+        let is_over =
+            program.watch.stopped().is_some() || incumbent.best.steps >= solver.iteration_limit();
+        return Ok((is_over || incumbent.best.status.is_solved()).then(|| incumbent.into_outcome()));
     }
-    let Search {
-        mut best, stack, ..
-    } = search;
-    best.status = program.watch.stopped().unwrap_or(best.status);
+    if let Some(given) = &given {
+        incumbent.descend_from(given);
+    }
+    if let Some(variables) =
+        variables.filter(|_| plan.has(Stage::ChangeOfVariables) || plan.has(Stage::Pieces))
+    {
+        let mut given = given.map(|point| variables.b.apply(&point.x));
+        incumbent.by_models(|incumbent, model| {
+            in_z(solver, plan, incumbent, model, variables, given.take())
+        })?;
+    }
+    if let Some(point) = plan
+        .has(Stage::Easing)
+        .then(|| eased(program, stack))
+        .flatten()
+    {
+        incumbent.descend_from(&point);
+    }
+    if plan.has(Stage::AdmmStart) && program.watch.stopped().is_none() {
+        incumbent.offer(Some(admm::explore(solver, task, program)?));
+    }
+    if plan.has(Stage::Regions) {
+        incumbent.offer(regions::improve(
+            &program.clone(),
+            stack,
+            &incumbent.best.point,
+        ));
+    }
+    if !incumbent.best.status.is_solved() {
+        incumbent.descend_from(&incumbent.best.point.clone());
+    }
+    if plan.has(Stage::Zeros) {
+        refits::vary_zeros(&mut incumbent, solver);
+    }
+    let is_global = plan.has(Stage::ShortTree)
+        && support_tree::search(program, stack, solver.share_of(1.0), &mut incumbent.best);
     Ok(Some(Outcome {
         is_global,
-        ..best.into_outcome(&stack)
+        ..incumbent.into_outcome()
     }))
 }
 
-impl Search<'_> {
-    /// Whether the problem is least squares with one B, so that a change of variables is the whole of it.
-    fn is_plain(&self) -> bool {
-        self.stack.blocks.len() == 1 && self.program.data.loss == Loss::Squares
+/// With `variables`, coordinate descent in `z` takes over from factorisations that cost more than a check.
+fn convex(
+    solver: &Solver,
+    incumbent: &mut Incumbent,
+    start: &Iterate,
+    variables: Option<&Variables>,
+) -> Result<()> {
+    let Incumbent { program, stack, .. } = *incumbent;
+    let regulariser = &stack.blocks[0].1;
+    if variables.is_some() && !regulariser.is_soft() {
+        incumbent.offer(reweighting::descend(
+            &program.with_allowance(Allowance::Check),
+            stack,
+            start,
+        ));
     }
-
-    fn start(&self) -> Option<Iterate> {
-        self.task.start.clone().map(|x| self.program.iterate(x))
+    if let Some(variables) = variables.filter(|_| !incumbent.best.status.is_solved()) {
+        let found = variables.solve(solver, program, regulariser, Some(start.z.clone()))?;
+        offer_exactly(incumbent, found);
     }
-
-    /// Keeps `found` if it is better, or as good and further proved. Returns whether it is better.
-    fn offer(&mut self, found: Option<Minimum>) -> bool {
-        let Some(found) = found else { return false };
-        let record = self.best.objective(&self.stack);
-        let slack = self.program.slack(record.min(f64::MAX));
-        let change = found.objective(&self.stack) - record;
-        let steps = self.best.steps + found.steps;
-        if change < -slack || (change <= 1e3 * slack && found.status < self.best.status) {
-            self.best = found;
-        }
-        self.best.steps = steps;
-        change < -slack
+    if !incumbent.best.status.is_solved() {
+        incumbent.descend_from(start);
     }
-
-    fn descend_from(&mut self, point: &Iterate) -> bool {
-        self.offer(reweighting::descend(
-            &self.program.clone(),
-            &self.stack,
-            point,
-        ))
-    }
-
-    fn convex(&mut self) -> Result<()> {
-        let program = self.program;
-        let start = self.start().unwrap_or_else(|| self.best.point.clone());
-        let prefers_descent =
-            self.is_plain() && (!program.design.is_sparse() || self.stack.blocks[0].1.is_soft());
-        if prefers_descent && !self.stack.blocks[0].1.is_soft() {
-            self.offer(reweighting::descend(
-                &program.with_budget(DENSE_BUDGET),
-                &self.stack,
-                &start,
-            ));
-        }
-        if prefers_descent && !self.best.status.is_solved() {
-            let limit = if program.design.is_sparse() {
-                MODERATE
-            } else {
-                MAX_DENSE
-            };
-            if let Some(inverse) = PseudoInverse::new(program.b, BUDGET, program.watch)
-                .filter(|_| dense_size(program) <= limit)
-            {
-                let found = change_of_variables::solve(
-                    self.solver,
-                    program,
-                    &inverse,
-                    &self.stack.blocks[0].1,
-                    Some(&start.z),
-                )?;
-                self.offer_exactly(found);
-            }
-        }
-        if !self.best.status.is_solved() {
-            self.descend_from(&start);
-        }
-        Ok(())
-    }
-
-    /// Offers a solution of the whole problem, with its zeros made exact.
-    fn offer_exactly(&mut self, found: Minimum) {
-        let slopes = self.stack.slopes_at(&found.point.z);
-        let projected = face::project(
-            &self.program.with_budget(DENSE_BUDGET),
-            &slopes,
-            &found.point,
-        );
-        let point = projected.unwrap_or(found.point);
-        self.offer(Some(Minimum {
-            loss: self.program.loss(&point.x),
-            point,
-            ..found
-        }));
-    }
-
-    fn nonconvex(&mut self) -> Result<()> {
-        let program = self.program;
-        if let Some(start) = self.start() {
-            self.descend_from(&start);
-        }
-        let (range, first) = self.stack.blocks[0].clone();
-        let b = program.b.subrows(range);
-        let inverse = PseudoInverse::new(&b, BUDGET, program.watch);
-        let mut is_searched = false;
-        if let Some(inverse) = &inverse {
-            is_searched = self.by_models(
-                &Program {
-                    b: &b,
-                    ..program.clone()
-                },
-                inverse,
-                &first,
-            )?;
-        }
-        let is_soft = self.stack.any(Regulariser::is_soft);
-        if is_soft && !self.stack.any(Regulariser::counts_nonzeros) {
-            self.ease_in();
-        }
-        let has_one_transform = self.task.blocks[1..].iter().all(|block| block.is_bound);
-        if !(is_searched && has_one_transform) && program.watch.stopped().is_none() {
-            let found = admm::explore(self.solver, self.task, program)?;
-            self.offer(Some(found));
-        }
-        if !(is_searched && self.stack.blocks.len() == 1 && !is_soft) && self.solver.effort > 0.0 {
-            self.offer(regions::improve(
-                &program.clone(),
-                &self.stack,
-                &self.best.point,
-            ));
-        }
-        if !self.best.status.is_solved() {
-            self.descend_from(&self.best.point.clone());
-        }
-        Ok(())
-    }
-
-    /// Descends from the convex problem as λ rises to its value.
-    fn ease_in(&mut self) {
-        let program = &Program {
-            tolerance: 1e-5,
-            ..self.program.clone()
-        };
-        let mut point = self.program.origin();
-        for stage in (1..=RAMP).rev() {
-            let eased = self.stack.map(|regulariser| Regulariser {
-                lambda: regulariser.lambda / 4f64.powi(stage),
-                ..regulariser.clone()
-            });
-            let Some(found) = reweighting::descend(program, &eased, &point) else {
-                return;
-            };
-            point = found.point;
-        }
-        self.descend_from(&point);
-    }
-
-    /// Searches least-squares models of the loss under the first block alone, whose B has full row rank. Returns whether
-    /// that was possible.
-    fn by_models(
-        &mut self,
-        program: &Program,
-        inverse: &PseudoInverse,
-        regulariser: &Regulariser,
-    ) -> Result<bool> {
-        let data = program.data;
-        let (rows, cols) = program.design.shape();
-        let band =
-            Band::of(program).filter(|_| program.design.is_sparse() || rows * cols <= MODERATE);
-        let limit = match (
-            band.is_some() && program.design.is_sparse(),
-            regulariser.is_soft(),
-        ) {
-            (false, _) => MAX_DENSE,
-            (true, true) => MODERATE,
-            (true, false) => MAX_DENSE_IF_BANDED,
-        };
-        let is_dense = dense_size(program) <= limit
-            || (program.b.rows() <= WINDOWED && dense_size(program) <= MAX_DENSE);
-        if !is_dense && band.is_none() {
-            return Ok(false);
-        }
-        let mut first_models = data.first_models().into_iter();
-        for round in 0..if data.loss == Loss::Squares {
-            1
-        } else {
-            MAX_MODELS
-        } {
-            let first_model = first_models.next();
-            let is_first = first_model.is_some();
-            let quadratic: LinearModel = match first_model {
-                Some(model) => model,
-                None if data.loss == Loss::Squares => data.clone(),
-                None => data.quadratic_at(&program.predict(&self.best.point.x), 1.0),
-            };
-            let watch = if data.loss == Loss::Squares {
-                program.watch
-            } else {
-                program.watch.nested()
-            };
-            let model = &Program {
-                data: &quadratic,
-                watch,
-                ..program.clone()
-            };
-            let mut start = None;
-            let mut improves = false;
-            if is_dense {
-                let given = self
-                    .task
-                    .start
-                    .clone()
-                    .filter(|_| round == 0)
-                    .map(|x| program.iterate(x).z);
-                let found = change_of_variables::solve(
-                    self.solver,
-                    model,
-                    inverse,
-                    regulariser,
-                    given.as_deref(),
-                )?;
-                improves |= self.offer_partial(found.point.clone());
-                start = Some(found.point.clone()).filter(|_| !regulariser.is_soft());
-                if self.is_plain() {
-                    self.offer_exactly(found);
-                }
-            }
-            if let Some(band) = band.as_ref().filter(|_| {
-                (program.b.rows() > WINDOWED || !is_dense) && program.watch.stopped().is_none()
-            }) {
-                let point = band.search(self.solver, model, &regulariser.as_constraint(), start);
-                improves |= self.offer_partial(point.clone());
-                if self.stack.blocks.len() == 1 {
-                    self.offer(Some(self.program.unfinished(point, Status::Stalled)));
-                }
-            }
-            if (!improves && !is_first) || program.watch.stopped().is_some() {
-                break;
-            }
-        }
-        Ok(true)
-    }
-
-    /// Descends from a point that has only the first block's `z`.
-    fn offer_partial(&mut self, partial: Iterate) -> bool {
-        let mut point = self.program.iterate(partial.x);
-        point.z[..partial.z.len()].copy_from_slice(&partial.z);
-        self.descend_from(&point)
-    }
+    Ok(())
 }
 
-/// The entries of the design in `z`, with the null space.
-fn dense_size(program: &Program) -> usize {
-    let (rows, cols) = program.design.shape();
-    rows.max(cols - program.b.rows()).saturating_mul(cols)
+/// Searches the least-squares `model` under the first B alone. Returns whether that gave a better point.
+fn in_z(
+    solver: &Solver,
+    plan: Plan,
+    incumbent: &mut Incumbent,
+    model: &Program,
+    variables: &Variables,
+    given: Option<Vec<f64>>,
+) -> Result<bool> {
+    let Incumbent { program, stack, .. } = *incumbent;
+    let model = &Program {
+        b: variables.b,
+        ..model.clone()
+    };
+    let (regulariser, is_alone) = (&stack.blocks[0].1, stack.blocks.len() == 1);
+    let descend_from = |incumbent: &mut Incumbent, partial: &Iterate| {
+        let mut point = program.iterate(partial.x.clone());
+        point.z[..partial.z.len()].copy_from_slice(&partial.z);
+        incumbent.descend_from(&point)
+    };
+    let mut point = model.origin();
+    let mut improves = false;
+    if plan.has(Stage::ChangeOfVariables) {
+        let found = variables.solve(solver, model, regulariser, given)?;
+        point = found.point.clone();
+        improves |= descend_from(incumbent, &point);
+        if is_alone && program.data.loss == Loss::Squares {
+            offer_exactly(incumbent, found);
+        }
+    }
+    if plan.has(Stage::Pieces) && program.watch.stopped().is_none() {
+        let constraint = &regulariser.as_constraint();
+        if plan.has(Stage::EvenBreaks) {
+            point = even_breaks(model, constraint, variables.band.rows());
+        }
+        point = variables.band.search(solver, model, constraint, point);
+        improves |= descend_from(incumbent, &point);
+        incumbent.offer(is_alone.then(|| program.unfinished(point, Status::Stalled)));
+    }
+    Ok(improves)
+}
+
+/// Offers a solution of the whole problem, with its zeros made exact.
+fn offer_exactly(incumbent: &mut Incumbent, found: Minimum) {
+    let program = incumbent.program.with_allowance(Allowance::Check);
+    let slopes = incumbent.stack.slopes_at(&found.point.z);
+    let point = face::project(&program, &slopes, &found.point).unwrap_or(found.point);
+    let loss = program.loss(&point.x);
+    incumbent.offer(Some(Minimum {
+        loss,
+        point,
+        ..found
+    }));
 }

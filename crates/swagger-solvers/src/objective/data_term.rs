@@ -1,6 +1,7 @@
 //! The smooth loss `f`, in `f64`.
 
 use crate::Loss;
+use crate::numerics::design::Design;
 use crate::numerics::linear_map::LinearMap;
 
 #[derive(Clone)]
@@ -19,7 +20,17 @@ pub struct LinearModel<'a> {
     pub intercept: bool,
 }
 
-impl LinearModel<'_> {
+impl<'a> LinearModel<'a> {
+    /// Least squares without weights or an intercept.
+    pub fn plain(a: &'a dyn LinearMap, y: Vec<f64>) -> Self {
+        Self {
+            a,
+            y,
+            weights: None,
+            loss: Loss::Squares,
+            intercept: false,
+        }
+    }
     /// `values` times the sample weights.
     pub fn weighted(&self, values: &[f64]) -> Vec<f64> {
         self.weights.as_ref().map_or_else(
@@ -44,6 +55,13 @@ impl LinearModel<'_> {
         (0..self.y.len())
             .map(|i| (i, self.weight(i)))
             .filter(|(_, w)| *w > 0.0)
+    }
+
+    /// The weighted lengths of the columns of A, which `design` holds.
+    pub fn column_sizes(&self, design: &dyn Design) -> Vec<f64> {
+        let mut sizes = vec![0.0; design.shape().1];
+        design.spreads(0, &sizes.clone(), self.weights.as_deref(), 0.0, &mut sizes);
+        sizes.into_iter().map(f64::sqrt).collect()
     }
 
     /// The predictions at `x`, with the best intercept added, and that intercept.
@@ -122,6 +140,17 @@ impl LinearModel<'_> {
         ]
     }
 
+    /// Whether the predictions at `x` put every logistic label on its own side.
+    pub fn separates(&self, x: &[f64]) -> bool {
+        if self.loss != Loss::Logistic || self.y.is_empty() {
+            return false;
+        }
+        let eta = self.predict(x).0;
+        let is_right =
+            |i: usize| (eta[i] > 0.0 && self.y[i] == 1.0) || (eta[i] < 0.0 && self.y[i] <= 0.0);
+        self.samples().all(|(i, _)| is_right(i))
+    }
+
     /// A change of the loss that is too small to tell from rounding error in the predictions.
     pub fn resolution(&self) -> f64 {
         let term = |(i, w): (usize, f64)| match self.loss {
@@ -186,7 +215,13 @@ impl LinearModel<'_> {
     }
 }
 
-impl DataTerm<'_> {
+impl<'a> DataTerm<'a> {
+    pub fn linear(&self) -> Option<&LinearModel<'a>> {
+        match self {
+            Self::Linear(model) => Some(model),
+            Self::Custom(_) => None,
+        }
+    }
     /// `f(x)` and the intercept.
     pub fn value(&self, x: &[f64]) -> (f64, f64) {
         match self {

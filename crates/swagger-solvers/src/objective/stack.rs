@@ -11,18 +11,15 @@ use crate::control::Watch;
 use crate::numerics::linear_map::nonzero_columns;
 use crate::numerics::sparse_rows::SparseRows;
 
-/// The most entries of a dense B that is copied into rows.
-const MAX_DENSE_ENTRIES: usize = 1 << 26;
-
-/// The rows of all transforms, one below the other; `None` if an operator cannot be written out.
-pub fn stacked_transforms(task: &Task, watch: Watch) -> Option<SparseRows> {
+/// The rows of all transforms, one below the other; `None` if a dense operator has more than `max_entries`.
+pub fn stacked_transforms(task: &Task, max_entries: usize, watch: Watch) -> Option<SparseRows> {
     let mut stacked = SparseRows::new(task.len);
     for block in &task.blocks {
         if block.transform.is_identity() {
             (0..task.len).for_each(|j| stacked.push_row([(j, 1.0)]));
             continue;
         }
-        let design = block.transform.design(MAX_DENSE_ENTRIES, watch)?;
+        let design = block.transform.design(max_entries, watch)?;
         let rows = nonzero_columns(&*design, None).transposed();
         (0..rows.rows()).for_each(|i| stacked.push_row(rows.row(i).iter().copied()));
     }
@@ -82,6 +79,14 @@ impl Stack {
             .iter()
             .map(|(range, regulariser)| regulariser.cost(&z[range.clone()]))
             .sum()
+    }
+
+    /// See [`Regulariser::plain_slopes`].
+    pub fn plain_slopes(&self) -> Vec<Slopes> {
+        let blocks = self.blocks.iter();
+        blocks
+            .flat_map(|(range, regulariser)| vec![regulariser.plain_slopes(); range.len()])
+            .collect()
     }
 
     /// See [`Regulariser::slopes_at`].

@@ -36,7 +36,16 @@ pub struct Task<'a> {
     pub epsilon: f64,
 }
 
-impl Task<'_> {
+impl<'a> Task<'a> {
+    /// The same penalties on another `model`.
+    pub fn with_model(&self, model: LinearModel<'a>) -> Self {
+        Self {
+            data: DataTerm::Linear(model),
+            blocks: self.blocks.clone(),
+            start: self.start.clone(),
+            ..*self
+        }
+    }
     /// Checks `problem` and runs `work` on it. The entries of A are left to the methods, which read them anyway.
     pub fn with<T: Real, R>(
         problem: &Problem<T>,
@@ -166,6 +175,7 @@ impl Task<'_> {
             is_global: status.is_solved()
                 && (outcome.is_global || status == Status::Optimal || self.is_convex()),
             is_separable: outcome.is_separable,
+            plan: outcome.plan,
         })
     }
 }

@@ -11,20 +11,14 @@ use swagger_core::internal::vector::dot;
 
 use super::enumeration::{Enumeration, Group, MAX_GROUPS, Support};
 use crate::control::Watch;
-use crate::engine::simplex;
 use crate::numerics::design::Design;
 use crate::numerics::lanes::{LANES, Lanes};
 use crate::objective::{LinearModel, Regulariser};
+use crate::plan::stage::Stage;
 use crate::problem::Sum;
 use crate::solution::Outcome;
-use crate::{Loss, Phi, Solver, Status, Structure};
+use crate::{Phi, Plan, Solver, Status, Structure};
 
-/// The largest library, and the most work on its Gram matrix.
-const MAX_COLUMNS: usize = 2048;
-const MAX_PRODUCTS: usize = 1 << 30;
-/// The supports that are enumerated at effort 1: some milliseconds.
-const ENUMERATED: f64 = 5e6;
-const MAX_ENUMERATED: f64 = 1e9;
 /// The most starts of a search at effort 1, and how many must reach its best point.
 const STARTS: f64 = 24.0;
 const AGREEING: f64 = 5.0;
@@ -39,6 +33,50 @@ pub struct Library {
     gram: Vec<Lanes>,
     len: usize,
     sum: Sum,
+    counts: (usize, f64),
+}
+
+/// `w`, from the squared distances of the columns to `y`: of the size of `f`, so that neither term drowns the other.
+pub fn weight(distances: impl Iterator<Item = f64> + Clone) -> f64 {
+    let farthest = distances.clone().fold(0.0, f64::max);
+    if farthest > 0.0 {
+        distances.fold(farthest, f64::min).max(1e-4 * farthest)
+    } else {
+        1.0
+    }
+}
+
+/// The columns of each group, smallest first. The shade has none.
+pub struct Groups(Vec<Vec<Option<usize>>>);
+
+impl Groups {
+    /// `None` unless `regulariser` makes the unknowns a non-negative mixture from a few disjoint groups.
+    pub fn of(regulariser: &Regulariser, sum: Sum) -> Option<Self> {
+        let [term] = &regulariser.terms[..] else {
+            return None;
+        };
+        if !(regulariser.nonneg && term.phi == Phi::Abs && term.weight > 0.0) {
+            return None;
+        }
+        let groups = disjoint_groups(&term.structure)?.into_iter();
+        let mut groups: Vec<Vec<_>> = groups
+            .map(|group| group.into_iter().map(Some).collect())
+            .collect();
+        groups.extend((sum == Sum::AtMostOne).then(|| vec![None]));
+        groups.sort_by_key(Vec::len);
+        Some(Self(groups))
+    }
+
+    /// The numbers of groups and of supports.
+    pub fn counts(&self) -> (usize, f64) {
+        (
+            self.0.len(),
+            self.0
+                .iter()
+                .map(|group| 1.0 + group.len() as f64)
+                .product(),
+        )
+    }
 }
 
 /// The groups, if `s` is a few disjoint ones.
@@ -59,35 +97,21 @@ fn disjoint_groups(s: &Structure) -> Option<Vec<Vec<usize>>> {
 }
 
 impl Library {
+    pub fn counts(&self) -> (usize, f64) {
+        self.counts
+    }
+
     pub fn new(
         design: &dyn Design,
         model: &LinearModel,
-        regulariser: &Regulariser,
+        members: Groups,
         sum: Sum,
     ) -> Option<Self> {
         let (rows, len) = design.shape();
-        let [term] = &regulariser.terms[..] else {
-            return None;
-        };
-        let fits = len <= MAX_COLUMNS && len * len * rows <= MAX_PRODUCTS;
-        if !(fits
-            && regulariser.nonneg
-            && model.loss == Loss::Squares
-            && !model.intercept
-            && term.phi == Phi::Abs
-            && term.weight > 0.0)
-        {
-            return None;
-        }
-        let mut members: Vec<Vec<Option<usize>>> = disjoint_groups(&term.structure)?
-            .into_iter()
-            .map(|group| group.into_iter().map(Some).collect())
-            .collect();
-        members.extend((sum == Sum::AtMostOne).then(|| vec![None]));
-        members.sort_by_key(Vec::len);
+        let counts = members.counts();
         let mut slots = Vec::new();
         let mut groups = Vec::new();
-        for group in members {
+        for group in members.0 {
             groups.push(slots.len()..slots.len() + group.len());
             slots.extend(group);
             slots.resize(slots.len().next_multiple_of(LANES), None);
@@ -118,6 +142,7 @@ impl Library {
                 weighted,
                 len,
                 sum,
+                counts,
             })
     }
 
@@ -125,31 +150,19 @@ impl Library {
     pub fn solve(
         &self,
         solver: &Solver,
+        plan: Plan,
         model: &LinearModel,
         regulariser: &Regulariser,
         watch: Watch,
     ) -> Option<Outcome> {
         let energy = dot(&model.y, &model.weighted(&model.y));
-        let is_capped = regulariser.max_nonzeros < usize::MAX;
-        if regulariser.lambda.is_finite()
-            || regulariser.l1 > 0.0
+        let is_whole = plan.has(Stage::Enumeration);
+        if !(is_whole || plan.has(Stage::Pairs))
             || !(energy == 0.0 || (1e-40..1e40).contains(&energy))
-            || (is_capped && self.sum == Sum::AtMostOne)
         {
             return None;
         }
         let max_len = regulariser.max_nonzeros.min(self.groups.len());
-        let supports: f64 = self
-            .groups
-            .iter()
-            .map(|group| 1.0 + group.len() as f64)
-            .product();
-        let is_whole =
-            self.groups.len() <= 2 || supports <= (ENUMERATED * solver.effort).min(MAX_ENUMERATED);
-        if !is_whole && max_len < self.groups.len() {
-            return None;
-        }
-
         let mut moments: Vec<f64> = self
             .weighted
             .iter()
@@ -211,7 +224,7 @@ impl Library {
         let apart = |i: usize, j: usize| {
             self.gram.as_flattened()[i * side + j] - moments[i] - moments[j] + energy
         };
-        let weight = simplex::weight(used().map(|j| apart(j, j)));
+        let weight = weight(used().map(|j| apart(j, j)));
         let mut gram = vec![[0.0; LANES]; self.gram.len()];
         for i in used() {
             for group in &self.groups {

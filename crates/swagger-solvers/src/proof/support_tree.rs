@@ -5,19 +5,14 @@
 
 use std::ops::Range;
 
-use crate::Status;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::reweighting;
 use crate::objective::{FORBIDDEN, Regulariser, RunningPenalty, Slopes, Stack, side};
 
-/// The most entries of `z` for which a tree is tried.
-const MAX_ENTRIES: usize = 32;
 /// The work allowed at effort 1: some tens of milliseconds.
 const BUDGET: f64 = 1.5e8;
 /// A bound within this many tolerances of the best objective closes its node.
 const CLOSING: f64 = 100.0;
-/// The tolerance of descents whose results are only compared.
-const ROUGH: f64 = 1e-6;
 
 #[derive(Clone)]
 struct Node {
@@ -28,16 +23,12 @@ struct Node {
 
 /// Replaces `best` by any better point that it finds. Returns whether no better one can exist.
 pub fn search(program: &Program, stack: &Stack, effort: f64, best: &mut Minimum) -> bool {
-    if stack.len() > MAX_ENTRIES || stack.any(|regulariser| regulariser.max_nonzeros == 0) {
+    if stack.any(|regulariser| regulariser.max_nonzeros == 0) {
         return false;
     }
     let program = &program.with_budget(effort * BUDGET);
-    if stack.any(Regulariser::is_soft) {
-        vary_zeros(program, stack, best);
-        return false;
-    }
     let mut nodes = vec![Node {
-        slopes: plain_slopes(stack),
+        slopes: stack.plain_slopes(),
         chosen: vec![false; stack.len()],
         start: best.point.clone(),
     }];
@@ -84,52 +75,6 @@ pub fn search(program: &Program, stack: &Stack, effort: f64, best: &mut Minimum)
         }
     }
     is_proved
-}
-
-fn plain_slopes(stack: &Stack) -> Vec<Slopes> {
-    let of_block = |(range, regulariser): &(Range<usize>, Regulariser)| {
-        vec![regulariser.plain_slopes(); range.len()]
-    };
-    stack.blocks.iter().flat_map(of_block).collect()
-}
-
-/// A λ leaves no convex bound. Instead this descends from the convex fit on each pattern of zeros that differs from the
-/// best one in one or two places, the nearest first.
-fn vary_zeros(program: &Program, stack: &Stack, best: &mut Minimum) {
-    let len = stack.len();
-    let singles = (0..len).map(|i| (i, i));
-    let changes: Vec<(usize, usize)> = singles
-        .chain((0..len).flat_map(|i| (0..i).map(move |k| (i, k))))
-        .collect();
-    let rough = Program {
-        tolerance: ROUGH,
-        ..program.clone()
-    };
-    let mut next = 0;
-    while let Some(&(i, k)) = changes.get(next) {
-        next += 1;
-        let mut slopes = plain_slopes(stack);
-        for (at, slopes) in slopes.iter_mut().enumerate() {
-            if (best.point.z[at] == 0.0) != (at == i || at == k) {
-                *slopes = FORBIDDEN;
-            }
-        }
-        let found = rough
-            .minimise(&slopes, &best.point)
-            .and_then(|start| reweighting::descend(&rough, stack, &start.point));
-        let Some(found) = found.filter(|_| program.watch.poll().is_none()) else {
-            return;
-        };
-        let record = best.objective(stack);
-        if found.objective(stack) < record - rough.slack(record) {
-            *best =
-                reweighting::descend(&program.clone(), stack, &found.point).unwrap_or(Minimum {
-                    status: Status::Stalled,
-                    ..found
-                });
-            next = 0;
-        }
-    }
 }
 
 /// The largest entry in a conflict, or else the largest that is counted but not yet chosen.

@@ -5,14 +5,12 @@
 
 use std::rc::Rc;
 
-use swagger_core::internal::check;
-
 use super::relaxation::{Convex, Relaxation};
 use crate::control::Watch;
 use crate::convex::coordinate::columns::{Columns, Model};
 use crate::objective::Regulariser;
 use crate::solution::Outcome;
-use crate::{Error, Result, Solver, Status};
+use crate::{Solver, Status};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -28,25 +26,6 @@ struct Node {
     bound: f64,
     /// The share of the whole tree that lies below, were it balanced.
     share: f64,
-}
-
-pub fn check(columns: &Columns, regulariser: &Regulariser) -> Result<()> {
-    if regulariser.is_coupled() && (!regulariser.is_constrained() || regulariser.is_one_sided()) {
-        return Err(Error::Unsupported {
-            method: "the exact solver",
-            what: "a lambda or a one-sided Phi",
-        });
-    }
-    check::limit(
-        "the number of unknowns of an exact solve",
-        columns.len(),
-        2048,
-    )?;
-    check::limit(
-        "the number of entries of A in an exact solve",
-        columns.design.shape().0 * columns.len(),
-        1 << 26,
-    )
 }
 
 pub fn solve(

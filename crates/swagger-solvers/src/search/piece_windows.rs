@@ -14,14 +14,11 @@ use super::windows::{self, Windows};
 use crate::Solver;
 use crate::convex::program::{Iterate, Program};
 use crate::numerics::envelope::Envelope;
-use crate::objective::{FORBIDDEN, Regulariser, RunningPenalty};
+use crate::numerics::sparse_rows::SparseRows;
+use crate::objective::Regulariser;
 
-/// The most positions that a row of a banded B spans, less one.
-const MAX_ORDER: usize = 32;
 /// The pieces of a window, for a B of order up to 2.
 const PIECES: usize = 6;
-/// Breaks begin this far apart. Pruning them finds alternating features that adding one break at a time would not.
-const FIRST_SPACING: usize = 24;
 /// A stretch is left alone once this many windows in a row have not moved its breaks.
 const IDLE_VISITS: u8 = 3;
 const MAX_PASSES: usize = 100;
@@ -37,12 +34,12 @@ pub struct Band {
     /// Each row, with its first and last positions.
     rows: Vec<(usize, usize, usize)>,
     unknowns: Vec<usize>,
-    order: usize,
+    /// The most positions that a row spans, less one.
+    pub order: usize,
 }
 
 impl Band {
-    pub fn of(program: &Program) -> Option<Self> {
-        let b = program.b;
+    pub fn of(b: &SparseRows) -> Self {
         let envelope = Envelope::new(b);
         let last = |i: usize| {
             b.row(i)
@@ -56,47 +53,27 @@ impl Band {
             .iter()
             .map(|&(first, i)| (i, first, last(i)))
             .collect();
-        let order = rows.iter().map(|&(_, first, last)| last - first).max()?;
+        let order = rows
+            .iter()
+            .map(|&(_, first, last)| last - first)
+            .max()
+            .unwrap_or(0);
         let mut unknowns = vec![0; b.cols()];
         envelope
             .positions
             .iter()
             .enumerate()
             .for_each(|(j, &p)| unknowns[p] = j);
-        (order <= MAX_ORDER).then_some(Self {
+        Self {
             rows,
             unknowns,
             order,
-        })
+        }
     }
 
-    /// The best fit with evenly spaced breaks.
-    fn first_point(&self, program: &Program, regulariser: &Regulariser) -> Option<Iterate> {
-        let constraint = Regulariser {
-            l1: 0.0,
-            ..regulariser.clone()
-        };
-        let mut penalty = RunningPenalty::new(&constraint, self.rows.len());
-        let mut z = vec![0.0; self.rows.len()];
-        self.rows
-            .iter()
-            .step_by(FIRST_SPACING)
-            .skip(1)
-            .for_each(|&(i, ..)| z[i] = 1.0);
-        loop {
-            penalty.make_feasible(&mut z, |_| 1.0);
-            let slopes: Vec<_> = z
-                .iter()
-                .map(|&t| if t == 0.0 { FORBIDDEN } else { [0.0; 2] })
-                .collect();
-            let point = program.refit_roughly(&slopes, &program.origin())?.point;
-            // Under a one-sided Φ, the signs of the fit may be in conflict.
-            z.clone_from(&point.z);
-            penalty.make_feasible(&mut z, |_| 1.0);
-            if z == point.z {
-                return Some(point);
-            }
-        }
+    /// The rows of B, in order along it.
+    pub fn rows(&self) -> impl Iterator<Item = usize> {
+        self.rows.iter().map(|&(i, ..)| i)
     }
 
     /// The window between two breaks, given by their places in `rows`, or an end.
@@ -117,20 +94,18 @@ impl Band {
         Some((inside, span))
     }
 
-    /// Improves `start`, which meets the hard constraint `regulariser`, or else begins afresh. The loss is least squares.
+    /// Improves `start`, which meets the hard constraint `regulariser`. The loss is least squares.
     pub fn search(
         &self,
         solver: &Solver,
         program: &Program,
         regulariser: &Regulariser,
-        start: Option<Iterate>,
+        start: Iterate,
     ) -> Iterate {
-        let point = start.or_else(|| self.first_point(program, regulariser));
-        let point = point.unwrap_or_else(|| program.origin());
         let mut windows = PieceWindows {
             band: self,
             solver,
-            pieces: Pieces::new(program, regulariser, point),
+            pieces: Pieces::new(program, regulariser, start),
             passes: 0,
             waiting: Vec::new().into_iter(),
             idle: vec![0; self.rows.len()],

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use swagger_core::internal::vector::{count_nonzeros, support};
 
+use super::restarts::Attempt;
 use crate::Result;
 use crate::control::Watch;
 use crate::convex::coordinate::columns::Model;
@@ -22,7 +23,7 @@ pub fn meet_cap(
     mut x: Vec<f64>,
     effort: f64,
     watch: Watch,
-    search: impl Fn(&Regulariser, Vec<f64>, f64) -> Result<Vec<f64>>,
+    search: impl Fn(&Regulariser, Vec<f64>, f64) -> Result<Attempt>,
 ) -> Result<Vec<f64>> {
     let norms = &model.columns.norms;
     let gains = support(norms).map(|j| 0.5 * (model.moments[j] / norms[j]).powi(2));
@@ -36,7 +37,7 @@ pub fn meet_cap(
                 max_nonzeros: usize::MAX,
                 ..capped.clone()
             };
-            x = search(&priced, x, effort)?;
+            x = search(&priced, x, effort)?.x;
             match count_nonzeros(&x).cmp(&capped.max_nonzeros) {
                 Ordering::Less => too_high = price,
                 Ordering::Greater => too_low = price,

@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 
 use crate::control::Session;
+use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::{face, reweighting};
 use crate::numerics::disjoint_sets::DisjointSets;
@@ -25,16 +26,13 @@ const EASING_ROUNDS: usize = 8;
 const SHIFTS: usize = 3;
 /// An entry that a shift brings this close to zero, relative to where it was, is zero.
 const VANISHED: f64 = 1e-9;
-/// The work of a refit that even a stopped search may finish, besides some passes over A and B.
-const GRACE: f64 = 5e7;
-const GRACE_PASSES: f64 = 60.0;
 
 /// The best of a few feasible points that are quick to reach from `point`, whether or not the watch has stopped.
 pub fn best_feasible(program: &Program, stack: &Stack, point: &Iterate) -> Minimum {
     let unwatched = Session::start(Control::new());
     let grace = Program {
         watch: unwatched.watch(),
-        ..program.with_budget(GRACE + GRACE_PASSES * program.pass_cost())
+        ..program.with_allowance(Allowance::Grace)
     };
     let origin = program.origin();
     let mut candidates = Vec::new();

@@ -1,15 +1,15 @@
 //! A weighted, centred least-squares problem, column by column.
 
 use swagger_core::internal::products::in_pieces;
-use swagger_core::internal::vector::{add_scaled, dot, sum};
+use swagger_core::internal::vector::{
+    add_scaled, all_finite, dot, max_abs, picked, sum, sum_pairs,
+};
 
 use super::gram::Gram;
 use crate::numerics::design::Design;
 use crate::numerics::rough::Rough;
+use crate::objective::LinearModel;
 use crate::{Error, Result};
-
-/// The fewest rows, columns and entries for which screening by a [`Rough`] copy pays.
-const MIN_ROUGH: (usize, usize, usize) = (64, 2000, 1 << 21);
 
 /// `W^½ (A - 1 meansᵀ)`, never formed. Centring takes the intercept out of the problem.
 pub struct Columns<'a> {
@@ -35,66 +35,41 @@ pub struct Residual {
 }
 
 impl<'a> Columns<'a> {
-    pub fn new(design: &'a dyn Design, weights: Option<Vec<f64>>, centred: bool) -> Result<Self> {
-        Self::with_screening(design, weights, centred, false)
-    }
-
-    /// If `screened`, it also makes the [`Rough`] copy where that pays.
-    pub fn with_screening(
-        design: &'a dyn Design,
-        weights: Option<Vec<f64>>,
-        centred: bool,
-        screened: bool,
-    ) -> Result<Self> {
+    /// If `screened`, it also makes the [`Rough`] copy.
+    pub fn new(design: &'a dyn Design, model: &LinearModel, screened: bool) -> Result<Self> {
         let (rows, cols) = design.shape();
-        let total_weight = weights.as_deref().map_or(rows as f64, sum);
+        let weights = model.weights.as_deref();
+        let total_weight = weights.map_or(rows as f64, sum);
         let mut means = vec![0.0; cols];
         let mut norms = vec![0.0; cols];
-        let centred = centred && rows > 0;
+        let centred = model.intercept && rows > 0;
         if centred {
-            design.backward(weights.as_deref().unwrap_or(&vec![1.0; rows]), &mut means);
+            design.backward(weights.unwrap_or(&vec![1.0; rows]), &mut means);
             means.iter_mut().for_each(|mean| *mean /= total_weight);
         }
-        let is_large = rows >= MIN_ROUGH.0 && cols >= MIN_ROUGH.1 && rows * cols >= MIN_ROUGH.2;
-        let rough = if screened && is_large {
-            design.rough(&means, weights.as_deref(), total_weight, &mut norms)
-        } else {
-            None
-        };
+        let rough = screened
+            .then(|| design.rough(&means, weights, total_weight, &mut norms))
+            .flatten();
         if rough.is_none() {
-            in_pieces(
-                &mut norms,
-                cols * design.column_cost() as usize,
-                |first, out| {
-                    design.spreads(
-                        first,
-                        &means[first..],
-                        weights.as_deref(),
-                        total_weight,
-                        out,
-                    );
-                },
-            );
+            let measure = |first: usize, out: &mut [f64]| {
+                design.spreads(first, &means[first..], weights, total_weight, out)
+            };
+            in_pieces(&mut norms, cols * design.column_cost() as usize, measure);
         }
-        let largest = norms.iter().fold(0.0f64, |largest, &v| {
-            if v.is_nan() {
-                f64::INFINITY
-            } else {
-                largest.max(v)
-            }
-        });
-        if largest > 1e200 || (largest > 0.0 && largest < 1e-200 && !centred) {
+        let largest = max_abs(&norms);
+        if !all_finite(&norms) || largest > 1e200 || (largest > 0.0 && largest < 1e-200 && !centred)
+        {
+            // The norms show a bad entry, which saves a pass to look for one.
+            model.a.check("A")?;
             return Err(Error::Overflow {
                 cause: "the columns of A must be finite, with norms between 1e-100 and 1e100",
             });
         }
         for (norm, mean) in norms.iter_mut().zip(&means) {
-            *norm = if *norm > 1e-26 * total_weight * mean * mean && *norm > 1e-280 {
-                norm.sqrt()
-            } else {
-                0.0
-            };
+            let varies = *norm > (1e-26 * total_weight * mean * mean).max(1e-280);
+            *norm = if varies { norm.sqrt() } else { 0.0 };
         }
+        let weights = model.weights.clone();
         Ok(Self {
             design,
             weights,
@@ -129,19 +104,14 @@ impl<'a> Columns<'a> {
 
     /// The columns `set` on their own, as `design` holds them.
     pub fn restricted<'d>(&self, design: &'d dyn Design, set: &[usize]) -> Columns<'d> {
-        let pick = |values: &[f64]| set.iter().map(|&j| values[j]).collect();
-        let means = pick(&self.means);
-        let norms = pick(&self.norms);
-        let weights = self.weights.clone();
         Columns {
             design,
-            weights,
-            total_weight: self.total_weight,
-            means,
-            centred: self.centred,
-            norms,
+            weights: self.weights.clone(),
+            means: picked(&self.means, set),
+            norms: picked(&self.norms, set),
             gram: None,
             rough: None,
+            ..*self
         }
     }
 
@@ -295,33 +265,23 @@ impl<'a> Model<'a> {
         }
         values.iter_mut().zip(self.y).for_each(|(r, y)| *r = y - *r);
         self.columns.centre(values);
-        let energy = match &self.columns.weights {
-            None => dot(values, values),
-            Some(weights) => values
-                .iter_mut()
-                .zip(weights)
-                .fold(0.0, |sum, (r, w)| sum + std::mem::replace(r, *r * w) * *r),
+        let Some(weights) = &self.columns.weights else {
+            let loss = 0.5 * dot(values, values);
+            return (residual, loss);
         };
+        let energy = sum_pairs(values, weights, |r, w| r * w * r);
+        values.iter_mut().zip(weights).for_each(|(r, w)| *r *= w);
         (residual, 0.5 * energy)
     }
 
     /// Each sample's share of `2 f(x)`.
     pub fn squared_residuals(&self, x: &[f64]) -> Vec<f64> {
         let weights = self.columns.weights.as_deref();
-        let square = |(i, r): (usize, f64)| {
-            if r == 0.0 {
-                0.0
-            } else {
-                r * r / weights.map_or(1.0, |w| w[i])
-            }
-        };
-        self.residual(x)
-            .0
-            .values
-            .into_iter()
-            .enumerate()
-            .map(square)
-            .collect()
+        let mut squares = self.residual(x).0.values;
+        for (i, r) in squares.iter_mut().enumerate().filter(|(_, r)| **r != 0.0) {
+            *r *= *r / weights.map_or(1.0, |w| w[i]);
+        }
+        squares
     }
 
     /// Writes `-∇f(x)` and returns `f(x)`, from the whole Gram matrix if there is one.

@@ -6,9 +6,8 @@ use super::columns::Columns;
 use super::gram::Gram;
 use crate::control::Watch;
 use crate::faer::{MatMut, MatRef};
+use crate::plan::choice::MAX_FULL_GRAM;
 
-/// The most unknowns for which the whole Gram matrix is kept.
-const MAX_FULL_GRAM: usize = 1500;
 /// Rows of A gathered at a time, which bounds the extra memory.
 const PANEL_ROWS: usize = 384;
 /// Columns in one job. It is fixed so that sums do not depend on the number of threads.

@@ -1,5 +1,7 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
+use swagger_core::internal::vector::{count_nonzeros, picked, support};
+
 use super::columns::{Model, Residual};
 use super::gram::Gram;
 use super::narrow::{Copies, Narrow};
@@ -20,6 +22,12 @@ const HISTORY: usize = 5;
 /// The time to visit one coordinate, in the unit of [`Descent::work`].
 const VISIT_COST: f64 = 30.0;
 
+/// The sweeps that a thorough visit is expected to take.
+const USUAL_SWEEPS: usize = 8;
+/// A direct solve may drop this many entries, one more for each few sweeps so far, and as many as take this work.
+const FEWEST_DROPS: usize = 8;
+const SWEEPS_FOR_A_DROP: usize = 4;
+const CHEAP_DROPS_WORK: f64 = 2e6;
 /// Steps are measured against the data, or against this many times the residual if that is less.
 const RESIDUAL_ALLOWANCE: f64 = 1e3;
 
@@ -167,7 +175,7 @@ impl<'a> Descent<'a> {
 
     /// The support and the most violating of `inactive`, sorted. It at most doubles, once it is past its first size.
     fn working_set(&self, mut inactive: Vec<(f64, usize)>) -> Vec<usize> {
-        let mut set: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
+        let mut set: Vec<usize> = support(&self.x).collect();
         let violating = inactive.iter().filter(|(margin, _)| *margin > 0.0).count();
         let room = self.model.columns.room(set.len());
         let count = (violating + set.len() / 8).min(room).min(inactive.len());
@@ -255,142 +263,133 @@ impl<'a> Descent<'a> {
         );
     }
 
-    fn visit(&mut self, inactive: Vec<(f64, usize)>, visit: Visit) {
+    fn visit(&mut self, inactive: Vec<(f64, usize)>, mut visit: Visit) {
         let columns = self.model.columns;
         if let Some(gram) = &columns.gram {
             return self.visit_by_gram(gram, visit);
         }
-        let set = self.working_set(inactive);
-        columns.design.prepare(&set);
+        let (design, set) = (columns.design, self.working_set(inactive));
+        design.prepare(&set);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
         // The copy stays within a quarter of the size of A in double precision.
-        let narrow = visit.thorough && !columns.design.is_sparse() && 2 * set.len() <= self.x.len();
-        let per_column = if narrow {
-            0.4 * columns.design.shape().0 as f64
-        } else {
-            1.5 * columns.design.column_cost()
+        let is_narrow = visit.thorough && !design.is_sparse() && 2 * set.len() <= self.x.len();
+        let per_column = match is_narrow {
+            true => 0.4 * design.shape().0 as f64,
+            false => 1.5 * design.column_cost(),
         };
         let sweep_cost = set.len() as f64 * (VISIT_COST + per_column);
         // Rent or buy: pay for the Gram matrix once residual sweeps have cost, or are about to cost, as much.
-        let expected = if visit.thorough {
-            8.0
-        } else {
-            visit.max_sweeps as f64
+        let expected_sweeps = match (design.is_sparse(), visit.thorough) {
+            (true, _) => 0,
+            (false, true) => USUAL_SWEEPS,
+            (false, false) => visit.max_sweeps,
         };
-        let useful = set.len() <= MAX_GRAM
-            && (visit.thorough || (set.len() as f64) < columns.design.column_cost());
-        let ahead = if columns.design.is_sparse() {
-            0.0
-        } else {
-            expected * sweep_cost
-        };
-        if useful && price <= self.avoidable_work + ahead {
-            let mut cache = std::mem::take(&mut self.cache);
-            if cache.cover(columns, &set, self.watch) {
-                self.visit_by_gram(&cache, visit);
-            }
-            self.cache = cache;
+        let is_useful =
+            set.len() <= MAX_GRAM && (visit.thorough || (set.len() as f64) < design.column_cost());
+        let unpaid_sweeps = (price - self.avoidable_work) / sweep_cost;
+        if is_useful && unpaid_sweeps <= expected_sweeps as f64 {
+            self.with_gram(&set, |descent, gram| descent.visit_by_gram(gram, visit));
             self.avoidable_work = 0.0;
             self.work += price;
             return;
         }
-        let affordable = if useful {
-            ((price - self.avoidable_work) / sweep_cost) as usize + 1
-        } else {
-            usize::MAX
-        };
-        let visit = Visit {
-            max_sweeps: visit.max_sweeps.min(affordable),
-            ..visit
-        };
-        let sweeps = if narrow {
-            let mut copies = std::mem::take(&mut self.copies);
-            let slopes = std::mem::take(&mut self.slopes);
-            let unit = self.stationarity * self.scale;
-            let sweeps = self.sweep_set(
-                Narrow::new(columns, &set, &slopes, unit, &mut copies),
-                &set,
-                visit,
-            );
-            self.copies = copies;
-            self.slopes = slopes;
-            sweeps
-        } else {
-            let design = visit
-                .thorough
-                .then(|| columns.design.packed(&set))
-                .flatten();
-            let packed = design
-                .as_deref()
-                .map(|design| columns.restricted(design, &set));
-            let columns = packed.as_ref().unwrap_or(columns);
-            let residual = &mut std::mem::take(&mut self.residual);
-            self.sweep_set(
-                ByResidual {
-                    columns,
-                    packed: packed.is_some(),
-                    residual,
-                },
-                &set,
-                visit,
-            )
+        if is_useful {
+            visit.max_sweeps = visit.max_sweeps.min(unpaid_sweeps as usize + 1);
+        }
+        let sweeps = match is_narrow {
+            true => self.visit_narrowly(&set, visit),
+            false => self.visit_by_residual(&set, visit),
         };
         self.sweeps += sweeps;
         self.work += sweeps as f64 * sweep_cost;
-        self.avoidable_work += if useful {
-            sweeps as f64 * sweep_cost
-        } else {
-            0.0
-        };
+        if is_useful {
+            self.avoidable_work += sweeps as f64 * sweep_cost;
+        }
     }
 
-    fn sweep_set(&mut self, slopes: impl Gradient, set: &[usize], visit: Visit) -> usize {
-        let norms = &self.model.columns.norms;
-        run(
-            &mut Sweeper {
-                slopes,
-                set,
-                norms,
-                x: &mut self.x,
-                penalty: &mut self.penalty,
-                moves: 0,
-            },
-            visit,
-            self.watch,
-            |_| {},
-        )
-    }
-
-    fn sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {
-        let slopes = ByGram {
-            gram,
-            slopes: gram.members.iter().map(|&j| self.slopes[j]).collect(),
-        };
-        let norms = &self.model.columns.norms;
+    fn sweeper<'s, G>(&'s mut self, slopes: G, set: &'s [usize]) -> Sweeper<'s, 'a, G> {
         Sweeper {
             slopes,
-            set: &gram.members,
-            norms,
+            set,
+            norms: &self.model.columns.norms,
             x: &mut self.x,
             penalty: &mut self.penalty,
             moves: 0,
         }
     }
 
+    /// Runs `work` with a Gram matrix that covers the sorted columns `set`, unless it is stopped first.
+    pub fn with_gram<R>(
+        &mut self,
+        set: &[usize],
+        work: impl FnOnce(&mut Self, &Gram) -> R,
+    ) -> Option<R> {
+        let columns = self.model.columns;
+        if let Some(gram) = &columns.gram {
+            return Some(work(self, gram));
+        }
+        let mut cache = std::mem::take(&mut self.cache);
+        let result = cache
+            .cover(columns, set, self.watch)
+            .then(|| work(self, &cache));
+        self.cache = cache;
+        result
+    }
+
+    /// The work of covering the sorted columns `set` by a Gram matrix, and of factoring it.
+    pub fn factoring_cost(&self, set: &[usize]) -> f64 {
+        let (columns, size) = (self.model.columns, set.len() as f64);
+        match columns.gram {
+            Some(_) => cholesky_cost(size),
+            None if set.len() > MAX_GRAM => f64::INFINITY,
+            None => cholesky_cost(size) + columns.gram_cost(self.cache.missing(set) as f64, size),
+        }
+    }
+
+    fn visit_narrowly(&mut self, set: &[usize], visit: Visit) -> usize {
+        let watch = self.watch;
+        let mut copies = std::mem::take(&mut self.copies);
+        let slopes = std::mem::take(&mut self.slopes);
+        let unit = self.stationarity * self.scale;
+        let narrow = Narrow::new(self.model.columns, set, &slopes, unit, &mut copies);
+        let sweeps = run(&mut self.sweeper(narrow, set), visit, watch, |_| {});
+        self.copies = copies;
+        self.slopes = slopes;
+        sweeps
+    }
+
+    fn visit_by_residual(&mut self, set: &[usize], visit: Visit) -> usize {
+        let (columns, watch) = (self.model.columns, self.watch);
+        let design = visit.thorough.then(|| columns.design.packed(set)).flatten();
+        let packed = design
+            .as_deref()
+            .map(|design| columns.restricted(design, set));
+        let slopes = ByResidual {
+            columns: packed.as_ref().unwrap_or(columns),
+            packed: packed.is_some(),
+            residual: &mut std::mem::take(&mut self.residual),
+        };
+        run(&mut self.sweeper(slopes, set), visit, watch, |_| {})
+    }
+
+    fn gram_sweeper<'s>(&'s mut self, gram: &'s Gram) -> Sweeper<'s, 'a, ByGram<'s>> {
+        let slopes = picked(&self.slopes, &gram.members);
+        self.sweeper(ByGram { gram, slopes }, &gram.members)
+    }
+
     fn visit_by_gram(&mut self, gram: &Gram, visit: Visit) {
         let watch = self.watch;
         let len = gram.members.len() as f64;
-        let earlier_sweeps = self.sweeps;
-        let mut sweeper = self.sweeper(gram);
+        // The longer the sweeps have crawled, the more a direct solve is worth.
+        let earned_drops = FEWEST_DROPS + self.sweeps / SWEEPS_FOR_A_DROP;
+        let mut sweeper = self.gram_sweeper(gram);
         let mut solved_at = 0;
         let sweeps = run(&mut sweeper, visit, watch, |sweeper| {
             // Rent or buy again: factor once the sweeps since the last factorisation have cost as much.
-            let size = sweeper.set.iter().filter(|&&j| sweeper.x[j] != 0.0).count() as f64;
-            if (sweeper.moves - solved_at) as f64 * len >= size.powi(2) * (4.0 + size / 40.0) {
-                sweeper.solve_on_support(
-                    8 + earlier_sweeps / 4 + (2e6 / size.powi(2).max(1.0)) as usize,
-                    watch,
-                );
+            let size = count_nonzeros(&sweeper.values()) as f64;
+            if (sweeper.moves - solved_at) as f64 * len >= cholesky_cost(size) {
+                let cheap_drops = (CHEAP_DROPS_WORK / size.powi(2).max(1.0)) as usize;
+                sweeper.solve_on_support(earned_drops + cheap_drops, watch);
                 solved_at = sweeper.moves;
             }
         });
@@ -402,77 +401,42 @@ impl<'a> Descent<'a> {
     /// Refines a converged point to working precision where that is cheap, and clears entries that are only
     /// rounding error. Ends refreshed.
     pub fn polish(&mut self) {
-        let columns = self.model.columns;
-        let mut cache = std::mem::take(&mut self.cache);
-        let support: Vec<usize> = (0..self.x.len()).filter(|&j| self.x[j] != 0.0).collect();
-        let size = support.len() as f64;
-        if columns.gram_cost(size, size) + size.powi(3) / 40.0 > 0.1 * self.work + 1e6 {
+        let support: Vec<usize> = support(&self.x).collect();
+        if self.factoring_cost(&support) > 0.1 * self.work + 1e6 {
             return;
         }
         let watch = self.watch;
-        if columns.gram.is_some() || cache.cover(columns, &support, watch) {
-            self.sweeper(columns.gram.as_ref().unwrap_or(&cache))
-                .solve_on_support(4, watch);
-        }
-        let floor = 1e-13 * self.model.scale;
-        for (t, _) in self
-            .x
-            .iter_mut()
-            .zip(&columns.norms)
-            .filter(|(t, norm)| t.abs() * **norm < floor)
-        {
-            *t = 0.0;
+        self.with_gram(&support, |descent, gram| {
+            descent.gram_sweeper(gram).solve_on_support(4, watch)
+        });
+        for j in support {
+            if self.x[j].abs() * self.model.columns.norms[j] < 1e-13 * self.model.scale {
+                self.x[j] = 0.0;
+            }
         }
         self.refresh();
         self.score();
     }
 
-    /// Offers each nonzero's place to the coordinates that it alone excludes, the rest staying fixed. It costs one
-    /// pass over A and needs no Gram matrix. Call it refreshed from the residual; returns whether anything changed.
-    pub fn swap_neighbours(&mut self) -> bool {
+    /// Runs `work`, which may read each column about once, on all coordinates. Call it refreshed from the residual.
+    pub fn with_all<R>(&mut self, work: impl FnOnce(&mut Sweeper<ByResidual>) -> R) -> R {
         let columns = self.model.columns;
-        let regulariser = self.penalty.regulariser;
-        let floor = 1e-12 * self.model.null_loss;
         let all: Vec<usize> = (0..self.x.len()).collect();
-
-        let slopes = ByResidual {
-            columns,
-            packed: false,
-            residual: &mut self.residual,
-        };
-        let mut sweeper = Sweeper {
-            slopes,
-            set: &all,
-            norms: &columns.norms,
-            x: &mut self.x,
-            penalty: &mut self.penalty,
-            moves: 0,
-        };
-        let mut swapped = false;
-        for i in 0..all.len() {
-            if sweeper.x[i] == 0.0 || self.watch.poll().is_some() {
-                continue;
-            }
-            sweeper.set_to(i, 0.0);
-            let mut best = (i, sweeper.best(i));
-            for term in &regulariser.terms {
-                term.structure.for_each_neighbour(i, |j, _| {
-                    let offer = if sweeper.x[j] == 0.0 {
-                        sweeper.best(j)
-                    } else {
-                        (0.0, 0.0)
-                    };
-                    if offer.1 < best.1.1 - floor {
-                        best = (j, offer);
-                    }
-                });
-            }
-            sweeper.set_to(best.0, best.1.0);
-            swapped |= best.0 != i;
-        }
         self.work += all.len() as f64 * (VISIT_COST + 2.0 * columns.design.column_cost());
-        swapped
+        let residual = &mut std::mem::take(&mut self.residual);
+        work(&mut self.sweeper(
+            ByResidual {
+                columns,
+                packed: false,
+                residual,
+            },
+            &all,
+        ))
     }
+}
+
+fn cholesky_cost(size: f64) -> f64 {
+    size.powi(2) * (4.0 + size / 40.0)
 }
 
 /// Sweeps until the visit is over, and returns how often. On a thorough visit `assist` is offered a turn regularly.

@@ -8,23 +8,8 @@ use crate::numerics::index_map::SparseSum;
 
 /// The entries of the Gram matrix that are kept.
 const CACHED_ENTRIES: usize = 1 << 22;
-/// A column of a local A meets at most this many times as many columns as a row holds: 2, 4 and 8 in 1 to 3 dimensions.
-const LOCAL_SPREAD: f64 = 6.0;
 
 type Column = Box<[(usize, f64)]>;
-
-/// Whether the columns that meet one column mostly meet each other too, as they do in a convolution.
-pub fn interacts_locally(columns: &Columns) -> bool {
-    let (rows, cols) = columns.design.shape();
-    let mut scratch = SparseSum::new(cols);
-    let mut entries = 0.0;
-    let mut met = 0.0;
-    for j in (1..8).map(|k| k * cols / 8) {
-        columns.design.for_each(j, &mut |_, _| entries += 1.0);
-        met += columns.design.overlaps(j, None, &mut scratch).len() as f64;
-    }
-    met <= LOCAL_SPREAD * entries * (cols as f64 / rows as f64).max(1.0)
-}
 
 /// Columns of `AᵀWA`, without centring.
 pub struct Overlaps<'a> {

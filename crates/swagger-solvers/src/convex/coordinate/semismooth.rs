@@ -12,8 +12,6 @@ use crate::control::Watch;
 use crate::faer::MatRef;
 use crate::objective::Regulariser;
 
-/// Two square matrices of this size take 256 MB.
-const MAX_ROWS: usize = 4000;
 /// σ doubles from 1. It magnifies rounding error, so after the safe stages each must lower the objective.
 const STAGES: i32 = 50;
 const SAFE_STAGES: i32 = 34;
@@ -36,13 +34,11 @@ pub struct Handover {
 }
 
 impl Handover {
-    /// `None` for a problem that it does not suit.
-    pub fn new(columns: &Columns, regulariser: &Regulariser) -> Option<Self> {
+    pub fn new(columns: &Columns) -> Self {
         let (rows, cols) = columns.design.shape();
         let factorisation = columns.gram_cost(rows as f64, rows as f64) / 3.0;
         let price = USUAL_STEPS * (factorisation + (2 * rows * cols) as f64);
-        (regulariser.has_duality_gap() && !columns.design.is_sparse() && rows <= MAX_ROWS)
-            .then_some(Self { rows, price })
+        Self { rows, price }
     }
 
     /// Whether to interrupt the sweeps. A minimum needs no more nonzeros than rows, so `x` is then far from one.

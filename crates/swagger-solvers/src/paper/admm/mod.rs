@@ -8,6 +8,7 @@ use swagger_core::internal::vector::{add_scaled, distance};
 use super::audit::{Audit, TIGHTENING};
 use super::start::Start;
 use crate::control::{Session, Watch};
+use crate::convex::budget::Allowance;
 use crate::convex::face;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::numerics::convergence::{Plateau, fraction_done};
@@ -17,7 +18,7 @@ use crate::numerics::sparse_rows::SparseRows;
 use crate::objective::{LinearModel, Regulariser, Stack, Task};
 use crate::search::regions;
 use crate::solution::Outcome;
-use crate::{Control, Loss, Matrix, Method, Result, Solver, Status};
+use crate::{Control, Matrix, Method, Result, Solver, Status};
 use split::{Split, add_mismatch};
 
 /// On a nonconvex problem, `λ/ρ` starts here and grows by `LEVEL_GROWTH` until `z` is feasible.
@@ -29,12 +30,6 @@ const RHO_GROWTH: f64 = 1.01;
 /// The most conjugate-gradient steps of one update of `x`, and during the continuation.
 const GRADIENT_STEPS: usize = 200;
 const EASING_GRADIENT_STEPS: usize = 10;
-/// The work of the exchange moves and refits that follow, besides some passes over A and B.
-const BUDGET: f64 = 3e10;
-const BUDGET_PASSES: f64 = 5000.0;
-/// The same for making the zeros exact.
-const PROJECTION_BUDGET: f64 = 1e8;
-const PROJECTION_PASSES: f64 = 60.0;
 
 struct Admm<'a> {
     solver: &'a Solver<'a>,
@@ -251,7 +246,7 @@ impl<'a> Admm<'a> {
     }
 
     fn exchange(&self, program: &Program) -> Option<Minimum> {
-        let program = program.with_budget(BUDGET + BUDGET_PASSES * program.pass_cost());
+        let program = program.with_allowance(Allowance::Rescue);
         let found = match self.limit() {
             Some(status) => Minimum {
                 status,
@@ -318,13 +313,7 @@ impl<'a> Admm<'a> {
         let unwatched = Session::start(Control::new());
         let program = Program {
             design: &Sparse::from_columns(&SparseRows::identity(len)),
-            data: &LinearModel {
-                a: &identity,
-                y: self.x.clone(),
-                weights: None,
-                loss: Loss::Squares,
-                intercept: false,
-            },
+            data: &LinearModel::plain(&identity, self.x.clone()),
             b,
             is_direct: false,
             tolerance: 0.0,
@@ -332,8 +321,7 @@ impl<'a> Admm<'a> {
             max_steps: 0,
             budget: Default::default(),
         };
-        let program =
-            program.with_budget(PROJECTION_BUDGET + PROJECTION_PASSES * program.pass_cost());
+        let program = program.with_allowance(Allowance::Grace);
         let point = self.point();
         face::project(&program, &self.stack.slopes_at(&point.z), &point)
     }

@@ -2,10 +2,11 @@
 
 use swagger_core::internal::vector::quantile;
 
-use crate::Loss;
 use crate::control::Watch;
 use crate::numerics::smooth;
 use crate::objective::{Block, ExclusivityTerm, LinearModel, Task};
+use crate::solution::Outcome;
+use crate::{Loss, Result, Status};
 
 /// Observations this many spreads from the median are moved in to there.
 const FAR: f64 = 1e3;
@@ -15,9 +16,10 @@ const LARGE: f64 = 1e12;
 /// The largest λ whose products stay finite.
 const LARGEST: f64 = 1e250;
 
-/// `model` with its enormous observations moved in, if its loss is Huber's and it has any. Where that loss is linear,
+/// `task` with its enormous observations moved in, if its loss is Huber's and it has any. Where that loss is linear,
 /// this changes it by a constant.
-pub fn winsorised<'a>(model: &LinearModel<'a>) -> Option<LinearModel<'a>> {
+pub fn winsorised<'a>(task: &Task<'a>) -> Option<Task<'a>> {
+    let model = task.data.linear()?;
     let Loss::Huber(delta) = model.loss else {
         return None;
     };
@@ -30,15 +32,45 @@ pub fn winsorised<'a>(model: &LinearModel<'a>) -> Option<LinearModel<'a>> {
         .iter()
         .map(|y| y.clamp(median - reach, median + reach))
         .collect();
-    (y != model.y).then(|| LinearModel { y, ..model.clone() })
+    (y != model.y).then(|| task.with_model(LinearModel { y, ..model.clone() }))
 }
 
-/// Whether every observation that was moved is still an outlier on the same side at `x`.
-pub fn is_still_linear(original: &LinearModel, moved: &LinearModel, x: &[f64]) -> bool {
-    let eta = moved.predict(x).0;
-    original.samples().all(|(i, _)| {
-        original.loss.at(eta[i], original.y[i]).1 == moved.loss.at(eta[i], moved.y[i]).1
-    })
+/// Solves the `moved` task, and then `task` itself unless every observation that was moved is still an outlier.
+pub fn solve_winsorised(
+    task: &Task,
+    moved: &Task,
+    watch: Watch,
+    solve: impl Fn(&Task) -> Result<Outcome>,
+) -> Result<Outcome> {
+    let outcome = solve(moved)?;
+    let slopes = |task: &Task| {
+        let eta = moved.data.linear()?.predict(&outcome.x).0;
+        Some(task.data.linear()?.slopes_of(&eta))
+    };
+    match slopes(task) == slopes(moved) || watch.stopped().is_some() {
+        true => Ok(outcome),
+        false => solve(task),
+    }
+}
+
+/// The `outcome` of the tame task, or zero if that is better for `task`. What is left of a violation is rounding error,
+/// but λ times that need not be small.
+pub fn untamed(task: &Task, outcome: Outcome) -> Outcome {
+    let status = outcome.status.max(Status::Stalled);
+    let origin = Outcome::new(
+        vec![0.0; task.len],
+        outcome.stationarity,
+        outcome.iterations,
+        status,
+    );
+    let objective = |outcome: &Outcome| {
+        task.measure::<f64>(outcome.clone())
+            .map_or(f64::INFINITY, |found| found.objective)
+    };
+    match objective(&origin) < objective(&outcome) * (1.0 - 1e-9) {
+        true => origin,
+        false => outcome,
+    }
 }
 
 /// `task` with an overwhelming λ made a constraint, or cut to what can be multiplied; `None` if it has none.

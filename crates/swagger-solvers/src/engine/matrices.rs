@@ -1,0 +1,130 @@
+//! The entries of A and of every B, as far as they can be had, and the shape that they give a task.
+
+use std::sync::OnceLock;
+
+use crate::Solver;
+use crate::control::Watch;
+use crate::convex::program::Program;
+use crate::numerics::design::Design;
+use crate::numerics::index_map::SparseSum;
+use crate::numerics::linear_map::sparse_if_mostly_zero;
+use crate::numerics::sparse_rows::SparseRows;
+use crate::objective::{Regulariser, Task, stacked_transforms};
+use crate::plan::choice;
+use crate::plan::shape::{Overlap, Shape, Storage, Transform};
+
+/// The columns from which the overlap of a sparse A is judged.
+const SAMPLED_COLUMNS: usize = 7;
+
+pub struct Matrices<'a> {
+    pub design: Option<Box<dyn Design + 'a>>,
+    pub transforms: Option<SparseRows>,
+    overlap: OnceLock<Overlap>,
+}
+
+impl<'a> Matrices<'a> {
+    pub fn new(solver: &Solver, task: &Task<'a>, watch: Watch) -> Self {
+        let design = task.data.linear().and_then(|model| {
+            let design = model.a.design(choice::max_written(solver.method), watch)?;
+            Some(sparse_if_mostly_zero(design, model.weights.as_deref()))
+        });
+        let transforms = stacked_transforms(task, choice::MAX_TRANSFORM_ENTRIES, watch);
+        Self {
+            design,
+            transforms,
+            overlap: OnceLock::new(),
+        }
+    }
+
+    /// The convex program of `task`, with no budget yet.
+    pub fn program<'t>(
+        &'t self,
+        solver: &Solver,
+        task: &'t Task,
+        watch: Watch<'t>,
+    ) -> Option<Program<'t>> {
+        Some(Program {
+            design: self.design.as_deref()?,
+            data: task.data.linear()?,
+            b: self.transforms.as_ref()?,
+            is_direct: task.direct_regulariser().is_some(),
+            tolerance: solver.tolerance_for(f64::EPSILON).max(1e-14),
+            watch,
+            max_steps: solver.iteration_limit(),
+            budget: Default::default(),
+        })
+    }
+
+    /// The shape of `task`, which is used once. `order` is that of its first B.
+    pub fn shape(&self, solver: &Solver, task: &Task, order: Option<usize>) -> Shape {
+        let model = task.data.linear();
+        let any = |holds: fn(&Regulariser) -> bool| {
+            task.blocks.iter().any(|block| holds(&block.regulariser))
+        };
+        let is_convex = !any(|regulariser| !regulariser.is_convex());
+        let storage = match self.design.as_deref() {
+            None => Storage::Hidden,
+            Some(design) if !design.is_sparse() => Storage::Dense,
+            // Measuring it copies A, which only a search needs.
+            Some(_) if is_convex || solver.effort == 0.0 || !solver.searches() => {
+                Storage::Sparse(Overlap::default())
+            }
+            Some(design) => Storage::Sparse(*self.overlap.get_or_init(|| overlap(design))),
+        };
+        let first = &task.blocks[0];
+        let has_bound = task.blocks.iter().any(|block| block.is_bound);
+        let transform = match (task.direct_regulariser(), &self.transforms) {
+            (Some(_), _) => Transform::Identity,
+            (None, None) => Transform::Hidden,
+            (None, Some(_)) => Transform::Stored {
+                count: task.blocks.len() - usize::from(has_bound),
+                has_bound,
+                rows: first.transform.shape().0,
+                order,
+            },
+        };
+        Shape {
+            method: solver.method,
+            effort: solver.effort,
+            uses: 1,
+            loss: model.map(|model| model.loss),
+            has_intercept: model.is_some_and(|model| model.intercept),
+            has_start: task.start.is_some(),
+            sum: task.sum,
+            rows: model.map_or(0, |model| model.y.len()),
+            cols: task.len,
+            storage,
+            transform,
+            entries: self.transforms.as_ref().map_or(0, SparseRows::rows),
+            is_convex,
+            is_soft: any(Regulariser::is_soft),
+            has_lambda: !first.regulariser.is_constrained(),
+            has_l1: first.regulariser.l1 > 0.0,
+            has_l0: first.regulariser.l0 > 0.0,
+            max_nonzeros: first.regulariser.max_nonzeros,
+            is_lasso: first.regulariser.is_lasso(),
+            is_one_sided: any(|regulariser| regulariser.is_coupled() && regulariser.is_one_sided()),
+            mixture: None,
+            has_extreme_lambda: false,
+            has_extreme_outliers: false,
+        }
+    }
+}
+
+fn overlap(design: &dyn Design) -> Overlap {
+    let (rows, cols) = design.shape();
+    let mut scratch = SparseSum::new(cols);
+    let mut met = |j: usize| design.overlaps(j, None, &mut scratch).len();
+    let sampled = (1..=SAMPLED_COLUMNS)
+        .map(|k| k * cols / (SAMPLED_COLUMNS + 1))
+        .filter(|&j| j < cols);
+    let mut entries = 0.0f64;
+    sampled
+        .clone()
+        .for_each(|j| design.for_each(j, &mut |_, _| entries += 1.0));
+    let row_entries = entries.max(1.0) * (cols as f64 / rows as f64).max(1.0);
+    Overlap {
+        spread: sampled.map(&mut met).sum::<usize>() as f64 / row_entries,
+        is_orthogonal: (0..cols).all(|j| met(j) <= 1),
+    }
+}

@@ -1,0 +1,89 @@
+//! All that a plan may know of a problem.
+
+use crate::{Loss, Method, Sum};
+
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub method: Method,
+    pub effort: f64,
+    /// The number of solves that share the set-up.
+    pub uses: usize,
+    /// `None` for the caller's own.
+    pub loss: Option<Loss>,
+    pub has_intercept: bool,
+    pub has_start: bool,
+    pub sum: Sum,
+    pub rows: usize,
+    pub cols: usize,
+    pub storage: Storage,
+    pub transform: Transform,
+    /// The length of all `Bx` together.
+    pub entries: usize,
+    pub is_convex: bool,
+    /// Whether some exclusion has a finite weight.
+    pub is_soft: bool,
+    pub has_lambda: bool,
+    pub has_l1: bool,
+    pub has_l0: bool,
+    /// `usize::MAX` if there is no cap.
+    pub max_nonzeros: usize,
+    pub is_lasso: bool,
+    pub is_one_sided: bool,
+    /// If the structure is a few disjoint groups of non-negative unknowns: their number, and that of the supports.
+    pub mixture: Option<(usize, f64)>,
+    pub has_extreme_lambda: bool,
+    pub has_extreme_outliers: bool,
+}
+
+/// How A is held.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Storage {
+    /// Only its products can be had.
+    Hidden,
+    Dense,
+    Sparse(Overlap),
+}
+
+/// How the columns of a sparse A meet.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub struct Overlap {
+    /// The columns that one column meets, over the entries of a row: 2, 4 and 8 for a blur in 1 to 3 dimensions.
+    pub spread: f64,
+    pub is_orthogonal: bool,
+}
+
+/// What B is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Transform {
+    Identity,
+    /// Only its products can be had.
+    Hidden,
+    Stored {
+        /// The number of distinct B, and whether `x ≥ 0` comes besides.
+        count: usize,
+        has_bound: bool,
+        /// The rows of the first.
+        rows: usize,
+        /// If those are independent, the most places that one spans, less one.
+        order: Option<usize>,
+    },
+}
+
+impl Shape {
+    pub fn is_sparse(&self) -> bool {
+        matches!(self.storage, Storage::Sparse(_))
+    }
+
+    pub fn is_least_squares(&self) -> bool {
+        self.loss == Some(Loss::Squares)
+    }
+
+    pub fn is_capped(&self) -> bool {
+        self.max_nonzeros < usize::MAX
+    }
+
+    /// The entries of A, were it dense.
+    pub fn size(&self) -> usize {
+        self.rows.saturating_mul(self.cols)
+    }
+}

@@ -1,0 +1,109 @@
+//! The methods that a plan can name.
+
+use std::fmt;
+
+/// Declares the stages under the names of their parts, in the order in which they are shown.
+macro_rules! stages {
+    ($($part:literal { $($(#[$doc:meta])* $stage:ident = $name:literal,)* })*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Stage { $($($(#[$doc])* $stage,)*)* }
+
+        const PARTS: &[(&str, &[(Stage, &str)])] = &[$(($part, &[$((Stage::$stage, $name),)*]),)*];
+    };
+}
+
+stages! {
+    "restatements" {
+        TameLambda = "tame lambda",
+        Winsorised = "winsorised data",
+        SumAsRow = "sum as a row",
+        /// Another loss as a sequence of least-squares problems.
+        Models = "quadratic models",
+        ChangeOfVariables = "change of variables",
+    }
+    "starts" {
+        Given = "given",
+        Projection = "projection",
+        Pursuit = "pursuit",
+        Continuation = "continuation",
+        /// A continuation that ends at a finite λ.
+        Easing = "easing",
+        EvenBreaks = "even breaks",
+        AdmmStart = "ADMM",
+    }
+    "search" {
+        Pairs = "pairs of groups",
+        Exchanges = "exchanges",
+        Windows = "windows",
+        /// Where every column meets different ones, a window holds little that exchanges would not find.
+        ShallowWindows = "shallow windows",
+        /// Exchanges that are priced by a refit.
+        Refits = "refits",
+        Pieces = "pieces",
+        Regions = "regions",
+        Zeros = "patterns of zeros",
+    }
+    "descent" {
+        Screening = "screening",
+        Sweeps = "sweeps",
+        DualNewton = "dual Newton",
+        Factorisation = "factorisation",
+        Proximal = "Algorithm 1",
+        Accelerated = "Algorithm 3",
+        Admm = "ADMM",
+    }
+    "proof" {
+        Duality = "duality",
+        Enumeration = "enumeration",
+        ShortTree = "short tree",
+        Tree = "tree",
+    }
+}
+
+/// The methods that were picked for a problem. Those that an early proof makes needless are not run.
+///
+/// It is meant to be shown. Its words may change from one release to the next.
+///
+/// ```
+/// use swagger_solvers::{Matrix, Problem};
+///
+/// let solution = Problem::new(Matrix::identity(2), &[3.0, 0.5]).l1(1.0).solve()?;
+/// assert_eq!(solution.plan.to_string(), "descent: sweeps; proof: duality");
+/// # Ok::<(), swagger_solvers::Error>(())
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Plan(u64);
+
+impl Plan {
+    pub(crate) const EMPTY: Self = Self(0);
+
+    pub(crate) fn has(self, stage: Stage) -> bool {
+        self.0 & 1 << stage as u32 != 0
+    }
+
+    pub(crate) fn with(self, stage: Stage) -> Self {
+        self.with_if(true, stage)
+    }
+
+    pub(crate) fn with_if(self, is_wanted: bool, stage: Stage) -> Self {
+        Self(self.0 | u64::from(is_wanted) << stage as u32)
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let describe = |(part, stages): &(&str, &[(Stage, &str)])| {
+            let planned = stages.iter().filter(|(stage, _)| self.has(*stage));
+            let names: Vec<&str> = planned.map(|(_, name)| *name).collect();
+            (!names.is_empty()).then(|| format!("{part}: {}", names.join(", ")))
+        };
+        let parts: Vec<String> = PARTS.iter().filter_map(describe).collect();
+        f.write_str(&parts.join("; "))
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Plan({self})")
+    }
+}

@@ -14,8 +14,7 @@ use crate::engine::dispatch::Engine;
 use crate::engine::matrices::Matrices;
 use crate::numerics::bisection::bisect_path;
 use crate::numerics::smooth;
-use crate::objective::{DataTerm, LinearModel, Task};
-use crate::solution::Outcome;
+use crate::objective::{DataTerm, LinearModel, Outcome, Task};
 use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Solver};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
@@ -151,7 +150,7 @@ impl<'a> Walker<'a> {
                     plan: from.plan,
                     ..Outcome::new(convert(&from.x), 1.0, 0, status)
                 };
-                task.measure_with(outcome, |_| (from.loss, from.intercept.wide()))
+                task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
             }
             _ => self.engine.solve(&task, self.watch.nested()),
         }

@@ -20,11 +20,11 @@ pub struct Solution<T> {
     pub iterations: usize,
     /// Why the solver stopped.
     pub status: Status,
-    /// A proved lower bound on the objective, from [`Method::Exact`](crate::Method::Exact), or wherever the default tried
-    /// every support of a non-negative mixture.
+    /// A lower bound on the objective of any feasible point, with its rounding error taken off. It comes with every
+    /// proof, and from [`Method::Exact`](crate::Method::Exact) whatever the status.
     pub lower_bound: Option<f64>,
-    /// Whether `x` is known to be a global minimum: the problem is convex and solved, or every other support was ruled
-    /// out. If not, it is the best local minimum that was found.
+    /// Whether `x` is proved to be a global minimum: `lower_bound` is within 1e-6 of the objective, or within 1e-4 where
+    /// rounding error is what keeps them apart. If not, it is the best point that was found.
     pub is_global: bool,
     /// Whether the model separates the labels of a logistic loss, or the zero counts of a Poisson loss. The loss then
     /// falls for ever as `x` grows, and the size of `x` means nothing.
@@ -41,41 +41,14 @@ impl<T: Real> Solution<T> {
             .collect()
     }
 
-    /// `objective - lower_bound`: how far from the global minimum `x` can be at most.
+    /// `objective - lower_bound`: how far from the global minimum `x` can be at most. Below 1e-9 of the objective, it
+    /// reads as zero.
     pub fn gap(&self) -> Option<f64> {
-        self.lower_bound
-            .map(|bound| (self.objective - bound).max(0.0))
-    }
-}
-
-/// What a method hands back, before it is rounded and measured.
-#[derive(Debug, Clone)]
-pub(crate) struct Outcome {
-    pub x: Vec<f64>,
-    pub stationarity: f64,
-    pub iterations: usize,
-    pub status: Status,
-    pub lower_bound: Option<f64>,
-    /// For each transform, which entries of `Bx` are zero but for rounding.
-    pub vanishing: Vec<Vec<bool>>,
-    /// Whether a search ruled out every other support.
-    pub is_global: bool,
-    pub is_separable: bool,
-    pub plan: Plan,
-}
-
-impl Outcome {
-    pub fn new(x: Vec<f64>, stationarity: f64, iterations: usize, status: Status) -> Self {
-        Self {
-            x,
-            stationarity,
-            iterations,
-            status,
-            lower_bound: None,
-            vanishing: Vec::new(),
-            is_global: false,
-            is_separable: false,
-            plan: Plan::EMPTY,
-        }
+        let gap = self.objective - self.lower_bound?;
+        Some(if gap > 1e-9 * self.objective {
+            gap
+        } else {
+            0.0
+        })
     }
 }

@@ -3,16 +3,17 @@
 //! An entry that reaches a kink stays at zero. Where `z = x`, the gradient then says which zeros to release, as in
 //! Lawson and Hanson's method; for any other B a point with zeros at kinks is left unproved.
 
-use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm};
+use std::cell::OnceCell;
+
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, support};
 
 use super::face::{Face, Quadratic, Step, feasible_point};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
+use crate::numerics::rounding::{DEPENDENT, relative_error};
 use crate::numerics::smooth::search_line;
-use crate::objective::{Slopes, side};
+use crate::objective::{Slopes, excess, side};
 use crate::{Loss, Status};
 
-/// A slope below this share of the residual is rounding error.
-const SLOPE_NOISE: f64 = 1e-13;
 /// Where the loss is flat but has no minimum, Newton's step still moves predictions by about 1.
 const RECEDING_STEP: f64 = 0.1;
 /// Rounding may end the line search at a gap this many times the tolerance.
@@ -30,7 +31,14 @@ struct ActiveSet<'a> {
     eta: Vec<f64>,
     /// The side of zero on which each entry is, or 0 if it is held there.
     signs: Vec<f64>,
-    column_norms: Vec<f64>,
+    /// That of `signs`, if they have not changed since it was made.
+    face: Option<Face<'a>>,
+    column_sizes: OnceCell<Vec<f64>>,
+    steps: usize,
+    /// Of the last step: what it was predicted to gain, and see [`Minimum`].
+    decrement: f64,
+    recedes: bool,
+    is_deficient: bool,
 }
 
 /// The derivative of the loss along `step`, a share `t` of the way.
@@ -72,17 +80,21 @@ pub fn minimise(
         t => t.signum(),
     };
     let signs = (0..zero.len()).map(sign).collect();
-    Some(
-        ActiveSet {
-            program,
-            slopes,
-            point,
-            eta,
-            signs,
-            column_norms: Vec::new(),
-        }
-        .run(face, max_steps),
-    )
+    let mut method = ActiveSet {
+        program,
+        slopes,
+        point,
+        eta,
+        signs,
+        face: Some(face),
+        column_sizes: OnceCell::new(),
+        steps: 0,
+        decrement: f64::INFINITY,
+        recedes: false,
+        is_deficient: false,
+    };
+    let (status, floor) = method.run(max_steps);
+    Some(method.into_minimum(status, floor))
 }
 
 impl<'a> ActiveSet<'a> {
@@ -90,37 +102,68 @@ impl<'a> ActiveSet<'a> {
         self.program.data.loss_of(&self.eta) + linear_cost(self.slopes, &self.point.z)
     }
 
-    fn run(mut self, face: Face<'a>, max_steps: usize) -> Minimum {
-        let program = self.program;
-        let mut face = Some(face);
-        let mut status = Status::IterationLimit;
-        let mut gap = 1.0;
-        let mut steps = 0;
-        let mut recedes = false;
-        // The objective before the last release, and how many entries that freed.
+    /// The status, and the floor.
+    fn run(&mut self, max_steps: usize) -> (Status, f64) {
+        // The objective before the last release, and how many releases in a row have gained nothing.
         let mut before_release = f64::INFINITY;
-        let mut released = 0;
-        while steps < max_steps && program.watch.poll().is_none() {
-            steps += 1;
-            let Some(current) = face.take().or_else(|| self.face()) else {
+        let mut futile = 0;
+        loop {
+            let status = self.minimise_on_face(max_steps);
+            let objective = self.objective();
+            let has_held_kinks = (0..self.signs.len()).any(|i| self.is_held_kink(i));
+            match status {
+                Status::Converged if !has_held_kinks => {
+                    return (status, objective - self.decrement);
+                }
+                Status::Converged if self.program.is_direct => {}
+                Status::Converged => return (Status::IterationLimit, 0.0),
+                _ => return (status, 0.0),
+            }
+            let slack = self.program.slack(objective);
+            futile = if before_release - objective <= slack {
+                futile + 1
+            } else {
+                0
+            };
+            before_release = objective;
+            let (gradient, margins) = self.margins(&self.program.data.slopes_of(&self.eta));
+            let noise = self.slope_noise();
+            // Entries that were freed together may have pushed each other back, so a futile batch is retried singly.
+            if futile < 2 && self.release(&gradient, &margins, noise, futile > 0) {
+                continue;
+            }
+            let Some((step, gain)) = self.free_doubtful(&gradient, &margins, noise) else {
+                return (status, 0.0);
+            };
+            if gain <= slack || futile > 2 {
+                return (status, objective - gain);
+            }
+            for j in support(&step) {
+                if self.signs[j] == 0.0 && self.slopes[j][side(step[j])].is_finite() {
+                    self.signs[j] = step[j].signum();
+                }
+            }
+        }
+    }
+
+    /// Takes Newton steps, holding each entry that reaches a kink, until they gain no more.
+    fn minimise_on_face(&mut self, max_steps: usize) -> Status {
+        let program = self.program;
+        while self.steps < max_steps && program.watch.poll().is_none() {
+            self.steps += 1;
+            let Some(face) = self.face.take().or_else(|| self.face()) else {
                 break;
             };
             let linear = self.linear_term();
-            let quadratic = Quadratic {
-                linear: &linear,
-                ..Quadratic::of_loss(program, &self.eta)
-            };
-            let Some(step) = current.step(&self.point.x, &quadratic) else {
+            let Some(step) = self.newton_step(&face, &linear) else {
                 break;
             };
-            let objective = self.objective();
-            let slack = program.slack(objective);
+            let slack = program.slack(self.objective());
             let linear_slope = dot(&linear, &step.z);
             let slope_at = |t: f64| loss_slope(program, &self.eta, &step, t) + linear_slope;
             let decrement = -slope_at(0.0);
-            let longest = (0..self.signs.len())
-                .map(|i| self.share_to_kink(i, &step))
-                .fold(f64::INFINITY, f64::min);
+            let to_kinks = (0..self.signs.len()).map(|i| self.share_to_kink(i, &step));
+            let longest = to_kinks.fold(f64::INFINITY, f64::min);
             let share = match () {
                 () if longest == 0.0 => Some(0.0),
                 () if decrement > slack => search_line(slope_at, -decrement, 1.0, longest),
@@ -130,61 +173,54 @@ impl<'a> ActiveSet<'a> {
                 }
                 () => None,
             };
-            gap = (decrement.abs() / slack * program.tolerance).min(1.0);
-            if let Some(share) = share {
-                self.advance(&step, share);
-            }
+            self.decrement = decrement.abs();
+            self.is_deficient = step.is_deficient;
+            share.inspect(|&share| self.advance(&step, share));
             if share == Some(longest) {
                 continue;
+            } else if self.decrement > slack && share.is_some() {
+                self.face = Some(face);
+            } else if self.decrement > ROUNDING_ALLOWANCE * slack {
+                return Status::Stalled;
+            } else {
+                let is_moving = |(i, _): (usize, f64)| step.eta[i].abs() > RECEDING_STEP;
+                self.recedes = matches!(program.data.loss, Loss::Logistic | Loss::Poisson)
+                    && program.data.samples().any(is_moving);
+                return Status::Converged;
             }
-            if decrement.abs() > slack && share.is_some() {
-                face = Some(current);
-                continue;
-            }
-            if decrement.abs() > ROUNDING_ALLOWANCE * slack {
-                status = Status::Stalled;
-                break;
-            }
-            recedes = matches!(program.data.loss, Loss::Logistic | Loss::Poisson)
-                && program
-                    .data
-                    .samples()
-                    .any(|(i, _)| step.eta[i].abs() > RECEDING_STEP);
-            let has_held_kinks =
-                (0..self.signs.len()).any(|i| self.signs[i] == 0.0 && has_kink(self.slopes[i]));
-            if has_held_kinks && !program.is_direct {
-                break;
-            }
-            // Entries that were freed together may have pushed each other back, so a futile batch is retried singly.
-            let was_futile = before_release - self.objective() <= slack;
-            if has_held_kinks && !(was_futile && released == 1) {
-                before_release = self.objective();
-                released = self.release(was_futile);
-                if released > 0 {
-                    continue;
-                }
-            }
-            status = Status::Converged;
-            break;
         }
+        program.watch.stopped().unwrap_or(Status::IterationLimit)
+    }
+
+    fn newton_step(&self, face: &Face, linear: &[f64]) -> Option<Step> {
+        face.step(
+            &self.point.x,
+            &Quadratic {
+                linear,
+                ..Quadratic::of_loss(self.program, &self.eta)
+            },
+        )
+    }
+
+    fn into_minimum(mut self, mut status: Status, floor: f64) -> Minimum {
+        let program = self.program;
         self.settle_values();
-        let loss = program.loss(&self.point.x);
-        let carried = program.data.loss_of(&self.eta);
+        let (loss, objective) = (program.loss(&self.point.x), self.objective());
         let null_loss = program.data.loss_of(&vec![0.0; self.eta.len()]);
-        if loss - carried > DRIFT * self.objective() + program.slack(0.0).max(1e-22 * null_loss) {
+        if loss - program.data.loss_of(&self.eta)
+            > DRIFT * objective + program.slack(0.0).max(1e-22 * null_loss)
+        {
             status = status.max(Status::Stalled);
         }
         Minimum {
             loss,
             point: self.point,
-            status: program
-                .watch
-                .stopped()
-                .filter(|_| !status.is_solved())
-                .unwrap_or(status),
-            gap,
-            steps,
-            recedes,
+            status,
+            gap: (self.decrement / program.slack(objective) * program.tolerance).min(1.0),
+            steps: self.steps,
+            floor,
+            is_deficient: self.is_deficient,
+            recedes: self.recedes,
         }
     }
 
@@ -243,43 +279,76 @@ impl<'a> ActiveSet<'a> {
         add_scaled(&mut self.eta, share, &step.eta);
     }
 
-    /// Frees the zeros whose gradients exceed their slopes the most, and returns how many.
-    fn release(&mut self, singly: bool) -> usize {
-        let Program { design, data, .. } = self.program;
-        let len = self.signs.len();
-        if self.column_norms.is_empty() {
-            self.column_norms = vec![0.0; len];
-            design.spreads(
-                0,
-                &vec![0.0; len],
-                None,
-                self.eta.len() as f64,
-                &mut self.column_norms,
-            );
-            self.column_norms
-                .iter_mut()
-                .for_each(|norm| *norm = norm.sqrt());
-        }
-        let sample_slopes = data.slopes_of(&self.eta);
-        let mut gradient = vec![0.0; len];
-        design.backward(&sample_slopes, &mut gradient);
-        let noise = SLOPE_NOISE * norm(&sample_slopes);
-        let excess = |j: usize| {
-            (gradient[j].abs() - self.slopes[j][side(-gradient[j])]) / self.column_norms[j]
+    fn is_held_kink(&self, i: usize) -> bool {
+        self.signs[i] == 0.0 && has_kink(self.slopes[i])
+    }
+
+    /// The gradient for these slopes of the samples, and by how much it exceeds what holds each zero, at unit length.
+    fn margins(&self, sample_slopes: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let Program { design, data, .. } = *self.program;
+        let sizes = self.column_sizes.get_or_init(|| data.column_sizes(design));
+        let mut gradient = vec![0.0; sizes.len()];
+        design.backward(sample_slopes, &mut gradient);
+        let margin = |j: usize| match self.signs[j] == 0.0 && sizes[j] > 0.0 {
+            true => excess(-gradient[j], self.slopes[j]) / sizes[j],
+            false => f64::NEG_INFINITY,
         };
-        let mut violators: Vec<usize> = (0..len)
-            .filter(|&j| self.signs[j] == 0.0 && excess(j) > noise)
-            .collect();
-        violators.sort_by(|&j, &k| excess(k).total_cmp(&excess(j)));
+        let margins = (0..sizes.len()).map(margin).collect();
+        (gradient, margins)
+    }
+
+    /// The rounding error of a margin.
+    fn slope_noise(&self) -> f64 {
+        let data = self.program.data;
+        DEPENDENT * data.slope_norm(&self.eta)
+            + relative_error(self.eta.len()) * data.norm_of(&self.eta)
+    }
+
+    /// Frees the zeros with the widest margins above `noise`, and returns whether there were any.
+    fn release(&mut self, gradient: &[f64], margins: &[f64], noise: f64, singly: bool) -> bool {
+        let mut violators: Vec<usize> =
+            (0..margins.len()).filter(|&j| margins[j] > noise).collect();
+        violators.sort_by(|&j, &k| margins[k].total_cmp(&margins[j]));
         let free = count_nonzeros(&self.signs);
-        violators.truncate(if singly {
-            1
-        } else {
-            1 + free.min(self.eta.len().saturating_sub(free)) / 4
-        });
+        let batch = free.min(self.eta.len().saturating_sub(free)) / 4;
+        violators.truncate(if singly { 1 } else { 1 + batch });
         violators
             .iter()
             .for_each(|&j| self.signs[j] = -gradient[j].signum());
-        violators.len()
+        !violators.is_empty()
+    }
+
+    /// Newton's step if the zeros whose margins are in doubt had no kinks, and a bound on what the whole problem can gain.
+    /// A tiny margin still gains much if its column is nearly in the span of the others.
+    fn free_doubtful(
+        &mut self,
+        gradient: &[f64],
+        margins: &[f64],
+        noise: f64,
+    ) -> Option<(Vec<f64>, f64)> {
+        let is_doubtful = |j: usize| margins[j] > -noise;
+        let mut linear = self.linear_term();
+        let mut doubtful = (0..margins.len()).filter(|&j| is_doubtful(j)).peekable();
+        if doubtful.peek().is_none() {
+            return Some((Vec::new(), self.decrement));
+        }
+        doubtful.for_each(|j| {
+            linear[j] = (-gradient[j])
+                .min(self.slopes[j][0])
+                .max(-self.slopes[j][1])
+        });
+        let face = Face::new(
+            self.program,
+            &|j| self.signs[j] == 0.0 && !is_doubtful(j),
+            &[],
+        )?;
+        let step = self.newton_step(&face, &linear)?;
+        self.is_deficient = step.is_deficient;
+        let gain = (loss_slope(self.program, &self.eta, &step, 0.0) + dot(&linear, &step.z)).abs();
+        let mut after = self.eta.clone();
+        add_scaled(&mut after, 1.0, &step.eta);
+        let (_, margins) = self.margins(&self.program.data.slopes_of(&after));
+        let others_stay = (0..margins.len()).all(|j| is_doubtful(j) || margins[j] <= 0.0);
+        Some((step.x, if others_stay { gain } else { f64::INFINITY }))
     }
 }

@@ -9,6 +9,8 @@ pub enum Allowance {
     Grace,
     /// To check a result: a few tenths of a second.
     Check,
+    /// To check a method that took thousands of passes: about a second.
+    Audit,
     /// To finish what cheaper methods cannot: tens of seconds.
     Rescue,
 }
@@ -19,6 +21,7 @@ impl Allowance {
         match self {
             Self::Grace => 5e7 + 60.0 * pass_cost,
             Self::Check => 3e8 + 10.0 * pass_cost,
+            Self::Audit => 1e9 + 300.0 * pass_cost,
             Self::Rescue => 3e10 + 5000.0 * pass_cost,
         }
     }

@@ -7,13 +7,12 @@ use crate::numerics::banded_qr::BandedQr;
 use crate::numerics::disjoint_sets::DisjointSets;
 use crate::numerics::envelope::Envelope;
 use crate::numerics::index_map::SparseSum;
+use crate::numerics::rounding::DEPENDENT;
 use crate::numerics::sparse_rows::SparseRows;
 use crate::objective::{Slopes, side};
 
 /// The weight of a row that stands for a constraint, relative to the data's. What it lets through is below rounding.
 const HEAVY: f64 = 1e24;
-/// A column whose squared distance from the span of the others is below this share of its length depends on them.
-const DEPENDENT: f64 = 1e-26;
 /// The most entries of a factor or of a copy of A.
 const MAX_ENTRIES: usize = 1 << 26;
 /// The work of setting up a face or a step, in multiplications: whatever its size, and for each entry.
@@ -40,6 +39,8 @@ pub struct Step {
     pub x: Vec<f64>,
     pub z: Vec<f64>,
     pub eta: Vec<f64>,
+    /// Whether some variables were taken to depend on the others.
+    pub is_deficient: bool,
 }
 
 /// The quadratic whose minimum a step goes to.
@@ -242,7 +243,7 @@ impl<'a> Face<'a> {
             &self.rows,
             &self.envelope,
             &row,
-            &|k| DEPENDENT * curvatures[k],
+            &|k| DEPENDENT.powi(2) * curvatures[k],
             program.watch,
         )?;
         let on_unknowns = program.b.adjoint(quadratic.linear);
@@ -256,10 +257,12 @@ impl<'a> Face<'a> {
         let z = (0..program.b.rows())
             .map(|i| program.b.significant_dot(i, &x))
             .collect();
-        variables
-            .iter()
-            .all(|v| v.is_finite())
-            .then_some(Step { x, z, eta })
+        variables.iter().all(|v| v.is_finite()).then_some(Step {
+            x,
+            z,
+            eta,
+            is_deficient: !qr.has_full_rank(),
+        })
     }
 
     /// Moves `x` onto the face, changing the predictions little.

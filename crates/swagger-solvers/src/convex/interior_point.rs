@@ -6,7 +6,7 @@
 use swagger_core::internal::vector::add_scaled;
 
 use super::active_set::{self, loss_slope};
-use super::face::{Face, Quadratic};
+use super::face::{Face, Quadratic, Step};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
 use crate::numerics::smooth::search_line;
 use crate::objective::{FORBIDDEN, Slopes};
@@ -93,111 +93,162 @@ impl Side {
     }
 }
 
+struct InteriorPoint<'a> {
+    program: &'a Program<'a>,
+    face: Face<'a>,
+    /// One for each weighted row of the face. A row that cannot move has none, and a weight of zero.
+    kinks: Vec<Option<Kink>>,
+    point: Iterate,
+    eta: Vec<f64>,
+    /// The objective at the start, times the share of its infeasibility that is left.
+    infeasibility: f64,
+    last_share: f64,
+    is_deficient: bool,
+}
+
 /// Minimises from the feasible `start`. `None` if the budget is too small.
 pub fn minimise(program: &Program, slopes: &[Slopes], start: &Iterate) -> Option<Minimum> {
-    let rows: Vec<usize> = (0..slopes.len()).filter(|&i| has_kink(slopes[i])).collect();
-    let face = Face::new(program, &|i| slopes[i] == FORBIDDEN, &rows)?;
-    if USUAL_STEPS * face.step_cost() > program.budget.left() {
-        return None;
+    let mut method = InteriorPoint::new(program, slopes, start)?;
+    let mut distance = f64::INFINITY;
+    let mut slack = program.slack(0.0);
+    let mut steps = 0;
+    while distance > MARGIN * slack
+        && steps < MAX_STEPS.min(program.max_steps)
+        && program.watch.poll().is_none()
+    {
+        let Some(measured) = method.step() else { break };
+        (distance, slack) = measured;
+        steps += 1;
     }
-    let Iterate { mut x, mut z } = start.clone();
-    let mut eta = program.predict(&x);
-    let first = program.data.loss_of(&eta) + linear_cost(slopes, &z).abs();
-    let centre = (first + program.data.resolution()) / rows.len() as f64;
-    let compliances = face.compliances(&Quadratic::of_loss(program, &eta).samples);
-    let kink =
-        |(&i, &compliance): (&usize, &f64)| Kink::new(i, z[i], slopes[i], compliance, centre);
-    // A row that cannot move is left out, by a weight of zero.
-    let mut kinks: Vec<Option<Kink>> = rows
-        .iter()
-        .zip(&compliances)
-        .map(|pair| (*pair.1 > 0.0).then(|| kink(pair)))
-        .collect();
-    let count = kinks
+    let interior = program.iterate(method.point.x);
+    let mut identified = interior.clone();
+    for kink in method
+        .kinks
         .iter()
         .flatten()
-        .map(|kink| kink.sides.len())
-        .sum::<usize>()
-        .max(1) as f64;
+        .filter(|kink| kink.sides.iter().all(|side| side.vanishes))
+    {
+        identified.z[kink.row] = 0.0;
+    }
+    let value = |minimum: &Minimum| minimum.loss + linear_cost(slopes, &minimum.point.z);
+    let exact = active_set::minimise(program, slopes, &identified, POLISHING_STEPS);
+    let inexact = active_set::minimise(program, slopes, &interior, 0);
+    let least = exact
+        .iter()
+        .chain(&inexact)
+        .map(value)
+        .fold(f64::INFINITY, f64::min);
+    let exact =
+        exact.filter(|exact| value(exact) <= least + POLISHING_ALLOWANCE * program.slack(least));
+    let mut best = exact.or(inexact)?;
+    if distance <= slack {
+        best.status = Status::Converged;
+        best.floor = best.floor.max(least - distance);
+        best.is_deficient |= method.is_deficient;
+    }
+    best.status = program
+        .watch
+        .stopped()
+        .unwrap_or(best.status.min(Status::IterationLimit));
+    best.gap = (distance / slack * program.tolerance).min(1.0);
+    best.steps += steps;
+    Some(best)
+}
 
-    let mut status = Status::IterationLimit;
-    let mut gap = 1.0;
-    let mut steps = 0;
-    let mut last_share = 0.0;
-    // The share of the start's infeasibility that is left.
-    let mut infeasibility = 1.0;
-    while steps < MAX_STEPS.min(program.max_steps) && program.watch.poll().is_none() {
-        steps += 1;
-        let sides = kinks.iter().flatten().flat_map(|kink| &kink.sides);
-        let complementarity: f64 = sides.map(|side| side.part * side.slack).sum();
-        let centre = complementarity / count * (1.0f64 - last_share).clamp(0.05, 0.5);
-        let row_of = |kink: &Option<Kink>| {
-            let Some(kink) = kink else { return (0.0, 0.0) };
+impl<'a> InteriorPoint<'a> {
+    fn new(program: &'a Program, slopes: &[Slopes], start: &Iterate) -> Option<Self> {
+        let rows: Vec<usize> = (0..slopes.len()).filter(|&i| has_kink(slopes[i])).collect();
+        let face = Face::new(program, &|i| slopes[i] == FORBIDDEN, &rows)?;
+        if USUAL_STEPS * face.step_cost() > program.budget.left() {
+            return None;
+        }
+        let eta = program.predict(&start.x);
+        let first = program.data.loss_of(&eta) + linear_cost(slopes, &start.z).abs();
+        let centre = (first + program.data.resolution()) / rows.len() as f64;
+        let compliances = face.compliances(&Quadratic::of_loss(program, &eta).samples);
+        let kink = |(i, compliance): (usize, f64)| {
+            (compliance > 0.0).then(|| Kink::new(i, start.z[i], slopes[i], compliance, centre))
+        };
+        let kinks = rows.into_iter().zip(compliances).map(kink).collect();
+        Some(Self {
+            program,
+            face,
+            kinks,
+            point: start.clone(),
+            eta,
+            infeasibility: first,
+            last_share: 0.0,
+            is_deficient: false,
+        })
+    }
+
+    /// Returns how far the objective was from its minimum before the step, and the least change of it that counts.
+    fn step(&mut self) -> Option<(f64, f64)> {
+        let (program, z) = (self.program, &self.point.z);
+        let sides = self.kinks.iter().flatten().flat_map(|kink| &kink.sides);
+        let complementarity: f64 = sides.clone().map(|side| side.part * side.slack).sum();
+        let centre = complementarity / sides.count().max(1) as f64
+            * (1.0 - self.last_share).clamp(0.05, 0.5);
+        let row_of = |kink: &Kink| {
             let (stiffness, offset) = kink.linearised(z[kink.row], centre);
             (stiffness, -offset - kink.multiplier / stiffness)
         };
-        let weighted: Vec<(f64, f64)> = kinks.iter().map(row_of).collect();
-        let quadratic = Quadratic {
-            rows: &weighted,
-            ..Quadratic::of_loss(program, &eta)
-        };
-        let Some(step) = face.step(&x, &quadratic) else {
-            break;
-        };
-
-        let decrement: f64 = quadratic
-            .samples
+        let rows: Vec<(f64, f64)> = self
+            .kinks
             .iter()
-            .zip(&step.eta)
-            .map(|((w, _), change)| w * change * change)
-            .sum();
-        let cost: f64 = kinks
+            .map(|kink| kink.as_ref().map_or((0.0, 0.0), row_of))
+            .collect();
+        let quadratic = Quadratic {
+            rows: &rows,
+            ..Quadratic::of_loss(program, &self.eta)
+        };
+        let step = self.face.step(&self.point.x, &quadratic)?;
+        let samples = quadratic.samples.iter().zip(&step.eta);
+        let decrement: f64 = samples.map(|((w, _), change)| w * change * change).sum();
+        let costs = self
+            .kinks
             .iter()
             .flatten()
-            .map(|kink| (kink.multiplier * z[kink.row]).abs())
-            .sum();
-        let slack = program.slack(program.data.loss_of(&eta) + cost);
-        let distance = complementarity + decrement + infeasibility * first;
-        gap = (distance / slack * program.tolerance).min(1.0);
-        status = if distance <= slack {
-            Status::Converged
-        } else {
-            Status::IterationLimit
-        };
-        if distance <= MARGIN * slack {
-            break;
+            .map(|kink| (kink.multiplier * z[kink.row]).abs());
+        let slack = program.slack(program.data.loss_of(&self.eta) + costs.sum::<f64>());
+        let distance = complementarity + decrement + self.infeasibility;
+        self.is_deficient = step.is_deficient;
+        if distance > MARGIN * slack {
+            self.advance(&step, &rows, centre, slack);
         }
-        let multiplier_change = |kink: &Kink| {
-            let (stiffness, offset) = kink.linearised(z[kink.row], centre);
+        Some((distance, slack))
+    }
+
+    /// Goes along `step` as far as the boundary allows. `rows` are the weights and targets that gave it.
+    fn advance(&mut self, step: &Step, rows: &[(f64, f64)], centre: f64, least_gain: f64) {
+        let change_of = |kink: &Kink| {
+            let (stiffness, offset) = kink.linearised(self.point.z[kink.row], centre);
             stiffness * (step.z[kink.row] + offset)
         };
-        let changes: Vec<f64> = kinks.iter().flatten().map(multiplier_change).collect();
-        let mut share = 1.0f64;
-        for (kink, &change) in kinks.iter().flatten().zip(&changes) {
+        let changes: Vec<f64> = self.kinks.iter().flatten().map(change_of).collect();
+        let mut fastest_fall = TO_BOUNDARY;
+        for (kink, &change) in self.kinks.iter().flatten().zip(&changes) {
             for side in &kink.sides {
                 let (part, slack) = side.changes(change, centre);
-                share = share.min(
-                    TO_BOUNDARY
-                        / (-part / side.part)
-                            .max(-slack / side.slack)
-                            .max(TO_BOUNDARY),
-                );
+                fastest_fall = fastest_fall.max(-part / side.part).max(-slack / side.slack);
             }
         }
-        if program.data.loss != Loss::Squares {
-            // Newton's model of the loss may hold for only part of the step.
-            let slope_at = |t: f64| {
-                let rows = rows
-                    .iter()
-                    .zip(&weighted)
-                    .map(|(&i, (w, target))| w * step.z[i] * (t * step.z[i] - target));
-                loss_slope(program, &eta, &step, t) + rows.sum::<f64>()
-            };
-            if slope_at(0.0) < -slack {
-                share = search_line(slope_at, slope_at(0.0), share, share).unwrap_or(share);
-            }
+        let mut share = TO_BOUNDARY / fastest_fall;
+        let slope_at = |t: f64| {
+            let moves = self
+                .kinks
+                .iter()
+                .map(|kink| kink.as_ref().map_or(0.0, |kink| step.z[kink.row]));
+            let pulls = moves
+                .zip(rows)
+                .map(|(moved, (w, target))| w * moved * (t * moved - target));
+            loss_slope(self.program, &self.eta, step, t) + pulls.sum::<f64>()
+        };
+        // Newton's model of another loss may hold for only part of the step.
+        if self.program.data.loss != Loss::Squares && slope_at(0.0) < -least_gain {
+            share = search_line(slope_at, slope_at(0.0), share, share).unwrap_or(share);
         }
-        for (kink, &change) in kinks.iter_mut().flatten().zip(&changes) {
+        for (kink, &change) in self.kinks.iter_mut().flatten().zip(&changes) {
             kink.multiplier += share * change;
             for side in &mut kink.sides {
                 let (part, slack) = side.changes(change, centre);
@@ -208,39 +259,10 @@ pub fn minimise(program: &Program, slopes: &[Slopes], start: &Iterate) -> Option
                 side.slack += share * slack;
             }
         }
-        add_scaled(&mut x, share, &step.x);
-        add_scaled(&mut z, share, &step.z);
-        add_scaled(&mut eta, share, &step.eta);
-        infeasibility *= 1.0 - share;
-        last_share = share;
+        add_scaled(&mut self.point.x, share, &step.x);
+        add_scaled(&mut self.point.z, share, &step.z);
+        add_scaled(&mut self.eta, share, &step.eta);
+        self.infeasibility *= 1.0 - share;
+        self.last_share = share;
     }
-
-    let interior = program.iterate(x);
-    let mut identified = interior.clone();
-    for kink in kinks
-        .iter()
-        .flatten()
-        .filter(|kink| kink.sides.iter().all(|side| side.vanishes))
-    {
-        identified.z[kink.row] = 0.0;
-    }
-    let value = |minimum: &Minimum| minimum.loss + linear_cost(slopes, &minimum.point.z);
-    let exact = active_set::minimise(program, slopes, &identified, POLISHING_STEPS);
-    let inexact = active_set::minimise(program, slopes, &interior, 0);
-    let best = match (exact, inexact) {
-        (Some(exact), Some(inexact))
-            if value(&exact)
-                > value(&inexact) + POLISHING_ALLOWANCE * program.slack(value(&inexact)) =>
-        {
-            inexact
-        }
-        (exact, inexact) => exact.or(inexact)?,
-    };
-    let status = program.watch.stopped().unwrap_or(status.min(best.status));
-    Some(Minimum {
-        status,
-        gap,
-        steps: steps + best.steps,
-        ..best
-    })
 }

@@ -36,9 +36,10 @@ impl Program<'_> {
             second
         } else {
             Minimum {
-                status: second.status,
-                gap: second.gap,
-                ..first
+                point: first.point,
+                loss: first.loss,
+                recedes: first.recedes,
+                ..second
             }
         };
         Some(Minimum { steps, ..better })

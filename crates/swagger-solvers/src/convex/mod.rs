@@ -8,3 +8,4 @@ pub mod interior_point;
 pub mod minimise;
 pub mod program;
 pub mod reweighting;
+pub mod triangle;

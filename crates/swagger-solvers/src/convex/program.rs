@@ -9,8 +9,7 @@ use crate::Status;
 use crate::control::Watch;
 use crate::numerics::design::Design;
 use crate::numerics::sparse_rows::SparseRows;
-use crate::objective::{FORBIDDEN, LinearModel, Slopes, Stack, side};
-use crate::solution::Outcome;
+use crate::objective::{FORBIDDEN, LinearModel, Outcome, Slopes, Stack, side};
 
 /// A point `x` with its `z = Bx`, whose zeros are exact.
 #[derive(Clone)]
@@ -28,6 +27,10 @@ pub struct Minimum {
     /// The decrease that was still predicted, relative to the objective.
     pub gap: f64,
     pub steps: usize,
+    /// A dual value: but for rounding, the convex problem that was solved has no objective below it. Zero if unchecked.
+    pub floor: f64,
+    /// Whether that rests on taking some variables to depend on the others.
+    pub is_deficient: bool,
     /// Whether the loss still fell along a direction in which it is flat, as it does for separable labels.
     pub recedes: bool,
 }
@@ -126,6 +129,8 @@ impl<'a> Program<'a> {
             status,
             gap: 1.0,
             steps: 0,
+            floor: 0.0,
+            is_deficient: false,
             recedes: false,
         }
     }

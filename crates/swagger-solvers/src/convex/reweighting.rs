@@ -34,6 +34,9 @@ pub fn descend(program: &Program, stack: &Stack, start: &Iterate) -> Option<Mini
         current.steps += target.steps;
         current.gap = (decrease.abs() / slack * program.tolerance).min(1.0);
         current.recedes = target.recedes;
+        // A convex penalty lies above its tangent.
+        current.floor = objective - linearised(&current) + target.floor;
+        current.is_deficient = target.is_deficient;
         if decrease <= slack {
             current.status = target.status;
             if target.objective(stack) <= objective + slack {

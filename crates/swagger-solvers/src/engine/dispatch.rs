@@ -4,17 +4,23 @@ use swagger_core::internal::vector::count_nonzeros;
 
 use super::change_of_variables::Variables;
 use super::matrices::Matrices;
-use super::{least_squares, other_losses, restatements, simplex, transformed};
+use super::{least_squares, other_losses, restatements, transformed};
 use crate::control::Watch;
+use crate::convex::budget::Allowance;
 use crate::convex::coordinate::columns::Columns;
-use crate::objective::{DataTerm, Task};
+use crate::convex::program::Program;
+use crate::convex::reweighting;
+use crate::objective::{Bound, DataTerm, Outcome, Stack, Task};
 use crate::paper::audit::Audit;
 use crate::paper::{admm, proximal_gradient};
 use crate::plan::choice;
 use crate::plan::shape::{Shape, Storage, Transform};
 use crate::plan::stage::Stage;
-use crate::proof::library::{Groups, Library};
-use crate::solution::Outcome;
+use crate::proof::certificate::{certify, proves};
+use crate::proof::factored::Factored;
+use crate::proof::library::{Library, Pixel, groups_of};
+use crate::proof::tangent::Tangent;
+use crate::search::pairs;
 use crate::{Loss, Plan, Real, Result, Solution, Solver, Status, Sum};
 
 /// A solver with the set-up that tasks on one matrix share.
@@ -25,6 +31,8 @@ pub struct Engine<'a> {
     columns: Option<Columns<'a>>,
     /// Present for non-negative mixtures from a few groups.
     library: Option<Library>,
+    /// See [`Shape::mixture`].
+    mixture: Option<(usize, f64)>,
     uses: usize,
 }
 
@@ -42,6 +50,7 @@ impl<'a> Engine<'a> {
             matrices,
             columns: None,
             library: None,
+            mixture: None,
             uses,
         };
         let Some(model) = task.data.linear() else {
@@ -55,38 +64,78 @@ impl<'a> Engine<'a> {
             return model.a.check("A").map(|()| engine);
         };
         let groups = choice::fits_library(model.y.len(), task.len)
-            .then(|| Groups::of(regulariser, task.sum))
+            .then(|| groups_of(regulariser, task.sum))
             .flatten();
+        let supports = |groups: &[Vec<usize>]| {
+            groups
+                .iter()
+                .map(|group| 1.0 + group.len() as f64)
+                .product()
+        };
+        engine.mixture = groups
+            .as_ref()
+            .map(|groups| (groups.len(), supports(groups)));
         let shape = Shape {
             uses,
-            mixture: groups.as_ref().map(Groups::counts),
+            mixture: engine.mixture,
             ..matrices.shape(&solver, task, None)
         };
         // What the method cannot take is refused when it is solved, since a restatement may yet mend it.
         let plan = choice::plan(&shape).unwrap_or(Plan::EMPTY);
         let mut columns = Columns::new(design, model, plan.has(Stage::Screening))?;
         columns.cache_gram_if_worthwhile(uses, !shape.is_convex, watch);
-        engine.columns = Some(columns);
+
         if plan.has(Stage::Enumeration) || plan.has(Stage::Pairs) {
-            engine.library =
-                groups.and_then(|groups| Library::new(design, model, groups, task.sum));
+            engine.library = groups.and_then(|groups| Library::new(&columns, groups, watch));
         }
+        engine.columns = Some(columns);
         Ok(engine)
     }
 
     pub fn solve<T: Real>(&self, task: &Task, watch: Watch) -> Result<Solution<T>> {
         let outcome = self.run(task, watch)?;
-        match (&task.data, &self.columns) {
+        let mut solution = match (&task.data, &self.columns) {
             // The design has kept the columns of the support, which A itself may hold far apart.
             (DataTerm::Linear(model), Some(columns)) if columns.rough.is_some() => task
-                .measure_with(outcome, |x| {
+                .measure_with(&outcome, |x| {
                     let mut eta = vec![0.0; model.y.len()];
                     columns.design.forward(x, &mut eta);
                     let intercept = model.add_intercept(&mut eta);
                     (model.loss_of(&eta), intercept)
                 }),
-            _ => task.measure(outcome),
+            _ => task.measure(&outcome),
+        }?;
+        let mut bound = outcome.bound;
+        // Least squares has tried all that it can afford.
+        let is_unchecked = self.columns.is_none()
+            && outcome.plan.has(Stage::Duality)
+            && outcome.status.is_solved();
+        if is_unchecked && !proves(bound, solution.objective, task) {
+            bound = bound.or(self.convex_bound(task, &outcome.x, solution.objective, watch));
         }
+        certify(&mut solution, bound, task);
+        Ok(solution)
+    }
+
+    /// A bound on the convex `task`, from a point `x` with this `objective` near its minimum.
+    fn convex_bound(&self, task: &Task, x: &[f64], objective: f64, watch: Watch) -> Bound {
+        let program = self.matrices.program(&self.solver, task, watch);
+        let mut bound = Bound::ZERO;
+        if let (Some(model), Some(regulariser)) = (task.data.linear(), task.direct_regulariser()) {
+            let sizes = program.as_ref().map_or_else(
+                || model.probed_sizes(),
+                |program| model.column_sizes(program.design),
+            );
+            bound = Tangent::at(model, regulariser, x, sizes).bound();
+        }
+        if let Some(program) = program.filter(|_| !proves(bound, objective, task)) {
+            let (program, stack) = (&program.with_allowance(Allowance::Audit), &Stack::new(task));
+            let found = reweighting::descend(program, stack, &program.iterate(x.to_vec()));
+            bound = found.map_or(bound, |found| {
+                bound.or(Factored::new(program, stack).bound(&found))
+            });
+        }
+        bound
     }
 
     fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
@@ -105,7 +154,7 @@ impl<'a> Engine<'a> {
             .and_then(|b| Variables::new(b, watch));
         let shape = Shape {
             uses: self.uses,
-            mixture: self.library.as_ref().map(Library::counts),
+            mixture: self.mixture,
             has_extreme_lambda: tame.is_some(),
             has_extreme_outliers: winsorised.is_some(),
             ..self.matrices.shape(
@@ -147,6 +196,22 @@ impl<'a> Engine<'a> {
         is_hidden && self.solver.searches() && shape.sum == Sum::Free
     }
 
+    /// `None` unless the task is a mixture whose library is well enough conditioned to be enumerated.
+    fn unmix(&self, plan: Plan, task: &Task, program: &Program) -> Option<Outcome> {
+        let is_planned = plan.has(Stage::Enumeration) || plan.has(Stage::Pairs);
+        let library = self
+            .library
+            .as_ref()
+            .filter(|_| is_planned && program.watch.poll().is_none())?;
+        let pixel = Pixel::new(library, program, self.columns.as_ref()?, task);
+        if plan.has(Stage::Pairs) {
+            return pairs::search(&pixel, &self.solver, program.watch);
+        }
+        pixel.enumerate().filter(|found| {
+            proves(found.bound, found.bound.value, task) || !plan.has(Stage::ShortTree)
+        })
+    }
+
     fn follow(
         &self,
         plan: Plan,
@@ -171,16 +236,17 @@ impl<'a> Engine<'a> {
             )
         };
         let regulariser = &task.blocks[0].regulariser;
-        if let (Some(library), Some(program), None) = (&self.library, &program, watch.poll())
-            && let Some(outcome) = library.solve(solver, plan, program.data, regulariser, watch)
+        if let Some(outcome) = program
+            .as_ref()
+            .and_then(|program| self.unmix(plan, task, program))
         {
             return Ok(outcome);
         }
         match (&program, &self.columns) {
             (Some(program), _) if plan.has(Stage::SumAsRow) => {
-                simplex::solve(program, regulariser, task.sum, |restated| {
-                    let matrices = Matrices::new(solver, restated, watch);
-                    Engine::new(*solver, restated, &matrices, 1, watch)?.run(restated, watch)
+                restatements::solve_with_sum(program, regulariser, task.sum, |restated| {
+                    let matrices = Matrices::new(solver, &restated, watch);
+                    Engine::new(*solver, &restated, &matrices, 1, watch)?.run(&restated, watch)
                 })
             }
             (Some(program), _) if plan.has(Stage::Factorisation) => {

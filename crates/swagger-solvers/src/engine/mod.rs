@@ -2,9 +2,9 @@
 
 pub mod change_of_variables;
 pub mod dispatch;
+pub mod finish;
 pub mod least_squares;
 pub mod matrices;
 pub mod other_losses;
 pub mod restatements;
-pub mod simplex;
 pub mod transformed;

@@ -5,12 +5,12 @@ use crate::convex::coordinate::columns::{Columns, Model};
 use crate::convex::coordinate::newton::Newton;
 use crate::convex::program::{Minimum, Program};
 use crate::convex::reweighting;
-use crate::objective::{Stack, Task};
+use crate::objective::{Bound, Outcome, Stack, Task};
 use crate::plan::stage::Stage;
-use crate::proof::support_tree;
+use crate::proof::certificate::proves;
+use crate::proof::factored::Factored;
 use crate::search::incumbent::Incumbent;
 use crate::search::{global, refits};
-use crate::solution::Outcome;
 use crate::{Plan, Result, Solver, Status};
 
 /// The sweeps before a factorisation is offered the problem.
@@ -28,13 +28,17 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
     let mut x = task.start.clone().unwrap_or_else(|| vec![0.0; task.len]);
     stack.make_feasible(&mut x);
     if regulariser.is_convex() {
-        return Ok(descend(&newton, stack, x)?.into_outcome(stack));
+        let (best, bound) = descend(&newton, stack, x)?;
+        return Ok(Outcome {
+            bound,
+            ..best.into_outcome(stack)
+        });
     }
     // The best that the true loss makes of a support.
     let judge = |x: Vec<f64>| {
         let refit = || reweighting::descend(&program.clone(), stack, &program.iterate(x.clone()));
         let refitted = if regulariser.is_soft() { None } else { refit() };
-        refitted.map_or_else(|| descend(&newton, stack, x), Ok)
+        refitted.map_or_else(|| Ok(descend(&newton, stack, x)?.0), Ok)
     };
     let mut incumbent = Incumbent {
         program,
@@ -55,24 +59,21 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
     if plan.has(Stage::Zeros) {
         refits::vary_zeros(&mut incumbent, solver);
     }
-    let is_global = plan.has(Stage::ShortTree)
-        && support_tree::search(program, stack, solver.share_of(1.0), &mut incumbent.best);
-    if !is_global && !regulariser.is_soft() && watch.stopped().is_none() {
+    let bound = incumbent.try_short_tree(solver, plan);
+    if !proves(bound, incumbent.objective(), task)
+        && !regulariser.is_soft()
+        && watch.stopped().is_none()
+    {
         // A refit proves nothing about the zeros.
-        incumbent.offer(Some(descend(
-            &newton,
-            stack,
-            incumbent.best.point.x.clone(),
-        )?));
+        let (last, _) = descend(&newton, stack, incumbent.best.point.x.clone())?;
+        incumbent.offer(Some(last));
     }
-    Ok(Outcome {
-        is_global,
-        ..incumbent.into_outcome()
-    })
+    Ok(incumbent.into_outcome(bound))
 }
 
-/// A stationary point below the feasible `x`: by coordinate descent, which a factorisation checks or finishes.
-fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<Minimum> {
+/// A stationary point below the feasible `x`: by coordinate descent, which a factorisation checks or finishes. If
+/// the problem is convex, it comes with a bound.
+fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<(Minimum, Bound)> {
     let Newton {
         solver,
         program,
@@ -86,7 +87,7 @@ fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<Minimum> {
         || program.watch.stopped().is_some()
         || best.steps >= solver.iteration_limit()
     {
-        return Ok(best);
+        return Ok((best, Bound::ZERO));
     }
     let allowance = if best.status.is_solved() {
         Allowance::Check
@@ -94,6 +95,10 @@ fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<Minimum> {
         Allowance::Rescue
     };
     let refitted = reweighting::descend(&program.with_allowance(allowance), stack, &best.point);
+    let checked = refitted.as_ref().filter(|_| regulariser.is_convex());
+    let bound = checked.map_or(Bound::ZERO, |found| {
+        Factored::new(program, stack).bound(found)
+    });
     let recedes = refitted.as_ref().is_some_and(|found| found.recedes);
     let mut incumbent = Incumbent {
         program,
@@ -107,5 +112,5 @@ fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<Minimum> {
             newton.descend(incumbent.best.point.x.clone(), usize::MAX)?,
         ));
     }
-    Ok(incumbent.best)
+    Ok((incumbent.best, bound))
 }

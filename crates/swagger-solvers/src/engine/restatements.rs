@@ -1,12 +1,14 @@
-//! Restates tasks whose extreme values would drown the rest in rounding error. The minimum stays where it is.
+//! Restates tasks that have a sum, or extreme values that would drown the rest. The minimum stays where it is.
 
-use swagger_core::internal::vector::quantile;
+use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
 use crate::control::Watch;
+use crate::convex::program::Program;
 use crate::numerics::smooth;
-use crate::objective::{Block, ExclusivityTerm, LinearModel, Task};
-use crate::solution::Outcome;
-use crate::{Loss, Result, Status};
+use crate::objective::{
+    Block, Bound, ExclusivityTerm, LinearModel, Outcome, Regulariser, Simplex, Task,
+};
+use crate::{Loss, Matrix, Penalty, Problem, Result, Status, Structure, Sum, Term};
 
 /// Observations this many spreads from the median are moved in to there.
 const FAR: f64 = 1e3;
@@ -48,7 +50,11 @@ pub fn solve_winsorised(
         Some(task.data.linear()?.slopes_of(&eta))
     };
     match slopes(task) == slopes(moved) || watch.stopped().is_some() {
-        true => Ok(outcome),
+        // Its bound is on another objective.
+        true => Ok(Outcome {
+            bound: Bound::ZERO,
+            ..outcome
+        }),
         false => solve(task),
     }
 }
@@ -64,12 +70,15 @@ pub fn untamed(task: &Task, outcome: Outcome) -> Outcome {
         status,
     );
     let objective = |outcome: &Outcome| {
-        task.measure::<f64>(outcome.clone())
+        task.measure::<f64>(outcome)
             .map_or(f64::INFINITY, |found| found.objective)
     };
     match objective(&origin) < objective(&outcome) * (1.0 - 1e-9) {
         true => origin,
-        false => outcome,
+        false => Outcome {
+            bound: Bound::ZERO,
+            ..outcome
+        },
     }
 }
 
@@ -114,4 +123,62 @@ pub fn with_tame_lambda<'a>(task: &Task<'a>, watch: Watch) -> Option<Task<'a>> {
         };
     }
     Some(tame)
+}
+
+/// Restates `program` under a `sum` as a [`Simplex`], for `solve`.
+pub fn solve_with_sum(
+    program: &Program,
+    regulariser: &Regulariser,
+    sum: Sum,
+    solve: impl FnOnce(Task) -> Result<Outcome>,
+) -> Result<Outcome> {
+    let Program {
+        design,
+        data,
+        watch,
+        ..
+    } = *program;
+    let (rows, len) = design.shape();
+    let width = len + usize::from(sum == Sum::AtMostOne);
+    let mut entries = vec![0.0; (rows + 1) * width];
+    for (j, column) in entries.chunks_mut(rows + 1).enumerate() {
+        if j < len {
+            design.copy(j, 0, &mut column[..rows]);
+        }
+        (0..rows).for_each(|i| column[i] = data.weight(i).sqrt() * (column[i] - data.y[i]));
+    }
+    let distances: Vec<f64> = entries
+        .chunks(rows + 1)
+        .map(|column| dot(column, column))
+        .collect();
+    let simplex = Simplex::new(distances.iter().copied(), 0.0);
+    let target = simplex.target(rows);
+    entries
+        .chunks_mut(rows + 1)
+        .for_each(|column| column[rows] = target[rows]);
+    let with_shade = |term: &ExclusivityTerm| {
+        let shade = (width > len)
+            .then(|| Structure::unconstrained(1))
+            .transpose()?;
+        let s = shade.map_or(Ok(term.structure.clone()), |shade| {
+            Structure::blocks([term.structure.clone(), shade])
+        })?;
+        Ok(Term::new(s).phi(term.phi).weight(term.weight))
+    };
+    let terms: Vec<_> = regulariser
+        .terms
+        .iter()
+        .map(with_shade)
+        .collect::<Result<_>>()?;
+    let problem = Problem::new(Matrix::from_columns(&entries, rows + 1, width)?, &target)
+        .nonneg(true)
+        .max_nonzeros(regulariser.max_nonzeros)
+        .penalty(Penalty::new(terms));
+    let mut outcome = Task::with(&problem, watch, solve)?;
+    let nearest = (0..width).min_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+    if let (0, Some(nearest)) = (count_nonzeros(&outcome.x), nearest) {
+        // It was stopped before its first step.
+        outcome.x[nearest] = 1.0;
+    }
+    Ok(simplex.restore(outcome, len))
 }

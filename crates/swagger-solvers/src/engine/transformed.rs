@@ -4,13 +4,12 @@ use super::change_of_variables::Variables;
 use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::{face, reweighting};
-use crate::objective::{Stack, Task};
+use crate::objective::{Outcome, Stack, Task};
 use crate::paper::admm;
 use crate::plan::stage::Stage;
-use crate::proof::support_tree;
+use crate::proof::factored::Factored;
 use crate::search::incumbent::Incumbent;
 use crate::search::{refits, regions};
-use crate::solution::Outcome;
 use crate::starts::transformed::{eased, even_breaks};
 use crate::{Loss, Plan, Result, Solver, Status};
 
@@ -37,7 +36,10 @@ pub fn solve(
         convex(solver, &mut incumbent, &start, variables)?;
         let is_over =
             program.watch.stopped().is_some() || incumbent.best.steps >= solver.iteration_limit();
-        return Ok((is_over || incumbent.best.status.is_solved()).then(|| incumbent.into_outcome()));
+        let bound = Factored::new(program, stack).bound(&incumbent.best);
+        return Ok(
+            (is_over || incumbent.best.status.is_solved()).then(|| incumbent.into_outcome(bound))
+        );
     }
     if let Some(given) = &given {
         incumbent.descend_from(given);
@@ -73,12 +75,8 @@ pub fn solve(
     if plan.has(Stage::Zeros) {
         refits::vary_zeros(&mut incumbent, solver);
     }
-    let is_global = plan.has(Stage::ShortTree)
-        && support_tree::search(program, stack, solver.share_of(1.0), &mut incumbent.best);
-    Ok(Some(Outcome {
-        is_global,
-        ..incumbent.into_outcome()
-    }))
+    let bound = incumbent.try_short_tree(solver, plan);
+    Ok(Some(incumbent.into_outcome(bound)))
 }
 
 /// With `variables`, coordinate descent in `z` takes over from factorisations that cost more than a check.

@@ -16,6 +16,7 @@ pub mod probing;
 pub mod pseudo_inverse;
 pub mod qr;
 pub mod rough;
+pub mod rounding;
 pub mod smooth;
 pub mod sparse;
 pub mod sparse_rows;

@@ -4,8 +4,7 @@
 
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
-/// A column of unit length that is closer than this to the span is taken to lie in it.
-const DEPENDENT: f64 = 1e-12;
+use super::rounding::DEPENDENT;
 
 #[derive(Clone, Default)]
 pub struct ThinQr {
@@ -18,10 +17,6 @@ pub struct ThinQr {
 }
 
 impl ThinQr {
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
     fn r_column(&self, k: usize) -> &[f64] {
         &self.r[k * (k + 1) / 2..][..=k]
     }
@@ -42,17 +37,24 @@ impl ThinQr {
         }
     }
 
+    /// Removes from `v` its part in the span, and returns the coordinates of that.
+    pub fn orthogonalise(&self, v: &mut [f64]) -> Vec<f64> {
+        let mut coordinates = self.coordinates(v);
+        self.subtract(&coordinates, v);
+        // The second pass restores the orthogonality that cancellation costs the first.
+        for (q, coordinate) in self.q_columns().zip(&mut coordinates) {
+            let part = dot(q, v);
+            add_scaled(v, -part, q);
+            *coordinate += part;
+        }
+        coordinates
+    }
+
     /// Adds a column of unit length unless it depends on the others. Returns its coordinates either way.
     pub fn push(&mut self, column: &[f64]) -> (Vec<f64>, bool) {
         self.height = column.len();
         let mut rest = column.to_vec();
-        let mut coordinates = vec![0.0; self.len];
-        // The second pass restores the orthogonality that cancellation costs the first.
-        for _ in 0..2 {
-            let part = self.coordinates(&rest);
-            self.subtract(&part, &mut rest);
-            add_scaled(&mut coordinates, 1.0, &part);
-        }
+        let mut coordinates = self.orthogonalise(&mut rest);
         let length = norm(&rest);
         let independent = length > DEPENDENT && self.len < self.height;
         if independent {

@@ -1,5 +1,10 @@
 //! The smooth loss `f`, in `f64`.
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use swagger_core::internal::vector::{dot, sum_pairs};
+
 use crate::Loss;
 use crate::numerics::design::Design;
 use crate::numerics::linear_map::LinearMap;
@@ -31,20 +36,6 @@ impl<'a> LinearModel<'a> {
             intercept: false,
         }
     }
-    /// `values` times the sample weights.
-    pub fn weighted(&self, values: &[f64]) -> Vec<f64> {
-        self.weights.as_ref().map_or_else(
-            || values.to_vec(),
-            |weights| {
-                values
-                    .iter()
-                    .zip(weights)
-                    .map(|(value, weight)| value * weight)
-                    .collect()
-            },
-        )
-    }
-
     #[inline]
     pub fn weight(&self, i: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |w| w[i])
@@ -55,6 +46,41 @@ impl<'a> LinearModel<'a> {
         (0..self.y.len())
             .map(|i| (i, self.weight(i)))
             .filter(|(_, w)| *w > 0.0)
+    }
+
+    /// The length of `values`, one for each sample, under the weights.
+    pub fn norm_of(&self, values: &[f64]) -> f64 {
+        self.weights
+            .as_ref()
+            .map_or_else(
+                || dot(values, values),
+                |w| sum_pairs(values, w, |t, w| t * w * t),
+            )
+            .sqrt()
+    }
+
+    /// The weighted length of the derivatives of the samples' losses.
+    pub fn slope_norm(&self, eta: &[f64]) -> f64 {
+        let square = |(i, w): (usize, f64)| w * self.loss.at(eta[i], self.y[i]).1.powi(2);
+        self.samples().map(square).sum::<f64>().sqrt()
+    }
+
+    /// Estimates of the weighted lengths of the columns of A, from a few random products.
+    pub fn probed_sizes(&self) -> Vec<f64> {
+        const PROBES: usize = 8;
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut squares = vec![0.0; self.a.shape().1];
+        let mut image = squares.clone();
+        for _ in 0..PROBES {
+            let draw = |i: usize| self.weight(i).sqrt() * rng.sample::<f64, _>(StandardNormal);
+            self.a
+                .backward(&(0..self.y.len()).map(draw).collect::<Vec<_>>(), &mut image);
+            squares
+                .iter_mut()
+                .zip(&image)
+                .for_each(|(square, a)| *square += a * a / PROBES as f64);
+        }
+        squares.into_iter().map(f64::sqrt).collect()
     }
 
     /// The weighted lengths of the columns of A, which `design` holds.

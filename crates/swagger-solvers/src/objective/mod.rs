@@ -2,15 +2,19 @@
 
 mod data_term;
 mod neighbour_sums;
+mod outcome;
 mod regulariser;
 mod running_penalty;
 mod scalar_penalty;
+mod simplex;
 mod stack;
 mod task;
 
 pub use data_term::{DataTerm, LinearModel};
-pub use regulariser::{ExclusivityTerm, FORBIDDEN, Regulariser, Slopes};
+pub use outcome::{Bound, Outcome};
+pub use regulariser::{ExclusivityTerm, FORBIDDEN, Regulariser, Slopes, excess, imbalance};
 pub use running_penalty::RunningPenalty;
 pub use scalar_penalty::side;
+pub use simplex::Simplex;
 pub use stack::{Stack, stacked_transforms};
 pub use task::{Block, DIVERGED, Task, check_data};

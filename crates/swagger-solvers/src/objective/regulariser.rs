@@ -2,12 +2,28 @@
 
 use swagger_core::internal::vector::dot;
 
+use super::scalar_penalty::side;
 use crate::{Phi, Structure};
 
 /// What an entry of `z` pays for each unit above zero, and below. Infinity forbids that sign.
 pub type Slopes = [f64; 2];
 /// The slopes of an entry that must be zero.
 pub const FORBIDDEN: Slopes = [f64::INFINITY; 2];
+
+/// By how much the `pull` of the loss, `-∂f/∂z`, exceeds what `slopes` hold at zero.
+#[inline]
+pub fn excess(pull: f64, [above, below]: Slopes) -> f64 {
+    (pull - above).max(-pull - below)
+}
+
+/// How far `pull` is from balancing `slopes` at the value `t`.
+#[inline]
+pub fn imbalance(pull: f64, slopes: Slopes, t: f64) -> f64 {
+    match t {
+        0.0 => excess(pull, slopes).max(0.0),
+        _ => (pull - t.signum() * slopes[side(t)]).abs(),
+    }
+}
 
 /// One term of the penalty, without its B.
 #[derive(Debug, Clone)]
@@ -126,10 +142,21 @@ impl Regulariser {
 
     /// The same objective, without what makes no difference to it.
     pub fn simplest(&self) -> Self {
-        if self.is_constrained() {
+        if !self.is_soft() {
             self.as_constraint()
         } else {
             self.clone()
+        }
+    }
+
+    /// Visits the entries that entry `i` excludes when it has this `sign`, once for each term. `visit` is told whether
+    /// that holds above zero, and below.
+    #[inline]
+    pub fn for_each_excluded(&self, i: usize, sign: f64, mut visit: impl FnMut(usize, [bool; 2])) {
+        for term in self.terms.iter().filter(|term| term.phi.value(sign) > 0.0) {
+            let signs = [1.0, -1.0].map(|sign| term.phi.value(sign) > 0.0);
+            term.structure
+                .for_each_neighbour(i, |other, _| visit(other, signs));
         }
     }
 

@@ -3,13 +3,13 @@
 use swagger_core::internal::check;
 use swagger_core::internal::vector::{all_finite, convert, max_abs};
 
+use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
+use super::{DataTerm, LinearModel};
 use crate::control::Watch;
 use crate::numerics::linear_map::{LinearMap, in_precision};
-use crate::objective::{DataTerm, LinearModel};
 use crate::problem::{Source, Sum};
-use crate::solution::Outcome;
-use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, Status};
+use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution};
 
 pub const DIVERGED: Error = Error::Overflow {
     cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long",
@@ -110,24 +110,15 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// Whether the objective is known to be convex.
-    pub fn is_convex(&self) -> bool {
-        matches!(self.data, DataTerm::Linear(_))
-            && self
-                .blocks
-                .iter()
-                .all(|block| block.regulariser.is_convex())
-    }
-
-    /// Rounds an outcome to the caller's precision and measures it there.
-    pub fn measure<T: Real>(&self, outcome: Outcome) -> Result<Solution<T>> {
+    /// Rounds an outcome to the caller's precision and measures it there. It makes no claim.
+    pub fn measure<T: Real>(&self, outcome: &Outcome) -> Result<Solution<T>> {
         self.measure_with(outcome, |x| self.data.value(x))
     }
 
     /// [`Task::measure`], where `fit` gives the loss and the intercept.
     pub fn measure_with<T: Real>(
         &self,
-        outcome: Outcome,
+        outcome: &Outcome,
         fit: impl FnOnce(&[f64]) -> (f64, f64),
     ) -> Result<Solution<T>> {
         // Adding zero turns -0 into 0.
@@ -149,31 +140,17 @@ impl<'a> Task<'a> {
         if !all_finite(&x) || !objective.is_finite() || !penalty.is_finite() {
             return Err(DIVERGED);
         }
-        let Outcome {
-            stationarity,
-            iterations,
-            status,
-            ..
-        } = outcome;
-        let lower_bound = outcome.lower_bound.map(|bound| {
-            if status == Status::Optimal {
-                objective
-            } else {
-                bound.min(objective)
-            }
-        });
         Ok(Solution {
             x,
             intercept: T::of(intercept),
             objective,
             loss,
             penalty,
-            stationarity,
-            iterations,
-            status,
-            lower_bound,
-            is_global: status.is_solved()
-                && (outcome.is_global || status == Status::Optimal || self.is_convex()),
+            stationarity: outcome.stationarity,
+            iterations: outcome.iterations,
+            status: outcome.status,
+            lower_bound: None,
+            is_global: false,
             is_separable: outcome.is_separable,
             plan: outcome.plan,
         })

@@ -1,8 +1,8 @@
 //! A test of optimality for the gradient methods, whose steps also become small where the problem is ill-conditioned.
 
-use rand::RngExt;
 use swagger_core::internal::vector::norm;
 
+use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Program};
 use crate::objective::{DataTerm, LinearModel, Stack, Task};
 use crate::{Loss, Solver};
@@ -12,11 +12,6 @@ const ALLOWANCE: f64 = 1e3;
 const LOOSEST: f64 = 1e-4;
 /// After a failed audit, the steps must become this much smaller before the next.
 pub const TIGHTENING: f64 = 0.03;
-/// The work of that refit, besides some passes over A and B.
-const BUDGET: f64 = 1e9;
-const BUDGET_PASSES: f64 = 300.0;
-/// The random products from which the lengths of the columns are estimated.
-const PROBES: usize = 8;
 
 pub struct Audit<'a> {
     pub solver: &'a Solver<'a>,
@@ -34,7 +29,7 @@ impl Audit<'_> {
         let objective = self.task.data.value(&point.x).0 + stack.cost(&point.z);
         let size = objective.abs() + self.negligible_loss(tolerance) / allowed;
         if let Some(program) = self.program {
-            let program = program.with_budget(BUDGET + BUDGET_PASSES * program.pass_cost());
+            let program = program.with_allowance(Allowance::Audit);
             if let Some((gain, is_proved)) = program.possible_gain(&stack, point)
                 && (is_proved || gain > allowed * size)
             {
@@ -83,27 +78,12 @@ impl Audit<'_> {
             let bound = |(j, first): (usize, &f64)| 10.0 * (first.abs() + here[j].abs()) + floor;
             return bounds.iter().enumerate().map(bound).collect();
         };
-        let weights = model
-            .quadratic_at(&model.predict(x).0, 1.0)
-            .weights
-            .unwrap_or_default();
-        let mut rng = self.solver.rng(0);
-        let mut image = vec![0.0; x.len()];
-        for _ in 0..PROBES {
-            let probe: Vec<f64> = weights
-                .iter()
-                .map(|w| if rng.random() { w.sqrt() } else { -w.sqrt() })
-                .collect();
-            model.a.backward(&probe, &mut image);
-            bounds
-                .iter_mut()
-                .zip(&image)
-                .for_each(|(energy, a)| *energy += a * a / PROBES as f64);
-        }
-        let unseen = bounds.iter().sum::<f64>() / bounds.len() as f64;
-        bounds
-            .iter()
-            .map(|&energy| (2.0 * size * if energy > 0.0 { energy } else { unseen }).sqrt())
+        let lengths = model.quadratic_at(&model.predict(x).0, 1.0).probed_sizes();
+        let unseen = norm(&lengths) / (lengths.len() as f64).sqrt();
+        let seen = |length: f64| if length > 0.0 { length } else { unseen };
+        lengths
+            .into_iter()
+            .map(|length| (2.0 * size).sqrt() * seen(length))
             .collect()
     }
 }

@@ -8,8 +8,7 @@ use super::start::Start;
 use crate::control::Watch;
 use crate::convex::program::Iterate;
 use crate::numerics::convergence::{Plateau, fraction_done};
-use crate::objective::{Regulariser, Task};
-use crate::solution::Outcome;
+use crate::objective::{Outcome, Regulariser, Task, imbalance};
 use crate::{Method, Result, Solver, Status};
 
 /// The default multiplier step, in units of curvature over `‖x‖²`. On the paper's problems it equals `1/L`.
@@ -126,14 +125,8 @@ pub fn solve(
 fn optimality_residual(task: &Task, regulariser: &Regulariser, x: &[f64]) -> Vec<f64> {
     let mut gradient = vec![0.0; x.len()];
     task.data.evaluate(x, &mut gradient);
-    let residual = |((gradient, &t), [above, below]): ((f64, &f64), [f64; 2])| match t {
-        0.0 => (-gradient - above).max(gradient - below).max(0.0),
-        _ => gradient + if t > 0.0 { above } else { -below },
-    };
-    gradient
-        .into_iter()
-        .zip(x)
-        .zip(regulariser.slopes_at(x))
-        .map(residual)
+    let slopes = regulariser.slopes_at(x);
+    (0..x.len())
+        .map(|j| imbalance(-gradient[j], slopes[j], x[j]))
         .collect()
 }

@@ -2,17 +2,23 @@
 //!
 //! Each level of the search keeps every later candidate regressed on the columns chosen so far. Adding a column updates
 //! those regressions in a few operations, and they tell the gain and the signs of each one-column extension.
+//!
+//! A Gram matrix loses half the digits, so this is only a filter. With the diagonal lowered by its rounding error, each
+//! gain errs upwards. Every support that may be the best survives, and so does every one that has a doubtful pivot.
 
 use std::ops::Range;
 
 use swagger_core::internal::vector::vectorised;
 
 use crate::numerics::lanes::{LANES, Lanes, Vector};
+use crate::numerics::rounding::relative_error;
 
 /// The most columns of a support.
 pub const MAX_GROUPS: usize = 7;
-/// A column that the chosen ones explain up to this share of its square adds nothing but rounding error.
-const DEPENDENT: f64 = 1e-11;
+/// A column of which the chosen ones leave less than this square is in doubt.
+const DOUBTFUL: f64 = 1e-7;
+/// With more survivors, the filter is of no use.
+const MAX_SURVIVORS: usize = 4096;
 
 /// Calls a method with the number of chosen columns as a constant.
 macro_rules! with_len {
@@ -34,7 +40,7 @@ struct Candidates {
     /// The product of what is left of each with the residual, and with itself.
     moment: Lanes,
     square: Lanes,
-    floor: Lanes,
+
     on_chosen: [Lanes; MAX_GROUPS - 1],
 }
 
@@ -44,60 +50,90 @@ pub struct Support {
     pub len: usize,
     pub slots: [usize; MAX_GROUPS],
     pub values: [f64; MAX_GROUPS],
-    /// Twice the fall of the objective.
+    /// The fall of the objective, as a share of `f(0)`; infinite if the last pivot is in doubt.
     pub gain: f64,
 }
 
-/// A group's runs of slots. A `fixed` slot must be chosen before any later group is tried.
+/// The slots of a group. If it `is_fixed`, its one slot must be chosen before any later group is tried.
 #[derive(Clone)]
 pub struct Group {
-    pub runs: Range<usize>,
-    pub fixed: Option<usize>,
+    pub slots: Range<usize>,
+    pub is_fixed: bool,
 }
 
+impl Group {
+    fn runs(&self) -> Range<usize> {
+        self.slots.start / LANES..self.slots.end.div_ceil(LANES)
+    }
+}
+
+/// The columns and the data are at most of unit length.
 pub struct Enumeration<'a> {
-    /// A row for each slot; padding has zeros.
+    /// A row for each slot. Padding has a unit column of its own, with a negative moment.
     gram: &'a [Lanes],
     levels: Vec<Vec<Candidates>>,
-    /// Twice the cost of each column.
+    /// The cost of each column, as a share of `f(0)`.
     cost: f64,
     max_len: usize,
+    /// The rounding error of the Gram matrix of a support.
+    rounding: f64,
+    /// Its gain errs downwards.
     pub best: Support,
+    pub survivors: Vec<Support>,
 }
 
 impl<'a> Enumeration<'a> {
-    pub fn new(gram: &'a [Lanes], moments: &[Lanes], l0: f64, max_len: usize) -> Self {
+    /// For products of vectors with this many `rows`.
+    pub fn new(
+        gram: &'a [Lanes],
+        moments: &[Lanes],
+        rows: usize,
+        cost: f64,
+        max_len: usize,
+    ) -> Self {
+        let rounding = (max_len + 1) as f64 * relative_error(rows);
         let start = |(run, &moment): (usize, &Lanes)| {
-            let square: Lanes =
-                std::array::from_fn(|lane| gram[(LANES * run + lane) * moments.len() + run][lane]);
+            let square = std::array::from_fn(|lane| {
+                gram[(LANES * run + lane) * moments.len() + run][lane] - rounding
+            });
             Candidates {
                 moment,
                 square,
-                floor: square.map(|square| DEPENDENT * square),
                 ..Candidates::default()
             }
         };
         let first: Vec<Candidates> = moments.iter().enumerate().map(start).collect();
+        let best = Support::default();
         Self {
             gram,
             levels: vec![first; max_len.max(1)],
-            cost: 2.0 * l0,
+            cost,
             max_len,
-            best: Support::default(),
+            rounding,
+            best,
+            survivors: Vec::new(),
         }
     }
 
-    /// Improves `best` by every support on these groups, the largest of which had best come last.
-    pub fn search(&mut self, groups: &[Group]) {
-        if self.max_len == 0 {
-            return;
-        }
+    /// The most gain that a sign can hide which rounding has turned, given that no pivot is in doubt.
+    pub fn error(&self) -> f64 {
+        self.max_len as f64 * (self.rounding / DOUBTFUL).powi(2)
+    }
+
+    /// Improves `best` by every support on these groups, the largest of which had best come last. `None` if there are too
+    /// many survivors.
+    pub fn search(&mut self, groups: &[Group]) -> Option<()> {
         let empty = Support::default();
-        groups
-            .iter()
-            .flat_map(|group| group.runs.clone())
-            .for_each(|run| self.offer(&empty, run));
-        self.descend(&empty, groups);
+        self.survivors.clear();
+        self.survivors.push(empty);
+        if self.max_len > 0 {
+            groups
+                .iter()
+                .flat_map(Group::runs)
+                .for_each(|run| self.offer(&empty, run));
+            self.descend(&empty, groups);
+        }
+        (self.survivors.len() <= MAX_SURVIVORS).then_some(())
     }
 
     fn descend(&mut self, chosen: &Support, groups: &[Group]) {
@@ -106,25 +142,24 @@ impl<'a> Enumeration<'a> {
         }
         for (k, group) in groups.iter().enumerate().take(groups.len() - 1) {
             let later = &groups[k + 1..];
-            let mut slots = group
-                .fixed
-                .map_or(LANES * group.runs.start..LANES * group.runs.end, |slot| {
-                    slot..slot + 1
-                });
-            while let Some(slot) = self.next_worth_trying(chosen, &mut slots, later) {
-                let Some(next) = self.extended(chosen, slot) else {
+            let mut slots = group.slots.clone();
+            while self.survivors.len() <= MAX_SURVIVORS
+                && let Some(slot) = self.next_worth_trying(chosen, &mut slots, later)
+            {
+                let next = self.extended(chosen, slot);
+                if next.gain == f64::INFINITY {
                     continue;
-                };
+                }
                 with_len!(chosen.len, self.regress(&next, later));
                 later
                     .iter()
-                    .flat_map(|group| group.runs.clone())
+                    .flat_map(Group::runs)
                     .for_each(|run| self.offer(&next, run));
                 if later.len() > 1 {
                     self.descend(&next, later);
                 }
             }
-            if group.fixed.is_some() {
+            if group.is_fixed {
                 break;
             }
         }
@@ -132,36 +167,39 @@ impl<'a> Enumeration<'a> {
 
     /// The least-squares fit on `chosen` and `slot`, whatever its signs.
     #[inline(always)]
-    fn extended(&self, chosen: &Support, slot: usize) -> Option<Support> {
+    fn extended(&self, chosen: &Support, slot: usize) -> Support {
         let (candidates, lane) = (&self.levels[chosen.len][slot / LANES], slot % LANES);
-        if candidates.square[lane] <= candidates.floor[lane] {
-            return None;
-        }
         let value = candidates.moment[lane] / candidates.square[lane];
-        let mut next = Support {
-            len: chosen.len + 1,
-            gain: chosen.gain + value * candidates.moment[lane] - self.cost,
-            ..*chosen
-        };
+        let mut next = *chosen;
         (0..chosen.len).for_each(|t| next.values[t] -= value * candidates.on_chosen[t][lane]);
         next.slots[chosen.len] = slot;
         next.values[chosen.len] = value;
-        Some(next)
+        next.len += 1;
+        next.gain += match candidates.square[lane] < DOUBTFUL {
+            true => f64::INFINITY,
+            false => value * candidates.moment[lane] - self.cost,
+        };
+        next
     }
 
     fn offer(&mut self, chosen: &Support, run: usize) {
         let Candidates { moment, square, .. } = self.levels[chosen.len][run];
         let needed = self.best.gain + self.cost - chosen.gain;
-        let gains = |lane: &usize| {
-            moment[*lane] > 0.0 && moment[*lane] * moment[*lane] > needed * square[*lane]
-        };
-        for slot in (0..LANES).filter(gains).map(|lane| LANES * run + lane) {
-            let is_better = |next: &Support| {
-                next.gain > self.best.gain
-                    && next.values[..next.len].iter().all(|&value| value > 0.0)
-            };
-            if let Some(next) = self.extended(chosen, slot).filter(is_better) {
-                self.best = next;
+        let gains =
+            |lane: usize| moment[lane] > 0.0 && moment[lane].powi(2) > needed * square[lane];
+        for lane in (0..LANES).filter(|&lane| gains(lane) || square[lane] < DOUBTFUL) {
+            let next = self.extended(chosen, LANES * run + lane);
+            let values = &next.values[..next.len];
+            if next.gain == f64::INFINITY {
+                self.survivors.push(next);
+            } else if next.gain > self.best.gain && values.iter().all(|&value| value > 0.0) {
+                let gain =
+                    next.gain - 2.0 * self.rounding * (1.0 + values.iter().sum::<f64>()).powi(2);
+                if gain > self.best.gain && self.survivors.len() <= MAX_SURVIVORS {
+                    self.best = Support { gain, ..next };
+                    self.survivors.retain(|other| other.gain > gain);
+                }
+                self.survivors.push(next);
             }
         }
     }
@@ -174,10 +212,10 @@ impl<'a> Enumeration<'a> {
         later: &[Group],
     ) -> Option<usize> {
         let [last] = later else { return slots.next() };
-        with_len!(chosen.len, self.screen(chosen, slots, last.runs.clone()))
+        with_len!(chosen.len, self.screen(chosen, slots, last.runs()))
     }
 
-    /// Takes `slots` up to one that, after the `K` chosen and before one of `runs`, would beat the best.
+    /// Takes `slots` up to one that, after the `K` chosen and before one of `runs`, would beat the best or be in doubt.
     fn screen<const K: usize>(
         &self,
         chosen: &Support,
@@ -198,7 +236,7 @@ impl<'a> Enumeration<'a> {
             || {
                 for slot in slots {
                     let (own, lane) = (&level[slot / LANES], slot % LANES);
-                    if own.square[lane] <= own.floor[lane] {
+                    if own.square[lane] < DOUBTFUL {
                         continue;
                     }
                     let row = &self.gram[slot * level.len()..][..level.len()];
@@ -207,15 +245,17 @@ impl<'a> Enumeration<'a> {
                     let needed =
                         self.best.gain + 2.0 * self.cost - chosen.gain - value * column.moment;
                     // Every test is multiplied by `d`, which saves dividing by it.
-                    let mut margins = Vector([0.0; LANES]);
+                    let mut gains = Vector([0.0; LANES]);
+                    let mut pivots = Vector([1.0; LANES]);
                     for (old, &overlap) in candidates.iter().zip(&row[runs.clone()]) {
                         let (_, r, d) = column.remove_from(old, overlap);
-                        margins = margins.most(r.least(r * r - d * needed));
+                        gains = gains.most(r.least(r * r - d * needed));
+                        pivots = pivots.least(d);
                     }
-                    if !is_positive(margins) {
+                    let mut margins = Vector([DOUBTFUL; LANES]) - pivots;
+                    if !is_positive(margins.most(gains)) {
                         continue;
                     }
-                    let mut margins = Vector([0.0; LANES]);
                     for (old, &overlap) in candidates.iter().zip(&row[runs.clone()]) {
                         let (share, r, d) = column.remove_from(old, overlap);
                         let mut margin = r.least(r * r - d * needed).least(d * value - share * r);
@@ -244,7 +284,7 @@ impl<'a> Enumeration<'a> {
         let slot = next.slots[K];
         let row = &self.gram[slot * before.len()..][..before.len()];
         let column = Column::<K>::new(&before[slot / LANES], slot % LANES, row, next);
-        for run in later.iter().flat_map(|group| group.runs.clone()) {
+        for run in later.iter().flat_map(Group::runs) {
             let (old, new) = (&before[run], &mut after[run]);
             let (share, r, d) = column.remove_from(old, row[run]);
             for t in 0..K {

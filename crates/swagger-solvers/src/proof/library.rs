@@ -1,90 +1,67 @@
 //! Non-negative mixtures of at most one column from each of a few groups, as in spectral unmixing.
 //!
-//! All that depends on A alone is done once. Where the supports are few enough, [`enumeration`] tries them all, which is
-//! a proof. Otherwise it tries all those of two groups at a time, from several starts. [`simplex`] adds a sum of one.
+//! All that depends on A alone is done once. An [`Enumeration`] filters the supports, and the tree settles the survivors.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use rand::RngExt;
-use swagger_core::internal::vector::dot;
+use swagger_core::internal::vector::{add_scaled, count_nonzeros};
 
+use super::active_columns::ActiveColumns;
+use super::certificate::exact_fit;
 use super::enumeration::{Enumeration, Group, MAX_GROUPS, Support};
+use super::tree::{Role, Tree};
 use crate::control::Watch;
-use crate::numerics::design::Design;
-use crate::numerics::lanes::{LANES, Lanes};
-use crate::objective::{LinearModel, Regulariser};
-use crate::plan::stage::Stage;
-use crate::problem::Sum;
-use crate::solution::Outcome;
-use crate::{Phi, Plan, Solver, Status, Structure};
+use crate::convex::coordinate::columns::{Columns, Model};
+use crate::convex::coordinate::gram::Gram;
+use crate::convex::program::Program;
+use crate::numerics::lanes::LANES;
+use crate::objective::{Bound, ExclusivityTerm, Outcome, Regulariser, Simplex, Stack, Task};
+use crate::{Phi, Status, Sum};
 
-/// The most starts of a search at effort 1, and how many must reach its best point.
-const STARTS: f64 = 24.0;
-const AGREEING: f64 = 5.0;
+/// The least weight of a sum, relative to `‖y‖²`. Much below it, the last pivot of a good fit would be in doubt.
+const LEAST_WEIGHT: f64 = 1e-4;
+/// The nodes within which the survivors must be settled.
+const MAX_NODES: usize = 50_000;
 
 pub struct Library {
-    /// The column in each slot. Groups are padded to whole runs of lanes, and the shade has no column.
+    /// The column in each slot. Groups are padded to whole runs of lanes. The shade comes after the last column.
     slots: Vec<Option<usize>>,
-    /// The slots of each group that are in use, smallest first.
-    groups: Vec<Range<usize>>,
-    /// By slot, times the sample weights.
-    weighted: Vec<Vec<f64>>,
-    gram: Vec<Lanes>,
-    len: usize,
-    sum: Sum,
-    counts: (usize, f64),
+    /// The slots of each group, smallest first.
+    pub groups: Vec<Range<usize>>,
+    /// By slot: the lengths of the columns, and the Gram matrix at unit length.
+    norms: Vec<f64>,
+    gram: Vec<f64>,
 }
 
-/// `w`, from the squared distances of the columns to `y`: of the size of `f`, so that neither term drowns the other.
-pub fn weight(distances: impl Iterator<Item = f64> + Clone) -> f64 {
-    let farthest = distances.clone().fold(0.0, f64::max);
-    if farthest > 0.0 {
-        distances.fold(farthest, f64::min).max(1e-4 * farthest)
-    } else {
-        1.0
-    }
+/// A library with one `y`.
+pub struct Pixel<'a> {
+    pub library: &'a Library,
+    program: &'a Program<'a>,
+    columns: &'a Columns<'a>,
+    task: &'a Task<'a>,
+    length: f64,
+    simplex: Option<Simplex>,
+    gram: Cow<'a, [f64]>,
+    moments: Vec<f64>,
 }
 
-/// The columns of each group, smallest first. The shade has none.
-pub struct Groups(Vec<Vec<Option<usize>>>);
-
-impl Groups {
-    /// `None` unless `regulariser` makes the unknowns a non-negative mixture from a few disjoint groups.
-    pub fn of(regulariser: &Regulariser, sum: Sum) -> Option<Self> {
-        let [term] = &regulariser.terms[..] else {
-            return None;
-        };
-        if !(regulariser.nonneg && term.phi == Phi::Abs && term.weight > 0.0) {
-            return None;
-        }
-        let groups = disjoint_groups(&term.structure)?.into_iter();
-        let mut groups: Vec<Vec<_>> = groups
-            .map(|group| group.into_iter().map(Some).collect())
-            .collect();
-        groups.extend((sum == Sum::AtMostOne).then(|| vec![None]));
-        groups.sort_by_key(Vec::len);
-        Some(Self(groups))
-    }
-
-    /// The numbers of groups and of supports.
-    pub fn counts(&self) -> (usize, f64) {
-        (
-            self.0.len(),
-            self.0
-                .iter()
-                .map(|group| 1.0 + group.len() as f64)
-                .product(),
-        )
-    }
-}
-
-/// The groups, if `s` is a few disjoint ones.
-fn disjoint_groups(s: &Structure) -> Option<Vec<Vec<usize>>> {
+/// The columns of each group, smallest first, if `regulariser` makes them a non-negative mixture from a few.
+pub fn groups_of(regulariser: &Regulariser, sum: Sum) -> Option<Vec<Vec<usize>>> {
+    let [
+        ExclusivityTerm {
+            structure,
+            phi: Phi::Abs,
+            ..
+        },
+    ] = &regulariser.terms[..]
+    else {
+        return None;
+    };
     let mut groups: Vec<Vec<usize>> = Vec::new();
-    for i in 0..s.len() {
+    for i in (0..structure.len()).filter(|_| regulariser.nonneg) {
         let mut members = vec![i];
-        s.for_each_neighbour(i, |j, _| members.push(j));
+        structure.for_each_neighbour(i, |j, _| members.push(j));
         members.sort_unstable();
         members.dedup();
         if members[0] == i && groups.len() + 1 < MAX_GROUPS {
@@ -93,213 +70,239 @@ fn disjoint_groups(s: &Structure) -> Option<Vec<Vec<usize>>> {
             return None;
         }
     }
-    (groups.iter().map(Vec::len).sum::<usize>() == s.len()).then_some(groups)
+    let is_partition = groups.iter().map(Vec::len).sum::<usize>() == structure.len();
+    groups.extend((sum == Sum::AtMostOne).then(|| vec![structure.len()]));
+    groups.sort_by_key(Vec::len);
+    is_partition.then_some(groups)
 }
 
 impl Library {
-    pub fn counts(&self) -> (usize, f64) {
-        self.counts
-    }
-
-    pub fn new(
-        design: &dyn Design,
-        model: &LinearModel,
-        members: Groups,
-        sum: Sum,
-    ) -> Option<Self> {
-        let (rows, len) = design.shape();
-        let counts = members.counts();
+    /// `None` if it is stopped.
+    pub fn new(columns: &Columns, members: Vec<Vec<usize>>, watch: Watch) -> Option<Self> {
         let mut slots = Vec::new();
         let mut groups = Vec::new();
-        for group in members.0 {
+        for group in members {
             groups.push(slots.len()..slots.len() + group.len());
-            slots.extend(group);
+            slots.extend(group.into_iter().map(Some));
             slots.resize(slots.len().next_multiple_of(LANES), None);
         }
-        let column = |slot: &Option<usize>| {
-            let mut column = vec![0.0; rows];
-            slot.inspect(|&j| design.for_each(j, &mut |i, value| column[i] += value));
-            column
+        let mut own = Gram::default();
+        let all: Vec<usize> = (0..columns.len()).collect();
+        let whole = columns
+            .gram
+            .as_ref()
+            .or_else(|| own.cover(columns, &all, watch).then_some(&own))?;
+        let norm = |slot: &Option<usize>| {
+            slot.and_then(|j| columns.norms.get(j).copied())
+                .unwrap_or(0.0)
         };
-        let columns: Vec<Vec<f64>> = slots.iter().map(column).collect();
-        let weighted: Vec<Vec<f64>> = columns
-            .iter()
-            .map(|column| model.weighted(column))
+        let norms: Vec<f64> = slots.iter().map(norm).collect();
+        let entry = |a: usize, b: usize| match (slots[a], slots[b]) {
+            (Some(i), Some(j)) if norms[a].min(norms[b]) > 0.0 => {
+                whole.column(i)[j] / norms[a] / norms[b]
+            }
+            _ => f64::from(a == b),
+        };
+        let side = slots.len();
+        let gram = (0..side * side)
+            .map(|at| entry(at / side, at % side))
             .collect();
-        let gram: Vec<f64> = columns
-            .iter()
-            .flat_map(|a| weighted.iter().map(|b| dot(a, b)))
-            .collect();
-        // Products of four such numbers must neither overflow nor vanish.
-        let is_modest = |square: &f64| *square == 0.0 || (1e-40..1e40).contains(square);
-        gram.iter()
-            .step_by(slots.len() + 1)
-            .all(is_modest)
-            .then(|| Self {
-                gram: gram.as_chunks().0.to_vec(),
-                slots,
-                groups,
-                weighted,
-                len,
-                sum,
-                counts,
-            })
-    }
-
-    /// `None` if the weights of the `regulariser` or the size of the data call for another method.
-    pub fn solve(
-        &self,
-        solver: &Solver,
-        plan: Plan,
-        model: &LinearModel,
-        regulariser: &Regulariser,
-        watch: Watch,
-    ) -> Option<Outcome> {
-        let energy = dot(&model.y, &model.weighted(&model.y));
-        let is_whole = plan.has(Stage::Enumeration);
-        if !(is_whole || plan.has(Stage::Pairs))
-            || !(energy == 0.0 || (1e-40..1e40).contains(&energy))
-        {
-            return None;
-        }
-        let max_len = regulariser.max_nonzeros.min(self.groups.len());
-        let mut moments: Vec<f64> = self
-            .weighted
-            .iter()
-            .map(|column| dot(column, &model.y))
-            .collect();
-        let gram: Cow<[Lanes]> = if self.sum == Sum::Free {
-            self.gram[..].into()
-        } else {
-            self.homogenised(&mut moments, energy).into()
-        };
-        let mut enumeration =
-            Enumeration::new(&gram, moments.as_chunks().0, regulariser.l0, max_len);
-        let mut passes = 1;
-        if is_whole {
-            enumeration.search(
-                &(0..self.groups.len())
-                    .map(|k| self.group(k, None))
-                    .collect::<Vec<_>>(),
-            );
-        } else {
-            passes = self.search_by_pairs(&mut enumeration, solver, watch);
-        }
-
-        let Support {
-            len, slots, values, ..
-        } = enumeration.best;
-        let total = if self.sum == Sum::Free {
-            1.0
-        } else {
-            values[..len].iter().sum()
-        };
-        let mut x = vec![0.0; self.len];
-        for (&slot, value) in slots[..len].iter().zip(values) {
-            self.slots[slot].inspect(|&j| x[j] = value / total);
-        }
-        let status = if is_whole {
-            Status::Optimal
-        } else {
-            watch.stopped().unwrap_or(Status::Converged)
-        };
-        Some(Outcome {
-            lower_bound: is_whole.then_some(0.0),
-            ..Outcome::new(x, 0.0, passes, status)
+        Some(Self {
+            slots,
+            groups,
+            norms,
+            gram,
         })
     }
+}
 
-    fn group(&self, k: usize, fixed: Option<usize>) -> Group {
-        let slots = fixed.map_or(self.groups[k].clone(), |slot| slot..slot + 1);
-        Group {
-            runs: slots.start / LANES..slots.end.div_ceil(LANES),
-            fixed,
-        }
-    }
-
-    /// The Gram matrix of [`simplex`]'s problem, whose moments replace `moments`.
-    fn homogenised(&self, moments: &mut [f64], energy: f64) -> Vec<Lanes> {
-        let side = self.slots.len();
-        let used = || self.groups.iter().flat_map(Range::clone);
-        let apart = |i: usize, j: usize| {
-            self.gram.as_flattened()[i * side + j] - moments[i] - moments[j] + energy
+impl<'a> Pixel<'a> {
+    pub fn new(
+        library: &'a Library,
+        program: &'a Program,
+        columns: &'a Columns,
+        task: &'a Task,
+    ) -> Self {
+        let model = Model::new(columns, &program.data.y);
+        let length = (2.0 * model.null_loss).sqrt();
+        let cosine = |(slot, &norm): (&Option<usize>, &f64)| match slot {
+            Some(j) if norm * length > 0.0 => model.moments[*j] / (norm * length),
+            _ => -1.0,
         };
-        let weight = weight(used().map(|j| apart(j, j)));
-        let mut gram = vec![[0.0; LANES]; self.gram.len()];
-        for i in used() {
-            for group in &self.groups {
-                let row = &mut gram.as_flattened_mut()[i * side..][group.clone()];
-                row.iter_mut()
-                    .zip(group.clone())
-                    .for_each(|(entry, j)| *entry = apart(i, j) + weight);
-            }
+        let moments = library
+            .slots
+            .iter()
+            .zip(&library.norms)
+            .map(cosine)
+            .collect();
+        let mut pixel = Self {
+            library,
+            program,
+            columns,
+            task,
+            length,
+            simplex: None,
+            gram: library.gram[..].into(),
+            moments,
+        };
+        if task.sum != Sum::Free {
+            pixel.restate_sum();
         }
-        used().for_each(|j| moments[j] = weight);
-        gram
+        pixel
     }
 
-    /// Leaves the best support in `enumeration`, and returns the number of pairs that were tried.
-    fn search_by_pairs(
-        &self,
-        enumeration: &mut Enumeration,
-        solver: &Solver,
-        watch: Watch,
-    ) -> usize {
-        let count = self.groups.len();
-        let pairs: Vec<(usize, usize)> = (0..count)
-            .flat_map(|b| (0..b).map(move |a| (a, b)))
+    /// Becomes the [`Simplex`] problem. Each column is scaled by the size from which its rounding error stems.
+    fn restate_sum(&mut self) {
+        let Library { groups, norms, .. } = self.library;
+        let (side, energy) = (norms.len(), self.length.powi(2));
+        let used = || groups.iter().flat_map(Range::clone);
+        let products: Vec<f64> = (0..side)
+            .map(|k| self.moments[k] * norms[k] * self.length)
             .collect();
-        let mut rng = solver.rng(0);
-        let mut best = Support::default();
-        let mut agreeing = 0.0;
-        let mut tried = 0;
-        for start in 0..((STARTS * solver.effort) as usize).max(1) {
-            let mut choices: Vec<Option<usize>> = self
+        let distances = used().map(|k| norms[k].powi(2) - 2.0 * products[k] + energy);
+        let simplex = Simplex::new(distances, LEAST_WEIGHT * energy);
+        let scale = |norm: &f64| {
+            ((norm + self.length).powi(2) + simplex.weight)
+                .sqrt()
+                .recip()
+        };
+        let scales: Vec<f64> = norms.iter().map(scale).collect();
+        let gram = self.gram.to_mut();
+        for a in used() {
+            let (row, rest) = (
+                &mut gram[a * side..][..side],
+                energy + simplex.weight - products[a],
+            );
+            for group in groups {
+                for b in group.clone() {
+                    row[b] =
+                        (row[b] * norms[a] * norms[b] - products[b] + rest) * scales[a] * scales[b];
+                }
+            }
+            self.moments[a] = simplex.weight.sqrt() * scales[a];
+        }
+        self.simplex = Some(simplex);
+    }
+
+    /// `f(0)` of the problem that is enumerated.
+    fn null_loss(&self) -> f64 {
+        0.5 * self
+            .simplex
+            .map_or(self.length.powi(2), |simplex| simplex.weight)
+    }
+
+    pub fn enumeration(&self) -> Enumeration<'_> {
+        let regulariser = &self.task.blocks[0].regulariser;
+        let cost = (regulariser.l0 / self.null_loss()).min(2.0);
+        let max_len = regulariser.max_nonzeros.min(self.library.groups.len());
+        Enumeration::new(
+            self.gram.as_chunks().0,
+            self.moments.as_chunks().0,
+            self.program.data.y.len(),
+            cost,
+            max_len,
+        )
+    }
+
+    /// The best of all supports. `None` if too many are in doubt.
+    pub fn enumerate(&self) -> Option<Outcome> {
+        let group = |slots: &Range<usize>| Group {
+            slots: slots.clone(),
+            is_fixed: false,
+        };
+        let mut enumeration = self.enumeration();
+        enumeration.search(&self.library.groups.iter().map(group).collect::<Vec<_>>())?;
+        let mut outcome = self.settle(&enumeration.survivors)?;
+        outcome.bound.error += enumeration.error() * self.null_loss();
+        Some(self.restore(outcome))
+    }
+
+    /// The fit on one `support`, without a bound.
+    pub fn refit(&self, support: Support) -> Option<Outcome> {
+        Some(self.restore(Outcome {
+            bound: Bound::ZERO,
+            ..self.settle(&[support])?
+        }))
+    }
+
+    fn restore(&self, outcome: Outcome) -> Outcome {
+        match self.simplex {
+            Some(simplex) => simplex.restore(outcome, self.task.len),
+            None => outcome,
+        }
+    }
+
+    /// The best of these `supports` by QR. One that is in doubt may also take columns from the later groups.
+    fn settle(&self, supports: &[Support]) -> Option<Outcome> {
+        let Self {
+            library,
+            program,
+            columns,
+            task,
+            ..
+        } = *self;
+        let len = task.len + usize::from(task.sum == Sum::AtMostOne);
+        let root = |support: &Support| {
+            let (chosen, mut roles) = (&support.slots[..support.len], vec![Role::default(); len]);
+            let is_later = |group: &&Range<usize>| {
+                support.gain == f64::INFINITY && chosen.iter().all(|&slot| slot < group.start)
+            };
+            for slot in library
                 .groups
                 .iter()
-                .map(|group| Some(rng.random_range(group.clone())))
-                .collect();
-            enumeration.best = Support::default();
-            let mut idle = 0;
-            for &(a, b) in pairs.iter().cycle().skip(start % pairs.len()) {
-                let others = (0..count).filter(|&k| k != a && k != b && choices[k].is_some());
-                let groups: Vec<Group> = others
-                    .map(|k| self.group(k, choices[k]))
-                    .chain([a, b].map(|k| self.group(k, None)))
-                    .collect();
-                let before = enumeration.best.gain;
-                enumeration.search(&groups);
-                let Support {
-                    len, slots, gain, ..
-                } = enumeration.best;
-                for (choice, group) in choices.iter_mut().zip(&self.groups) {
-                    *choice = slots[..len]
-                        .iter()
-                        .copied()
-                        .find(|slot| group.contains(slot));
-                }
-                tried += 1;
-                idle = if gain > before * (1.0 + 1e-13) {
-                    1
-                } else {
-                    idle + 1
+                .filter(is_later)
+                .flat_map(Range::clone)
+                .chain(chosen.iter().copied())
+            {
+                let role = Role {
+                    signs: [true, false],
+                    is_chosen: chosen.contains(&slot),
                 };
-                if idle == pairs.len() {
-                    break;
-                }
+                library.slots[slot].inspect(|&j| roles[j] = role);
             }
-            let found = enumeration.best;
-            if found.gain > best.gain * (1.0 + 1e-12) {
-                best = found;
-                agreeing = 1.0;
-            } else if found.gain >= best.gain * (1.0 - 1e-12) {
-                agreeing += 1.0;
+            roles
+        };
+        let y = columns.target(&program.data.y);
+        let fetch = |j: usize| {
+            let (mut column, mut size) = if j < task.len {
+                (columns.whole(j), columns.size(j))
+            } else {
+                (vec![0.0; y.len()], 0.0)
+            };
+            if let Some(simplex) = self.simplex {
+                add_scaled(&mut column, -1.0, &y);
+                column.push(simplex.weight.sqrt());
+                size += self.length + simplex.weight.sqrt();
             }
-            if agreeing >= AGREEING * solver.effort.sqrt() || watch.poll().is_some() {
-                break;
-            }
-        }
-        enumeration.best = best;
-        tried
+            (column, size)
+        };
+        let target = self
+            .simplex
+            .map_or_else(|| y.clone(), |simplex| simplex.target(y.len()));
+        let relaxation = ActiveColumns::new(
+            program,
+            &fetch,
+            len,
+            (target, (2.0 * self.null_loss()).sqrt()),
+            0.0,
+        );
+        let resolution = if supports.len() > 1 {
+            exact_fit(program.data, task.epsilon)
+        } else {
+            0.0
+        };
+        let stack = &Stack::new(task);
+        let tree = Tree {
+            stack,
+            record: f64::INFINITY,
+            resolution,
+            max_nodes: MAX_NODES,
+            watch: program.watch.nested(),
+        };
+        let outcome = relaxation.explore(program, tree, supports.iter().map(root).collect());
+        (outcome.x.len() == len
+            && (self.simplex.is_none() || count_nonzeros(&outcome.x) > 0)
+            && outcome.status != Status::IterationLimit)
+            .then_some(outcome)
     }
 }

@@ -1,7 +1,10 @@
-//! Proofs of optimality.
+//! Bounds on the objective, and the rule that turns one into a claim.
 
+pub mod active_columns;
+pub mod certificate;
 pub mod enumeration;
+pub mod factored;
 pub mod library;
-pub mod relaxation;
-pub mod support_tree;
+pub mod subsets;
+pub mod tangent;
 pub mod tree;

@@ -1,186 +1,238 @@
-//! Branch and bound on violated pairs.
+//! Branch and bound on signs, for any loss, B and Φ.
 //!
-//! A node forbids some unknowns. Its bound is the convex problem on the others with exclusivity left out. Where
-//! that solution violates a pair, one of the two is branched on: it is zero, or all its neighbours are.
+//! A node forbids some signs, and its bound is the convex problem that is left. An entry that breaks a rule is branched
+//! on: it loses its sign, or it keeps it, pays for it, and takes theirs from its neighbours.
 
+use std::ops::Range;
 use std::rc::Rc;
 
-use super::relaxation::{Convex, Relaxation};
-use crate::control::Watch;
-use crate::convex::coordinate::columns::{Columns, Model};
-use crate::objective::Regulariser;
-use crate::solution::Outcome;
-use crate::{Solver, Status};
+use swagger_core::internal::vector::{count_nonzeros, support};
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    Open,
-    Forbidden,
-    /// Counted as a nonzero, with its neighbours forbidden.
-    Chosen,
+use crate::Status;
+use crate::control::Watch;
+use crate::objective::{Bound, Regulariser, Slopes, Stack, side};
+
+/// A node whose bound is within this share of the best objective is not split.
+const PRUNING: f64 = 1e-10;
+
+/// What a node allows one entry of `z`.
+#[derive(Clone, Copy, Default)]
+pub struct Role {
+    /// Whether it may be positive, and negative.
+    pub signs: [bool; 2],
+    /// Whether it is counted as a nonzero.
+    pub is_chosen: bool,
 }
 
-struct Node {
+/// The convex problem of a node.
+pub trait Relaxation {
+    /// A solution, from which a child starts.
+    type Fit: Clone;
+
+    /// `None` if it is out of budget or stopped.
+    fn solve(&self, roles: &[Role], from: Self::Fit) -> Option<Relaxed<Self::Fit>>;
+}
+
+pub struct Relaxed<F> {
+    pub fit: F,
+    /// Each entry may be in units of its own.
+    pub z: Vec<f64>,
+    /// At least the objective of the fit, and at most that of the node; both without `l0`.
+    pub objective: f64,
+    pub bound: Bound,
+}
+
+struct Node<F> {
     roles: Vec<Role>,
-    parent: Rc<Relaxation>,
-    bound: f64,
+    parent: Rc<F>,
+    bound: Bound,
     /// The share of the whole tree that lies below, were it balanced.
     share: f64,
 }
 
-pub fn solve(
-    solver: &Solver,
-    columns: &Columns,
-    y: &[f64],
-    regulariser: &Regulariser,
-    mut best: Outcome,
-    watch: Watch,
-) -> Outcome {
-    let model = Model::new(columns, y);
-    let len = columns.len();
-    let Some(convex) = Convex::new(columns, y, regulariser, watch) else {
-        return Outcome {
-            status: watch.stopped().unwrap_or(Status::Stalled),
-            lower_bound: Some(0.0),
-            ..best
-        };
-    };
-    let mut record = model.residual(&best.x).1 + regulariser.separable_cost(&best.x);
-    let closes = |bound: f64, record: f64| bound >= record * (1.0 - 1e-9) - 1e-20 * model.null_loss;
-    let roles = columns
-        .norms
-        .iter()
-        .map(|&norm| {
-            if norm > 0.0 {
-                Role::Open
-            } else {
-                Role::Forbidden
-            }
-        })
-        .collect();
-    let mut stack = vec![Node {
-        roles,
-        parent: Rc::new(Relaxation::default()),
-        bound: 0.0,
-        share: 1.0,
-    }];
-    // The least bound of any node whose relaxation could not be solved.
-    let mut unproved = f64::INFINITY;
-    let mut nodes = 0usize;
-    let mut searched = 0.0;
-    let mut stopped = None;
-    while stopped.is_none()
-        && let Some(Node {
-            mut roles,
-            parent,
-            bound,
-            share,
-        }) = stack.pop()
-    {
-        nodes += 1;
-        searched += share;
-        if nodes.is_multiple_of(64) || len > 128 {
-            stopped = watch.report(nodes, searched - share, Some(record));
-        }
-        stopped = stopped.or(solver
-            .max_iterations
-            .is_some_and(|limit| nodes >= limit)
-            .then_some(Status::IterationLimit));
-        if closes(bound, record) {
-            continue;
-        }
-        let chosen = roles.iter().filter(|&&role| role == Role::Chosen).count();
-        if chosen >= regulariser.max_nonzeros {
-            for role in roles.iter_mut().filter(|role| **role == Role::Open) {
-                *role = Role::Forbidden;
-            }
-        }
-        let mut relaxation = Rc::unwrap_or_clone(parent);
-        let Some(value) = relaxation.solve(&convex, &roles, watch) else {
-            unproved = unproved.min(bound);
-            continue;
-        };
-        let bound = bound.max(value + regulariser.l0 * chosen as f64);
-        if closes(bound, record) {
-            continue;
-        }
-        let mut sizes = vec![0.0; len];
-        relaxation.entries().for_each(|(j, t)| sizes[j] = t.abs());
-        let count = sizes.iter().filter(|&&size| size > 0.0).count();
-        let violator = worst_violator(regulariser, &sizes);
-        if violator.is_none()
-            && count <= regulariser.max_nonzeros
-            && value + regulariser.l0 * (count as f64) < record
-        {
-            record = value + regulariser.l0 * count as f64;
-            best.x.fill(0.0);
-            for (j, t) in relaxation.entries() {
-                best.x[j] = t / columns.norms[j];
-            }
-        }
-        // A feasible relaxation still has to be split while it uses nonzeros that its bound does not pay for.
-        let unpaid = (0..len)
-            .filter(|&j| roles[j] == Role::Open && sizes[j] > 0.0)
-            .max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
-        let Some(j) = violator.or(unpaid).filter(|_| !closes(bound, record)) else {
-            continue;
-        };
-        let parent = Rc::new(relaxation);
-        let mut with = roles.clone();
-        roles[j] = Role::Forbidden;
-        with[j] = Role::Chosen;
-        for term in regulariser
-            .terms
-            .iter()
-            .filter(|_| regulariser.is_coupled())
-        {
-            term.structure
-                .for_each_neighbour(j, |other, _| with[other] = Role::Forbidden);
-        }
-        searched -= share;
-        stack.push(Node {
-            roles,
-            parent: parent.clone(),
-            bound,
-            share: 0.5 * share,
-        });
-        stack.push(Node {
-            roles: with,
-            parent,
-            bound,
-            share: 0.5 * share,
-        });
-    }
-    let lower_bound = stack
-        .iter()
-        .map(|node| node.bound)
-        .fold(unproved.min(record), f64::min);
-    let status = if closes(lower_bound, record) {
-        Status::Optimal
-    } else {
-        stopped.or(watch.stopped()).unwrap_or(Status::Stalled)
-    };
-    Outcome {
-        status,
-        iterations: nodes,
-        lower_bound: Some(lower_bound),
-        ..best
-    }
+pub struct Tree<'a> {
+    pub stack: &'a Stack,
+    /// The objective of the best point that is known.
+    pub record: f64,
+    /// A gain too small to look for.
+    pub resolution: f64,
+    pub max_nodes: usize,
+    pub watch: Watch<'a>,
 }
 
-/// The unknown with the largest share of the violation.
-fn worst_violator(regulariser: &Regulariser, sizes: &[f64]) -> Option<usize> {
-    let mut worst = None;
-    for j in (0..sizes.len()).filter(|&j| sizes[j] > 0.0 && regulariser.is_coupled()) {
-        let mut sum = 0.0;
-        for term in regulariser.terms.iter() {
-            term.structure
-                .for_each_neighbour(j, |other, _| sum += sizes[other]);
+pub struct Explored<F> {
+    /// The best fit, if one beat the record.
+    pub best: Option<F>,
+    pub bound: Bound,
+    pub nodes: usize,
+    /// [`Status::Converged`] if no node is left.
+    pub status: Status,
+}
+
+impl Tree<'_> {
+    /// The node that allows everything.
+    pub fn root(&self) -> Vec<Role> {
+        let role = |slopes: Slopes| Role {
+            signs: slopes.map(f64::is_finite),
+            is_chosen: false,
+        };
+        self.stack.plain_slopes().into_iter().map(role).collect()
+    }
+
+    /// Searches below the `roots`, depth first.
+    pub fn explore<R: Relaxation>(
+        mut self,
+        relaxation: &R,
+        roots: Vec<Vec<Role>>,
+        start: R::Fit,
+    ) -> Explored<R::Fit> {
+        let (start, share) = (Rc::new(start), 1.0 / roots.len() as f64);
+        let node = |roles| Node {
+            roles,
+            parent: start.clone(),
+            bound: Bound::ZERO,
+            share,
+        };
+        let mut open: Vec<_> = roots.into_iter().map(node).collect();
+        let mut least = Bound {
+            value: f64::INFINITY,
+            error: 0.0,
+        };
+        let mut close = |bound: Bound| {
+            least = std::cmp::min_by(least, bound, |a, b| a.lower().total_cmp(&b.lower()))
+        };
+        let (mut best, mut nodes, mut done, mut stopped) = (None, 0, 0.0, None);
+        while stopped.is_none()
+            && let Some(Node {
+                mut roles,
+                parent,
+                mut bound,
+                share,
+            }) = open.pop()
+        {
+            let mut offender = None;
+            if !self.prunes(bound) {
+                let paid = self.settle_counts(&mut roles);
+                let Some(relaxed) = relaxation.solve(&roles, Rc::unwrap_or_clone(parent)) else {
+                    close(bound);
+                    stopped = self.watch.stopped().or(Some(Status::IterationLimit));
+                    break;
+                };
+                bound = bound.or(Bound {
+                    value: relaxed.bound.value + paid,
+                    ..relaxed.bound
+                });
+                let (objective, worst) = self.inspect(&roles, &relaxed);
+                if objective < self.record {
+                    self.record = objective;
+                    best = Some(relaxed.fit.clone());
+                }
+                offender = worst.filter(|_| !self.prunes(bound)).map(|i| (i, relaxed));
+            }
+            if let Some((i, Relaxed { fit, z, .. })) = offender {
+                let (parent, share) = (Rc::new(fit), 0.5 * share);
+                let child = |roles| Node {
+                    roles,
+                    parent: parent.clone(),
+                    bound,
+                    share,
+                };
+                open.extend(self.branch(roles, i, z[i].signum()).map(child));
+            } else {
+                close(bound);
+                done += share;
+            }
+            nodes += 1;
+            if nodes % 64 == 0 || self.stack.len() > 128 {
+                stopped = self.watch.report(
+                    nodes,
+                    done,
+                    Some(self.record).filter(|record| record.is_finite()),
+                );
+            }
+            stopped =
+                stopped
+                    .or((nodes >= self.max_nodes && !open.is_empty())
+                        .then_some(Status::IterationLimit));
         }
-        let share = sizes[j] * sum.sqrt();
-        if sum > 0.0 && worst.is_none_or(|(_, most)| share > most) {
-            worst = Some((j, share));
+        open.iter().for_each(|node| close(node.bound));
+        Explored {
+            best,
+            bound: least,
+            nodes,
+            status: stopped.unwrap_or(Status::Converged),
         }
     }
-    worst.map(|(j, _)| j)
+
+    fn prunes(&self, bound: Bound) -> bool {
+        bound.lower() >= self.record * (1.0 - PRUNING) - self.resolution
+    }
+
+    /// Forbids the entries for which a cap leaves no room, and returns the `l0` cost of the chosen ones.
+    fn settle_counts(&self, roles: &mut [Role]) -> f64 {
+        let cost = |(range, regulariser): &(Range<usize>, Regulariser)| {
+            let roles = &mut roles[range.clone()];
+            let chosen = roles.iter().filter(|role| role.is_chosen).count();
+            if chosen >= regulariser.max_nonzeros {
+                roles
+                    .iter_mut()
+                    .filter(|role| !role.is_chosen)
+                    .for_each(|role| role.signs = [false; 2]);
+            }
+            regulariser.l0 * chosen as f64
+        };
+        self.stack.blocks.iter().map(cost).sum()
+    }
+
+    /// The whole objective of a fit, infinite if it is not feasible. And the entry to branch on: that with the largest
+    /// share in a conflict, or else the largest that is counted but not yet chosen.
+    fn inspect<F>(&self, roles: &[Role], relaxed: &Relaxed<F>) -> (f64, Option<usize>) {
+        let mut objective = relaxed.objective;
+        let mut worst = None;
+        let mut most = (0.0, 0.0);
+        for (range, regulariser) in &self.stack.blocks {
+            let z = &relaxed.z[range.clone()];
+            let count = count_nonzeros(z);
+            objective += if count > regulariser.max_nonzeros {
+                f64::INFINITY
+            } else {
+                regulariser.l0 * count as f64
+            };
+            for i in support(z).filter(|i| !roles[range.start + i].is_chosen) {
+                let mut rivals = 0.0;
+                regulariser.for_each_excluded(i, z[i], |other, signs| {
+                    rivals += if signs[side(z[other])] {
+                        z[other].abs()
+                    } else {
+                        0.0
+                    };
+                });
+                let offence = (z[i].abs() * f64::sqrt(rivals), z[i].abs());
+                if (rivals > 0.0 || regulariser.counts_nonzeros()) && offence > most {
+                    (worst, most) = (Some(range.start + i), offence);
+                }
+                objective += if rivals > 0.0 { f64::INFINITY } else { 0.0 };
+            }
+        }
+        (objective, worst)
+    }
+
+    /// The node in which entry `i` does not have this `sign`, and the node in which it does.
+    fn branch(&self, mut without: Vec<Role>, i: usize, sign: f64) -> [Vec<Role>; 2] {
+        let (range, regulariser) = &self.stack.blocks[self.stack.block_of(i)];
+        let mut with = without.clone();
+        with[i].is_chosen = true;
+        without[i].signs[side(sign)] = false;
+        let other_side = if regulariser.is_one_sided() {
+            &mut with
+        } else {
+            &mut without
+        };
+        other_side[i].signs[side(-sign)] = false;
+        regulariser.for_each_excluded(i - range.start, sign, |other, [above, below]| {
+            let signs = &mut with[range.start + other].signs;
+            *signs = [signs[0] && !above, signs[1] && !below];
+        });
+        [without, with]
+    }
 }

@@ -2,9 +2,10 @@
 
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::reweighting;
-use crate::objective::{LinearModel, Stack};
-use crate::solution::Outcome;
-use crate::{Loss, Result};
+use crate::objective::{Bound, LinearModel, Outcome, Stack};
+use crate::plan::stage::Stage;
+use crate::proof::factored::Factored;
+use crate::{Loss, Plan, Result, Solver};
 
 /// The most least-squares models around the best point that are searched.
 const MAX_MODELS: usize = 6;
@@ -79,8 +80,22 @@ impl Incumbent<'_> {
         Ok(())
     }
 
-    pub fn into_outcome(mut self) -> Outcome {
+    /// Runs the short tree if `plan` has one, and returns its bound.
+    pub fn try_short_tree(&mut self, solver: &Solver, plan: Plan) -> Bound {
+        if !plan.has(Stage::ShortTree) || self.program.watch.stopped().is_some() {
+            return Bound::ZERO;
+        }
+        let (found, bound) =
+            Factored::new(self.program, self.stack).short_tree(&self.best, solver.share_of(1.0));
+        self.offer(found);
+        bound
+    }
+
+    pub fn into_outcome(mut self, bound: Bound) -> Outcome {
         self.best.status = self.program.watch.stopped().unwrap_or(self.best.status);
-        self.best.into_outcome(self.stack)
+        Outcome {
+            bound,
+            ..self.best.into_outcome(self.stack)
+        }
     }
 }

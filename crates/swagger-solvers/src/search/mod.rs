@@ -6,6 +6,7 @@ pub mod incumbent;
 pub mod local_variables;
 pub mod moves;
 pub mod neighbourhood;
+pub mod pairs;
 pub mod piece_windows;
 pub mod pieces;
 pub mod prices;

@@ -83,17 +83,19 @@ impl<'a> Candidates<'a> {
         self.blocked[self.port(k, sign)].get_or_init(|| {
             let Regulariser { terms, nonneg, .. } = self.regulariser;
             let mut ports = Vec::new();
-            for term in terms.iter().filter(|term| term.phi.value(sign) > 0.0) {
-                let above = term.phi.value(1.0) > 0.0;
-                let below = term.phi.value(-1.0) > 0.0 && self.has_negative_ports && !nonneg;
-                term.structure
-                    .for_each_neighbour(self.entries.keys()[k], |other, _| {
-                        if let Some(other) = self.entries.get(other) {
-                            ports.extend(above.then_some(other));
-                            ports.extend(below.then_some(self.len() + other));
-                        }
-                    });
-            }
+            self.regulariser.for_each_excluded(
+                self.entries.keys()[k],
+                sign,
+                |other, [above, below]| {
+                    if let Some(other) = self.entries.get(other) {
+                        ports.extend(above.then_some(other));
+                        ports.extend(
+                            (below && self.has_negative_ports && !nonneg)
+                                .then_some(self.len() + other),
+                        );
+                    }
+                },
+            );
             if terms.len() > 1 {
                 ports.sort_unstable();
             }

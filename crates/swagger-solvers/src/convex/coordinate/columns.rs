@@ -203,6 +203,32 @@ impl<'a> Columns<'a> {
         }
     }
 
+    /// All of column `j` of `W^½ (A - 1 meansᵀ)`.
+    pub fn whole(&self, j: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.design.shape().0];
+        self.copy(j, 0, self.root_weights().as_deref(), &mut column);
+        column
+    }
+
+    /// `y`, weighted and centred as the columns are.
+    pub fn target(&self, y: &[f64]) -> Vec<f64> {
+        let mut target = y.to_vec();
+        self.centre(&mut target);
+        target
+            .iter_mut()
+            .zip(self.weights.iter().flatten())
+            .for_each(|(y, w)| *y *= w.sqrt());
+        target
+    }
+
+    /// The length of column `j` before it was centred; zero if its coefficient stays zero.
+    pub fn size(&self, j: usize) -> f64 {
+        match self.norms[j] {
+            norm if norm == 0.0 || !self.centred => norm,
+            norm => (norm * norm + self.total_weight * self.means[j].powi(2)).sqrt(),
+        }
+    }
+
     pub fn root_weights(&self) -> Option<Vec<f64>> {
         self.weights
             .as_ref()

@@ -104,14 +104,6 @@ impl<'a> Descent<'a> {
         self.loss + self.penalty.regulariser.cost(&self.x)
     }
 
-    /// The duality gap of a LASSO as of the last refresh; `None` for any other problem.
-    pub fn duality_gap(&self) -> Option<f64> {
-        let regulariser = self.penalty.regulariser;
-        regulariser
-            .has_duality_gap()
-            .then(|| regulariser.lasso_gap(&self.x, &self.slopes, self.loss))
-    }
-
     pub fn make_feasible(&mut self) {
         self.penalty
             .make_feasible(&mut self.x, |j| self.model.columns.norms[j]);

@@ -22,23 +22,11 @@ pub struct Overlaps<'a> {
 
 impl<'a> Overlaps<'a> {
     pub fn new(columns: &'a Columns<'a>) -> Self {
-        let uncentred = |(&norm, mean): (&f64, &f64)| {
-            if norm > 0.0 {
-                (norm * norm + columns.total_weight * mean * mean).sqrt()
-            } else {
-                0.0
-            }
-        };
         Self {
             columns,
             cache: (0..columns.len()).map(|_| OnceLock::new()).collect(),
             cached: AtomicUsize::new(0),
-            norms: columns
-                .norms
-                .iter()
-                .zip(&columns.means)
-                .map(uncentred)
-                .collect(),
+            norms: (0..columns.len()).map(|j| columns.size(j)).collect(),
         }
     }
 

@@ -15,9 +15,8 @@ use crate::numerics::convergence::{Plateau, fraction_done};
 use crate::numerics::smooth::{self, Stop};
 use crate::numerics::sparse::Sparse;
 use crate::numerics::sparse_rows::SparseRows;
-use crate::objective::{LinearModel, Regulariser, Stack, Task};
+use crate::objective::{LinearModel, Outcome, Regulariser, Stack, Task};
 use crate::search::regions;
-use crate::solution::Outcome;
 use crate::{Control, Matrix, Method, Result, Solver, Status};
 use split::{Split, add_mismatch};
 

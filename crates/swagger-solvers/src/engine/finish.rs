@@ -1,0 +1,163 @@
+//! The last descent of least squares with `B = I`.
+//!
+//! Sweeps end when no coordinate can move much, but on nearly dependent columns several together still may. So they need a
+//! bound, or else a factorisation takes over.
+
+use crate::convex::budget::Allowance;
+use crate::convex::coordinate::descent::Descent;
+use crate::convex::coordinate::semismooth::{self, Handover};
+use crate::convex::program::{Minimum, Program};
+use crate::convex::{reweighting, triangle};
+use crate::objective::{Bound, Regulariser, Stack, Task};
+use crate::proof::certificate::exact_fit;
+use crate::proof::factored::Factored;
+use crate::proof::tangent::{Curvature, Tangent};
+use crate::{Result, Solver, Status};
+
+/// The sweeps before a factorisation is first offered the problem. Each later turn has four times as many.
+const FIRST_SWEEPS: usize = 200;
+const MAX_TURNS: usize = 12;
+/// A problem is solved if its relative duality gap is at most this many tolerances.
+const GAP_ALLOWANCE: f64 = 900.0;
+/// Beyond this relative gap a LASSO is not converged unless a factorisation says so, however little each coordinate moves.
+const WIDE_GAP: f64 = 1e-2;
+/// The share of a check that one support of a nonconvex problem gets.
+const SUPPORT_SHARE: f64 = 0.1;
+/// The work of factorisations, relative to that of the sweeps.
+const RESCUE: f64 = 8.0;
+pub struct Finish<'a> {
+    pub solver: &'a Solver<'a>,
+    pub task: &'a Task<'a>,
+    pub program: &'a Program<'a>,
+    pub descent: Descent<'a>,
+    pub bound: Bound,
+}
+
+impl Finish<'_> {
+    pub fn run(&mut self) -> Result<Status> {
+        let (regulariser, watch) = (self.descent.penalty.regulariser, self.program.watch);
+        let (tolerance, limit) = (
+            self.solver.tolerance_for(f64::EPSILON),
+            self.solver.iteration_limit(),
+        );
+        let mut status = Status::IterationLimit;
+        for turn in 0..MAX_TURNS {
+            let descent = &mut self.descent;
+            status = descent.converge(
+                tolerance,
+                limit
+                    .saturating_sub(descent.sweeps)
+                    .min(FIRST_SWEEPS << (2 * turn)),
+            )?;
+            if status.is_solved() {
+                descent.polish();
+            }
+            let is_over = match status {
+                Status::Converged => regulariser.is_soft() && !regulariser.is_convex(),
+                _ => descent.sweeps >= limit,
+            };
+            if is_over || watch.stopped().is_some() {
+                break;
+            }
+            let is_due = |handover: &mut Handover| handover.is_due(&descent.x, descent.work);
+            if status == Status::IterationLimit && descent.handover.take_if(is_due).is_some() {
+                let target = 0.1 * GAP_ALLOWANCE * tolerance;
+                descent.x =
+                    semismooth::minimise(descent.model, regulariser, &descent.x, target, watch);
+                continue;
+            }
+            let objective = descent.objective();
+            let found = self.examine(&mut status, turn);
+            let improves = |found: &&Minimum| {
+                found.loss + regulariser.cost(&found.point.x)
+                    < objective - self.program.slack(objective)
+            };
+            if let Some(better) = found.as_ref().filter(improves) {
+                self.descent.x.clone_from(&better.point.x);
+                status = better.status.max(Status::Stalled);
+            }
+            let has_moved = found.as_ref().filter(improves).is_some();
+            if let Some(settled) = found
+                .filter(|found| found.status.is_solved() && (regulariser.is_convex() || !has_moved))
+            {
+                self.descent.stationarity = self.descent.stationarity.min(settled.gap);
+                return Ok(Status::Converged);
+            }
+            if !has_moved && status != Status::IterationLimit {
+                break;
+            }
+        }
+        Ok(status)
+    }
+
+    /// Bounds the point at which sweeps ended with this `status`, which a wide gap makes worse. Returns what a
+    /// factorisation made of it, if one was needed and affordable.
+    fn examine(&mut self, status: &mut Status, turn: usize) -> Option<Minimum> {
+        let tangent = Tangent::of_descent(&self.descent, self.program.data);
+        let regulariser = self.descent.penalty.regulariser;
+        let allowed = GAP_ALLOWANCE * self.solver.tolerance_for(f64::EPSILON);
+        self.bound = self.bound.or(tangent.bound());
+        let gap = tangent.objective - tangent.bound().value;
+        let is_small = |gap: f64| {
+            gap <= allowed * tangent.objective || gap <= exact_fit(self.program.data, f64::EPSILON)
+        };
+        if status.is_solved() && is_small(gap) {
+            return None;
+        }
+        if status.is_solved() && regulariser.has_duality_gap() && gap > WIDE_GAP * tangent.objective
+        {
+            *status = Status::Stalled;
+        }
+        let (pass, work) = (self.program.pass_cost(), self.descent.work);
+        let share = if regulariser.is_convex() {
+            1.0
+        } else {
+            SUPPORT_SHARE
+        };
+        let check = Allowance::Check.work(pass / share) * share;
+        let rescue = Allowance::Rescue.work(pass) + RESCUE * work;
+        match *status {
+            Status::Converged => {}
+            Status::Stalled => return self.factor(&tangent, rescue),
+            // A LASSO's support takes a factorisation for each change, so there the sweeps mostly win.
+            _ if regulariser.has_duality_gap() => return self.factor(&tangent, check + work),
+            _ => return self.factor(&tangent, check + RESCUE * work),
+        }
+        // A narrow band is cheaper to factor than a Gram matrix, so a convex problem affords a dear one only last.
+        let dear = regulariser
+            .is_convex()
+            .then(|| Allowance::Audit.work(pass) + RESCUE * work);
+        for budget in [SUPPORT_SHARE * (check + work)].into_iter().chain(dear) {
+            let found = match tangent.by_curvature(&mut self.descent, 0.1 * allowed, budget) {
+                Curvature::Enough(bound) => {
+                    self.bound = self.bound.or(bound);
+                    return None;
+                }
+                Curvature::Doubtful if !regulariser.has_duality_gap() => {
+                    return self.factor(&tangent, rescue);
+                }
+                _ => self.factor(&tangent, check * f64::from(1 << turn)),
+            };
+            if found.is_some() {
+                return found;
+            }
+        }
+        None
+    }
+
+    fn factor(&mut self, tangent: &Tangent, budget: f64) -> Option<Minimum> {
+        let (program, stack) = (&self.program.with_budget(budget), &Stack::new(self.task));
+        let Descent { model, x, .. } = &self.descent;
+        let whole = || reweighting::descend(&program.clone(), stack, &program.iterate(x.clone()));
+        let rotated = || triangle::minimise(&program.clone(), model.columns, &tangent.slopes, x);
+        let found = match (stack.any(Regulariser::is_soft), program.design.is_sparse()) {
+            (true, _) => whole(),
+            (false, true) => whole().or_else(rotated),
+            (false, false) => rotated().or_else(whole),
+        }?;
+        if stack.is_convex() {
+            self.bound = self.bound.or(Factored::new(program, stack).bound(&found));
+        }
+        Some(found)
+    }
+}

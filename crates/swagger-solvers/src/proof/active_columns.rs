@@ -1,0 +1,293 @@
+//! The relaxation for least squares with `B = I`: an active-set method that updates a QR factorisation.
+//!
+//! Its result is exact for data that differ from the given ones by rounding, which sets the error of its bound.
+
+use std::borrow::Cow;
+use std::cell::{Cell, OnceCell};
+
+use swagger_core::internal::vector::{add_scaled, dot, norm};
+
+use super::tree::{Explored, Relaxation, Relaxed, Role, Tree};
+use crate::control::Watch;
+use crate::convex::program::Program;
+use crate::numerics::qr::ThinQr;
+use crate::numerics::rounding::{DEPENDENT, is_lopsided, relative_error};
+use crate::objective::{Bound, Outcome, side};
+
+/// A column at unit length, with its own length and that before it was centred.
+struct Column {
+    unit: Vec<f64>,
+    norm: f64,
+    size: f64,
+}
+
+pub struct ActiveColumns<'a> {
+    /// A column, weighted and centred, and the size from which its rounding error stems.
+    fetch: &'a dyn Fn(usize) -> (Vec<f64>, f64),
+    columns: Vec<OnceCell<Column>>,
+    y: Vec<f64>,
+    y_size: f64,
+    l1: f64,
+    rounding: f64,
+    /// Whether a bound rests on taking a column to depend on others.
+    has_met_dependence: Cell<bool>,
+    watch: Watch<'a>,
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    index: usize,
+    value: f64,
+    sign: f64,
+    has_kink: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Fit {
+    active: Vec<Entry>,
+    qr: ThinQr,
+}
+
+impl<'a> ActiveColumns<'a> {
+    /// For `len` columns that stem from the `rows` of `program`.
+    pub fn new(
+        program: &Program<'a>,
+        fetch: &'a dyn Fn(usize) -> (Vec<f64>, f64),
+        len: usize,
+        (y, y_size): (Vec<f64>, f64),
+        l1: f64,
+    ) -> Self {
+        Self {
+            fetch,
+            columns: (0..len).map(|_| OnceCell::new()).collect(),
+            y,
+            y_size,
+            l1,
+            rounding: relative_error(program.data.y.len()),
+            has_met_dependence: Cell::new(false),
+            watch: program.watch,
+        }
+    }
+
+    /// Runs `tree` from the `roots`. The point is empty unless one beat the record.
+    pub fn explore(&self, program: &Program, tree: Tree, roots: Vec<Vec<Role>>) -> Outcome {
+        let Explored {
+            best,
+            mut bound,
+            nodes,
+            status,
+        } = tree.explore(self, roots, Fit::default());
+        if self.has_met_dependence.get()
+            && is_lopsided(program.design, program.data.weights.as_deref())
+        {
+            bound = Bound::ZERO;
+        }
+        let mut x = vec![0.0; best.as_ref().map_or(0, |_| self.columns.len())];
+        for entry in best.iter().flat_map(|fit| &fit.active) {
+            x[entry.index] = entry.value / self.column(entry.index).norm;
+        }
+        Outcome {
+            bound,
+            ..Outcome::new(x, 0.0, nodes, status)
+        }
+    }
+
+    fn column(&self, j: usize) -> &Column {
+        self.columns[j].get_or_init(|| {
+            let (mut unit, size) = (self.fetch)(j);
+            let norm = norm(&unit).max(f64::MIN_POSITIVE);
+            unit.iter_mut().for_each(|a| *a /= norm);
+            Column { unit, norm, size }
+        })
+    }
+
+    /// The l1 weight of a column at unit length.
+    fn cost(&self, j: usize) -> f64 {
+        self.l1 / self.column(j).norm
+    }
+
+    /// Minimises over the active columns, and returns the residual.
+    fn minimise_active(&self, fit: &mut Fit) -> Vec<f64> {
+        loop {
+            let mut shrinkage: Vec<f64> = fit
+                .active
+                .iter()
+                .map(|entry| -entry.sign * self.cost(entry.index))
+                .collect();
+            fit.qr.solve_transposed(&mut shrinkage);
+            let mut residual = self.y.clone();
+            let mut step = fit.qr.orthogonalise(&mut residual);
+            add_scaled(&mut step, 1.0, &shrinkage);
+            fit.qr.solve(&mut step);
+            step.iter_mut()
+                .zip(&fit.active)
+                .for_each(|(step, entry)| *step -= entry.value);
+            if fit.advance(&step, 1.0).is_none() {
+                fit.qr.subtract(&shrinkage, &mut residual);
+                return residual;
+            }
+        }
+    }
+
+    /// The zeros that may move, each with the margin by which it wants to, and its sign.
+    fn zeros(&self, roles: &[Role], fit: &Fit, residual: &[f64]) -> Vec<(f64, usize, f64)> {
+        let mut is_open: Vec<bool> = roles
+            .iter()
+            .map(|role| role.signs.contains(&true))
+            .collect();
+        fit.active
+            .iter()
+            .for_each(|entry| is_open[entry.index] = false);
+        let margin = |j: usize| {
+            let slope = dot(&self.column(j).unit, residual);
+            let sign = if roles[j].signs[side(slope)] {
+                slope.signum()
+            } else {
+                -slope.signum()
+            };
+            (sign * slope - self.cost(j), j, sign)
+        };
+        (0..roles.len())
+            .filter(|&j| is_open[j] && self.column(j).size > 0.0)
+            .map(margin)
+            .collect()
+    }
+
+    /// The most that the zeros could gain whose margins are within `noise` of positive: that of each is its margin over
+    /// its distance from the span.
+    fn doubt(&self, fit: &Fit, zeros: &[(f64, usize, f64)], noise: f64) -> f64 {
+        let mut qr = Cow::Borrowed(&fit.qr);
+        let gain =
+            |&(margin, j, _): &(f64, usize, f64)| match qr.to_mut().push(&self.column(j).unit) {
+                (coordinates, true) => {
+                    0.5 * ((margin + noise) / coordinates[coordinates.len() - 1]).powi(2)
+                }
+                _ if margin > DEPENDENT / self.rounding * noise => f64::INFINITY,
+                _ => {
+                    self.has_met_dependence.set(true);
+                    0.0
+                }
+            };
+        zeros.iter().filter(|zero| zero.0 > -noise).map(gain).sum()
+    }
+}
+
+impl Relaxation for ActiveColumns<'_> {
+    type Fit = Fit;
+
+    fn solve(&self, roles: &[Role], mut fit: Fit) -> Option<Relaxed<Fit>> {
+        let has_kink = |j: usize| self.l1 > 0.0 || roles[j].signs.contains(&false);
+        for slot in (0..fit.active.len()).rev() {
+            let entry = &mut fit.active[slot];
+            entry.sign = entry.value.signum();
+            entry.has_kink = has_kink(entry.index);
+            if !roles[entry.index].signs[side(entry.sign)] {
+                fit.remove(slot);
+            }
+        }
+        // Rounding could make the method cycle, so no column enters twice without a gain.
+        let mut tried = Vec::new();
+        let mut least = f64::INFINITY;
+        for round in 1.. {
+            let residual = self.minimise_active(&mut fit);
+            let length = norm(&residual);
+            let paid: f64 = fit
+                .active
+                .iter()
+                .map(|entry| self.cost(entry.index) * entry.value.abs())
+                .sum();
+            let value = 0.5 * length * length + paid;
+            if value < least {
+                least = value;
+                tried.clear();
+            }
+            let size = |entry: &Entry| {
+                (entry.value * self.column(entry.index).size / self.column(entry.index).norm).abs()
+            };
+            let blur = self.rounding * (self.y_size + fit.active.iter().map(size).sum::<f64>());
+            let error = blur * length + self.rounding * value;
+            // Where rounding is all that is left, the bound is zero.
+            let is_exact = length <= self.rounding * self.y_size && self.l1 == 0.0;
+            let zeros = if !is_exact {
+                self.zeros(roles, &fit, &residual)
+            } else {
+                Vec::new()
+            };
+            let noise = self.rounding * length;
+            let wanting = zeros
+                .iter()
+                .filter(|zero| zero.0 > noise && !tried.contains(&zero.1));
+            let Some(&(_, index, sign)) = wanting.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+                let mut z = vec![0.0; roles.len()];
+                fit.active
+                    .iter()
+                    .for_each(|entry| z[entry.index] = entry.value);
+                let bound = Bound {
+                    value: value - self.doubt(&fit, &zeros, noise),
+                    error,
+                };
+                return Some(Relaxed {
+                    fit,
+                    z,
+                    objective: value + error,
+                    bound,
+                });
+            };
+            tried.push(index);
+            fit.enter(
+                &self.column(index).unit,
+                Entry {
+                    index,
+                    value: 0.0,
+                    sign,
+                    has_kink: has_kink(index),
+                },
+            );
+            if round % 32 == 0 && self.watch.poll().is_some() {
+                break;
+            }
+        }
+        None
+    }
+}
+
+impl Fit {
+    fn remove(&mut self, slot: usize) {
+        self.active.remove(slot);
+        self.qr.remove(slot);
+    }
+
+    /// Moves by `step` times a share of at most `most`. If an entry reaches a kink first it is removed, and the share is
+    /// returned.
+    fn advance(&mut self, step: &[f64], most: f64) -> Option<f64> {
+        let entries = self.active.iter().zip(step).enumerate();
+        let toward_kink =
+            entries.filter(|(_, (entry, step))| entry.has_kink && *step * entry.sign < 0.0);
+        let shares =
+            toward_kink.map(|(slot, (entry, step))| (slot, (-entry.value / step).max(0.0)));
+        let first = shares
+            .filter(|(_, share)| *share < most)
+            .min_by(|a, b| a.1.total_cmp(&b.1));
+        let share =
+            Some(first.map_or(most, |(_, share)| share)).filter(|share| share.is_finite())?;
+        self.active
+            .iter_mut()
+            .zip(step)
+            .for_each(|(entry, step)| entry.value += share * step);
+        self.remove(first?.0);
+        Some(share)
+    }
+
+    /// A dependent `column` enters along the null space, in place of the first entry to reach a kink, if any does.
+    fn enter(&mut self, column: &[f64], mut entry: Entry) {
+        while let (mut step, false) = self.qr.push(column) {
+            self.qr.solve(&mut step);
+            step.iter_mut().for_each(|step| *step *= -entry.sign);
+            let Some(share) = self.advance(&step, f64::INFINITY) else {
+                return;
+            };
+            entry.value += entry.sign * share;
+        }
+        self.active.push(entry);
+    }
+}

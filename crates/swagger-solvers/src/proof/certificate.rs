@@ -1,0 +1,63 @@
+//! The one rule by which a result is called optimal or global.
+
+use swagger_core::internal::vector::quantile;
+
+use crate::objective::{Block, Bound, LinearModel, Task};
+use crate::plan::stage::Stage;
+use crate::{Loss, Solution, Status};
+
+/// A bound within this share of the objective proves it.
+const GAP: f64 = 1e-6;
+/// Where rounding error is what keeps them apart, so does one within this share.
+const GAP_BY_ROUNDING: f64 = 1e-4;
+/// Residuals of this many roundings of a typical observation are an exact fit: in `f64`, and in the caller's precision.
+const EXACT_FIT: (f64, f64) = (1e3, 8.0);
+
+/// The loss of a fit that is exact to the precision `epsilon` of the data.
+///
+/// It goes by the median observation, so that a heavy row cannot excuse the misfit of the others.
+pub fn exact_fit(model: &LinearModel, epsilon: f64) -> f64 {
+    if matches!(model.loss, Loss::Logistic | Loss::Poisson) {
+        return model.resolution();
+    }
+    let squares = model.samples().map(|(i, w)| w * model.y[i].powi(2));
+    let mut squares: Vec<f64> = squares.filter(|&square| square > 0.0).collect();
+    let residual = EXACT_FIT.0 * f64::EPSILON + EXACT_FIT.1 * epsilon;
+    0.5 * residual.powi(2) * squares.len() as f64 * quantile(&mut squares, 0.49)
+}
+
+/// Whether `bound` proves that `objective` is the minimum of `task`.
+pub fn proves(bound: Bound, objective: f64, task: &Task) -> bool {
+    // Nothing bounds the caller's own loss, or a penalty that a shift makes negative.
+    let can_be_negative =
+        |block: &Block| block.regulariser.terms.iter().any(|term| term.shift > 0.0);
+    let Some(model) = task
+        .data
+        .linear()
+        .filter(|_| !task.blocks.iter().any(can_be_negative))
+    else {
+        return false;
+    };
+    // The objective was rounded about as much as the bound.
+    let allowed = (GAP * objective + 2.0 * bound.error).min(GAP_BY_ROUNDING * objective);
+    let excess = objective - bound.lower() - allowed;
+    excess <= 0.0 || excess <= exact_fit(model, task.epsilon)
+}
+
+/// Gives the measured `solution` of `task` the claims that `bound` supports.
+///
+/// Only an exhaustive method turns a proof into the status. A descent that was stopped claims nothing.
+pub fn certify<T>(solution: &mut Solution<T>, bound: Bound, task: &Task) {
+    let is_exact = solution.plan.has(Stage::Tree);
+    let is_exhaustive = is_exact || solution.plan.has(Stage::Enumeration);
+    solution.is_global =
+        (is_exact || solution.status.is_solved()) && proves(bound, solution.objective, task);
+    if solution.is_global || is_exact {
+        solution.lower_bound = Some(bound.lower().clamp(0.0, solution.objective.max(0.0)));
+    }
+    if solution.is_global && is_exhaustive {
+        solution.status = Status::Optimal;
+    } else if is_exact {
+        solution.status = solution.status.max(Status::Stalled);
+    }
+}

@@ -1,0 +1,50 @@
+//! The tree for least squares with `B = I`.
+
+use super::active_columns::ActiveColumns;
+use super::certificate::exact_fit;
+use super::tree::Tree;
+use crate::convex::coordinate::columns::Columns;
+use crate::convex::program::Program;
+use crate::convex::triangle::Triangle;
+use crate::objective::{Outcome, Stack, Task};
+
+/// Searches every support for one that beats `record`, in at most `max_nodes`. The point is empty if none does.
+pub fn explore(
+    program: &Program,
+    columns: &Columns,
+    task: &Task,
+    record: f64,
+    max_nodes: usize,
+) -> Outcome {
+    let Program { data, watch, .. } = *program;
+    let (rows, len) = columns.design.shape();
+    let is_tall = rows > 2 * len + 16;
+    let triangle = is_tall
+        .then(|| Triangle::new(columns, &(0..len).collect::<Vec<_>>(), &data.y, watch))
+        .flatten();
+    if let Some(stopped) = watch.poll() {
+        return Outcome::new(Vec::new(), 1.0, 0, stopped);
+    }
+    let fetch = |j: usize| {
+        let rotated = triangle
+            .as_ref()
+            .map(|triangle| triangle.column(j).to_vec());
+        (rotated.unwrap_or_else(|| columns.whole(j)), columns.size(j))
+    };
+    let y = triangle.as_ref().map_or_else(
+        || columns.target(&data.y),
+        |triangle| triangle.column(len).to_vec(),
+    );
+    let stack = &Stack::new(task);
+    let tree = Tree {
+        stack,
+        record,
+        resolution: exact_fit(data, task.epsilon),
+        max_nodes,
+        watch,
+    };
+    let roots = vec![tree.root()];
+    let l1 = task.blocks[0].regulariser.l1;
+    ActiveColumns::new(program, &fetch, len, (y, data.norm_of(&data.y)), l1)
+        .explore(program, tree, roots)
+}

@@ -96,8 +96,9 @@ impl Finish<'_> {
         let tangent = Tangent::of_descent(&self.descent, self.program.data);
         let regulariser = self.descent.penalty.regulariser;
         let allowed = GAP_ALLOWANCE * self.solver.tolerance_for(f64::EPSILON);
-        self.bound = self.bound.or(tangent.bound());
-        let gap = tangent.objective - tangent.bound().value;
+        let bound = tangent.bound();
+        self.bound = self.bound.or(bound);
+        let gap = tangent.objective - bound.value;
         let is_small = |gap: f64| {
             gap <= allowed * tangent.objective || gap <= exact_fit(self.program.data, f64::EPSILON)
         };

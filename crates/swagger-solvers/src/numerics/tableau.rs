@@ -38,8 +38,9 @@ pub struct Exchange {
     pub change: f64,
     /// The value at which the candidate enters.
     pub entry: f64,
-    /// The multipliers that hold the dropped members at zero.
-    multipliers: [f64; MAX_DROPS],
+    /// With H the inverse Gram matrix on the dropped members: `H⁻¹ x`, and `H⁻¹` times the regression.
+    p: [f64; MAX_DROPS],
+    q: [f64; MAX_DROPS],
 }
 
 impl Tableau {
@@ -147,9 +148,8 @@ impl Tableau {
     }
 
     /// The effect of adding `j` and dropping the members at `slots`; `None` if `j` would not enter.
-    #[inline]
+    #[inline(always)]
     pub fn price(&self, j: usize, slots: &[usize]) -> Option<Exchange> {
-        // With H the inverse Gram matrix on the dropped members: p = H⁻¹ x and q = H⁻¹ u.
         let mut p = [0.0; MAX_DROPS];
         let mut q = [0.0; MAX_DROPS];
         if let &[slot] = slots {
@@ -170,13 +170,13 @@ impl Tableau {
             remainder += member.regression[j] * q[d];
         }
         let excess = slope.abs() - self.l1;
-        (excess > 0.0 && remainder > self.floors[j]).then(|| {
-            let entry = (excess / remainder).copysign(slope);
-            Exchange {
-                change: cost - 0.5 * excess * entry.abs(),
-                entry,
-                multipliers: std::array::from_fn(|d| p[d] - q[d] * entry),
-            }
+        let entry = (excess / remainder).copysign(slope);
+        let change = cost - 0.5 * excess * entry.abs();
+        (excess > 0.0 && remainder > self.floors[j]).then_some(Exchange {
+            change,
+            entry,
+            p,
+            q,
         })
     }
 
@@ -258,13 +258,10 @@ impl Tableau {
         slots: &[usize],
         exchange: &Exchange,
     ) -> Option<usize> {
+        let Exchange { entry, p, q, .. } = exchange;
         let after = |member: &Member| {
-            let held: f64 = slots
-                .iter()
-                .zip(&exchange.multipliers)
-                .map(|(&slot, m)| member.inverse[slot] * m)
-                .sum();
-            member.value - member.regression[j] * exchange.entry - held
+            let pull = |d: usize| member.inverse[slots[d]] * (p[d] - q[d] * entry);
+            member.value - member.regression[j] * entry - (0..slots.len()).map(pull).sum::<f64>()
         };
         self.worst_sign(|slot, member| {
             if slots.contains(&slot) {

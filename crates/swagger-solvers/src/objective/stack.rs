@@ -13,12 +13,11 @@ use crate::numerics::sparse_rows::SparseRows;
 
 /// The rows of all transforms, one below the other; `None` if a dense operator has more than `max_entries`.
 pub fn stacked_transforms(task: &Task, max_entries: usize, watch: Watch) -> Option<SparseRows> {
+    if task.direct_regulariser().is_some() {
+        return Some(SparseRows::identity(task.len));
+    }
     let mut stacked = SparseRows::new(task.len);
     for block in &task.blocks {
-        if block.transform.is_identity() {
-            (0..task.len).for_each(|j| stacked.push_row([(j, 1.0)]));
-            continue;
-        }
         let design = block.transform.design(max_entries, watch)?;
         let rows = nonzero_columns(&*design, None).transposed();
         (0..rows.rows()).for_each(|i| stacked.push_row(rows.row(i).iter().copied()));

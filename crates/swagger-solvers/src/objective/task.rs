@@ -159,20 +159,23 @@ impl<'a> Task<'a> {
 
 /// Checks the observations `y`, called `name`, for a model with this loss and this many rows.
 pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Result<()> {
-    check::size(
-        &format!("the length of {name} (one value for each row of A)"),
-        y.len(),
-        rows,
-    )?;
+    if y.len() != rows {
+        return check::size(
+            &format!("the length of {name} (one value for each row of A)"),
+            y.len(),
+            rows,
+        );
+    }
     loss.check(name, y)?;
-    let largest = max_abs(y);
-    let in_range = largest == 0.0 || (1e-100..=1e100).contains(&largest);
-    check::that(
-        in_range,
-        &format!("the largest magnitude in {name}"),
-        largest,
-        "between 1e-100 and 1e100",
-    )
+    match max_abs(y) {
+        0.0 | 1e-100..=1e100 => Ok(()),
+        largest => check::that(
+            false,
+            &format!("the largest magnitude in {name}"),
+            largest,
+            "between 1e-100 and 1e100",
+        ),
+    }
 }
 
 fn blocks<'a, T: Real>(

@@ -67,7 +67,7 @@ fn main() -> Result<()> {
             seconds += started.elapsed().as_secs_f64();
             proved += solutions
                 .iter()
-                .filter(|solution| solution.gap() == Some(0.0))
+                .filter(|solution| solution.is_global)
                 .count();
         }
         println!(

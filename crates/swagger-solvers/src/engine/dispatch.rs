@@ -106,11 +106,11 @@ impl<'a> Engine<'a> {
             _ => task.measure(&outcome),
         }?;
         let mut bound = outcome.bound;
-        // Least squares has tried all that it can afford.
-        let is_unchecked = self.columns.is_none()
-            && outcome.plan.has(Stage::Duality)
-            && outcome.status.is_solved();
-        if is_unchecked && !proves(bound, solution.objective, task) {
+        // Sweeps have tried all that they can afford, unless that was on a restated task.
+        let plan = outcome.plan;
+        let is_unchecked =
+            plan.has(Stage::Duality) && (!plan.has(Stage::Sweeps) || plan.has(Stage::Winsorised));
+        if is_unchecked && outcome.status.is_solved() && !proves(bound, solution.objective, task) {
             bound = bound.or(self.convex_bound(task, &outcome.x, solution.objective, watch));
         }
         certify(&mut solution, bound, task);

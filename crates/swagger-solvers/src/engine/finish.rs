@@ -149,13 +149,25 @@ impl Finish<'_> {
     fn factor(&mut self, tangent: &Tangent, budget: f64) -> Option<Minimum> {
         let (program, stack) = (&self.program.with_budget(budget), &Stack::new(self.task));
         let Descent { model, x, .. } = &self.descent;
-        let whole = || reweighting::descend(&program.clone(), stack, &program.iterate(x.clone()));
+        let whole =
+            |program: Program| reweighting::descend(&program, stack, &program.iterate(x.clone()));
+        // A narrow band is factored faster than it is rotated.
+        let banded = program
+            .design
+            .is_sparse()
+            .then(|| program.with_budget(budget.min(Allowance::Check.work(program.pass_cost()))));
         let rotated = || triangle::minimise(&program.clone(), model.columns, &tangent.slopes, x);
-        let found = match (stack.any(Regulariser::is_soft), program.design.is_sparse()) {
-            (true, _) => whole(),
-            (false, true) => whole().or_else(rotated),
-            (false, false) => rotated().or_else(whole),
-        }?;
+        let found = banded
+            .and_then(whole)
+            .filter(|found| found.status.is_solved());
+        let found = found.or_else(|| {
+            if stack.any(Regulariser::is_soft) {
+                None
+            } else {
+                rotated()
+            }
+        });
+        let found = found.or_else(|| whole(program.clone()))?;
         if stack.is_convex() {
             self.bound = self.bound.or(Factored::new(program, stack).bound(&found));
         }

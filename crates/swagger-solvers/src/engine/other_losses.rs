@@ -9,6 +9,7 @@ use crate::objective::{Bound, Outcome, Stack, Task};
 use crate::plan::stage::Stage;
 use crate::proof::certificate::proves;
 use crate::proof::factored::Factored;
+use crate::proof::tangent::Tangent;
 use crate::search::incumbent::Incumbent;
 use crate::search::{global, refits};
 use crate::{Plan, Result, Solver, Status};
@@ -28,7 +29,7 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
     let mut x = task.start.clone().unwrap_or_else(|| vec![0.0; task.len]);
     stack.make_feasible(&mut x);
     if regulariser.is_convex() {
-        let (best, bound) = descend(&newton, stack, x)?;
+        let (best, bound) = descend(&newton, task, stack, x)?;
         return Ok(Outcome {
             bound,
             ..best.into_outcome(stack)
@@ -38,7 +39,7 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
     let judge = |x: Vec<f64>| {
         let refit = || reweighting::descend(&program.clone(), stack, &program.iterate(x.clone()));
         let refitted = if regulariser.is_soft() { None } else { refit() };
-        refitted.map_or_else(|| Ok(descend(&newton, stack, x)?.0), Ok)
+        refitted.map_or_else(|| Ok(descend(&newton, task, stack, x)?.0), Ok)
     };
     let mut incumbent = Incumbent {
         program,
@@ -65,7 +66,7 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
         && watch.stopped().is_none()
     {
         // A refit proves nothing about the zeros.
-        let (last, _) = descend(&newton, stack, incumbent.best.point.x.clone())?;
+        let (last, _) = descend(&newton, task, stack, incumbent.best.point.x.clone())?;
         incumbent.offer(Some(last));
     }
     Ok(incumbent.into_outcome(bound))
@@ -73,7 +74,7 @@ pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Res
 
 /// A stationary point below the feasible `x`: by coordinate descent, which a factorisation checks or finishes. If
 /// the problem is convex, it comes with a bound.
-fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<(Minimum, Bound)> {
+fn descend(newton: &Newton, task: &Task, stack: &Stack, x: Vec<f64>) -> Result<(Minimum, Bound)> {
     let Newton {
         solver,
         program,
@@ -89,24 +90,43 @@ fn descend(newton: &Newton, stack: &Stack, x: Vec<f64>) -> Result<(Minimum, Boun
     {
         return Ok((best, Bound::ZERO));
     }
-    let allowance = if best.status.is_solved() {
-        Allowance::Check
+    let mut bound = Bound::ZERO;
+    if best.status.is_solved() && regulariser.is_convex() {
+        let sizes = program.data.column_sizes(program.design);
+        bound = Tangent::at(program.data, regulariser, &best.point.x, sizes).bound();
+        if proves(bound, best.objective(stack), task) {
+            return Ok((best, bound));
+        }
+    }
+    let first = if regulariser.is_convex() {
+        Allowance::Audit
     } else {
-        Allowance::Rescue
+        Allowance::Check
     };
-    let refitted = reweighting::descend(&program.with_allowance(allowance), stack, &best.point);
-    let checked = refitted.as_ref().filter(|_| regulariser.is_convex());
-    let bound = checked.map_or(Bound::ZERO, |found| {
-        Factored::new(program, stack).bound(found)
-    });
-    let recedes = refitted.as_ref().is_some_and(|found| found.recedes);
     let mut incumbent = Incumbent {
         program,
         stack,
         best,
     };
-    incumbent.offer(refitted);
-    incumbent.best.recedes = recedes;
+    // A check that gains much, and cannot finish, calls for a rescue.
+    for allowance in [first, Allowance::Rescue] {
+        let is_wanted = incumbent.best.status.is_solved() != matches!(allowance, Allowance::Rescue);
+        let refit = || {
+            reweighting::descend(
+                &program.with_allowance(allowance),
+                stack,
+                &incumbent.best.point,
+            )
+        };
+        if let Some(found) = is_wanted.then(refit).flatten() {
+            let recedes = found.recedes;
+            if regulariser.is_convex() {
+                bound = bound.or(Factored::new(program, stack).bound(&found));
+            }
+            incumbent.offer(Some(found));
+            incumbent.best.recedes = recedes;
+        }
+    }
     if incumbent.best.status == Status::IterationLimit {
         incumbent.offer(Some(
             newton.descend(incumbent.best.point.x.clone(), usize::MAX)?,

@@ -22,10 +22,11 @@ struct Column {
 }
 
 pub struct ActiveColumns<'a> {
-    /// A column, weighted and centred, and the size from which its rounding error stems.
+    /// A column, weighted and centred, and its length before that.
     fetch: &'a dyn Fn(usize) -> (Vec<f64>, f64),
     columns: Vec<OnceCell<Column>>,
     y: Vec<f64>,
+    /// The size from which the rounding error of `y` stems.
     y_size: f64,
     l1: f64,
     rounding: f64,
@@ -104,6 +105,18 @@ impl<'a> ActiveColumns<'a> {
     /// The l1 weight of a column at unit length.
     fn cost(&self, j: usize) -> f64 {
         self.l1 / self.column(j).norm
+    }
+
+    /// The rounding error of the `value` of `fit`, whose residual has this `length`. A mean that is off adds its square.
+    fn error(&self, fit: &Fit, length: f64, value: f64) -> f64 {
+        let mut centred = self.y_size;
+        let mut uncentred = 0.0;
+        for entry in &fit.active {
+            let Column { norm, size, .. } = self.column(entry.index);
+            centred += entry.value.abs();
+            uncentred += entry.value.abs() * (size - norm).max(0.0) / norm;
+        }
+        self.rounding * (centred * length + value) + 0.5 * (self.rounding * uncentred).powi(2)
     }
 
     /// Minimises over the active columns, and returns the residual.
@@ -201,11 +214,7 @@ impl Relaxation for ActiveColumns<'_> {
                 least = value;
                 tried.clear();
             }
-            let size = |entry: &Entry| {
-                (entry.value * self.column(entry.index).size / self.column(entry.index).norm).abs()
-            };
-            let blur = self.rounding * (self.y_size + fit.active.iter().map(size).sum::<f64>());
-            let error = blur * length + self.rounding * value;
+            let error = self.error(&fit, length, value);
             // Where rounding is all that is left, the bound is zero.
             let is_exact = length <= self.rounding * self.y_size && self.l1 == 0.0;
             let zeros = if !is_exact {

@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use swagger_core::internal::vector::{add_scaled, count_nonzeros};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, norm};
 
 use super::active_columns::ActiveColumns;
 use super::certificate::exact_fit;
@@ -272,20 +272,16 @@ impl<'a> Pixel<'a> {
             if let Some(simplex) = self.simplex {
                 add_scaled(&mut column, -1.0, &y);
                 column.push(simplex.weight.sqrt());
-                size += self.length + simplex.weight.sqrt();
+                size = norm(&column);
             }
             (column, size)
         };
         let target = self
             .simplex
             .map_or_else(|| y.clone(), |simplex| simplex.target(y.len()));
-        let relaxation = ActiveColumns::new(
-            program,
-            &fetch,
-            len,
-            (target, (2.0 * self.null_loss()).sqrt()),
-            0.0,
-        );
+        // Under a sum, each column carries the rounding error of `y`.
+        let y_size = norm(&target) + self.simplex.map_or(0.0, |_| 2.0 * self.length);
+        let relaxation = ActiveColumns::new(program, &fetch, len, (target, y_size), 0.0);
         let resolution = if supports.len() > 1 {
             exact_fit(program.data, task.epsilon)
         } else {

@@ -1,5 +1,7 @@
 //! The tree for least squares with `B = I`.
 
+use swagger_core::internal::vector::norm;
+
 use super::active_columns::ActiveColumns;
 use super::certificate::exact_fit;
 use super::tree::Tree;
@@ -44,7 +46,6 @@ pub fn explore(
         watch,
     };
     let roots = vec![tree.root()];
-    let l1 = task.blocks[0].regulariser.l1;
-    ActiveColumns::new(program, &fetch, len, (y, data.norm_of(&data.y)), l1)
-        .explore(program, tree, roots)
+    let (y_size, l1) = (norm(&y), task.blocks[0].regulariser.l1);
+    ActiveColumns::new(program, &fetch, len, (y, y_size), l1).explore(program, tree, roots)
 }

@@ -1,13 +1,17 @@
 //! Makes the plan of each task, and hands the task to the methods that it names.
 
+use std::sync::OnceLock;
+
 use swagger_core::internal::vector::count_nonzeros;
 
 use super::change_of_variables::Variables;
+use super::least_squares::LeastSquares;
 use super::matrices::Matrices;
-use super::{least_squares, other_losses, restatements, transformed};
+use super::{other_losses, restatements, transformed};
 use crate::control::Watch;
 use crate::convex::budget::Allowance;
 use crate::convex::coordinate::columns::Columns;
+use crate::convex::coordinate::dominant::Dominant;
 use crate::convex::program::Program;
 use crate::convex::reweighting;
 use crate::objective::{Bound, DataTerm, Outcome, Stack, Task};
@@ -33,6 +37,7 @@ pub struct Engine<'a> {
     library: Option<Library>,
     /// See [`Shape::mixture`].
     mixture: Option<(usize, f64)>,
+    dominant: OnceLock<Dominant>,
     uses: usize,
 }
 
@@ -51,6 +56,7 @@ impl<'a> Engine<'a> {
             columns: None,
             library: None,
             mixture: None,
+            dominant: OnceLock::new(),
             uses,
         };
         let Some(model) = task.data.linear() else {
@@ -155,6 +161,7 @@ impl<'a> Engine<'a> {
         let shape = Shape {
             uses: self.uses,
             mixture: self.mixture,
+            dominance: self.dominant(stated).map_or(1.0, |dominant| dominant.gap),
             has_extreme_lambda: tame.is_some(),
             has_extreme_outliers: winsorised.is_some(),
             ..self.matrices.shape(
@@ -188,6 +195,17 @@ impl<'a> Engine<'a> {
             outcome.stationarity = outcome.stationarity.max(task.epsilon);
         }
         Ok(Outcome { plan, ..outcome })
+    }
+
+    /// `None` unless `task` is a search of least squares that could be damped.
+    fn dominant(&self, task: &Task) -> Option<&Dominant> {
+        let columns = self
+            .columns
+            .as_ref()
+            .filter(|_| !task.blocks[0].regulariser.is_convex())?;
+        let (rows, cols) = columns.design.shape();
+        choice::fits_damping(rows, cols)
+            .then(|| self.dominant.get_or_init(|| Dominant::of(columns)))
     }
 
     /// Whether a search lacks entries, as it does if the time runs out while an operator is being written out.
@@ -256,7 +274,15 @@ impl<'a> Engine<'a> {
                 other_losses::solve(solver, plan, task, program)
             }
             (Some(program), Some(columns)) => {
-                least_squares::solve(solver, plan, task, columns, program)
+                let dominant = self.dominant.get().filter(|_| plan.has(Stage::Damped));
+                LeastSquares {
+                    solver,
+                    plan,
+                    task,
+                    columns,
+                    dominant,
+                }
+                .solve(program)
             }
             _ if plan.has(Stage::Admm) => by_admm(),
             _ => proximal_gradient::solve(solver, task, regulariser, &audit, watch),

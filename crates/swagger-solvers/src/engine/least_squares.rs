@@ -3,13 +3,16 @@
 use super::finish::Finish;
 use super::matrices::Matrices;
 use crate::control::Watch;
+use crate::convex::budget::Allowance;
 use crate::convex::coordinate::columns::{Columns, Model};
 use crate::convex::coordinate::descent::Descent;
+use crate::convex::coordinate::dominant::Dominant;
 use crate::convex::coordinate::screening::Screen;
 use crate::convex::coordinate::semismooth::Handover;
 use crate::convex::program::Program;
+use crate::convex::reweighting;
 use crate::faer::MatRef;
-use crate::objective::{Block, Bound, DataTerm, LinearModel, Outcome, Regulariser, Task};
+use crate::objective::{Block, Bound, DataTerm, LinearModel, Outcome, Regulariser, Stack, Task};
 use crate::plan::choice;
 use crate::plan::stage::Stage;
 use crate::proof::subsets;
@@ -50,118 +53,179 @@ pub fn solve_dense(
         .expect("the matrix is stored");
     let mut columns = Columns::new(program.design, program.data, plan.has(Stage::Screening))?;
     columns.cache_gram_if_worthwhile(1, !regulariser.is_convex(), watch);
-    solve(solver, plan, &task, &columns, &program)
-}
-
-pub fn solve(
-    solver: &Solver,
-    plan: Plan,
-    task: &Task,
-    columns: &Columns,
-    program: &Program,
-) -> Result<Outcome> {
-    let explore =
-        |record: f64, max_nodes: usize| subsets::explore(program, columns, task, record, max_nodes);
-    let objective = |x: &[f64]| program.loss(x) + task.blocks[0].regulariser.cost(x);
-    if plan.has(Stage::Tree) {
-        let first = Solver {
-            max_iterations: None,
-            ..*solver
-        };
-        let unlimited = Program {
-            max_steps: usize::MAX,
-            watch: program.watch.nested(),
-            ..program.clone()
-        };
-        let searched = search(&first, plan, task, columns, &unlimited)?;
-        let explored = explore(
-            objective(&searched.x),
-            solver.max_iterations.unwrap_or(usize::MAX),
-        );
-        let Outcome {
-            x, stationarity, ..
-        } = if explored.x.is_empty() {
-            searched
-        } else {
-            explored.clone()
-        };
-        return Ok(Outcome {
-            x,
-            stationarity,
-            ..explored
-        });
-    }
-    if !plan.has(Stage::ShortTree) {
-        return search(solver, plan, task, columns, program);
-    }
-    let explored = explore(f64::INFINITY, solver.share_of(SHORT_TREE) as usize);
-    if explored.status.is_solved() && !explored.x.is_empty() {
-        return Ok(explored);
-    }
-    let searched = search(solver, plan, task, columns, program)?;
-    if explored.x.is_empty() || objective(&searched.x) <= objective(&explored.x) {
-        return Ok(searched);
-    }
-    Ok(Outcome {
-        x: explored.x,
-        ..searched
-    })
-}
-
-fn search(
-    solver: &Solver,
-    plan: Plan,
-    task: &Task,
-    columns: &Columns,
-    program: &Program,
-) -> Result<Outcome> {
-    let (regulariser, watch) = (&task.blocks[0].regulariser, program.watch);
-    let screen = Screen::new(columns, regulariser);
-    let model = match screen {
-        Some(_) => Model::without_moments(columns, &program.data.y),
-        None => Model::new(columns, &program.data.y),
-    };
-    let given = task.start.as_deref().filter(|_| model.null_loss > 0.0);
-    let mut descent = Descent::new(
-        &model,
-        regulariser,
-        given.map_or_else(|| vec![0.0; task.len], <[f64]>::to_vec),
-        watch,
-    );
-    let mut search_sweeps = 0;
-    let is_searched = !regulariser.is_convex() && model.null_loss > 0.0;
-    if is_searched {
-        let found = global::best_point(solver, plan, &model, regulariser, given, watch)?;
-        (descent.x, search_sweeps) = (found.x, found.sweeps);
-        descent.watch = watch.nested();
-    }
-    descent.screen = screen;
-    descent.handover = plan.has(Stage::DualNewton).then(|| Handover::new(columns));
-    descent.precise = true;
-    descent.make_feasible();
-    let mut finish = Finish {
+    LeastSquares {
         solver,
-        task,
-        program,
-        descent,
-        bound: Bound::ZERO,
-    };
-    let status = finish.run()?;
-    let status = watch
-        .stopped()
-        .filter(|_| is_searched || !status.is_solved())
-        .unwrap_or(status);
-    let Finish { descent, bound, .. } = finish;
-    let outcome = Outcome::new(
-        descent.x,
-        descent.stationarity,
-        search_sweeps + descent.sweeps,
-        status,
-    );
-    // A nonconvex problem has a bound for one support only.
-    Ok(if regulariser.is_convex() {
-        Outcome { bound, ..outcome }
-    } else {
-        outcome
-    })
+        plan,
+        task: &task,
+        columns: &columns,
+        dominant: None,
+    }
+    .solve(&program)
+}
+
+#[derive(Clone, Copy)]
+pub struct LeastSquares<'a> {
+    pub solver: &'a Solver<'a>,
+    pub plan: Plan,
+    pub task: &'a Task<'a>,
+    pub columns: &'a Columns<'a>,
+    /// Present if the search is to be damped.
+    pub dominant: Option<&'a Dominant>,
+}
+
+impl LeastSquares<'_> {
+    pub fn solve(self, program: &Program) -> Result<Outcome> {
+        let Self {
+            solver,
+            plan,
+            task,
+            columns,
+            ..
+        } = self;
+        let explore = |record: f64, max_nodes: usize| {
+            subsets::explore(program, columns, task, record, max_nodes)
+        };
+        let objective = |x: &[f64]| program.loss(x) + task.blocks[0].regulariser.cost(x);
+        if plan.has(Stage::Tree) {
+            // The limit on iterations is the tree's.
+            let solver = &Solver {
+                max_iterations: None,
+                ..*solver
+            };
+            let unlimited = Program {
+                max_steps: usize::MAX,
+                watch: program.watch.nested(),
+                ..program.clone()
+            };
+            let Outcome {
+                x, stationarity, ..
+            } = LeastSquares { solver, ..self }.descend(&unlimited, None)?;
+            let explored = explore(
+                objective(&x),
+                self.solver.max_iterations.unwrap_or(usize::MAX),
+            );
+            return Ok(if explored.x.is_empty() {
+                Outcome {
+                    x,
+                    stationarity,
+                    ..explored
+                }
+            } else {
+                explored
+            });
+        }
+        let short = plan
+            .has(Stage::ShortTree)
+            .then(|| explore(f64::INFINITY, solver.share_of(SHORT_TREE) as usize));
+        match short.filter(|explored| !explored.x.is_empty()) {
+            Some(explored) if explored.status.is_solved() => Ok(explored),
+            unfinished => self.descend(program, unfinished.map(|explored| explored.x)),
+        }
+    }
+
+    /// Descends from the best of the search and of a `rival` point.
+    fn descend(self, program: &Program, rival: Option<Vec<f64>>) -> Result<Outcome> {
+        let Self {
+            solver,
+            plan,
+            task,
+            columns,
+            ..
+        } = self;
+        let (regulariser, watch) = (&task.blocks[0].regulariser, program.watch);
+        let screen = Screen::new(columns, regulariser);
+        let model = match screen {
+            Some(_) => Model::without_moments(columns, &program.data.y),
+            None => Model::new(columns, &program.data.y),
+        };
+        let given = task.start.clone().filter(|_| model.null_loss > 0.0);
+        let is_searched = !regulariser.is_convex() && model.null_loss > 0.0;
+        let (mut x, search_sweeps) = match is_searched {
+            true => self.search(program, &model, given)?,
+            false => (given.unwrap_or_else(|| vec![0.0; task.len]), 0),
+        };
+        let objective = |x: &[f64]| program.loss(x) + regulariser.cost(x);
+        x = rival
+            .filter(|rival| objective(rival) < objective(&x))
+            .unwrap_or(x);
+        let mut descent = Descent::new(
+            &model,
+            regulariser,
+            x,
+            if is_searched { watch.nested() } else { watch },
+        );
+        descent.screen = screen;
+        descent.handover = plan.has(Stage::DualNewton).then(|| Handover::new(columns));
+        descent.precise = true;
+        descent.make_feasible();
+        let mut finish = Finish {
+            solver,
+            task,
+            program,
+            descent,
+            bound: Bound::ZERO,
+        };
+        let status = finish.run()?;
+        let status = watch
+            .stopped()
+            .filter(|_| is_searched || !status.is_solved())
+            .unwrap_or(status);
+        let Finish { descent, bound, .. } = finish;
+        let outcome = Outcome::new(
+            descent.x,
+            descent.stationarity,
+            search_sweeps + descent.sweeps,
+            status,
+        );
+        // A nonconvex problem has a bound for one support only.
+        Ok(if regulariser.is_convex() {
+            Outcome { bound, ..outcome }
+        } else {
+            outcome
+        })
+    }
+
+    /// The best point of the search, and its sweeps.
+    fn search(
+        self,
+        program: &Program,
+        model: &Model,
+        given: Option<Vec<f64>>,
+    ) -> Result<(Vec<f64>, usize)> {
+        let Self {
+            solver,
+            plan,
+            task,
+            columns,
+            ..
+        } = self;
+        let (regulariser, watch) = (&task.blocks[0].regulariser, program.watch);
+        let Some(dominant) = self.dominant else {
+            let found =
+                global::best_point(solver, plan, model, regulariser, given.as_deref(), watch)?;
+            return Ok((found.x, found.sweeps));
+        };
+        let y = dominant.damped(columns.target(&program.data.y));
+        let column = |j: usize| {
+            if columns.norms[j] > 0.0 {
+                dominant.damped(columns.whole(j))
+            } else {
+                vec![0.0; y.len()]
+            }
+        };
+        let entries: Vec<f64> = (0..task.len).flat_map(column).collect();
+        let a = MatRef::from_column_major_slice(&entries, y.len(), task.len);
+        let found = solve_dense(solver, a, y, regulariser, given, watch)?;
+        // Sweeps would let any unknown enter to mend the dominant part of the residual.
+        let start = program.iterate(found.x);
+        let refitted = reweighting::descend(
+            &program.with_allowance(Allowance::Audit),
+            &Stack::new(task),
+            &start,
+        );
+        Ok((
+            refitted.map_or(start, |refitted| refitted.point).x,
+            found.iterations,
+        ))
+    }
 }

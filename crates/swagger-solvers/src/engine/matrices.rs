@@ -105,6 +105,7 @@ impl<'a> Matrices<'a> {
             is_lasso: first.regulariser.is_lasso(),
             is_one_sided: any(|regulariser| regulariser.is_coupled() && regulariser.is_one_sided()),
             mixture: None,
+            dominance: 1.0,
             has_extreme_lambda: false,
             has_extreme_outliers: false,
         }

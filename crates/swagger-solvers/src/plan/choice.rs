@@ -30,6 +30,9 @@ const LONG: usize = 2000;
 /// The most [`Overlap::spread`] of a local A, in which the columns that meet one column mostly meet each other too.
 const LOCAL_SPREAD: f64 = 6.0;
 
+/// From this dominance on, the Gram matrix has too few digits left for the rest of A.
+const DOMINANT: f64 = 300.0;
+
 /// The fewest rows, columns and entries for which screening by a copy in bytes pays.
 const MIN_SCREENED: (usize, usize, usize) = (64, 2000, 1 << 21);
 /// The most rows for Newton's method on the dual: its two square matrices then take 256 MB.
@@ -55,6 +58,11 @@ pub fn max_written(method: Method) -> usize {
 /// Whether an A of this size can be the library of a mixture.
 pub fn fits_library(rows: usize, cols: usize) -> bool {
     cols <= MAX_LIBRARY.0 && cols * cols * rows <= MAX_LIBRARY.1
+}
+
+/// Whether an A of this size can be copied with its dominant directions shrunk.
+pub fn fits_damping(rows: usize, cols: usize) -> bool {
+    rows.saturating_mul(cols) <= SEARCHED_ENTRIES
 }
 
 /// The plan for a problem of this `shape`, or why the method cannot take it.
@@ -175,6 +183,7 @@ fn by_columns(shape: &Shape) -> Plan {
             DualNewton,
         );
     }
+    let plan = plan.with_if(shape.dominance > DOMINANT, Damped);
     if effort == 0.0 {
         return plan.with(if shape.is_soft { Easing } else { Continuation });
     }

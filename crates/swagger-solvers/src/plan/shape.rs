@@ -31,6 +31,8 @@ pub struct Shape {
     pub is_one_sided: bool,
     /// If the structure is a few disjoint groups of non-negative unknowns: their number, and that of the supports.
     pub mixture: Option<(usize, f64)>,
+    /// By how much a few directions dwarf the rest of the columns.
+    pub dominance: f64,
     pub has_extreme_lambda: bool,
     pub has_extreme_outliers: bool,
 }

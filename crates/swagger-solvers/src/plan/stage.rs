@@ -17,6 +17,8 @@ stages! {
         TameLambda = "tame lambda",
         Winsorised = "winsorised data",
         SumAsRow = "sum as a row",
+        /// The search runs with the dominant directions of A shrunk.
+        Damped = "damped directions",
         /// Another loss as a sequence of least-squares problems.
         Models = "quadratic models",
         ChangeOfVariables = "change of variables",

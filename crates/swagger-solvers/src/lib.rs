@@ -34,12 +34,13 @@ mod solver;
 mod spelling;
 mod starts;
 mod status;
+mod walker;
 
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
-pub use path::{Criterion, Path, Weight};
+pub use path::{Criterion, Path};
 pub use plan::stage::Plan;
-pub use problem::{Problem, Sum};
+pub use problem::{Problem, Sum, Weight};
 pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};
 pub use status::Status;

@@ -2,37 +2,20 @@
 
 use std::sync::atomic::AtomicUsize;
 
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
 use swagger_core::internal::check;
-use swagger_core::internal::vector::{convert, max_abs};
+use swagger_core::internal::vector::max_abs;
 
-use crate::control::{Session, Watch};
-use crate::engine::dispatch::Engine;
-use crate::engine::matrices::Matrices;
+use crate::control::Session;
 use crate::numerics::bisection::bisect_path;
 use crate::numerics::smooth;
-use crate::objective::{DataTerm, LinearModel, Outcome, Task};
-use crate::{Control, Error, Loss, Problem, Real, Result, Solution, Solver};
+use crate::objective::{LinearModel, Task};
+use crate::walker::{Fold, Route, Walker};
+use crate::{Control, Error, Problem, Real, Result, Solution, Solver, Weight};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
 /// The budgets of single searches that the solves of one path share.
 const PATH_BUDGETS: f64 = 2.0;
-
-/// The weight that a path varies.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Weight {
-    /// [`Problem::lambda`].
-    Lambda,
-    /// [`Problem::l1`].
-    L1,
-    /// [`Problem::l0`].
-    L0,
-}
 
 /// How [`Solver::select`] chooses a weight.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -78,19 +61,12 @@ impl<T: Real> Problem<'_, T> {
             }
             let origin = vec![0.0; task.len];
             let mut gradient = vec![0.0; task.len];
-            let loss = task.data.evaluate(&origin, &mut gradient);
+            let f = |x: &[f64], gradient: &mut [f64]| task.data.evaluate(x, gradient);
+            let loss = f(&origin, &mut gradient);
             let (top, range) = match weight {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
                 Weight::L0 => (loss.abs(), 1e-6),
-                Weight::Lambda => (
-                    smooth::curvature(
-                        &|x, g| task.data.evaluate(x, g),
-                        &origin,
-                        1,
-                        session.watch(),
-                    ),
-                    1e-5,
-                ),
+                Weight::Lambda => (smooth::curvature(&f, &origin, 1, session.watch()), 1e-5),
             };
             let top = if top.is_normal() { top } else { 1.0 };
             Ok((0..count)
@@ -105,69 +81,6 @@ impl<T: Real> Problem<'_, T> {
         } else {
             self.clone()
         }
-    }
-}
-
-/// Solves one task at any value of a weight.
-struct Walker<'a> {
-    task: Task<'a>,
-    engine: Engine<'a>,
-    weight: Weight,
-    watch: Watch<'a>,
-}
-
-impl<'a> Walker<'a> {
-    fn new(
-        solver: Solver<'a>,
-        task: Task<'a>,
-        matrices: &'a Matrices,
-        weight: Weight,
-        uses: usize,
-        watch: Watch<'a>,
-    ) -> Result<Self> {
-        Ok(Self {
-            engine: Engine::new(solver, &task, matrices, uses, watch)?,
-            task,
-            weight,
-            watch,
-        })
-    }
-
-    fn solve<T: Real>(&self, value: f64, from: Option<&Solution<T>>) -> Result<Solution<T>> {
-        let mut task = self.task.clone();
-        task.start = from.map(|solution| convert(&solution.x)).or(task.start);
-        for block in task.blocks.iter_mut().filter(|block| !block.is_bound) {
-            match self.weight {
-                Weight::Lambda => block.regulariser.lambda = value,
-                Weight::L1 => block.regulariser.l1 = value,
-                Weight::L0 => block.regulariser.l0 = value,
-            }
-        }
-        match (self.watch.stopped(), from) {
-            // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
-            (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
-                let outcome = Outcome {
-                    plan: from.plan,
-                    ..Outcome::new(convert(&from.x), 1.0, 0, status)
-                };
-                task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
-            }
-            _ => self.engine.solve(&task, self.watch.nested()),
-        }
-    }
-
-    fn walk<T: Real>(
-        &self,
-        values: &[f64],
-        done: &AtomicUsize,
-        total: usize,
-    ) -> Result<Vec<Solution<T>>> {
-        let mut solutions = Vec::new();
-        for &value in values {
-            solutions.push(self.solve(value, solutions.last())?);
-            self.watch.count(done, total);
-        }
-        Ok(solutions)
     }
 }
 
@@ -216,196 +129,132 @@ impl Solver<'_> {
             v.is_finite() && v >= 0.0
         })?;
         let session = Session::start(self.control);
-        Task::with(&problem.varied(weight), session.watch(), |task| {
-            let folds = match (criterion, &task.data) {
-                (Some(Criterion::CrossValidation(count)), DataTerm::Linear(model)) => {
-                    folds(model, count, self.seed)?
-                }
-                (
-                    Some(Criterion::Noise(sigma)),
-                    DataTerm::Linear(LinearModel {
-                        loss: Loss::Squares,
-                        ..
-                    }),
-                ) => check::nonnegative("the noise level", sigma).map(|()| Vec::new())?,
-                (None | Some(Criterion::Nonzeros(_)), _) => Vec::new(),
-                _ => {
-                    return Err(Error::Unsupported {
-                        method: "this criterion",
-                        what: "this loss",
-                    });
-                }
-            };
-            let matrices = self.matrices(&task, session.watch())?;
-            let uses = values.len();
+        let watch = session.watch();
+        Task::with(&problem.varied(weight), watch, |task| {
+            let folds = criterion.map_or(Ok(Vec::new()), |criterion| {
+                criterion.folds(&task, self.seed)
+            })?;
+            let matrices = self.matrices(&task, watch)?;
             // Each solve inherits the search of the one before, so they share a few budgets.
-            let along = Self {
-                budget_share: (PATH_BUDGETS / values.len() as f64).min(1.0),
-                ..*self
-            };
-            let done = AtomicUsize::new(0);
-            let total = values.len() * (1 + folds.len());
-            let walker = Walker::new(
-                along,
-                task.clone(),
-                &matrices,
+            let budget_share = (PATH_BUDGETS / values.len() as f64).min(1.0);
+            let (done, total) = (&AtomicUsize::new(0), values.len() * (1 + folds.len()));
+            let route = Route {
+                solver: Self {
+                    budget_share,
+                    ..*self
+                },
+                matrices: &matrices,
                 weight,
-                uses,
-                session.watch(),
-            )?;
-            let solutions = walker.walk(values, &done, total)?;
+                values,
+                watch,
+                done,
+                total,
+            };
+            let walker = route.walker(task.clone())?;
             let mut path = Path {
                 values: values.to_vec(),
-                solutions,
+                solutions: walker.walk()?,
                 scores: Vec::new(),
                 chosen: None,
             };
-            // Ranks a score and its weight: smaller is better.
-            let preference: Box<dyn Fn(f64, f64) -> (f64, f64)> = match (criterion, &task.data) {
-                (Some(Criterion::Nonzeros(target)), _) => {
-                    bisect_path(
-                        &mut path.values,
-                        &mut path.solutions,
-                        target,
-                        BISECTIONS,
-                        |solution| solution.support().len(),
-                        |value, before| walker.solve(value, Some(before)),
-                    )?;
-                    path.scores = path
-                        .solutions
-                        .iter()
-                        .map(|solution| solution.support().len() as f64)
-                        .collect();
-                    Box::new(move |count, value| ((count - target as f64).abs(), value))
-                }
-                (Some(Criterion::Noise(sigma)), DataTerm::Linear(model)) => {
-                    let total = total_weight(model).max(f64::MIN_POSITIVE);
-                    path.scores = path
-                        .solutions
-                        .iter()
-                        .map(|solution| (2.0 * solution.loss / total).sqrt())
-                        .collect();
-                    Box::new(move |residual, value| (residual.max(sigma), -value))
-                }
-                (Some(_), DataTerm::Linear(model)) => {
-                    let held_out_losses = |(train, test): &(LinearModel, LinearModel)| {
-                        let loss = |x: &[f64]| test.loss_of(&train.predict(x).0);
-                        if session.watch().poll().is_some() {
-                            return Ok(vec![loss(&vec![0.0; task.len]); values.len()]);
-                        }
-                        let fold = Task {
-                            data: DataTerm::Linear(train.clone()),
-                            ..task.clone()
-                        };
-                        let walker = Walker::new(
-                            Self {
-                                shares_threads: true,
-                                ..along
-                            },
-                            fold,
-                            &matrices,
-                            weight,
-                            uses,
-                            session.watch(),
-                        )?;
-                        let solutions: Vec<Solution<f64>> = walker.walk(values, &done, total)?;
-                        // A stopped path repeats its last point.
-                        let runs = solutions.chunk_by(|a, b| a.x == b.x);
-                        Ok(runs
-                            .flat_map(|run| vec![loss(&run[0].x); run.len()])
-                            .collect())
-                    };
-                    let losses: Vec<Vec<f64>> = folds
-                        .par_iter()
-                        .map(held_out_losses)
-                        .collect::<Result<_>>()?;
-                    let mean = |k: usize| {
-                        (losses.iter().map(|fold| fold[k]).sum::<f64>() / total_weight(model))
-                            .min(f64::MAX)
-                    };
-                    path.scores = (0..values.len()).map(mean).collect();
-                    Box::new(|loss, value| (loss, -value))
-                }
-                _ => return Ok(path),
+            let Some(criterion) = criterion else {
+                return Ok(path);
             };
-            let rank = |k: &usize| preference(path.scores[*k], path.values[*k]);
-            let chosen = (0..path.values.len()).min_by(|a, b| {
-                rank(a)
-                    .0
-                    .total_cmp(&rank(b).0)
-                    .then(rank(a).1.total_cmp(&rank(b).1))
-            });
-            if let Some(k) =
-                chosen.filter(|&k| along.budget_share < 1.0 && !path.solutions[k].is_global)
-            {
-                // The chosen weight gets a whole search, unless that would undo what it was chosen for.
-                let before = &path.solutions[k];
-                let after =
-                    Walker::new(*self, task.clone(), &matrices, weight, 1, session.watch())?
-                        .solve(path.values[k], Some(before))?;
-                let still_serves = match criterion {
-                    Some(Criterion::CrossValidation(_)) => true,
-                    _ => {
-                        after.support().len() == before.support().len() && after.loss <= before.loss
-                    }
+            path.score(criterion, &walker, &folds)?;
+            let k = path.best(criterion);
+            if budget_share < 1.0 && !path.solutions[k].is_global {
+                let whole = Route {
+                    solver: *self,
+                    values: &values[..1],
+                    ..route
                 };
-                if still_serves && after.objective < before.objective * (1.0 - 1e-9) {
-                    if let (Some(Criterion::Noise(_)), true) = (criterion, before.loss > 0.0) {
-                        path.scores[k] *= (after.loss / before.loss).sqrt();
-                    }
-                    path.solutions[k] = after;
-                }
+                path.search_again(k, criterion, &whole.walker(task)?)?;
             }
-            if let (Some(k), Some(stopped)) = (chosen, session.watch().stopped()) {
-                // The choice rests on unfinished solves, even if this one finished.
-                path.solutions[k].status = stopped;
-            }
-            Ok(Path { chosen, ..path })
+            // The choice rests on unfinished solves, even if this one finished.
+            path.solutions[k].status = watch.stopped().unwrap_or(path.solutions[k].status);
+            Ok(Path {
+                chosen: Some(k),
+                ..path
+            })
         })
     }
 }
 
-fn total_weight(model: &LinearModel) -> f64 {
-    (0..model.y.len()).map(|i| model.weight(i)).sum()
+impl Criterion {
+    /// Checks that it suits `task`, and returns its folds, if it has any.
+    fn folds<'a>(self, task: &Task<'a>, seed: u64) -> Result<Vec<Fold<'a>>> {
+        match (self, task.data.linear()) {
+            (Self::CrossValidation(count), Some(model)) => Fold::random(model, count, seed),
+            (Self::Noise(sigma), _) if task.data.is_quadratic() => {
+                check::nonnegative("the noise level", sigma).map(|()| Vec::new())
+            }
+            (Self::Nonzeros(_), _) => Ok(Vec::new()),
+            _ => Err(Error::Unsupported {
+                method: "this criterion",
+                what: "this loss",
+            }),
+        }
+    }
 }
 
-/// Training and test models for each fold. Samples are held out by a weight of zero, so A is never copied, and the
-/// training weights keep their sum, so that a penalty weight means the same as on all the data.
-fn folds<'a>(
-    model: &LinearModel<'a>,
-    count: usize,
-    seed: u64,
-) -> Result<Vec<(LinearModel<'a>, LinearModel<'a>)>> {
-    let mut samples: Vec<usize> = (0..model.y.len())
-        .filter(|&i| model.weight(i) > 0.0)
-        .collect();
-    let expected = format!("between 2 and the number of samples, {}", samples.len());
-    check::that(
-        (2..=samples.len()).contains(&count),
-        "the number of folds",
-        count as f64,
-        &expected,
-    )?;
-    samples.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
-    let total = total_weight(model);
-    let fold = |k: usize| {
-        let mut test = vec![0.0; model.y.len()];
-        for &i in samples.iter().skip(k).step_by(count) {
-            test[i] = model.weight(i);
+impl<T: Real> Path<T> {
+    /// Fills in the scores. To meet a number of nonzeros, it first adds values.
+    fn score(&mut self, criterion: Criterion, walker: &Walker, folds: &[Fold]) -> Result<()> {
+        let count = |solution: &Solution<T>| solution.support().len();
+        let total = walker
+            .task
+            .data
+            .linear()
+            .map_or(0.0, LinearModel::total_weight)
+            .max(f64::MIN_POSITIVE);
+        self.scores = match criterion {
+            Criterion::Nonzeros(target) => {
+                let solve = |value, before: &Solution<T>| walker.solve(value, Some(before));
+                bisect_path(
+                    &mut self.values,
+                    &mut self.solutions,
+                    target,
+                    BISECTIONS,
+                    count,
+                    solve,
+                )?;
+                self.solutions.iter().map(|s| count(s) as f64).collect()
+            }
+            Criterion::Noise(_) => self
+                .solutions
+                .iter()
+                .map(|s| (2.0 * s.loss / total).sqrt())
+                .collect(),
+            Criterion::CrossValidation(_) => {
+                let sums = walker.held_out_losses(folds)?.into_iter();
+                sums.map(|sum| (sum / total).min(f64::MAX)).collect()
+            }
+        };
+        Ok(())
+    }
+
+    /// The index that `criterion` prefers.
+    fn best(&self, criterion: Criterion) -> usize {
+        let rank = |k: usize| match (criterion, self.scores[k], self.values[k]) {
+            (Criterion::Nonzeros(target), count, value) => ((count - target as f64).abs(), value),
+            (Criterion::Noise(sigma), residual, value) => (residual.max(sigma), -value),
+            (Criterion::CrossValidation(_), loss, value) => (loss, -value),
+        };
+        (1..self.values.len()).fold(0, |best, k| if rank(k) < rank(best) { k } else { best })
+    }
+
+    /// Gives value `k` the whole search of `walker`, unless that would undo what it was chosen for.
+    fn search_again(&mut self, k: usize, criterion: Criterion, walker: &Walker) -> Result<()> {
+        let before = &self.solutions[k];
+        let after = walker.solve(self.values[k], Some(before))?;
+        let still_serves = matches!(criterion, Criterion::CrossValidation(_))
+            || (after.support().len() == before.support().len() && after.loss <= before.loss);
+        if still_serves && after.objective < before.objective * (1.0 - 1e-9) {
+            if matches!(criterion, Criterion::Noise(_)) && before.loss > 0.0 {
+                self.scores[k] *= (after.loss / before.loss).sqrt();
+            }
+            self.solutions[k] = after;
         }
-        let mut train: Vec<f64> = (0..test.len()).map(|i| model.weight(i) - test[i]).collect();
-        let scale = total / train.iter().sum::<f64>();
-        train.iter_mut().for_each(|w| *w *= scale);
-        (
-            LinearModel {
-                weights: Some(train),
-                ..model.clone()
-            },
-            LinearModel {
-                weights: Some(test),
-                ..model.clone()
-            },
-        )
-    };
-    Ok((0..count).map(fold).collect())
+        Ok(())
+    }
 }

@@ -33,6 +33,18 @@ pub enum Sum {
     AtMostOne,
 }
 
+/// The weight that a path varies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Weight {
+    /// [`Problem::lambda`].
+    Lambda,
+    /// [`Problem::l1`].
+    L1,
+    /// [`Problem::l0`].
+    L0,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a, T> {
     Linear(Matrix<'a, T>, &'a [T]),

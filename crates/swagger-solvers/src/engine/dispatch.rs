@@ -5,25 +5,21 @@ use std::sync::OnceLock;
 use swagger_core::internal::vector::count_nonzeros;
 
 use super::change_of_variables::Variables;
-use super::least_squares::LeastSquares;
+use super::job::Job;
 use super::matrices::Matrices;
-use super::{other_losses, restatements, transformed};
+use super::{least_squares, other_losses, restatements, transformed};
 use crate::control::Watch;
-use crate::convex::budget::Allowance;
 use crate::convex::coordinate::columns::Columns;
 use crate::convex::coordinate::dominant::Dominant;
-use crate::convex::program::Program;
-use crate::convex::reweighting;
-use crate::objective::{Bound, DataTerm, Outcome, Stack, Task};
+use crate::objective::{DataTerm, Outcome, Task};
 use crate::paper::audit::Audit;
 use crate::paper::{admm, proximal_gradient};
 use crate::plan::choice;
 use crate::plan::shape::{Shape, Storage, Transform};
 use crate::plan::stage::Stage;
 use crate::proof::certificate::{certify, proves};
-use crate::proof::factored::Factored;
+use crate::proof::factored::convex_bound;
 use crate::proof::library::{Library, Pixel, groups_of};
-use crate::proof::tangent::Tangent;
 use crate::search::pairs;
 use crate::{Loss, Plan, Real, Result, Solution, Solver, Status, Sum};
 
@@ -117,31 +113,11 @@ impl<'a> Engine<'a> {
         let is_unchecked =
             plan.has(Stage::Duality) && (!plan.has(Stage::Sweeps) || plan.has(Stage::Winsorised));
         if is_unchecked && outcome.status.is_solved() && !proves(bound, solution.objective, task) {
-            bound = bound.or(self.convex_bound(task, &outcome.x, solution.objective, watch));
+            let program = self.matrices.program(&self.solver, task, watch);
+            bound = bound.or(convex_bound(task, program, &outcome.x, solution.objective));
         }
         certify(&mut solution, bound, task);
         Ok(solution)
-    }
-
-    /// A bound on the convex `task`, from a point `x` with this `objective` near its minimum.
-    fn convex_bound(&self, task: &Task, x: &[f64], objective: f64, watch: Watch) -> Bound {
-        let program = self.matrices.program(&self.solver, task, watch);
-        let mut bound = Bound::ZERO;
-        if let (Some(model), Some(regulariser)) = (task.data.linear(), task.direct_regulariser()) {
-            let sizes = program.as_ref().map_or_else(
-                || model.probed_sizes(),
-                |program| model.column_sizes(program.design),
-            );
-            bound = Tangent::at(model, regulariser, x, sizes).bound();
-        }
-        if let Some(program) = program.filter(|_| !proves(bound, objective, task)) {
-            let (program, stack) = (&program.with_allowance(Allowance::Audit), &Stack::new(task));
-            let found = reweighting::descend(program, stack, &program.iterate(x.to_vec()));
-            bound = found.map_or(bound, |found| {
-                bound.or(Factored::new(program, stack).bound(&found))
-            });
-        }
-        bound
     }
 
     fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
@@ -215,19 +191,31 @@ impl<'a> Engine<'a> {
     }
 
     /// `None` unless the task is a mixture whose library is well enough conditioned to be enumerated.
-    fn unmix(&self, plan: Plan, task: &Task, program: &Program) -> Option<Outcome> {
+    fn unmix(
+        &self,
+        Job {
+            solver,
+            plan,
+            task,
+            program,
+        }: Job,
+    ) -> Option<Outcome> {
         let is_planned = plan.has(Stage::Enumeration) || plan.has(Stage::Pairs);
-        let library = self
-            .library
-            .as_ref()
-            .filter(|_| is_planned && program.watch.poll().is_none())?;
-        let pixel = Pixel::new(library, program, self.columns.as_ref()?, task);
-        if plan.has(Stage::Pairs) {
-            return pairs::search(&pixel, &self.solver, program.watch);
+        if !is_planned || program.watch.poll().is_some() {
+            return None;
         }
-        pixel.enumerate().filter(|found| {
-            proves(found.bound, found.bound.value, task) || !plan.has(Stage::ShortTree)
-        })
+        let pixel = Pixel::new(
+            self.library.as_ref()?,
+            program,
+            self.columns.as_ref()?,
+            task,
+        );
+        if plan.has(Stage::Pairs) {
+            return pairs::search(&pixel, solver, program.watch);
+        }
+        let found = pixel.enumerate()?;
+        (proves(found.bound, found.bound.value, task) || !plan.has(Stage::ShortTree))
+            .then_some(found)
     }
 
     fn follow(
@@ -239,53 +227,47 @@ impl<'a> Engine<'a> {
     ) -> Result<Outcome> {
         let solver = &self.solver;
         let program = self.matrices.program(solver, task, watch);
-        let audit = Audit {
+        let program = program.as_ref();
+        let job = program.map(|program| Job {
             solver,
+            plan,
             task,
-            program: program.as_ref(),
-        };
-        let by_admm = || {
-            admm::solve(
-                solver,
-                task,
-                &audit,
-                self.matrices.transforms.as_ref(),
-                watch,
-            )
-        };
-        let regulariser = &task.blocks[0].regulariser;
-        if let Some(outcome) = program
-            .as_ref()
-            .and_then(|program| self.unmix(plan, task, program))
-        {
+            program,
+        });
+        if let Some(outcome) = job.map_or(Ok(None), |job| self.by_entries(job, variables))? {
             return Ok(outcome);
         }
-        match (&program, &self.columns) {
-            (Some(program), _) if plan.has(Stage::SumAsRow) => {
-                restatements::solve_with_sum(program, regulariser, task.sum, |restated| {
-                    let matrices = Matrices::new(solver, &restated, watch);
-                    Engine::new(*solver, &restated, &matrices, 1, watch)?.run(&restated, watch)
-                })
-            }
-            (Some(program), _) if plan.has(Stage::Factorisation) => {
-                transformed::solve(solver, plan, task, program, variables)?.map_or_else(by_admm, Ok)
-            }
-            (Some(program), _) if plan.has(Stage::Models) => {
-                other_losses::solve(solver, plan, task, program)
-            }
-            (Some(program), Some(columns)) => {
-                let dominant = self.dominant.get().filter(|_| plan.has(Stage::Damped));
-                LeastSquares {
-                    solver,
-                    plan,
-                    task,
-                    columns,
-                    dominant,
-                }
-                .solve(program)
-            }
-            _ if plan.has(Stage::Admm) => by_admm(),
-            _ => proximal_gradient::solve(solver, task, regulariser, &audit, watch),
+        let audit = &Audit {
+            solver,
+            task,
+            program,
+        };
+        match plan.has(Stage::Admm) {
+            true => admm::solve(audit, self.matrices.transforms.as_ref(), watch),
+            false => proximal_gradient::solve(audit, watch),
         }
+    }
+
+    /// The methods that read the entries of A. `None` if the plan has none, or they leave the task to ADMM.
+    fn by_entries(&self, job: Job, variables: Option<&Variables>) -> Result<Option<Outcome>> {
+        let (plan, watch) = (job.plan, job.program.watch);
+        let outcome = if let Some(outcome) = self.unmix(job) {
+            outcome
+        } else if plan.has(Stage::SumAsRow) {
+            restatements::solve_with_sum(job, |restated| {
+                let matrices = Matrices::new(&self.solver, &restated, watch);
+                Engine::new(self.solver, &restated, &matrices, 1, watch)?.run(&restated, watch)
+            })?
+        } else if plan.has(Stage::Factorisation) {
+            return transformed::solve(job, variables);
+        } else if plan.has(Stage::Models) {
+            other_losses::solve(job)?
+        } else if let Some(columns) = &self.columns {
+            let dominant = self.dominant.get().filter(|_| plan.has(Stage::Damped));
+            least_squares::solve(job, columns, dominant)?
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(outcome))
     }
 }

@@ -3,16 +3,18 @@
 //! Sweeps end when no coordinate can move much, but on nearly dependent columns several together still may. So they need a
 //! bound, or else a factorisation takes over.
 
+use super::job::Job;
 use crate::convex::budget::Allowance;
 use crate::convex::coordinate::descent::Descent;
 use crate::convex::coordinate::semismooth::{self, Handover};
 use crate::convex::program::{Minimum, Program};
 use crate::convex::{reweighting, triangle};
-use crate::objective::{Bound, Regulariser, Stack, Task};
+use crate::objective::{Bound, Outcome, Regulariser, Stack};
+use crate::plan::stage::Stage;
 use crate::proof::certificate::exact_fit;
 use crate::proof::factored::Factored;
 use crate::proof::tangent::{Curvature, Tangent};
-use crate::{Result, Solver, Status};
+use crate::{Result, Status};
 
 /// The sweeps before a factorisation is first offered the problem. Each later turn has four times as many.
 const FIRST_SWEEPS: usize = 200;
@@ -25,21 +27,42 @@ const WIDE_GAP: f64 = 1e-2;
 const SUPPORT_SHARE: f64 = 0.1;
 /// The work of factorisations, relative to that of the sweeps.
 const RESCUE: f64 = 8.0;
-pub struct Finish<'a> {
-    pub solver: &'a Solver<'a>,
-    pub task: &'a Task<'a>,
-    pub program: &'a Program<'a>,
-    pub descent: Descent<'a>,
-    pub bound: Bound,
+struct Finish<'a> {
+    job: Job<'a>,
+    descent: Descent<'a>,
+    bound: Bound,
+}
+
+pub fn solve(job: Job, mut descent: Descent) -> Result<Outcome> {
+    let columns = descent.model.columns;
+    descent.handover = job
+        .plan
+        .has(Stage::DualNewton)
+        .then(|| Handover::new(columns));
+    descent.precise = true;
+    descent.make_feasible();
+    let mut finish = Finish {
+        job,
+        descent,
+        bound: Bound::ZERO,
+    };
+    let status = finish.run()?;
+    let Finish { descent, bound, .. } = finish;
+    let mut outcome = Outcome::new(descent.x, descent.stationarity, descent.sweeps, status);
+    // That of a nonconvex problem holds for one support only.
+    if job.regulariser().is_convex() {
+        outcome.bound = bound;
+    }
+    Ok(outcome)
 }
 
 impl Finish<'_> {
-    pub fn run(&mut self) -> Result<Status> {
-        let (regulariser, watch) = (self.descent.penalty.regulariser, self.program.watch);
-        let (tolerance, limit) = (
-            self.solver.tolerance_for(f64::EPSILON),
-            self.solver.iteration_limit(),
-        );
+    fn run(&mut self) -> Result<Status> {
+        let Job {
+            solver, program, ..
+        } = self.job;
+        let (regulariser, watch) = (self.job.regulariser(), program.watch);
+        let (tolerance, limit) = (solver.tolerance_for(f64::EPSILON), solver.iteration_limit());
         let mut status = Status::IterationLimit;
         for turn in 0..MAX_TURNS {
             let descent = &mut self.descent;
@@ -67,21 +90,18 @@ impl Finish<'_> {
                 continue;
             }
             let objective = descent.objective();
-            let found = self.examine(&mut status, turn);
-            let improves = |found: &&Minimum| {
-                found.loss + regulariser.cost(&found.point.x)
-                    < objective - self.program.slack(objective)
-            };
-            if let Some(better) = found.as_ref().filter(improves) {
-                self.descent.x.clone_from(&better.point.x);
-                status = better.status.max(Status::Stalled);
-            }
-            let has_moved = found.as_ref().filter(improves).is_some();
-            if let Some(settled) = found
-                .filter(|found| found.status.is_solved() && (regulariser.is_convex() || !has_moved))
-            {
-                self.descent.stationarity = self.descent.stationarity.min(settled.gap);
-                return Ok(Status::Converged);
+            let mut has_moved = false;
+            if let Some(found) = self.examine(&mut status, turn) {
+                let value = found.loss + regulariser.cost(&found.point.x);
+                has_moved = value < objective - program.slack(objective);
+                if has_moved {
+                    self.descent.x = found.point.x;
+                    status = found.status.max(Status::Stalled);
+                }
+                if found.status.is_solved() && (regulariser.is_convex() || !has_moved) {
+                    self.descent.stationarity = self.descent.stationarity.min(found.gap);
+                    return Ok(Status::Converged);
+                }
             }
             if !has_moved && status != Status::IterationLimit {
                 break;
@@ -93,14 +113,17 @@ impl Finish<'_> {
     /// Bounds the point at which sweeps ended with this `status`, which a wide gap makes worse. Returns what a
     /// factorisation made of it, if one was needed and affordable.
     fn examine(&mut self, status: &mut Status, turn: usize) -> Option<Minimum> {
-        let tangent = Tangent::of_descent(&self.descent, self.program.data);
-        let regulariser = self.descent.penalty.regulariser;
-        let allowed = GAP_ALLOWANCE * self.solver.tolerance_for(f64::EPSILON);
+        let Job {
+            solver, program, ..
+        } = self.job;
+        let tangent = Tangent::of_descent(&self.descent, program.data);
+        let regulariser = self.job.regulariser();
+        let allowed = GAP_ALLOWANCE * solver.tolerance_for(f64::EPSILON);
         let bound = tangent.bound();
         self.bound = self.bound.or(bound);
         let gap = tangent.objective - bound.value;
         let is_small = |gap: f64| {
-            gap <= allowed * tangent.objective || gap <= exact_fit(self.program.data, f64::EPSILON)
+            gap <= allowed * tangent.objective || gap <= exact_fit(program.data, f64::EPSILON)
         };
         if status.is_solved() && is_small(gap) {
             return None;
@@ -109,7 +132,7 @@ impl Finish<'_> {
         {
             *status = Status::Stalled;
         }
-        let (pass, work) = (self.program.pass_cost(), self.descent.work);
+        let (pass, work) = (program.pass_cost(), self.descent.work);
         let share = if regulariser.is_convex() {
             1.0
         } else {
@@ -147,7 +170,10 @@ impl Finish<'_> {
     }
 
     fn factor(&mut self, tangent: &Tangent, budget: f64) -> Option<Minimum> {
-        let (program, stack) = (&self.program.with_budget(budget), &Stack::new(self.task));
+        let (program, stack) = (
+            &self.job.program.with_budget(budget),
+            &Stack::new(self.job.task),
+        );
         let Descent { model, x, .. } = &self.descent;
         let whole =
             |program: Program| reweighting::descend(&program, stack, &program.iterate(x.clone()));

@@ -1,9 +1,10 @@
 //! The logistic, Poisson and Huber losses with `B = I`. Least-squares models propose supports, and the true loss judges them.
 
+use super::job::Job;
 use crate::convex::budget::Allowance;
 use crate::convex::coordinate::columns::{Columns, Model};
 use crate::convex::coordinate::newton::Newton;
-use crate::convex::program::{Minimum, Program};
+use crate::convex::program::Minimum;
 use crate::convex::reweighting;
 use crate::objective::{Bound, Outcome, Stack, Task};
 use crate::plan::stage::Stage;
@@ -12,12 +13,18 @@ use crate::proof::factored::Factored;
 use crate::proof::tangent::Tangent;
 use crate::search::incumbent::Incumbent;
 use crate::search::{global, refits};
-use crate::{Plan, Result, Solver, Status};
+use crate::{Result, Status};
 
 /// The sweeps before a factorisation is offered the problem.
 const FIRST_SWEEPS: usize = 300;
 
-pub fn solve(solver: &Solver, plan: Plan, task: &Task, program: &Program) -> Result<Outcome> {
+pub fn solve(job: Job) -> Result<Outcome> {
+    let Job {
+        solver,
+        plan,
+        task,
+        program,
+    } = job;
     let (regulariser, stack) = (&task.blocks[0].regulariser, &Stack::new(task));
     let program = &program.with_allowance(Allowance::Check);
     let watch = if regulariser.is_convex() {

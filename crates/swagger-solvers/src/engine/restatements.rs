@@ -2,12 +2,11 @@
 
 use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
+use super::job::Job;
 use crate::control::Watch;
 use crate::convex::program::Program;
 use crate::numerics::smooth;
-use crate::objective::{
-    Block, Bound, ExclusivityTerm, LinearModel, Outcome, Regulariser, Simplex, Task,
-};
+use crate::objective::{Block, Bound, ExclusivityTerm, LinearModel, Outcome, Simplex, Task};
 use crate::{Loss, Matrix, Penalty, Problem, Result, Status, Structure, Sum, Term};
 
 /// Observations this many spreads from the median are moved in to there.
@@ -125,21 +124,17 @@ pub fn with_tame_lambda<'a>(task: &Task<'a>, watch: Watch) -> Option<Task<'a>> {
     Some(tame)
 }
 
-/// Restates `program` under a `sum` as a [`Simplex`], for `solve`.
-pub fn solve_with_sum(
-    program: &Program,
-    regulariser: &Regulariser,
-    sum: Sum,
-    solve: impl FnOnce(Task) -> Result<Outcome>,
-) -> Result<Outcome> {
+/// Restates a task with a sum as a [`Simplex`], for `solve`.
+pub fn solve_with_sum(job: Job, solve: impl FnOnce(Task) -> Result<Outcome>) -> Result<Outcome> {
     let Program {
         design,
         data,
         watch,
         ..
-    } = *program;
+    } = *job.program;
+    let regulariser = job.regulariser();
     let (rows, len) = design.shape();
-    let width = len + usize::from(sum == Sum::AtMostOne);
+    let width = len + usize::from(job.task.sum == Sum::AtMostOne);
     let mut entries = vec![0.0; (rows + 1) * width];
     for (j, column) in entries.chunks_mut(rows + 1).enumerate() {
         if j < len {

@@ -1,26 +1,27 @@
 //! A B other than the identity. Every point that is proposed is refitted under the true loss and all the terms.
 
 use super::change_of_variables::Variables;
+use super::job::Job;
 use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Minimum, Program};
 use crate::convex::{face, reweighting};
-use crate::objective::{Outcome, Stack, Task};
+use crate::objective::{Outcome, Stack};
 use crate::paper::admm;
 use crate::plan::stage::Stage;
 use crate::proof::factored::Factored;
 use crate::search::incumbent::Incumbent;
 use crate::search::{refits, regions};
 use crate::starts::transformed::{eased, even_breaks};
-use crate::{Loss, Plan, Result, Solver, Status};
+use crate::{Loss, Result, Solver, Status};
 
 /// `None` if the problem is convex but too large to factor, and so is ADMM's.
-pub fn solve(
-    solver: &Solver,
-    plan: Plan,
-    task: &Task,
-    program: &Program,
-    variables: Option<&Variables>,
-) -> Result<Option<Outcome>> {
+pub fn solve(job: Job, variables: Option<&Variables>) -> Result<Option<Outcome>> {
+    let Job {
+        solver,
+        plan,
+        task,
+        program,
+    } = job;
     let program = &program.with_allowance(Allowance::Rescue);
     let stack = &Stack::new(task);
     let best = regions::best_feasible(program, stack, &program.origin());
@@ -48,9 +49,8 @@ pub fn solve(
         variables.filter(|_| plan.has(Stage::ChangeOfVariables) || plan.has(Stage::Pieces))
     {
         let mut given = given.map(|point| variables.b.apply(&point.x));
-        incumbent.by_models(|incumbent, model| {
-            in_z(solver, plan, incumbent, model, variables, given.take())
-        })?;
+        incumbent
+            .by_models(|incumbent, model| in_z(job, incumbent, model, variables, given.take()))?;
     }
     if let Some(point) = plan
         .has(Stage::Easing)
@@ -107,8 +107,7 @@ fn convex(
 
 /// Searches the least-squares `model` under the first B alone. Returns whether that gave a better point.
 fn in_z(
-    solver: &Solver,
-    plan: Plan,
+    Job { solver, plan, .. }: Job,
     incumbent: &mut Incumbent,
     model: &Program,
     variables: &Variables,

@@ -9,11 +9,10 @@ use super::probing::sparse_columns;
 use super::sparse::Sparse;
 use super::sparse_rows::SparseRows;
 use crate::control::Watch;
+use crate::plan::choice::FEW_COLUMNS;
 use crate::sprs::CsMat;
 use crate::{Matrix, Operator, Real, Result};
 
-/// Below this many columns, neither probing an operator nor dropping the zeros of a dense matrix pays.
-const FEW_COLUMNS: usize = 256;
 /// A share of the largest entry, such as the far tail of a Gaussian, that no sum in `f64` can register.
 const NEGLIGIBLE: f64 = 1e-30;
 /// The columns from which the density of a dense matrix is judged.

@@ -41,6 +41,10 @@ impl<'a> LinearModel<'a> {
         self.weights.as_ref().map_or(1.0, |w| w[i])
     }
 
+    pub fn total_weight(&self) -> f64 {
+        self.samples().map(|(_, w)| w).sum()
+    }
+
     /// The samples that count, as `(index, weight)`. Skipping the others keeps their overflows out of sums.
     pub fn samples(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         (0..self.y.len())

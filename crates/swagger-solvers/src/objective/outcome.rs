@@ -21,6 +21,15 @@ impl Bound {
         self.value - self.error
     }
 
+    /// The weaker of two bounds, which holds on the union of their sets.
+    pub fn and(self, other: Self) -> Self {
+        if other.lower() < self.lower() {
+            other
+        } else {
+            self
+        }
+    }
+
     /// The stronger of two bounds on one set. A NaN in `other` counts for nothing.
     pub fn or(self, other: Self) -> Self {
         if other.lower() > self.lower() {

@@ -1,7 +1,7 @@
 //! A checked problem with its precision erased: what the methods work on.
 
-use swagger_core::internal::check;
 use swagger_core::internal::vector::{all_finite, convert, max_abs};
+use swagger_core::internal::{Parts, check};
 
 use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
@@ -206,18 +206,6 @@ fn blocks<'a, T: Real>(
     };
     let mut found: Vec<(&Matrix<T>, Regulariser)> = Vec::new();
     for term in problem.penalty.parts() {
-        if term.shift != 0.0 && problem.lambda.is_none() {
-            return Err(Error::Unsupported {
-                method: "a hard constraint",
-                what: "a shifted S; give a lambda",
-            });
-        }
-        if term.shift > 0.0 && term.phi.exponent() != 1.0 {
-            return Err(Error::Unsupported {
-                method: "a penalty on |t|^kappa",
-                what: "a positive shift",
-            });
-        }
         let index = found
             .iter()
             .position(|(b, _)| b.is_same(&term.transform))
@@ -225,25 +213,8 @@ fn blocks<'a, T: Real>(
                 found.push((&term.transform, plain.clone()));
                 found.len() - 1
             });
-        if term.structure.has_exclusions() || term.shift != 0.0 {
-            let phi = if term.phi == Phi::Power(1.0) {
-                Phi::Abs
-            } else {
-                term.phi
-            };
-            found[index].1.terms.push(ExclusivityTerm {
-                structure: term.structure.clone(),
-                phi,
-                weight: term.weight,
-                shift: term.shift,
-                is_convex: term.shift < 0.0
-                    && phi.exponent() >= 1.0
-                    && term.shift
-                        <= term
-                            .structure
-                            .smallest_eigenvalue_until(&|| watch.poll().is_some()),
-            });
-        }
+        let checked = exclusivity_term(term, lambda, watch)?;
+        found[index].1.terms.extend(checked);
     }
     if found.is_empty() {
         found.push((identity, plain.clone()));
@@ -271,4 +242,34 @@ fn blocks<'a, T: Real>(
             is_bound: k >= weighted,
         })
         .collect())
+}
+
+/// `term` without its B, or `None` if it has no effect.
+fn exclusivity_term<T: Real>(
+    term: &Parts<T>,
+    lambda: f64,
+    watch: Watch,
+) -> Result<Option<ExclusivityTerm>> {
+    let unsupported = |method, what| Err(Error::Unsupported { method, what });
+    if term.shift != 0.0 && lambda == f64::INFINITY {
+        return unsupported("a hard constraint", "a shifted S; give a lambda");
+    }
+    if term.shift > 0.0 && term.phi.exponent() != 1.0 {
+        return unsupported("a penalty on |t|^kappa", "a positive shift");
+    }
+    let stop = || watch.poll().is_some();
+    let has_effect = term.structure.has_exclusions() || term.shift != 0.0;
+    Ok(has_effect.then(|| ExclusivityTerm {
+        structure: term.structure.clone(),
+        phi: if term.phi == Phi::Power(1.0) {
+            Phi::Abs
+        } else {
+            term.phi
+        },
+        weight: term.weight,
+        shift: term.shift,
+        is_convex: term.shift < 0.0
+            && term.phi.exponent() >= 1.0
+            && term.shift <= term.structure.smallest_eigenvalue_until(&stop),
+    }))
 }

@@ -9,116 +9,143 @@ use crate::control::Watch;
 use crate::convex::program::Iterate;
 use crate::numerics::convergence::{Plateau, fraction_done};
 use crate::objective::{Outcome, Regulariser, Task, imbalance};
-use crate::{Method, Result, Solver, Status};
+use crate::{Method, Result, Status};
 
 /// The default multiplier step, in units of curvature over `‖x‖²`. On the paper's problems it equals `1/L`.
 const ASCENT: f64 = 2e-4;
 const ASCENT_GROWTH: f64 = 1.002;
 
-pub fn solve(
-    solver: &Solver,
-    task: &Task,
-    regulariser: &Regulariser,
-    audit: &Audit,
-    watch: Watch,
-) -> Result<Outcome> {
-    let f = |x: &[f64], gradient: &mut [f64]| task.data.evaluate(x, gradient);
-    let regulariser = &regulariser.simplest();
+/// The steps are small enough for the support to be fixed.
+const SETTLED: f64 = 1e-5;
+
+struct Iteration<'a> {
+    audit: &'a Audit<'a>,
+    start: Start,
+    stepper: Stepper<'a>,
+    count: usize,
+    stationarity: f64,
+    watch: Watch<'a>,
+}
+
+pub fn solve(audit: &Audit, watch: Watch) -> Result<Outcome> {
+    let Audit { solver, task, .. } = *audit;
+    let regulariser = &task.blocks[0].regulariser.simplest();
     let start = Start::new(task, watch)?;
-    let tolerance = solver.tolerance_for(task.epsilon);
-    let limit = solver.iteration_limit();
     let mut stepper = Stepper::new(regulariser, task.len);
     stepper.accelerated = solver.method != Method::Proximal;
-    (stepper.alpha, stepper.backtracking) = (
-        solver.step.unwrap_or(start.curvature.recip()),
-        solver.step.is_none(),
-    );
-    (stepper.sign_rule, stepper.epsilon) = (solver.sign_rule, task.epsilon);
-    stepper.first_loss = Some(task.data.value(&vec![0.0; task.len]).0.abs())
-        .filter(|v| v.is_finite())
-        .unwrap_or(0.0);
-    let mut ascent = ASCENT * start.curvature / dot(&start.x, &start.x).max(f64::MIN_POSITIVE);
-    stepper.begin(&f, start.x);
-
-    let mut iterations = 0;
-    let mut stationarity = 1.0;
+    stepper.backtracking = solver.step.is_none();
+    stepper.sign_rule = solver.sign_rule;
+    stepper.epsilon = task.epsilon;
+    let null_loss = task.data.value(&vec![0.0; task.len]).0.abs();
+    stepper.first_loss = if null_loss.is_finite() {
+        null_loss
+    } else {
+        0.0
+    };
+    let mut iteration = Iteration {
+        audit,
+        stepper,
+        start,
+        count: 0,
+        stationarity: 1.0,
+        watch,
+    };
+    iteration.begin(iteration.start.x.clone());
     let mut status = Status::Converged;
     if regulariser.excludes() {
-        // A tenth of the iterations is kept for the refit.
-        status = Status::IterationLimit;
-        while iterations < limit - limit / 10 {
-            let violation = regulariser.penalty(stepper.x());
-            let (moved, objective) = stepper.advance(&f)?;
-            iterations += 1;
-            stationarity = moved / start.gradient_scale;
-            if violation == 0.0 && stationarity <= tolerance.max(1e-5) {
-                status = Status::Converged;
-                break;
+        status = iteration.ascend(regulariser)?;
+        iteration.stepper.fix_support();
+        iteration.stepper.accelerated = true;
+        iteration.begin(iteration.stepper.x().to_vec());
+    }
+    let status = status.max(iteration.converge(regulariser)?);
+    let x = iteration.stepper.x().to_vec();
+    Ok(Outcome::new(
+        x,
+        iteration.stationarity,
+        iteration.count,
+        status,
+    ))
+}
+
+impl Iteration<'_> {
+    fn begin(&mut self, x: Vec<f64>) {
+        let Audit { solver, task, .. } = self.audit;
+        self.stepper.begin(&|x, g| task.data.evaluate(x, g), x);
+        self.stepper.alpha = solver.step.unwrap_or(self.start.curvature.recip());
+    }
+
+    /// One step. Returns the objective.
+    fn advance(&mut self) -> Result<f64> {
+        let data = &self.audit.task.data;
+        let (moved, objective) = self.stepper.advance(&|x, g| data.evaluate(x, g))?;
+        self.count += 1;
+        self.stationarity = moved / self.start.gradient_scale;
+        Ok(objective)
+    }
+
+    /// Raises λ until the point is feasible. A tenth of the iterations is kept for the refit.
+    fn ascend(&mut self, regulariser: &Regulariser) -> Result<Status> {
+        let Audit { solver, task, .. } = self.audit;
+        let (limit, curvature) = (solver.iteration_limit(), self.start.curvature);
+        let energy = dot(&self.start.x, &self.start.x).max(f64::MIN_POSITIVE);
+        let mut ascent = ASCENT * curvature / energy;
+        while self.count < limit - limit / 10 && self.watch.stopped().is_none() {
+            let violation = regulariser.penalty(self.stepper.x());
+            let objective = self.advance()?;
+            if violation == 0.0
+                && self.stationarity <= solver.tolerance_for(task.epsilon).max(SETTLED)
+            {
+                return Ok(Status::Converged);
             }
             // Beyond this, λ excludes no more and only slows the steps.
-            let raised = stepper.lambda + solver.multiplier_step.unwrap_or(ascent) * violation;
-            stepper.lambda = raised.min(1e3 * start.curvature);
+            let raised = self.stepper.lambda + solver.multiplier_step.unwrap_or(ascent) * violation;
+            self.stepper.lambda = raised.min(1e3 * curvature);
             ascent = (ascent * ASCENT_GROWTH).min(1e300);
-            if watch
-                .report(
-                    iterations,
-                    0.5 * fraction_done(stationarity, 1e-5),
-                    Some(objective),
-                )
-                .is_some()
-            {
-                break;
-            }
+            let fraction = 0.5 * fraction_done(self.stationarity, SETTLED);
+            self.watch.report(self.count, fraction, Some(objective));
         }
-        stepper.fix_support();
-        stepper.begin(&f, stepper.x().to_vec());
-        stepper.accelerated = true;
-        stepper.alpha = solver.step.unwrap_or(start.curvature.recip());
+        Ok(Status::IterationLimit)
     }
-    let mut plateau = Plateau::new();
-    let mut target = tolerance;
-    let ending = loop {
-        if let Some(stopped) = watch
-            .stopped()
-            .or((iterations >= limit).then_some(Status::IterationLimit))
-        {
-            break stopped;
-        }
-        let (moved, objective) = stepper.advance(&f)?;
-        iterations += 1;
-        stationarity = moved / start.gradient_scale;
-        watch.report(
-            iterations,
-            fraction_done(stationarity, tolerance),
-            Some(objective),
-        );
-        plateau.record(stationarity);
-        if stationarity <= target {
-            let x = stepper.x();
-            let point = Iterate {
-                x: x.to_vec(),
-                z: x.to_vec(),
-            };
-            if audit.passes(&point, || optimality_residual(task, regulariser, x)) {
-                break Status::Converged;
+
+    fn converge(&mut self, regulariser: &Regulariser) -> Result<Status> {
+        let Audit { solver, task, .. } = self.audit;
+        let tolerance = solver.tolerance_for(task.epsilon);
+        let mut plateau = Plateau::new();
+        let mut target = tolerance;
+        while self.count < solver.iteration_limit() && self.watch.stopped().is_none() {
+            let objective = self.advance()?;
+            let (stationarity, x) = (self.stationarity, self.stepper.x());
+            let fraction = fraction_done(stationarity, tolerance);
+            self.watch.report(self.count, fraction, Some(objective));
+            plateau.record(stationarity);
+            if stationarity <= target {
+                let point = Iterate {
+                    x: x.to_vec(),
+                    z: x.to_vec(),
+                };
+                if self
+                    .audit
+                    .passes(&point, || optimality_residual(task, regulariser, x))
+                {
+                    return Ok(Status::Converged);
+                }
+                target = TIGHTENING * stationarity;
             }
-            target = TIGHTENING * stationarity;
+            let noise = if plateau.is_noise(task.epsilon) {
+                1e3
+            } else {
+                4.0
+            };
+            if stationarity < noise * task.epsilon {
+                return Ok(Status::Stalled);
+            }
+            if self.stepper.backtracking && !task.data.is_quadratic() {
+                self.stepper.alpha *= 1.05;
+            }
         }
-        if stationarity < 4.0 * task.epsilon
-            || (plateau.is_noise(task.epsilon) && stationarity < 1e3 * task.epsilon)
-        {
-            break Status::Stalled;
-        }
-        if stepper.backtracking && !task.data.is_quadratic() {
-            stepper.alpha *= 1.05;
-        }
-    };
-    Ok(Outcome::new(
-        stepper.x().to_vec(),
-        stationarity,
-        iterations,
-        status.max(ending),
-    ))
+        Ok(self.watch.stopped().unwrap_or(Status::IterationLimit))
+    }
 }
 
 /// How far each entry of `-∇f(x)` lies outside the regulariser's subdifferential.

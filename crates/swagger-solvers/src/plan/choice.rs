@@ -9,6 +9,8 @@ use crate::{Error, Method, Plan, Result, Sum};
 /// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
 const SEARCHED_ENTRIES: usize = 1 << 24;
 const AUDITED_ENTRIES: usize = 1 << 20;
+/// Below this many columns, neither probing an operator nor dropping the zeros of a dense matrix pays.
+pub const FEW_COLUMNS: usize = 256;
 /// The most entries of a dense B that is written out, and of `A - y1ᵀ` or the design in `z`: half a gigabyte, and one.
 pub const MAX_TRANSFORM_ENTRIES: usize = 1 << 26;
 const MAX_RESTATED_ENTRIES: usize = 1 << 27;

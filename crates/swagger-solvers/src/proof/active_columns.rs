@@ -188,16 +188,9 @@ impl<'a> ActiveColumns<'a> {
 impl Relaxation for ActiveColumns<'_> {
     type Fit = Fit;
 
-    fn solve(&self, roles: &[Role], mut fit: Fit) -> Option<Relaxed<Fit>> {
+    fn solve(&self, roles: &[Role], from: &Fit) -> Option<Relaxed<Fit>> {
         let has_kink = |j: usize| self.l1 > 0.0 || roles[j].signs.contains(&false);
-        for slot in (0..fit.active.len()).rev() {
-            let entry = &mut fit.active[slot];
-            entry.sign = entry.value.signum();
-            entry.has_kink = has_kink(entry.index);
-            if !roles[entry.index].signs[side(entry.sign)] {
-                fit.remove(slot);
-            }
-        }
+        let mut fit = from.restricted(roles, has_kink);
         // Rounding could make the method cycle, so no column enters twice without a gain.
         let mut tried = Vec::new();
         let mut least = f64::INFINITY;
@@ -261,6 +254,19 @@ impl Relaxation for ActiveColumns<'_> {
 }
 
 impl Fit {
+    /// A copy without the entries whose signs `roles` forbid.
+    fn restricted(&self, roles: &[Role], has_kink: impl Fn(usize) -> bool) -> Self {
+        let mut fit = self.clone();
+        for slot in (0..fit.active.len()).rev() {
+            let entry = &mut fit.active[slot];
+            entry.sign = entry.value.signum();
+            entry.has_kink = has_kink(entry.index);
+            if !roles[entry.index].signs[side(entry.sign)] {
+                fit.remove(slot);
+            }
+        }
+        fit
+    }
     fn remove(&mut self, slot: usize) {
         self.active.remove(slot);
         self.qr.remove(slot);

@@ -2,10 +2,14 @@
 
 use swagger_core::internal::vector::{sum_pairs, support};
 
+use super::certificate::proves;
+use super::tangent::Tangent;
 use super::tree::{Relaxation, Relaxed, Role, Tree};
+use crate::convex::budget::Allowance;
 use crate::convex::program::{Iterate, Minimum, Program, linear_cost};
+use crate::convex::reweighting;
 use crate::numerics::rounding::{is_lopsided, relative_error};
-use crate::objective::{Bound, Stack, side};
+use crate::objective::{Bound, Stack, Task, side};
 
 /// The work of a short tree at effort 1: some tens of milliseconds.
 const TREE_BUDGET: f64 = 1.5e8;
@@ -76,7 +80,7 @@ impl<'a> Factored<'a> {
 impl Relaxation for Factored<'_> {
     type Fit = Minimum;
 
-    fn solve(&self, roles: &[Role], from: Minimum) -> Option<Relaxed<Minimum>> {
+    fn solve(&self, roles: &[Role], from: &Minimum) -> Option<Relaxed<Minimum>> {
         let mut slopes = self.stack.plain_slopes();
         for (slopes, role) in slopes.iter_mut().zip(roles) {
             *slopes = [0, 1].map(|s| {
@@ -99,4 +103,24 @@ impl Relaxation for Factored<'_> {
             fit,
         })
     }
+}
+
+/// A bound on the convex `task`, from a point `x` with this `objective` near its minimum.
+pub fn convex_bound(task: &Task, program: Option<Program>, x: &[f64], objective: f64) -> Bound {
+    let mut bound = Bound::ZERO;
+    if let (Some(model), Some(regulariser)) = (task.data.linear(), task.direct_regulariser()) {
+        let sizes = program.as_ref().map_or_else(
+            || model.probed_sizes(),
+            |program| model.column_sizes(program.design),
+        );
+        bound = Tangent::at(model, regulariser, x, sizes).bound();
+    }
+    if let Some(program) = program.filter(|_| !proves(bound, objective, task)) {
+        let (program, stack) = (&program.with_allowance(Allowance::Audit), &Stack::new(task));
+        let found = reweighting::descend(program, stack, &program.iterate(x.to_vec()));
+        bound = found.map_or(bound, |found| {
+            bound.or(Factored::new(program, stack).bound(&found))
+        });
+    }
+    bound
 }

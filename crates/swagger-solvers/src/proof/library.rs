@@ -114,6 +114,21 @@ impl Library {
             gram,
         })
     }
+    /// The node of `support` among `len` columns. One that is in doubt may also take columns from the later groups.
+    fn node(&self, support: &Support, len: usize) -> Vec<Role> {
+        let chosen = &support.slots[..support.len];
+        let is_open = |group: &&Range<usize>| {
+            support.gain == f64::INFINITY && chosen.iter().all(|&slot| slot < group.start)
+        };
+        let open = self.groups.iter().filter(is_open).flat_map(Range::clone);
+        let mut roles = vec![Role::default(); len];
+        for slot in open.chain(chosen.iter().copied()) {
+            let role = &mut roles[self.slots[slot].expect("padding never survives")];
+            role.signs = [true, false];
+            role.is_chosen = chosen.contains(&slot);
+        }
+        roles
+    }
 }
 
 impl<'a> Pixel<'a> {
@@ -232,36 +247,19 @@ impl<'a> Pixel<'a> {
         }
     }
 
-    /// The best of these `supports` by QR. One that is in doubt may also take columns from the later groups.
+    /// The best of these `supports` by QR.
     fn settle(&self, supports: &[Support]) -> Option<Outcome> {
         let Self {
-            library,
             program,
             columns,
             task,
             ..
         } = *self;
         let len = task.len + usize::from(task.sum == Sum::AtMostOne);
-        let root = |support: &Support| {
-            let (chosen, mut roles) = (&support.slots[..support.len], vec![Role::default(); len]);
-            let is_later = |group: &&Range<usize>| {
-                support.gain == f64::INFINITY && chosen.iter().all(|&slot| slot < group.start)
-            };
-            for slot in library
-                .groups
-                .iter()
-                .filter(is_later)
-                .flat_map(Range::clone)
-                .chain(chosen.iter().copied())
-            {
-                let role = Role {
-                    signs: [true, false],
-                    is_chosen: chosen.contains(&slot),
-                };
-                library.slots[slot].inspect(|&j| roles[j] = role);
-            }
-            roles
-        };
+        let roots = supports
+            .iter()
+            .map(|support| self.library.node(support, len))
+            .collect();
         let y = columns.target(&program.data.y);
         let fetch = |j: usize| {
             let (mut column, mut size) = if j < task.len {
@@ -295,10 +293,10 @@ impl<'a> Pixel<'a> {
             max_nodes: MAX_NODES,
             watch: program.watch.nested(),
         };
-        let outcome = relaxation.explore(program, tree, supports.iter().map(root).collect());
-        (outcome.x.len() == len
-            && (self.simplex.is_none() || count_nonzeros(&outcome.x) > 0)
-            && outcome.status != Status::IterationLimit)
-            .then_some(outcome)
+        let outcome = relaxation.explore(program, tree, roots);
+        // Under a sum, `u = 0` is no point at all.
+        let has_point =
+            outcome.x.len() == len && (self.simplex.is_none() || count_nonzeros(&outcome.x) > 0);
+        (has_point && outcome.status != Status::IterationLimit).then_some(outcome)
     }
 }

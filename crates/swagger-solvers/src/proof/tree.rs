@@ -14,6 +14,8 @@ use crate::objective::{Bound, Regulariser, Slopes, Stack, side};
 
 /// A node whose bound is within this share of the best objective is not split.
 const PRUNING: f64 = 1e-10;
+/// With fewer entries than this, a node takes microseconds, and only one in so many is reported.
+const NODES_FOR_A_REPORT: usize = 64;
 
 /// What a node allows one entry of `z`.
 #[derive(Clone, Copy, Default)]
@@ -30,7 +32,7 @@ pub trait Relaxation {
     type Fit: Clone;
 
     /// `None` if it is out of budget or stopped.
-    fn solve(&self, roles: &[Role], from: Self::Fit) -> Option<Relaxed<Self::Fit>>;
+    fn solve(&self, roles: &[Role], from: &Self::Fit) -> Option<Relaxed<Self::Fit>>;
 }
 
 pub struct Relaxed<F> {
@@ -94,74 +96,81 @@ impl Tree<'_> {
             share,
         };
         let mut open: Vec<_> = roots.into_iter().map(node).collect();
-        let mut least = Bound {
+        let bound = Bound {
             value: f64::INFINITY,
             error: 0.0,
         };
-        let mut close = |bound: Bound| {
-            least = std::cmp::min_by(least, bound, |a, b| a.lower().total_cmp(&b.lower()))
+        let mut found = Explored {
+            best: None,
+            bound,
+            nodes: 0,
+            status: Status::Converged,
         };
-        let (mut best, mut nodes, mut done, mut stopped) = (None, 0, 0.0, None);
-        while stopped.is_none()
-            && let Some(Node {
-                mut roles,
-                parent,
-                mut bound,
-                share,
-            }) = open.pop()
+        let mut done = 0.0;
+        while found.status.is_solved()
+            && let Some(mut node) = open.pop()
         {
-            let mut offender = None;
-            if !self.prunes(bound) {
-                let paid = self.settle_counts(&mut roles);
-                let Some(relaxed) = relaxation.solve(&roles, Rc::unwrap_or_clone(parent)) else {
-                    close(bound);
-                    stopped = self.watch.stopped().or(Some(Status::IterationLimit));
-                    break;
-                };
-                bound = bound.or(Bound {
-                    value: relaxed.bound.value + paid,
-                    ..relaxed.bound
-                });
-                let (objective, worst) = self.inspect(&roles, &relaxed);
-                if objective < self.record {
-                    self.record = objective;
-                    best = Some(relaxed.fit.clone());
-                }
-                offender = worst.filter(|_| !self.prunes(bound)).map(|i| (i, relaxed));
-            }
-            if let Some((i, Relaxed { fit, z, .. })) = offender {
-                let (parent, share) = (Rc::new(fit), 0.5 * share);
-                let child = |roles| Node {
-                    roles,
-                    parent: parent.clone(),
-                    bound,
-                    share,
-                };
-                open.extend(self.branch(roles, i, z[i].signum()).map(child));
+            found.nodes += 1;
+            if let Some(children) = self.split(relaxation, &mut node, &mut found) {
+                open.extend(children);
             } else {
-                close(bound);
-                done += share;
+                found.bound = found.bound.and(node.bound);
+                done += node.share;
             }
-            nodes += 1;
-            if nodes % 64 == 0 || self.stack.len() > 128 {
-                stopped = self.watch.report(
-                    nodes,
-                    done,
-                    Some(self.record).filter(|record| record.is_finite()),
-                );
+            if found.nodes >= self.max_nodes && !open.is_empty() {
+                found.status = Status::IterationLimit;
             }
-            stopped =
-                stopped
-                    .or((nodes >= self.max_nodes && !open.is_empty())
-                        .then_some(Status::IterationLimit));
+            if found.nodes.is_multiple_of(NODES_FOR_A_REPORT)
+                || self.stack.len() > NODES_FOR_A_REPORT
+            {
+                let record = self.record.is_finite().then_some(self.record);
+                found.status = self
+                    .watch
+                    .report(found.nodes, done, record)
+                    .unwrap_or(found.status);
+            }
         }
-        open.iter().for_each(|node| close(node.bound));
-        Explored {
-            best,
-            bound: least,
-            nodes,
-            status: stopped.unwrap_or(Status::Converged),
+        found.bound = open
+            .iter()
+            .map(|node| node.bound)
+            .fold(found.bound, Bound::and);
+        found
+    }
+
+    /// Raises the bound of `node`, and returns its children if it needs any.
+    fn split<R: Relaxation>(
+        &mut self,
+        relaxation: &R,
+        node: &mut Node<R::Fit>,
+        found: &mut Explored<R::Fit>,
+    ) -> Option<[Node<R::Fit>; 2]> {
+        if self.prunes(node.bound) {
+            return None;
         }
+        let paid = self.settle_counts(&mut node.roles);
+        let Some(mut relaxed) = relaxation.solve(&node.roles, &node.parent) else {
+            found.status = self.watch.stopped().unwrap_or(Status::IterationLimit);
+            return None;
+        };
+        relaxed.bound.value += paid;
+        node.bound = node.bound.or(relaxed.bound);
+        let (objective, offender) = self.inspect(&node.roles, &relaxed);
+        if objective < self.record {
+            self.record = objective;
+            found.best = Some(relaxed.fit.clone());
+        }
+        let i = offender.filter(|_| !self.prunes(node.bound))?;
+        let (parent, share) = (Rc::new(relaxed.fit), 0.5 * node.share);
+        let child = |roles| Node {
+            roles,
+            parent: parent.clone(),
+            bound: node.bound,
+            share,
+        };
+        Some(
+            self.branch(&node.roles, i, relaxed.z[i].signum())
+                .map(child),
+        )
     }
 
     fn prunes(&self, bound: Bound) -> bool {
@@ -218,9 +227,9 @@ impl Tree<'_> {
     }
 
     /// The node in which entry `i` does not have this `sign`, and the node in which it does.
-    fn branch(&self, mut without: Vec<Role>, i: usize, sign: f64) -> [Vec<Role>; 2] {
+    fn branch(&self, roles: &[Role], i: usize, sign: f64) -> [Vec<Role>; 2] {
         let (range, regulariser) = &self.stack.blocks[self.stack.block_of(i)];
-        let mut with = without.clone();
+        let (mut with, mut without) = (roles.to_vec(), roles.to_vec());
         with[i].is_chosen = true;
         without[i].signs[side(sign)] = false;
         let other_side = if regulariser.is_one_sided() {

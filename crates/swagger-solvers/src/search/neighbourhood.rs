@@ -46,7 +46,6 @@ struct Nearby {
     path: f64,
     /// What it is ranked by.
     rank: f64,
-    is_expanded: bool,
 }
 
 /// Fills `scratch.entries` with the window of `seed`, and returns the size of its core.
@@ -67,21 +66,19 @@ pub fn gather(
     let mut nearby = vec![Nearby {
         path: 0.0,
         rank: -1.0,
-        is_expanded: false,
     }];
-    let mut nonzeros = vec![0];
+    // The nonzeros whose neighbours are still to be met, by slot, and those whose neighbours have been.
+    let mut waiting = vec![0];
+    let mut expanded = Vec::new();
     let mut core = 0;
-    for _ in 0..depth.neighbours {
-        let waiting = nonzeros
-            .iter()
-            .copied()
-            .filter(|&slot| !nearby[slot].is_expanded);
-        let Some(slot) = waiting.min_by(|&a, &b| nearby[a].path.total_cmp(&nearby[b].path)) else {
-            break;
-        };
-        nearby[slot].is_expanded = true;
+    while expanded.len() < depth.neighbours
+        && let Some(place) = (0..waiting.len())
+            .min_by(|&a, &b| nearby[waiting[a]].path.total_cmp(&nearby[waiting[b]].path))
+    {
+        let slot = waiting.remove(place);
         let j = met.keys()[slot];
         let path = nearby[slot].path;
+        expanded.push(j);
         let mut meet = |k: usize, correlation: f64| {
             if norms[k] == 0.0 {
                 return;
@@ -89,22 +86,12 @@ pub fn gather(
             let steepness = slopes[k].abs() / (slopes[k].abs() + size * norms[k]);
             let rank = 1.0 - correlation - SLOPE_BONUS * steepness + STEP_DISTANCE * path;
             let path = path + 1.0 - correlation;
-            match nearby.get_mut(met.insert(k)) {
-                Some(known) => {
-                    *known = Nearby {
-                        path: known.path.min(path),
-                        rank: known.rank.min(rank),
-                        ..*known
-                    }
-                }
-                None => {
-                    nonzeros.extend(Some(nearby.len()).filter(|_| x[k] != 0.0));
-                    nearby.push(Nearby {
-                        path,
-                        rank,
-                        is_expanded: false,
-                    });
-                }
+            if let Some(known) = nearby.get_mut(met.insert(k)) {
+                known.path = known.path.min(path);
+                known.rank = known.rank.min(rank);
+            } else {
+                waiting.extend((x[k] != 0.0).then_some(nearby.len()));
+                nearby.push(Nearby { path, rank });
             }
         };
         for &(k, overlap) in overlaps.of(j, sum) {
@@ -120,8 +107,8 @@ pub fn gather(
         }
     }
     take_nearest(&nearby, met, depth.candidates, entries);
-    for &slot in nonzeros.iter().filter(|&&slot| nearby[slot].is_expanded) {
-        entries.insert(met.keys()[slot]);
+    for j in expanded {
+        entries.insert(j);
     }
     core
 }

@@ -47,13 +47,8 @@ struct Admm<'a> {
 }
 
 /// `transforms` holds the entries of every B, if they are at hand.
-pub fn solve(
-    solver: &Solver,
-    task: &Task,
-    audit: &Audit,
-    transforms: Option<&SparseRows>,
-    watch: Watch,
-) -> Result<Outcome> {
+pub fn solve(audit: &Audit, transforms: Option<&SparseRows>, watch: Watch) -> Result<Outcome> {
+    let Audit { solver, task, .. } = *audit;
     let stack = &Stack::new(task);
     let mut admm = Admm::new(solver, task, stack, watch)?;
     admm.continuation()?;

@@ -1,0 +1,141 @@
+//! Solves one task along the values of a weight, on all its samples or on folds of them.
+
+use std::sync::atomic::AtomicUsize;
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use swagger_core::internal::check;
+use swagger_core::internal::vector::convert;
+
+use crate::control::Watch;
+use crate::engine::dispatch::Engine;
+use crate::engine::matrices::Matrices;
+use crate::objective::{LinearModel, Outcome, Task};
+use crate::{Real, Result, Solution, Solver, Weight};
+
+/// What the walks of one path share.
+#[derive(Clone, Copy)]
+pub struct Route<'a> {
+    pub solver: Solver<'a>,
+    pub matrices: &'a Matrices<'a>,
+    pub weight: Weight,
+    pub values: &'a [f64],
+    pub watch: Watch<'a>,
+    /// The solves of all walks.
+    pub done: &'a AtomicUsize,
+    pub total: usize,
+}
+
+pub struct Walker<'a> {
+    pub task: Task<'a>,
+    route: Route<'a>,
+    engine: Engine<'a>,
+}
+
+/// Samples are held out by a weight of zero, so A is never copied. The training weights keep their sum, so that a
+/// penalty means the same as on all the data.
+pub struct Fold<'a> {
+    train: LinearModel<'a>,
+    test: LinearModel<'a>,
+}
+
+impl<'a> Route<'a> {
+    pub fn walker(self, task: Task<'a>) -> Result<Walker<'a>> {
+        let engine = Engine::new(
+            self.solver,
+            &task,
+            self.matrices,
+            self.values.len(),
+            self.watch,
+        )?;
+        Ok(Walker {
+            task,
+            route: self,
+            engine,
+        })
+    }
+}
+
+impl Walker<'_> {
+    pub fn solve<T: Real>(&self, value: f64, from: Option<&Solution<T>>) -> Result<Solution<T>> {
+        let mut task = self.task.clone();
+        task.start = from.map(|solution| convert(&solution.x)).or(task.start);
+        for block in task.blocks.iter_mut().filter(|block| !block.is_bound) {
+            match self.route.weight {
+                Weight::Lambda => block.regulariser.lambda = value,
+                Weight::L1 => block.regulariser.l1 = value,
+                Weight::L0 => block.regulariser.l0 = value,
+            }
+        }
+        match (self.route.watch.stopped(), from) {
+            // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
+            (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
+                let mut outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
+                outcome.plan = from.plan;
+                task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
+            }
+            _ => self.engine.solve(&task, self.route.watch.nested()),
+        }
+    }
+
+    pub fn walk<T: Real>(&self) -> Result<Vec<Solution<T>>> {
+        let mut solutions = Vec::new();
+        for &value in self.route.values {
+            solutions.push(self.solve(value, solutions.last())?);
+            self.route.watch.count(self.route.done, self.route.total);
+        }
+        Ok(solutions)
+    }
+
+    /// At each value, the loss on the held-out samples of all `folds`.
+    pub fn held_out_losses(&self, folds: &[Fold]) -> Result<Vec<f64>> {
+        let mut route = self.route;
+        route.solver.shares_threads = true;
+        let losses_of = |Fold { train, test }: &Fold| {
+            let loss = |x: &[f64]| test.loss_of(&train.predict(x).0);
+            if route.watch.poll().is_some() {
+                return Ok(vec![loss(&vec![0.0; self.task.len]); route.values.len()]);
+            }
+            let solutions = route.walker(self.task.with_model(train.clone()))?.walk()?;
+            // A stopped path repeats its last point.
+            let runs = solutions.chunk_by(|a, b| a.x == b.x);
+            Ok(runs
+                .flat_map(|run| vec![loss(&run[0].x); run.len()])
+                .collect())
+        };
+        let losses: Vec<Vec<f64>> = folds.par_iter().map(losses_of).collect::<Result<_>>()?;
+        let sum = |k: usize| losses.iter().map(|fold| fold[k]).sum();
+        Ok((0..route.values.len()).map(sum).collect())
+    }
+}
+
+impl<'a> Fold<'a> {
+    /// `count` folds of nearly equal size.
+    pub fn random(model: &LinearModel<'a>, count: usize, seed: u64) -> Result<Vec<Self>> {
+        let mut samples: Vec<usize> = model.samples().map(|(i, _)| i).collect();
+        let expected = format!("between 2 and the number of samples, {}", samples.len());
+        let is_possible = (2..=samples.len()).contains(&count);
+        check::that(is_possible, "the number of folds", count as f64, &expected)?;
+        samples.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
+        let weighted = |weights: Vec<f64>| LinearModel {
+            weights: Some(weights),
+            ..model.clone()
+        };
+        let fold = |k: usize| {
+            let mut test = vec![0.0; model.y.len()];
+            for &i in samples.iter().skip(k).step_by(count) {
+                test[i] = model.weight(i);
+            }
+            let mut train: Vec<f64> = (0..test.len()).map(|i| model.weight(i) - test[i]).collect();
+            let scale = model.total_weight() / train.iter().sum::<f64>();
+            train.iter_mut().for_each(|w| *w *= scale);
+            Self {
+                train: weighted(train),
+                test: weighted(test),
+            }
+        };
+        Ok((0..count).map(fold).collect())
+    }
+}

@@ -39,7 +39,7 @@ mod walker;
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
 pub use path::{Criterion, Path};
-pub use plan::stage::Plan;
+pub use plan::Plan;
 pub use problem::{Problem, Sum, Weight};
 pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};

@@ -6,8 +6,7 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::max_abs;
 
 use crate::control::Session;
-use crate::numerics::bisection::bisect_path;
-use crate::numerics::smooth;
+use crate::numerics::{bisect_path, smooth};
 use crate::objective::{LinearModel, Task};
 use crate::walker::{Fold, Route, Walker};
 use crate::{Control, Error, Problem, Real, Result, Solution, Solver, Weight};

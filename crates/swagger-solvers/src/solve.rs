@@ -7,8 +7,7 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::convert;
 
 use crate::control::{Session, Watch};
-use crate::engine::dispatch::Engine;
-use crate::engine::matrices::Matrices;
+use crate::engine::{Engine, Matrices};
 use crate::objective::{DataTerm, Task, check_data};
 use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver};
 

@@ -10,8 +10,7 @@ use swagger_core::internal::check;
 use swagger_core::internal::vector::convert;
 
 use crate::control::Watch;
-use crate::engine::dispatch::Engine;
-use crate::engine::matrices::Matrices;
+use crate::engine::{Engine, Matrices};
 use crate::objective::{LinearModel, Outcome, Task};
 use crate::{Real, Result, Solution, Solver, Weight};
 

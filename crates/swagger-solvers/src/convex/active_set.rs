@@ -9,8 +9,7 @@ use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, support};
 
 use super::face::{Face, Quadratic, Step, feasible_point};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
-use crate::numerics::rounding::{DEPENDENT, relative_error};
-use crate::numerics::smooth::search_line;
+use crate::numerics::{DEPENDENT, relative_error, search_line};
 use crate::objective::{Slopes, excess, side};
 use crate::{Loss, Status};
 

@@ -3,12 +3,7 @@
 use swagger_core::internal::vector::add_scaled;
 
 use super::program::{Iterate, Program};
-use crate::numerics::banded_qr::BandedQr;
-use crate::numerics::disjoint_sets::DisjointSets;
-use crate::numerics::envelope::Envelope;
-use crate::numerics::index_map::SparseSum;
-use crate::numerics::rounding::DEPENDENT;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{BandedQr, DEPENDENT, DisjointSets, Envelope, SparseRows, SparseSum};
 use crate::objective::{Slopes, side};
 
 /// The weight of a row that stands for a constraint, relative to the data's. What it lets through is below rounding.

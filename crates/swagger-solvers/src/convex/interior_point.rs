@@ -8,7 +8,7 @@ use swagger_core::internal::vector::add_scaled;
 use super::active_set::{self, loss_slope};
 use super::face::{Face, Quadratic, Step};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
-use crate::numerics::smooth::search_line;
+use crate::numerics::search_line;
 use crate::objective::{FORBIDDEN, Slopes};
 use crate::{Loss, Status};
 

@@ -1,11 +1,24 @@
 //! Problems with one minimum, and descent to the nearest minimum of the others.
 
-pub mod active_set;
-pub mod budget;
-pub mod coordinate;
+mod active_set;
+mod budget;
+mod coordinate;
 pub mod face;
-pub mod interior_point;
-pub mod minimise;
-pub mod program;
+mod interior_point;
+mod minimise;
+mod program;
 pub mod reweighting;
 pub mod triangle;
+
+pub use budget::Allowance;
+pub use coordinate::columns::{Columns, Model};
+pub use coordinate::descent::{Descent, SCOUTING_TOLERANCE};
+pub use coordinate::dominant::Dominant;
+pub use coordinate::gram::Gram;
+pub use coordinate::newton::Newton;
+pub use coordinate::overlaps::Overlaps;
+pub use coordinate::screening::Screen;
+pub use coordinate::semismooth;
+pub use coordinate::semismooth::Handover;
+pub use program::{Iterate, Minimum, Program, linear_cost};
+pub use triangle::Triangle;

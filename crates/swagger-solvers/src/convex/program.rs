@@ -7,8 +7,7 @@
 use super::budget::{Allowance, Budget};
 use crate::Status;
 use crate::control::Watch;
-use crate::numerics::design::Design;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{Design, SparseRows};
 use crate::objective::{FORBIDDEN, LinearModel, Outcome, Slopes, Stack, side};
 
 /// A point `x` with its `z = Bx`, whose zeros are exact.

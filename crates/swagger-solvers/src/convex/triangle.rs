@@ -7,8 +7,7 @@ use super::coordinate::columns::Columns;
 use super::program::{Minimum, Program};
 use crate::Matrix;
 use crate::control::Watch;
-use crate::numerics::sparse::Sparse;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{Sparse, SparseRows};
 use crate::objective::{FORBIDDEN, LinearModel, Slopes};
 
 /// The rows that are rotated in at a time, and those of one job. Being fixed, they keep sums the same on any threads.

@@ -5,14 +5,11 @@ use swagger_core::internal::vector::{norm, sum_pairs};
 
 use super::least_squares;
 use crate::control::Watch;
-use crate::convex::budget::Allowance;
-use crate::convex::program::{Iterate, Minimum, Program};
+use crate::convex::{Allowance, Iterate, Minimum, Program};
 use crate::faer::MatRef;
-use crate::numerics::nuisance::Nuisance;
-use crate::numerics::pseudo_inverse::PseudoInverse;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{Nuisance, PseudoInverse, SparseRows};
 use crate::objective::Regulariser;
-use crate::search::piece_windows::Band;
+use crate::search::Band;
 use crate::{Result, Solver};
 
 /// A column of which the nuisance leaves less than this share is one that the data do not see.

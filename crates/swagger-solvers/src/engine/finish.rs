@@ -4,16 +4,12 @@
 //! bound, or else a factorisation takes over.
 
 use super::job::Job;
-use crate::convex::budget::Allowance;
-use crate::convex::coordinate::descent::Descent;
-use crate::convex::coordinate::semismooth::{self, Handover};
-use crate::convex::program::{Minimum, Program};
-use crate::convex::{reweighting, triangle};
+use crate::convex::{
+    Allowance, Descent, Handover, Minimum, Program, reweighting, semismooth, triangle,
+};
 use crate::objective::{Bound, Outcome, Regulariser, Stack};
-use crate::plan::stage::Stage;
-use crate::proof::certificate::exact_fit;
-use crate::proof::factored::Factored;
-use crate::proof::tangent::{Curvature, Tangent};
+use crate::plan::Stage;
+use crate::proof::{Curvature, Factored, Tangent, exact_fit};
 use crate::{Result, Status};
 
 /// The sweeps before a factorisation is first offered the problem. Each later turn has four times as many.

@@ -1,6 +1,6 @@
 //! What every route through the methods is given.
 
-use crate::convex::program::Program;
+use crate::convex::Program;
 use crate::objective::{Regulariser, Task};
 use crate::{Plan, Solver};
 

@@ -4,14 +4,10 @@ use std::sync::OnceLock;
 
 use crate::Solver;
 use crate::control::Watch;
-use crate::convex::program::Program;
-use crate::numerics::design::Design;
-use crate::numerics::index_map::SparseSum;
-use crate::numerics::linear_map::sparse_if_mostly_zero;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::convex::Program;
+use crate::numerics::{Design, SparseRows, SparseSum, sparse_if_mostly_zero};
 use crate::objective::{Regulariser, Task, stacked_transforms};
-use crate::plan::choice;
-use crate::plan::shape::{Overlap, Shape, Storage, Transform};
+use crate::plan::{Overlap, Shape, Storage, Transform, choice};
 
 /// The columns from which the overlap of a sparse A is judged.
 const SAMPLED_COLUMNS: usize = 7;

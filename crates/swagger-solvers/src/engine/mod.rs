@@ -1,11 +1,14 @@
 //! Runs the methods of a plan on a task.
 
-pub mod change_of_variables;
-pub mod dispatch;
-pub mod finish;
-pub mod job;
-pub mod least_squares;
-pub mod matrices;
-pub mod other_losses;
-pub mod restatements;
-pub mod transformed;
+mod change_of_variables;
+mod dispatch;
+mod finish;
+mod job;
+mod least_squares;
+mod matrices;
+mod other_losses;
+mod restatements;
+mod transformed;
+
+pub use dispatch::Engine;
+pub use matrices::Matrices;

@@ -1,18 +1,11 @@
 //! The logistic, Poisson and Huber losses with `B = I`. Least-squares models propose supports, and the true loss judges them.
 
 use super::job::Job;
-use crate::convex::budget::Allowance;
-use crate::convex::coordinate::columns::{Columns, Model};
-use crate::convex::coordinate::newton::Newton;
-use crate::convex::program::Minimum;
-use crate::convex::reweighting;
+use crate::convex::{Allowance, Columns, Minimum, Model, Newton, reweighting};
 use crate::objective::{Bound, Outcome, Stack, Task};
-use crate::plan::stage::Stage;
-use crate::proof::certificate::proves;
-use crate::proof::factored::Factored;
-use crate::proof::tangent::Tangent;
-use crate::search::incumbent::Incumbent;
-use crate::search::{global, refits};
+use crate::plan::Stage;
+use crate::proof::{Factored, Tangent, proves};
+use crate::search::{Incumbent, global, refits};
 use crate::{Result, Status};
 
 /// The sweeps before a factorisation is offered the problem.

@@ -4,7 +4,7 @@ use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
 use super::job::Job;
 use crate::control::Watch;
-use crate::convex::program::Program;
+use crate::convex::Program;
 use crate::numerics::smooth;
 use crate::objective::{Block, Bound, ExclusivityTerm, LinearModel, Outcome, Simplex, Task};
 use crate::{Loss, Matrix, Penalty, Problem, Result, Status, Structure, Sum, Term};

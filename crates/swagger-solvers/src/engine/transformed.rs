@@ -2,16 +2,13 @@
 
 use super::change_of_variables::Variables;
 use super::job::Job;
-use crate::convex::budget::Allowance;
-use crate::convex::program::{Iterate, Minimum, Program};
-use crate::convex::{face, reweighting};
+use crate::convex::{Allowance, Iterate, Minimum, Program, face, reweighting};
 use crate::objective::{Outcome, Stack};
 use crate::paper::admm;
-use crate::plan::stage::Stage;
-use crate::proof::factored::Factored;
-use crate::search::incumbent::Incumbent;
-use crate::search::{refits, regions};
-use crate::starts::transformed::{eased, even_breaks};
+use crate::plan::Stage;
+use crate::proof::Factored;
+use crate::search::{Incumbent, refits, regions};
+use crate::starts::{eased, even_breaks};
 use crate::{Loss, Result, Solver, Status};
 
 /// `None` if the problem is convex but too large to factor, and so is ADMM's.

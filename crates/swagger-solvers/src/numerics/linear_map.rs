@@ -9,7 +9,7 @@ use super::probing::sparse_columns;
 use super::sparse::Sparse;
 use super::sparse_rows::SparseRows;
 use crate::control::Watch;
-use crate::plan::choice::FEW_COLUMNS;
+use crate::plan::FEW_COLUMNS;
 use crate::sprs::CsMat;
 use crate::{Matrix, Operator, Real, Result};
 

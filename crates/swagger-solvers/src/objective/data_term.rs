@@ -6,8 +6,7 @@ use rand_distr::StandardNormal;
 use swagger_core::internal::vector::{dot, sum_pairs};
 
 use crate::Loss;
-use crate::numerics::design::Design;
-use crate::numerics::linear_map::LinearMap;
+use crate::numerics::{Design, LinearMap};
 
 #[derive(Clone)]
 pub enum DataTerm<'a> {

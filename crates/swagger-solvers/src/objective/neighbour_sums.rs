@@ -3,7 +3,7 @@
 use swagger_core::internal::{Band, Form, Groups};
 
 use super::regulariser::ExclusivityTerm;
-use crate::numerics::sum_tree::SumTree;
+use crate::numerics::SumTree;
 
 /// Above this width, adding to every neighbour costs more than a tree of sums.
 const WIDE_BAND: usize = 100;

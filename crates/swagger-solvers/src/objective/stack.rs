@@ -8,8 +8,7 @@ use super::regulariser::{Regulariser, Slopes};
 use super::running_penalty::RunningPenalty;
 use super::task::Task;
 use crate::control::Watch;
-use crate::numerics::linear_map::nonzero_columns;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{SparseRows, nonzero_columns};
 
 /// The rows of all transforms, one below the other; `None` if a dense operator has more than `max_entries`.
 pub fn stacked_transforms(task: &Task, max_entries: usize, watch: Watch) -> Option<SparseRows> {

@@ -7,7 +7,7 @@ use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
 use super::{DataTerm, LinearModel};
 use crate::control::Watch;
-use crate::numerics::linear_map::{LinearMap, in_precision};
+use crate::numerics::{LinearMap, in_precision};
 use crate::problem::{Source, Sum};
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution};
 

@@ -2,8 +2,7 @@
 
 use swagger_core::internal::vector::norm;
 
-use crate::convex::budget::Allowance;
-use crate::convex::program::{Iterate, Program};
+use crate::convex::{Allowance, Iterate, Program};
 use crate::objective::{DataTerm, LinearModel, Stack, Task};
 use crate::{Loss, Solver};
 

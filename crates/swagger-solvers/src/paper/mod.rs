@@ -1,7 +1,9 @@
 //! The paper's Algorithms 1 and 3, and ADMM.
 
 pub mod admm;
-pub mod audit;
+mod audit;
 pub mod proximal_gradient;
-pub mod proximal_step;
-pub mod start;
+mod proximal_step;
+mod start;
+
+pub use audit::Audit;

@@ -6,8 +6,8 @@ use super::audit::{Audit, TIGHTENING};
 use super::proximal_step::Stepper;
 use super::start::Start;
 use crate::control::Watch;
-use crate::convex::program::Iterate;
-use crate::numerics::convergence::{Plateau, fraction_done};
+use crate::convex::Iterate;
+use crate::numerics::{Plateau, fraction_done};
 use crate::objective::{Outcome, Regulariser, Task, imbalance};
 use crate::{Method, Result, Status};
 

@@ -3,7 +3,7 @@
 use swagger_core::internal::vector::{all_finite, distance, norm};
 use swagger_prox::{L1Squared, Scratch, project};
 
-use crate::numerics::smooth::{Point, Smooth};
+use crate::numerics::{Point, Smooth};
 use crate::objective::{DIVERGED, Regulariser, RunningPenalty, side};
 use crate::{Phi, Result, SignRule};
 

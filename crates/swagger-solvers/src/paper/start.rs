@@ -3,7 +3,7 @@
 use swagger_core::internal::vector::{all_finite, norm};
 
 use crate::control::Watch;
-use crate::numerics::smooth::{self, Point, Stop};
+use crate::numerics::{Point, Stop, smooth};
 use crate::objective::Task;
 use crate::{Error, Result};
 

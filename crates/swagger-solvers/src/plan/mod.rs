@@ -1,5 +1,9 @@
 //! A pure function from a problem's shape to the methods that solve it.
 
 pub mod choice;
-pub mod shape;
-pub mod stage;
+mod shape;
+mod stage;
+
+pub use choice::{FEW_COLUMNS, MAX_FULL_GRAM};
+pub use shape::{Overlap, Shape, Storage, Transform};
+pub use stage::{Plan, Stage};

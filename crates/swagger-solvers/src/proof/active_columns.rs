@@ -9,9 +9,8 @@ use swagger_core::internal::vector::{add_scaled, dot, norm};
 
 use super::tree::{Explored, Relaxation, Relaxed, Role, Tree};
 use crate::control::Watch;
-use crate::convex::program::Program;
-use crate::numerics::qr::ThinQr;
-use crate::numerics::rounding::{DEPENDENT, is_lopsided, relative_error};
+use crate::convex::Program;
+use crate::numerics::{DEPENDENT, ThinQr, is_lopsided, relative_error};
 use crate::objective::{Bound, Outcome, side};
 
 /// A column at unit length, with its own length and that before it was centred.

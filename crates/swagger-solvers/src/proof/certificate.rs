@@ -3,7 +3,7 @@
 use swagger_core::internal::vector::quantile;
 
 use crate::objective::{Block, Bound, LinearModel, Task};
-use crate::plan::stage::Stage;
+use crate::plan::Stage;
 use crate::{Loss, Solution, Status};
 
 /// A bound within this share of the objective proves it.

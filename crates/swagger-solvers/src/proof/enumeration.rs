@@ -10,8 +10,7 @@ use std::ops::Range;
 
 use swagger_core::internal::vector::vectorised;
 
-use crate::numerics::lanes::{LANES, Lanes, Vector};
-use crate::numerics::rounding::relative_error;
+use crate::numerics::{LANES, Lanes, Vector, relative_error};
 
 /// The most columns of a support.
 pub const MAX_GROUPS: usize = 7;

@@ -5,10 +5,8 @@ use swagger_core::internal::vector::{sum_pairs, support};
 use super::certificate::proves;
 use super::tangent::Tangent;
 use super::tree::{Relaxation, Relaxed, Role, Tree};
-use crate::convex::budget::Allowance;
-use crate::convex::program::{Iterate, Minimum, Program, linear_cost};
-use crate::convex::reweighting;
-use crate::numerics::rounding::{is_lopsided, relative_error};
+use crate::convex::{Allowance, Iterate, Minimum, Program, linear_cost, reweighting};
+use crate::numerics::{is_lopsided, relative_error};
 use crate::objective::{Bound, Stack, Task, side};
 
 /// The work of a short tree at effort 1: some tens of milliseconds.

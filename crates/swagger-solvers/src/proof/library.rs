@@ -12,10 +12,8 @@ use super::certificate::exact_fit;
 use super::enumeration::{Enumeration, Group, MAX_GROUPS, Support};
 use super::tree::{Role, Tree};
 use crate::control::Watch;
-use crate::convex::coordinate::columns::{Columns, Model};
-use crate::convex::coordinate::gram::Gram;
-use crate::convex::program::Program;
-use crate::numerics::lanes::LANES;
+use crate::convex::{Columns, Gram, Model, Program};
+use crate::numerics::LANES;
 use crate::objective::{Bound, ExclusivityTerm, Outcome, Regulariser, Simplex, Stack, Task};
 use crate::{Phi, Status, Sum};
 

@@ -1,10 +1,16 @@
 //! Bounds on the objective, and the rule that turns one into a claim.
 
-pub mod active_columns;
-pub mod certificate;
-pub mod enumeration;
-pub mod factored;
-pub mod library;
+mod active_columns;
+mod certificate;
+mod enumeration;
+mod factored;
+mod library;
 pub mod subsets;
-pub mod tangent;
-pub mod tree;
+mod tangent;
+mod tree;
+
+pub use certificate::{certify, exact_fit, proves};
+pub use enumeration::{Group, Support};
+pub use factored::{Factored, convex_bound};
+pub use library::{Library, Pixel, groups_of};
+pub use tangent::{Curvature, Tangent};

@@ -5,9 +5,7 @@ use swagger_core::internal::vector::norm;
 use super::active_columns::ActiveColumns;
 use super::certificate::exact_fit;
 use super::tree::Tree;
-use crate::convex::coordinate::columns::Columns;
-use crate::convex::program::Program;
-use crate::convex::triangle::Triangle;
+use crate::convex::{Columns, Program, Triangle};
 use crate::objective::{Outcome, Stack, Task};
 
 /// Searches every support for one that beats `record`, in at most `max_nodes`. The point is empty if none does.

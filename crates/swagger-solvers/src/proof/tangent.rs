@@ -6,9 +6,8 @@ use swagger_core::internal::dense::Cholesky;
 use swagger_core::internal::vector::{dot, sum_pairs, support};
 
 use crate::Loss;
-use crate::convex::coordinate::descent::Descent;
-use crate::convex::program::linear_cost;
-use crate::numerics::rounding::relative_error;
+use crate::convex::{Descent, linear_cost};
+use crate::numerics::relative_error;
 use crate::objective::{Bound, FORBIDDEN, LinearModel, Regulariser, Slopes, excess, imbalance};
 
 /// The least eigenvalue that a Gram matrix of unit columns must show. Below it, a QR factorisation has to decide.

@@ -10,8 +10,8 @@ use super::neighbourhood::{Depth, EXCLUSION_CORRELATION, Scratch, gather};
 use super::trials::{self, Trials, Window};
 use super::windows::{self, Windows};
 use crate::control::Watch;
-use crate::convex::coordinate::descent::{Descent, SCOUTING_TOLERANCE};
-use crate::starts::pursuit::Pursuit;
+use crate::convex::{Descent, SCOUTING_TOLERANCE};
+use crate::starts::Pursuit;
 use crate::{Result, Solver};
 
 /// For every nonzero.

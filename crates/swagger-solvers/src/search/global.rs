@@ -8,13 +8,10 @@ use swagger_core::internal::vector::count_nonzeros;
 use super::restarts::{self, Attempt};
 use super::{column_windows, prices, swaps, tabu};
 use crate::control::Watch;
-use crate::convex::coordinate::columns::Model;
-use crate::convex::coordinate::descent::{Descent, SCOUTING_TOLERANCE};
+use crate::convex::{Descent, Model, SCOUTING_TOLERANCE};
 use crate::objective::Regulariser;
-use crate::plan::stage::Stage;
-use crate::starts::continuation;
-use crate::starts::draw::Draw;
-use crate::starts::list::{self, Start};
+use crate::plan::Stage;
+use crate::starts::{Draw, Start, continuation, list};
 use crate::{Plan, Result, Solver};
 
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.

@@ -1,10 +1,9 @@
 //! The best point so far, for searches whose proposals are judged by a refit under the true objective.
 
-use crate::convex::program::{Iterate, Minimum, Program};
-use crate::convex::reweighting;
+use crate::convex::{Iterate, Minimum, Program, reweighting};
 use crate::objective::{Bound, LinearModel, Outcome, Stack};
-use crate::plan::stage::Stage;
-use crate::proof::factored::Factored;
+use crate::plan::Stage;
+use crate::proof::Factored;
 use crate::{Loss, Plan, Result, Solver};
 
 /// The most least-squares models around the best point that are searched.

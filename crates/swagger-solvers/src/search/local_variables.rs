@@ -3,9 +3,7 @@
 use swagger_core::internal::vector::{add_scaled, dot, support};
 
 use crate::control::Watch;
-use crate::numerics::nuisance::Nuisance;
-use crate::numerics::pseudo_inverse::PseudoInverse;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::numerics::{Nuisance, PseudoInverse, SparseRows};
 
 /// A candidate of which the nuisance leaves less than this share of its energy is one that the data do not see.
 const UNSEEN: f64 = 1e-20;

@@ -1,20 +1,23 @@
 //! The search for the global minimum.
 
-pub mod column_windows;
+mod column_windows;
 pub mod global;
-pub mod incumbent;
-pub mod local_variables;
-pub mod moves;
-pub mod neighbourhood;
+mod incumbent;
+mod local_variables;
+mod moves;
+mod neighbourhood;
 pub mod pairs;
-pub mod piece_windows;
-pub mod pieces;
-pub mod prices;
+mod piece_windows;
+mod pieces;
+mod prices;
 pub mod refits;
 pub mod regions;
-pub mod restarts;
-pub mod state;
-pub mod swaps;
-pub mod tabu;
-pub mod trials;
-pub mod windows;
+mod restarts;
+mod state;
+mod swaps;
+mod tabu;
+mod trials;
+mod windows;
+
+pub use incumbent::Incumbent;
+pub use piece_windows::Band;

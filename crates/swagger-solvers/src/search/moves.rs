@@ -3,7 +3,7 @@
 use swagger_core::internal::vector::vectorised;
 
 use super::state::{Candidates, State, blockers_in, tag_of};
-use crate::numerics::tableau::{MAX_DROPS, Member};
+use crate::numerics::{MAX_DROPS, Member};
 
 #[derive(Clone, Copy)]
 pub struct Move {

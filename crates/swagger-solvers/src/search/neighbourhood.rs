@@ -1,9 +1,8 @@
 //! Chooses the columns of a window: those that overlap its seed, or the nonzeros next to it, most.
 
 use super::trials::Trials;
-use crate::convex::coordinate::descent::Descent;
-use crate::convex::coordinate::overlaps::Overlaps;
-use crate::numerics::index_map::{IndexMap, SparseSum};
+use crate::convex::{Descent, Overlaps};
+use crate::numerics::{IndexMap, SparseSum};
 
 /// The correlation that an exclusion counts as, and how much a steep slope and each step from the seed change a
 /// candidate's distance.

@@ -4,8 +4,7 @@ use rand::RngExt;
 
 use crate::control::Watch;
 use crate::objective::Outcome;
-use crate::proof::enumeration::{Group, Support};
-use crate::proof::library::Pixel;
+use crate::proof::{Group, Pixel, Support};
 use crate::{Solver, Status};
 
 /// The most starts at effort 1, and how many must reach the best point.

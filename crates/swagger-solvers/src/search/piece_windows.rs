@@ -12,9 +12,8 @@ use super::pieces::{Pieces, Proposal, Scratch, Span};
 use super::trials::Trials;
 use super::windows::{self, Windows};
 use crate::Solver;
-use crate::convex::program::{Iterate, Program};
-use crate::numerics::envelope::Envelope;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::convex::{Iterate, Program};
+use crate::numerics::{Envelope, SparseRows};
 use crate::objective::Regulariser;
 
 /// The pieces of a window, for a B of order up to 2.

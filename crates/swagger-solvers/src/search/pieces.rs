@@ -7,9 +7,8 @@ use swagger_core::internal::vector::norm;
 
 use super::local_variables::{Change, Local, Reduced};
 use super::trials::{self, Trials, Window};
-use crate::convex::program::{Iterate, Program};
-use crate::numerics::index_map::IndexMap;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::convex::{Iterate, Program};
+use crate::numerics::{IndexMap, SparseRows};
 use crate::objective::{Regulariser, RunningPenalty};
 
 /// The candidates of a window besides its breaks: at most the first, at least the second, and between them as many

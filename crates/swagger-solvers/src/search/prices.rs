@@ -7,7 +7,7 @@ use swagger_core::internal::vector::{count_nonzeros, support};
 use super::restarts::Attempt;
 use crate::Result;
 use crate::control::Watch;
-use crate::convex::coordinate::columns::Model;
+use crate::convex::Model;
 use crate::objective::Regulariser;
 
 /// The prices that are tried by descents alone, and then with the whole search.

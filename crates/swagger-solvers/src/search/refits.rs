@@ -6,10 +6,7 @@ use swagger_core::internal::vector::{count_nonzeros, support};
 
 use super::incumbent::Incumbent;
 use super::tabu;
-use crate::convex::coordinate::columns::{Columns, Model};
-use crate::convex::coordinate::descent::{Descent, SCOUTING_TOLERANCE};
-use crate::convex::program::Program;
-use crate::convex::reweighting;
+use crate::convex::{Columns, Descent, Model, Program, SCOUTING_TOLERANCE, reweighting};
 use crate::objective::FORBIDDEN;
 use crate::{Result, Solver};
 

@@ -7,12 +7,8 @@
 use std::collections::HashMap;
 
 use crate::control::Session;
-use crate::convex::budget::Allowance;
-use crate::convex::program::{Iterate, Minimum, Program};
-use crate::convex::{face, reweighting};
-use crate::numerics::disjoint_sets::DisjointSets;
-use crate::numerics::index_map::SparseSum;
-use crate::numerics::sparse_rows::SparseRows;
+use crate::convex::{Allowance, Iterate, Minimum, Program, face, reweighting};
+use crate::numerics::{DisjointSets, SparseRows, SparseSum};
 use crate::objective::{Regulariser, RunningPenalty, Stack};
 use crate::{Control, Status};
 

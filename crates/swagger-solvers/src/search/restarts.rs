@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 
 use crate::control::Watch;
-use crate::convex::coordinate::descent::Descent;
+use crate::convex::Descent;
 use crate::{Result, Solver};
 
 /// How many restarts must reach the best point, and how many if every rival's objective is more than twice its own.

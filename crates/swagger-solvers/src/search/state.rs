@@ -4,8 +4,7 @@ use std::cell::OnceCell;
 
 use swagger_core::internal::vector::support;
 
-use crate::numerics::index_map::IndexMap;
-use crate::numerics::tableau::{Member, Tableau};
+use crate::numerics::{IndexMap, Member, Tableau};
 use crate::objective::{Regulariser, RunningPenalty};
 
 /// A blocker adds this and its own number to a candidate's tag. So a tag counts the blockers, and names a lone one.

@@ -1,6 +1,6 @@
 //! Exchanges with the rest held fixed, for supports that are too large to refit at every move.
 
-use crate::convex::coordinate::descent::Descent;
+use crate::convex::Descent;
 
 /// Offers each nonzero's place to the coordinates that it alone excludes. It costs one pass over A and needs no Gram
 /// matrix. Call it refreshed from the residual; returns whether anything changed.

@@ -8,10 +8,8 @@ use swagger_core::internal::vector::{count_nonzeros, picked};
 
 use super::moves::{Move, Moves, Rules};
 use super::state::{Candidates, State};
-use crate::convex::coordinate::columns::Model;
-use crate::convex::coordinate::descent::Descent;
-use crate::convex::coordinate::gram::Gram;
-use crate::numerics::index_map::IndexMap;
+use crate::convex::{Descent, Gram, Model};
+use crate::numerics::IndexMap;
 
 /// The steps for which a candidate that has left may not enter, and one that has entered may not leave.
 const EXILE: RangeInclusive<usize> = 3..=10;

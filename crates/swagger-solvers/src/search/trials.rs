@@ -10,8 +10,7 @@ use swagger_core::internal::vector::{add_scaled, count_nonzeros, picked, support
 
 use super::moves::{Moves, Rules};
 use super::state::{Candidates, State};
-use crate::numerics::index_map::IndexMap;
-use crate::numerics::tableau::Member;
+use crate::numerics::{IndexMap, Member};
 use crate::objective::RunningPenalty;
 
 /// A member whose value a trial has changed by less than this share has no new move.

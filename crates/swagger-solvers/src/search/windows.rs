@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::Solver;
 use crate::control::Watch;
-use crate::numerics::pool::Pool;
+use crate::numerics::Pool;
 
 /// A way to cut a problem into windows.
 pub trait Windows: Sync {

@@ -3,7 +3,7 @@
 use swagger_core::internal::vector::{dot, quantile};
 
 use super::draw::Draw;
-use crate::convex::coordinate::descent::Descent;
+use crate::convex::Descent;
 
 /// The sweeps at each value of λ.
 const SWEEPS: usize = 3;

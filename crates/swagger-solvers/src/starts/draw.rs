@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use crate::convex::coordinate::descent::Descent;
-use crate::numerics::smooth::{self, Stop};
+use crate::convex::Descent;
+use crate::numerics::{Stop, smooth};
 
 /// The spreads of the restarts' log-normal factors, in turn. The wide one is close to a random start.
 const JITTER: [f64; 4] = [3.2, 0.8, 0.8, 1.2];

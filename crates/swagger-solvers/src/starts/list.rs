@@ -4,8 +4,8 @@ use super::draw::Draw;
 use super::pursuit::Pursuit;
 use super::{continuation, projection};
 use crate::Plan;
-use crate::convex::coordinate::descent::Descent;
-use crate::plan::stage::Stage;
+use crate::convex::Descent;
+use crate::plan::Stage;
 
 /// Moves a descent from zero to a point, which need not be feasible.
 pub type Start = fn(&mut Descent, &mut Draw);

@@ -1,8 +1,13 @@
 //! Where searches begin.
 
 pub mod continuation;
-pub mod draw;
+mod draw;
 pub mod list;
-pub mod projection;
-pub mod pursuit;
-pub mod transformed;
+mod projection;
+mod pursuit;
+mod transformed;
+
+pub use draw::Draw;
+pub use list::Start;
+pub use pursuit::Pursuit;
+pub use transformed::{eased, even_breaks};

@@ -3,8 +3,7 @@
 use swagger_core::internal::vector::support;
 
 use crate::Phi;
-use crate::convex::coordinate::columns::Model;
-use crate::convex::coordinate::descent::Descent;
+use crate::convex::{Descent, Model};
 
 /// Keeps the heaviest admissible set of the entries that are worth their cost, if the structure has such a projection.
 pub fn project(descent: &mut Descent) {

@@ -1,8 +1,7 @@
 //! Matching pursuit on a sparse A.
 
-use crate::convex::coordinate::descent::Descent;
-use crate::convex::coordinate::overlaps::Overlaps;
-use crate::numerics::index_map::SparseSum;
+use crate::convex::{Descent, Overlaps};
+use crate::numerics::SparseSum;
 
 /// An offer whose gain has fallen below this share of what it promised waits behind those that are now better.
 const KEPT_PROMISE: f64 = 0.8;

@@ -1,7 +1,6 @@
 //! Starts for a B other than the identity.
 
-use crate::convex::program::{Iterate, Minimum, Program};
-use crate::convex::reweighting;
+use crate::convex::{Iterate, Minimum, Program, reweighting};
 use crate::objective::{FORBIDDEN, Regulariser, RunningPenalty, Slopes, Stack};
 
 /// Breaks begin this far apart. Pruning them finds alternating features that adding one break at a time would not.

@@ -6,8 +6,7 @@ use swagger_core::internal::vector::{
 };
 
 use super::gram::Gram;
-use crate::numerics::design::Design;
-use crate::numerics::rough::Rough;
+use crate::numerics::{Design, Rough};
 use crate::objective::LinearModel;
 use crate::{Error, Result};
 

@@ -6,7 +6,7 @@ use super::columns::Columns;
 use super::gram::Gram;
 use crate::control::Watch;
 use crate::faer::{MatMut, MatRef};
-use crate::plan::choice::MAX_FULL_GRAM;
+use crate::plan::MAX_FULL_GRAM;
 
 /// Rows of A gathered at a time, which bounds the extra memory.
 const PANEL_ROWS: usize = 384;

@@ -9,7 +9,7 @@ use super::screening::Screen;
 use super::semismooth::Handover;
 use super::sweeps::{ByGram, ByResidual, Gradient, Sweeper};
 use crate::control::Watch;
-use crate::numerics::convergence::fraction_done;
+use crate::numerics::fraction_done;
 use crate::objective::{DIVERGED, Regulariser, RunningPenalty, side};
 use crate::{Result, Status};
 

@@ -5,7 +5,7 @@
 use swagger_core::internal::vector::{add_scaled, dot, max_abs, support};
 
 use super::columns::Columns;
-use crate::numerics::qr::ThinQr;
+use crate::numerics::ThinQr;
 
 /// The columns that are sampled, and the most directions among them.
 const SAMPLED: usize = 12;

@@ -6,7 +6,7 @@ use super::columns::{Columns, Model};
 use super::descent::Descent;
 use crate::control::Watch;
 use crate::convex::program::{Minimum, Program};
-use crate::numerics::convergence::fraction_done;
+use crate::numerics::fraction_done;
 use crate::objective::{LinearModel, Regulariser};
 use crate::{Result, Solver, Status};
 

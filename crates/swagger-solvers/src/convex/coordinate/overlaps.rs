@@ -3,8 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::convex::coordinate::columns::Columns;
-use crate::numerics::index_map::SparseSum;
+use super::columns::Columns;
+use crate::numerics::SparseSum;
 
 /// The entries of the Gram matrix that are kept.
 const CACHED_ENTRIES: usize = 1 << 22;

@@ -6,7 +6,7 @@
 use swagger_core::internal::vector::norm;
 
 use super::columns::{Columns, Residual};
-use crate::numerics::rough::Rough;
+use crate::numerics::Rough;
 use crate::objective::Regulariser;
 
 /// If more than one column in this many is wanted exactly, a whole pass is better.

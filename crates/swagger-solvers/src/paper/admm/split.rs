@@ -4,8 +4,7 @@ use swagger_core::internal::vector::{add_scaled, distance, dot};
 
 use crate::Result;
 use crate::control::Watch;
-use crate::numerics::linear_map::LinearMap;
-use crate::numerics::smooth;
+use crate::numerics::{LinearMap, smooth};
 use crate::objective::Regulariser;
 use crate::paper::proximal_step::Stepper;
 

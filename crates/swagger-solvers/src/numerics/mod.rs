@@ -37,7 +37,7 @@ pub use pool::Pool;
 pub use pseudo_inverse::PseudoInverse;
 pub use qr::ThinQr;
 pub use rough::Rough;
-pub use rounding::{DEPENDENT, is_lopsided, relative_error};
+pub use rounding::{DEPENDENT, hides_detail, relative_error};
 pub use smooth::{Point, Smooth, Stop, search_line};
 pub use sparse::Sparse;
 pub use sparse_rows::SparseRows;

@@ -10,7 +10,7 @@ use swagger_core::internal::vector::{add_scaled, dot, norm};
 use super::tree::{Explored, Relaxation, Relaxed, Role, Tree};
 use crate::control::Watch;
 use crate::convex::Program;
-use crate::numerics::{DEPENDENT, ThinQr, is_lopsided, relative_error};
+use crate::numerics::{DEPENDENT, ThinQr, hides_detail, relative_error};
 use crate::objective::{Bound, Outcome, side};
 
 /// A column at unit length, with its own length and that before it was centred.
@@ -78,7 +78,7 @@ impl<'a> ActiveColumns<'a> {
             status,
         } = tree.explore(self, roots, Fit::default());
         if self.has_met_dependence.get()
-            && is_lopsided(program.design, program.data.weights.as_deref())
+            && hides_detail(program.design, program.data.weights.as_deref())
         {
             bound = Bound::ZERO;
         }

@@ -10,20 +10,25 @@ use crate::{Loss, Solution, Status};
 const GAP: f64 = 1e-6;
 /// Where rounding error is what keeps them apart, so does one within this share.
 const GAP_BY_ROUNDING: f64 = 1e-4;
-/// Residuals of this many roundings of a typical observation are an exact fit: in `f64`, and in the caller's precision.
-const EXACT_FIT: (f64, f64) = (1e3, 8.0);
+/// Residuals of this many roundings of a typical observation are an exact fit.
+const DATA_ROUNDINGS: f64 = 4.0;
+/// A solve may leave as much as this share of one, provided that is below the second share of their spread.
+const SOLVE_ERROR: (f64, f64) = (2e-13, 1e-10);
 
 /// The loss of a fit that is exact to the precision `epsilon` of the data.
 ///
-/// It goes by the median observation, so that a heavy row cannot excuse the misfit of the others.
+/// It goes by the median observation, so that neither a heavy row nor a pedestal excuses a misfit.
 pub fn exact_fit(model: &LinearModel, epsilon: f64) -> f64 {
     if matches!(model.loss, Loss::Logistic | Loss::Poisson) {
         return model.resolution();
     }
-    let squares = model.samples().map(|(i, w)| w * model.y[i].powi(2));
-    let mut squares: Vec<f64> = squares.filter(|&square| square > 0.0).collect();
-    let residual = EXACT_FIT.0 * f64::EPSILON + EXACT_FIT.1 * epsilon;
-    0.5 * residual.powi(2) * squares.len() as f64 * quantile(&mut squares, 0.49)
+    let sizes = model.samples().map(|(i, w)| w.sqrt() * model.y[i].abs());
+    let mut sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
+    let typical = quantile(&mut sizes, 0.49);
+    let spread = typical - quantile(&mut sizes, 0.0);
+    let residual =
+        DATA_ROUNDINGS * epsilon * typical + (SOLVE_ERROR.0 * typical).min(SOLVE_ERROR.1 * spread);
+    0.5 * residual.powi(2) * sizes.len() as f64
 }
 
 /// Whether `bound` proves that `objective` is the minimum of `task`.

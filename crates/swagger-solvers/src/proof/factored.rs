@@ -6,7 +6,7 @@ use super::certificate::proves;
 use super::tangent::Tangent;
 use super::tree::{Relaxation, Relaxed, Role, Tree};
 use crate::convex::{Allowance, Iterate, Minimum, Program, linear_cost, reweighting};
-use crate::numerics::{is_lopsided, relative_error};
+use crate::numerics::{hides_detail, relative_error};
 use crate::objective::{Bound, Stack, Task, side};
 
 /// The work of a short tree at effort 1: some tens of milliseconds.
@@ -34,7 +34,7 @@ impl<'a> Factored<'a> {
             design, data, b, ..
         } = self.program;
         if minimum.floor <= 0.0
-            || (minimum.is_deficient && is_lopsided(design, data.weights.as_deref()))
+            || (minimum.is_deficient && hides_detail(design, data.weights.as_deref()))
         {
             return Bound::ZERO;
         }

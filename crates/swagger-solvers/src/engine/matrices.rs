@@ -21,8 +21,11 @@ pub struct Matrices<'a> {
 impl<'a> Matrices<'a> {
     pub fn new(solver: &Solver, task: &Task<'a>, watch: Watch) -> Self {
         let design = task.data.linear().and_then(|model| {
-            let design = model.a.design(choice::max_written(solver.method), watch)?;
-            Some(sparse_if_mostly_zero(design, model.weights.as_deref()))
+            let (limit, weights) = (choice::max_written(solver.method), model.weights.as_deref());
+            Some(sparse_if_mostly_zero(
+                model.a.design(limit, weights, watch)?,
+                weights,
+            ))
         });
         let transforms = stacked_transforms(task, choice::MAX_TRANSFORM_ENTRIES, watch);
         Self {

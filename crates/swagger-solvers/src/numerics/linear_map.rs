@@ -25,8 +25,13 @@ pub trait LinearMap: Sync {
     fn is_identity(&self) -> bool;
     fn check(&self, name: &str) -> Result<()>;
     /// Access by column. An operator that is not sparse is written out, if it has at most `max_entries` and the watch
-    /// allows.
-    fn design(&self, max_entries: usize, watch: Watch) -> Option<Box<dyn Design + '_>>;
+    /// allows. The `weights` of the rows say which entries matter.
+    fn design(
+        &self,
+        max_entries: usize,
+        weights: Option<&[f64]>,
+        watch: Watch,
+    ) -> Option<Box<dyn Design + '_>>;
 }
 
 impl<T: Real> LinearMap for Matrix<'_, T> {
@@ -60,7 +65,12 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
         self.check_finite(name)
     }
 
-    fn design(&self, max_entries: usize, watch: Watch) -> Option<Box<dyn Design + '_>> {
+    fn design(
+        &self,
+        max_entries: usize,
+        weights: Option<&[f64]>,
+        watch: Watch,
+    ) -> Option<Box<dyn Design + '_>> {
         let (rows, cols) = LinearMap::shape(self);
         let operator = match self.storage() {
             Storage::Identity(len) => {
@@ -78,6 +88,7 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
                 &|x, out| self.forward(x, out),
                 (rows, cols),
                 T::epsilon().wide(),
+                weights,
                 watch,
             )
         {

@@ -5,7 +5,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use swagger_core::internal::vector::{max_abs, quantile};
+use swagger_core::internal::vector::{max_abs, quantile, support};
 
 use super::sparse_rows::SparseRows;
 use crate::control::Watch;
@@ -21,6 +21,7 @@ pub fn sparse_columns(
     a: Apply,
     (rows, cols): (usize, usize),
     epsilon: f64,
+    weights: Option<&[f64]>,
     watch: Watch,
 ) -> Option<SparseRows> {
     let mut column = vec![0.0; rows];
@@ -40,7 +41,8 @@ pub fn sparse_columns(
         .take(SPACINGS)
         .take_while(|spacing| 3 * spacing <= cols);
     spacings.find_map(|spacing| {
-        probe(a, (rows, cols), spacing, epsilon, watch).filter(|found| agrees(a, found, epsilon))
+        probe(a, (rows, cols), spacing, epsilon, watch)
+            .filter(|found| agrees(a, found, epsilon, weights))
     })
 }
 
@@ -101,23 +103,24 @@ fn probe(
     Some(found)
 }
 
-/// Whether both give the same product with a random vector. It is judged row by row, so that one huge row hides nothing.
-fn agrees(a: Apply, columns: &SparseRows, epsilon: f64) -> bool {
+/// Whether both give the same product with a random vector. Each row is judged under its weight, and no huge one can
+/// hide the others.
+fn agrees(a: Apply, columns: &SparseRows, epsilon: f64, weights: Option<&[f64]>) -> bool {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let x: Vec<f64> = (0..columns.rows())
         .map(|_| rng.random_range(-1.0..1.0))
         .collect();
     let mut expected = vec![0.0; columns.cols()];
     a(&x, &mut expected);
-    let mut sizes: Vec<f64> = expected
-        .iter()
-        .map(|t| t.abs())
-        .filter(|&t| t > 0.0)
+    let root = |i: usize| weights.map_or(1.0, |w| w[i].sqrt());
+    let mut sizes: Vec<f64> = support(&expected)
+        .map(|i| root(i) * expected[i].abs())
         .collect();
-    let typical = quantile(&mut sizes, 0.9);
+    let typical = quantile(&mut sizes, 0.49);
     let found = columns.adjoint(&x);
-    let is_close = |(found, expected): (&f64, &f64)| {
-        (found - expected).abs() <= 1e3 * epsilon * (expected.abs() + typical)
+    let is_close = |i: usize| {
+        root(i) * (found[i] - expected[i]).abs()
+            <= 3e3 * epsilon * (root(i) * expected[i].abs() + typical)
     };
-    found.iter().zip(&expected).all(is_close)
+    (0..expected.len()).all(is_close)
 }

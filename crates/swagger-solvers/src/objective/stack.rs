@@ -17,7 +17,7 @@ pub fn stacked_transforms(task: &Task, max_entries: usize, watch: Watch) -> Opti
     }
     let mut stacked = SparseRows::new(task.len);
     for block in &task.blocks {
-        let design = block.transform.design(max_entries, watch)?;
+        let design = block.transform.design(max_entries, None, watch)?;
         let rows = nonzero_columns(&*design, None).transposed();
         (0..rows.rows()).for_each(|i| stacked.push_row(rows.row(i).iter().copied()));
     }

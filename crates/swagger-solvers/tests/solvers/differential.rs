@@ -139,6 +139,7 @@ fn solve(plain: &Plain, is_direct: bool, pick: &mut impl FnMut(usize) -> usize) 
     solution.x.iter_mut().for_each(|t| *t /= unit_of_x);
     solution.intercept /= unit_of_y;
     solution.objective /= unit_of_f;
+    solution.lower_bound = solution.lower_bound.map(|bound| bound / unit_of_f);
     solution
 }
 
@@ -157,7 +158,11 @@ fn judge(seed: u64) -> Verdict {
     let measured = plain.objective(&[&found.x[..], &[found.intercept]].concat());
     let best = plain.minimum();
     let is_soft = plain.lambda.is_some() && plain.s.has_exclusions();
-    let is_honest = (measured - found.objective).abs() <= 1e-6 * measured;
+    let is_honest = (measured - found.objective).abs() <= 1e-6 * measured
+        && found
+            .lower_bound
+            .is_none_or(|bound| bound <= best * (1.0 + 1e-12))
+        && (is_soft || found.is_global);
     let story = format!(
         "seed {seed}: {} {}, which measures {measured}, against {best}",
         found.status, found.objective

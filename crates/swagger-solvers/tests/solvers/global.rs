@@ -34,15 +34,15 @@ fn exact_and_default_solvers_match_enumeration() {
             .solve(&problem)
             .unwrap();
         assert_eq!(proved.status, Status::Optimal, "seed {seed}");
-        // A finished proof reports its own objective as the bound, so bounds are tested on unfinished ones.
-        for nodes in [1, 2, 5, 12] {
+
+        for nodes in [1, 2, 5, 12, usize::MAX] {
             let solver = Solver::new()
                 .method(Method::Exact)
                 .effort(0.0)
                 .max_iterations(nodes);
             let bound = solver.solve(&problem).unwrap().lower_bound.unwrap();
             assert!(
-                bound <= best + 1e-7 * (1.0 + best),
+                bound <= best * (1.0 + 1e-12),
                 "seed {seed}: {bound} above {best}"
             );
         }

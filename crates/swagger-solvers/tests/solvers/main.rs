@@ -2,12 +2,15 @@
 
 mod agreement;
 mod awkward;
+mod claims;
 mod conditioning;
 mod control;
 mod differential;
+mod distortions;
 mod enumeration;
 mod fixture;
 mod global;
 mod long;
 mod mixtures;
+mod precise;
 mod regression;

@@ -150,9 +150,11 @@ fn every_method_matches_enumeration() {
                 "case {case}, {method:?}: {} for {best}",
                 found.objective
             );
+            let bound = found.lower_bound.unwrap();
+            assert!(found.penalty == 0.0 && found.is_global);
             assert!(
-                found.penalty == 0.0
-                    && (found.status != Status::Optimal || found.gap() == Some(0.0))
+                (best * (1.0 - 1e-8)..=best).contains(&bound),
+                "case {case}: {bound} for {best}"
             );
             assert!(sum == Sum::Free || found.x.iter().sum::<f64>() < 1.0 + 1e-12);
         }

@@ -3,7 +3,7 @@
 use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::internal::{Session, check_data};
-use swagger_solvers::{Control, Loss, Problem, Real, Result, Solution, Solver, Status};
+use swagger_solvers::{Control, Loss, Plan, Problem, Real, Result, Solution, Solver, Status};
 
 use crate::convert::{Dict, dict};
 use crate::run::Failure;
@@ -17,6 +17,8 @@ pub struct Solutions<T> {
     numbers: Vec<f64>,
     worst: Status,
     is_separable: bool,
+    /// That of the last solution.
+    plan: Option<Plan>,
 }
 
 impl<T: Real + Element> Solutions<T> {
@@ -26,6 +28,7 @@ impl<T: Real + Element> Solutions<T> {
             numbers: Vec::new(),
             worst: Status::Optimal,
             is_separable: false,
+            plan: None,
         };
         found.extend(solutions);
         found
@@ -80,6 +83,7 @@ impl<T: Real + Element> Solutions<T> {
             ]);
             self.worst = self.worst.max(solution.status);
             self.is_separable |= solution.is_separable;
+            self.plan = Some(solution.plan);
         }
     }
 
@@ -89,6 +93,7 @@ impl<T: Real + Element> Solutions<T> {
             "numbers": PyArray1::from_vec(py, self.numbers),
             "status": self.worst.to_string(),
             "is_separable": self.is_separable,
+            "plan": self.plan.map(|plan| plan.to_string()).unwrap_or_default(),
         ))
     }
 }

@@ -140,10 +140,10 @@ fn solve_in<'py, T: Real + Element>(
         )
     })?;
     let result = Solutions::new(&path.solutions).describe(options.py())?;
-    let statuses: Vec<String> = path
+    let statuses: Vec<(String, String)> = path
         .solutions
         .iter()
-        .map(|solution| solution.status.to_string())
+        .map(|solution| (solution.status.to_string(), solution.plan.to_string()))
         .collect();
     result.set_item("path", (path.values, path.scores, path.chosen, statuses))?;
     Ok(result)

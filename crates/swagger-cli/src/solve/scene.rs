@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 use swagger_io::{Cube, Output, Source};
 use swagger_solvers::internal::Session;
-use swagger_solvers::{Control, Matrix, Operator, Solution, Status};
+use swagger_solvers::{Control, Matrix, Operator, Plan, Solution, Status};
 
 use super::arguments::{Arguments, spelling};
 use super::inputs::{self, Model};
@@ -26,7 +26,9 @@ struct Tally {
     nonzeros: usize,
     objective: f64,
     lower_bound: f64,
+    gap: f64,
     bounded: usize,
+    plan: Option<Plan>,
     residuals: f64,
     worst_residual: f64,
 }
@@ -38,6 +40,8 @@ impl Tally {
         self.nonzeros += solution.x.iter().filter(|&&value| value != 0.0).count();
         self.objective += solution.objective;
         self.lower_bound += solution.lower_bound.unwrap_or(0.0);
+        self.gap += solution.gap().unwrap_or(0.0);
+        self.plan = Some(solution.plan);
         self.bounded += usize::from(solution.lower_bound.is_some());
         self.residuals += residual;
         self.worst_residual = self.worst_residual.max(residual);
@@ -66,7 +70,8 @@ impl Tally {
             "mean_nonzeros": self.mean(self.nonzeros as f64),
             "objective": self.objective,
             "lower_bound": bound,
-            "gap": bound.map(|bound| self.objective - bound),
+            "gap": bound.map(|_| self.gap),
+        "plan": self.plan.map(|plan| plan.to_string()),
             "mean_residual": self.mean(self.residuals),
             "worst_residual": self.worst_residual,
         })

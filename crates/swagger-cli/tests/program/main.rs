@@ -87,6 +87,10 @@ fn names_reach_the_output_and_the_plot_as_plain_text() {
         ),
         (&"converged".into(), &2.into())
     );
+    let solution = &desk.report()["solutions"][0];
+    assert!(
+        solution["global"] == true && solution["plan"].as_str().unwrap().ends_with("short tree")
+    );
 }
 
 #[test]

@@ -22,11 +22,13 @@ class Solution:
     x : ndarray, Series or DataFrame
         The estimate, under the names of A's columns if it has any.
     lower_bound : float or None
-        On the objective, where there is a proof.
+        On the objective, with its rounding error taken off; from a proof, or from the exact solver.
     is_global : bool
-        Whether the minimum is known to be global.
+        Whether `lower_bound` proves the minimum to be global.
     path : Path or None
         The path that it was selected from.
+    plan : str
+        The methods that were picked. The words may change from one release to the next.
     """
 
     x: Any = field(repr=False)
@@ -39,6 +41,7 @@ class Solution:
     lower_bound: Any
     is_global: Any
     path: Path | None = None
+    plan: str = ""
 
     @property
     def support(self) -> Array:

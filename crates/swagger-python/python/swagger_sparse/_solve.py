@@ -121,11 +121,11 @@ def solve(
     if found["is_separable"]:
         warnings.warn("the data are separable, so the size of x means nothing; add l1", stacklevel=2)
     if data.ndim > 1:
-        return _stacked(xs, numbers, status, has_data, A, y)
+        return replace(_stacked(xs, numbers, status, has_data, A, y), plan=found["plan"])
     if path is None:
-        return _single(xs[0], numbers[0], status, A, y)
+        return _single(xs[0], numbers[0], status, found["plan"], A, y)
     values, scores, chosen, statuses = found["path"]
-    solutions = [_single(x, row, own, A, y) for x, row, own in zip(xs, numbers, statuses)]
+    solutions = [_single(x, row, own, plan, A, y) for x, row, (own, plan) in zip(xs, numbers, statuses)]
     whole = Path(path, np.array(values), solutions, np.array(scores), chosen, status)
     return whole if chosen is None else replace(solutions[chosen], path=whole)
 
@@ -150,9 +150,9 @@ def _check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
         raise ValueError("a path needs one vector y")
 
 
-def _single(x: Array, numbers: Array, status: str, A: Any, y: Any) -> Solution:
+def _single(x: Array, numbers: Array, status: str, plan: str, A: Any, y: Any) -> Solution:
     *measures, iterations, bound, is_global = numbers.tolist()
-    rest: list[Any] = [*measures, int(iterations), None if math.isnan(bound) else bound, bool(is_global)]
+    rest: list[Any] = [*measures, int(iterations), None if math.isnan(bound) else bound, bool(is_global), None, plan]
     return Solution(labelled(x, A.columns, y) if is_pandas(A) else x, status, *rest)
 
 

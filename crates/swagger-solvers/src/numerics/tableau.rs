@@ -211,6 +211,20 @@ impl Tableau {
         }
     }
 
+    /// Whether candidate `j` in place of the member at `slot` may make a change below `ceiling`. It takes no division.
+    #[inline]
+    pub fn may_replace(&self, j: usize, slot: usize, ceiling: f64) -> bool {
+        let Member {
+            value,
+            regression,
+            inverse,
+            ..
+        } = &self.members[slot];
+        let (h, u) = (inverse[slot], regression[j]);
+        let excess = (h * self.slopes[j] + u * value).abs() - h * self.l1;
+        excess * excess >= (value * value - 2.0 * h * ceiling) * (h * self.remainders[j] + u * u)
+    }
+
     /// The rise of the objective if the member at `slot` left.
     #[inline]
     pub fn removal_cost(&self, slot: usize) -> f64 {

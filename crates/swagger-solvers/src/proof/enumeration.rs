@@ -126,10 +126,7 @@ impl<'a> Enumeration<'a> {
         self.survivors.clear();
         self.survivors.push(empty);
         if self.max_len > 0 {
-            groups
-                .iter()
-                .flat_map(Group::runs)
-                .for_each(|run| self.offer(&empty, run));
+            self.offer_each(&empty, groups);
             self.descend(&empty, groups);
         }
         (self.survivors.len() <= MAX_SURVIVORS).then_some(())
@@ -150,10 +147,7 @@ impl<'a> Enumeration<'a> {
                     continue;
                 }
                 with_len!(chosen.len, self.regress(&next, later));
-                later
-                    .iter()
-                    .flat_map(Group::runs)
-                    .for_each(|run| self.offer(&next, run));
+                self.offer_each(&next, later);
                 if later.len() > 1 {
                     self.descend(&next, later);
                 }
@@ -181,25 +175,37 @@ impl<'a> Enumeration<'a> {
         next
     }
 
-    fn offer(&mut self, chosen: &Support, run: usize) {
-        let Candidates { moment, square, .. } = self.levels[chosen.len][run];
-        let needed = self.best.gain + self.cost - chosen.gain;
-        let gains =
-            |lane: usize| moment[lane] > 0.0 && moment[lane].powi(2) > needed * square[lane];
-        for lane in (0..LANES).filter(|&lane| gains(lane) || square[lane] < DOUBTFUL) {
-            let next = self.extended(chosen, LANES * run + lane);
-            let values = &next.values[..next.len];
-            if next.gain == f64::INFINITY {
-                self.survivors.push(next);
-            } else if next.gain > self.best.gain && values.iter().all(|&value| value > 0.0) {
-                let gain =
-                    next.gain - 2.0 * self.rounding * (1.0 + values.iter().sum::<f64>()).powi(2);
-                if gain > self.best.gain && self.survivors.len() <= MAX_SURVIVORS {
-                    self.best = Support { gain, ..next };
-                    self.survivors.retain(|other| other.gain > gain);
+    /// Offers the extensions of `chosen` by each slot of these `groups`.
+    fn offer_each(&mut self, chosen: &Support, groups: &[Group]) {
+        for group in groups {
+            for run in group.runs() {
+                let Candidates { moment, square, .. } = &self.levels[chosen.len][run];
+                let needed = self.best.gain + self.cost - chosen.gain;
+                let gains = |lane: usize| {
+                    (moment[lane] > 0.0) & (moment[lane].powi(2) > needed * square[lane])
+                };
+                let passes: [bool; LANES] =
+                    std::array::from_fn(|lane| gains(lane) | (square[lane] < DOUBTFUL));
+                if passes != [false; LANES] {
+                    for lane in (0..LANES).filter(|&lane| passes[lane]) {
+                        self.offer(self.extended(chosen, LANES * run + lane));
+                    }
                 }
-                self.survivors.push(next);
             }
+        }
+    }
+
+    fn offer(&mut self, next: Support) {
+        let values = &next.values[..next.len];
+        if next.gain == f64::INFINITY {
+            self.survivors.push(next);
+        } else if next.gain > self.best.gain && values.iter().all(|&value| value > 0.0) {
+            let gain = next.gain - 2.0 * self.rounding * (1.0 + values.iter().sum::<f64>()).powi(2);
+            if gain > self.best.gain && self.survivors.len() <= MAX_SURVIVORS {
+                self.best = Support { gain, ..next };
+                self.survivors.retain(|other| other.gain > gain);
+            }
+            self.survivors.push(next);
         }
     }
 

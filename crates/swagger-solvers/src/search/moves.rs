@@ -124,8 +124,16 @@ impl<'a> Moves<'a> {
         if !unscreened.is_empty() {
             self.list_blockers(state);
             for (port, &tag) in state.tags.iter().enumerate() {
-                if unscreened.contains(&blockers_in(tag)) {
-                    self.consider_entry(state, port, self.blockers[port], rules, &mut best);
+                let blockers = &self.blockers[port];
+                let may_improve = |slot| {
+                    state
+                        .tableau
+                        .may_replace(self.candidates.behind(port), slot, best.change)
+                };
+                if unscreened.contains(&blockers_in(tag))
+                    && (blockers.len > 1 || may_improve(blockers.slots[0]))
+                {
+                    self.consider_entry(state, port, *blockers, rules, &mut best);
                 }
             }
         }
@@ -242,7 +250,7 @@ impl<'a> Moves<'a> {
         best: &mut Move,
     ) {
         let (candidates, tableau) = (self.candidates, &state.tableau);
-        let k = port.checked_sub(candidates.len()).unwrap_or(port);
+        let k = candidates.behind(port);
         while let Some(exchange) = tableau.price(k, leaving.as_slice()) {
             let change = exchange.change + candidates.regulariser.l0 * (1.0 - leaving.len as f64);
             let may_leave = |&slot: &usize| rules.allows(tableau.members[slot].candidate, change);

@@ -77,6 +77,12 @@ impl<'a> Candidates<'a> {
         }
     }
 
+    /// The candidate of a `port`.
+    #[inline]
+    pub fn behind(&self, port: usize) -> usize {
+        port.checked_sub(self.len()).unwrap_or(port)
+    }
+
     /// The ports that candidate `k` blocks when it has this `sign`, and by how many terms.
     pub fn blocked_by(&self, k: usize, sign: f64) -> &[(usize, u64)] {
         self.blocked[self.port(k, sign)].get_or_init(|| {
@@ -127,9 +133,8 @@ impl<'a> Candidates<'a> {
             }
         }
         for (port, tag) in state.tags.iter_mut().enumerate() {
-            let (k, sign) = port
-                .checked_sub(self.len())
-                .map_or((port, 1.0), |k| (k, -1.0));
+            let k = self.behind(port);
+            let sign = if port == k { 1.0 } else { -1.0 };
             if penalty.conflicts(self.entries.keys()[k], values[k], sign) > inside[port] as f64 {
                 *tag += BARRED;
             }

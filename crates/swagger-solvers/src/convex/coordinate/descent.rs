@@ -394,7 +394,11 @@ impl<'a> Descent<'a> {
     /// rounding error. Ends refreshed.
     pub fn polish(&mut self) {
         let support: Vec<usize> = support(&self.x).collect();
-        if self.factoring_cost(&support) > 0.1 * self.work + 1e6 {
+        let Model { columns, scale, .. } = self.model;
+        let is_noise = |j: usize, t: f64| t.abs() * columns.norms[j] < 1e-13 * scale;
+        let is_refined = self.stationarity <= 4.0 * f64::EPSILON
+            && !support.iter().any(|&j| is_noise(j, self.x[j]));
+        if is_refined || self.factoring_cost(&support) > 0.1 * self.work + 1e6 {
             return;
         }
         let watch = self.watch;
@@ -402,7 +406,7 @@ impl<'a> Descent<'a> {
             descent.gram_sweeper(gram).solve_on_support(4, watch)
         });
         for j in support {
-            if self.x[j].abs() * self.model.columns.norms[j] < 1e-13 * self.model.scale {
+            if is_noise(j, self.x[j]) {
                 self.x[j] = 0.0;
             }
         }

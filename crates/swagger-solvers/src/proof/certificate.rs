@@ -43,6 +43,7 @@ pub fn proves(bound: Bound, objective: f64, task: &Task) -> bool {
     else {
         return false;
     };
+    let bound = Bound::ZERO.or(bound);
     // The objective was rounded about as much as the bound.
     let allowed = (GAP * objective + 2.0 * bound.error).min(GAP_BY_ROUNDING * objective);
     let excess = objective - bound.lower() - allowed;

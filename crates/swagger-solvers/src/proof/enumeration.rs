@@ -115,8 +115,10 @@ impl<'a> Enumeration<'a> {
     }
 
     /// The most gain that a sign can hide which rounding has turned, given that no pivot is in doubt.
-    pub fn error(&self) -> f64 {
-        self.max_len as f64 * (self.rounding / DOUBTFUL).powi(2)
+    /// A fit's values times the moments sum to at most 1, so a positive `least_moment` bounds their size.
+    pub fn error(&self, least_moment: f64) -> f64 {
+        let squared_size = least_moment.max(DOUBTFUL.sqrt()).powi(-2);
+        self.max_len as f64 * self.rounding.powi(2) * squared_size / DOUBTFUL
     }
 
     /// Improves `best` by every support on these groups, the largest of which had best come last. `None` if there are too

@@ -174,26 +174,24 @@ impl<'a> Pixel<'a> {
             .collect();
         let distances = used().map(|k| norms[k].powi(2) - 2.0 * products[k] + energy);
         let simplex = Simplex::new(distances, LEAST_WEIGHT * energy);
-        let scale = |norm: &f64| {
-            ((norm + self.length).powi(2) + simplex.weight)
+        let mut scales = vec![0.0; side];
+        for k in used() {
+            scales[k] = ((norms[k] + self.length).powi(2) + simplex.weight)
                 .sqrt()
-                .recip()
-        };
-        let scales: Vec<f64> = norms.iter().map(scale).collect();
-        let gram = self.gram.to_mut();
-        for a in used() {
-            let (row, rest) = (
-                &mut gram[a * side..][..side],
-                energy + simplex.weight - products[a],
-            );
-            for group in groups {
-                for b in group.clone() {
-                    row[b] =
-                        (row[b] * norms[a] * norms[b] - products[b] + rest) * scales[a] * scales[b];
-                }
-            }
-            self.moments[a] = simplex.weight.sqrt() * scales[a];
+                .recip();
+            self.moments[k] = simplex.weight.sqrt() * scales[k];
         }
+        let mut gram = Vec::with_capacity(side * side);
+        for (a, row) in self.gram.chunks(side).enumerate() {
+            let (norm, scale, rest) = (norms[a], scales[a], energy + simplex.weight - products[a]);
+            let others = norms.iter().zip(&products).zip(&scales);
+            let entry = |(cosine, ((n, product), s)): (&f64, ((&f64, &f64), &f64))| {
+                scale * s * (cosine * norm * n - product + rest)
+            };
+            gram.extend(row.iter().zip(others).map(entry));
+            gram[a * side + a] += f64::from(scale == 0.0);
+        }
+        self.gram = gram.into();
         self.simplex = Some(simplex);
     }
 
@@ -225,8 +223,14 @@ impl<'a> Pixel<'a> {
         };
         let mut enumeration = self.enumeration();
         enumeration.search(&self.library.groups.iter().map(group).collect::<Vec<_>>())?;
+        // The tree takes the last first. An exact fit then ends with no entry that is only rounding error.
+        enumeration
+            .survivors
+            .sort_by_key(|support| usize::MAX - support.len);
         let mut outcome = self.settle(&enumeration.survivors)?;
-        outcome.bound.error += enumeration.error() * self.null_loss();
+        let slots = self.library.groups.iter().flat_map(Range::clone);
+        let least_moment = slots.map(|slot| self.moments[slot]).fold(1.0, f64::min);
+        outcome.bound.error += enumeration.error(least_moment) * self.null_loss();
         Some(self.restore(outcome))
     }
 

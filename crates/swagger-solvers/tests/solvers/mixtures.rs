@@ -206,3 +206,20 @@ fn a_sum_refuses_what_it_cannot_honour() {
         assert!(other.solve().is_err());
     }
 }
+
+#[test]
+fn a_pixel_that_is_in_the_library_is_proved() {
+    let labels: Vec<usize> = (0..90).map(|j| j % 3).collect();
+    let (a, _) = scene(&labels, 60, &mut ChaCha8Rng::seed_from_u64(2));
+    for (j, sum) in [(0, Sum::Free), (41, Sum::One), (89, Sum::AtMostOne)] {
+        let problem = Problem::new(
+            Matrix::from_columns(&a, 60, 90).unwrap(),
+            &a[60 * j..][..60],
+        );
+        let problem = problem
+            .penalty(Structure::labels(&labels).unwrap())
+            .nonneg(true);
+        let found = problem.sum(sum).solve().unwrap();
+        assert_eq!((found.status, found.support()), (Status::Optimal, vec![j]));
+    }
+}

@@ -20,6 +20,12 @@ impl Vector {
         ])
     }
 
+    /// The lanes are kept from the optimiser, which would split them to test them one by one.
+    #[inline(always)]
+    pub fn has_positive(self) -> bool {
+        std::hint::black_box(self).0.iter().any(|&lane| lane > 0.0)
+    }
+
     #[inline(always)]
     pub fn least(self, other: Self) -> Self {
         self.with(other, |a, b| if a < b { a } else { b })

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use swagger_core::internal::vector::vectorised;
+use swagger_core::internal::vector::widely_vectorised;
 
 use crate::numerics::{LANES, Lanes, Vector, relative_error};
 
@@ -148,8 +148,9 @@ impl<'a> Enumeration<'a> {
                 if next.gain == f64::INFINITY {
                     continue;
                 }
-                with_len!(chosen.len, self.regress(&next, later));
-                self.offer_each(&next, later);
+                if with_len!(chosen.len, self.regress(&next, later)) {
+                    self.offer_each(&next, later);
+                }
                 if later.len() > 1 {
                     self.descend(&next, later);
                 }
@@ -231,14 +232,7 @@ impl<'a> Enumeration<'a> {
     ) -> Option<usize> {
         let level = &self.levels[K];
         let candidates = &level[runs.clone()];
-        // The lanes are kept from the optimiser, which would split them to test them one by one.
-        let is_positive = |margins: Vector| {
-            std::hint::black_box(margins)
-                .0
-                .iter()
-                .any(|&margin| margin > 0.0)
-        };
-        vectorised(
+        widely_vectorised(
             #[inline(always)]
             || {
                 for slot in slots {
@@ -260,7 +254,7 @@ impl<'a> Enumeration<'a> {
                         pivots = pivots.least(d);
                     }
                     let mut margins = Vector([DOUBTFUL; LANES]) - pivots;
-                    if !is_positive(margins.most(gains)) {
+                    if !margins.most(gains).has_positive() {
                         continue;
                     }
                     for (old, &overlap) in candidates.iter().zip(&row[runs.clone()]) {
@@ -274,7 +268,7 @@ impl<'a> Enumeration<'a> {
                         }
                         margins = margins.most(margin);
                     }
-                    if is_positive(margins) {
+                    if margins.has_positive() {
                         return Some(slot);
                     }
                 }
@@ -283,24 +277,38 @@ impl<'a> Enumeration<'a> {
         )
     }
 
-    /// Regresses the `later` candidates on the last column of `next` too, after the `K` before it.
-    fn regress<const K: usize>(&mut self, next: &Support, later: &[Group]) {
+    /// Regresses the `later` candidates on the last column of `next` too, after the `K` before it. Returns whether any of
+    /// them may then be worth an offer.
+    fn regress<const K: usize>(&mut self, next: &Support, later: &[Group]) -> bool {
+        let needed = self.best.gain + self.cost - next.gain;
         let [before, after] = &mut self.levels[K..K + 2] else {
-            return;
+            return false;
         };
         let slot = next.slots[K];
         let row = &self.gram[slot * before.len()..][..before.len()];
         let column = Column::<K>::new(&before[slot / LANES], slot % LANES, row, next);
-        for run in later.iter().flat_map(Group::runs) {
-            let (old, new) = (&before[run], &mut after[run]);
-            let (share, r, d) = column.remove_from(old, row[run]);
-            for t in 0..K {
-                new.on_chosen[t] = (Vector(old.on_chosen[t]) - share * column.on_chosen[t]).0;
-            }
-            new.on_chosen[K] = share.0;
-            new.moment = r.0;
-            new.square = d.0;
-        }
+        widely_vectorised(
+            #[inline(always)]
+            || {
+                let mut margins = Vector([0.0; LANES]);
+                for group in later {
+                    for run in group.runs() {
+                        let (old, new) = (&before[run], &mut after[run]);
+                        let (share, r, d) = column.remove_from(old, row[run]);
+                        for t in 0..K {
+                            new.on_chosen[t] =
+                                (Vector(old.on_chosen[t]) - share * column.on_chosen[t]).0;
+                        }
+                        (new.on_chosen[K], new.moment, new.square) = (share.0, r.0, d.0);
+                        margins = margins.most(
+                            r.least(r * r - d * needed)
+                                .most(Vector([DOUBTFUL; LANES]) - d),
+                        );
+                    }
+                }
+                margins.has_positive()
+            },
+        )
     }
 }
 

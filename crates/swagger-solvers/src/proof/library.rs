@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use swagger_core::internal::vector::{add_scaled, count_nonzeros, norm};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, norm, vectorised};
 
 use super::active_columns::ActiveColumns;
 use super::certificate::exact_fit;
@@ -181,15 +181,23 @@ impl<'a> Pixel<'a> {
                 .recip();
             self.moments[k] = simplex.weight.sqrt() * scales[k];
         }
-        let mut gram = Vec::with_capacity(side * side);
-        for (a, row) in self.gram.chunks(side).enumerate() {
+        let mut gram = vec![0.0; side * side];
+        for (a, (row, cosines)) in gram
+            .chunks_mut(side)
+            .zip(self.gram.chunks(side))
+            .enumerate()
+        {
             let (norm, scale, rest) = (norms[a], scales[a], energy + simplex.weight - products[a]);
-            let others = norms.iter().zip(&products).zip(&scales);
-            let entry = |(cosine, ((n, product), s)): (&f64, ((&f64, &f64), &f64))| {
-                scale * s * (cosine * norm * n - product + rest)
-            };
-            gram.extend(row.iter().zip(others).map(entry));
-            gram[a * side + a] += f64::from(scale == 0.0);
+            let others = cosines.iter().zip(norms).zip(products.iter().zip(&scales));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (entry, ((cosine, n), (product, s))) in row.iter_mut().zip(others) {
+                        *entry = scale * s * (cosine * norm * n - product + rest);
+                    }
+                },
+            );
+            row[a] += f64::from(scale == 0.0);
         }
         self.gram = gram.into();
         self.simplex = Some(simplex);

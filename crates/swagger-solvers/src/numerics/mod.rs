@@ -35,7 +35,7 @@ pub use linear_map::{LinearMap, in_precision, nonzero_columns, sparse_if_mostly_
 pub use nuisance::Nuisance;
 pub use pool::Pool;
 pub use pseudo_inverse::PseudoInverse;
-pub use qr::ThinQr;
+pub use qr::{ThinQr, short_dot};
 pub use rough::Rough;
 pub use rounding::{DEPENDENT, hides_detail, relative_error};
 pub use smooth::{Point, Smooth, Stop, search_line};

@@ -2,7 +2,7 @@
 //!
 //! A proof cannot rest on a Gram matrix, which loses half the digits.
 
-use swagger_core::internal::vector::{add_scaled, dot, norm};
+use swagger_core::internal::vector::{add_scaled, dot, norm, vectorised};
 
 use super::rounding::DEPENDENT;
 
@@ -27,26 +27,39 @@ impl ThinQr {
 
     /// `Qᵀ v`.
     pub fn coordinates(&self, v: &[f64]) -> Vec<f64> {
-        self.q_columns().map(|q| dot(q, v)).collect()
+        let mut coordinates = vec![0.0; self.len];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (coordinate, q) in coordinates.iter_mut().zip(self.q_columns()) {
+                    *coordinate = short_dot(q, v);
+                }
+            },
+        );
+        coordinates
     }
 
     /// `v -= Q coordinates`.
     pub fn subtract(&self, coordinates: &[f64], v: &mut [f64]) {
-        for (q, c) in self.q_columns().zip(coordinates) {
-            add_scaled(v, -c, q);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (q, coordinate) in self.q_columns().zip(coordinates) {
+                    for (v, q) in v.iter_mut().zip(q) {
+                        *v -= coordinate * q;
+                    }
+                }
+            },
+        );
     }
 
-    /// Removes from `v` its part in the span, and returns the coordinates of that.
-    pub fn orthogonalise(&self, v: &mut [f64]) -> Vec<f64> {
-        let mut coordinates = self.coordinates(v);
+    /// Removes from `v` its part in the span, and returns the `coordinates` of that, refined.
+    pub fn orthogonalise(&self, v: &mut [f64], mut coordinates: Vec<f64>) -> Vec<f64> {
         self.subtract(&coordinates, v);
         // The second pass restores the orthogonality that cancellation costs the first.
-        for (q, coordinate) in self.q_columns().zip(&mut coordinates) {
-            let part = dot(q, v);
-            add_scaled(v, -part, q);
-            *coordinate += part;
-        }
+        let rest = self.coordinates(v);
+        self.subtract(&rest, v);
+        add_scaled(&mut coordinates, 1.0, &rest);
         coordinates
     }
 
@@ -54,7 +67,7 @@ impl ThinQr {
     pub fn push(&mut self, column: &[f64]) -> (Vec<f64>, bool) {
         self.height = column.len();
         let mut rest = column.to_vec();
-        let mut coordinates = self.orthogonalise(&mut rest);
+        let mut coordinates = self.orthogonalise(&mut rest, self.coordinates(column));
         let length = norm(&rest);
         let independent = length > DEPENDENT && self.len < self.height;
         if independent {
@@ -68,8 +81,8 @@ impl ThinQr {
 
     /// Removes a column, restoring the triangle by Givens rotations.
     pub fn remove(&mut self, gone: usize) {
-        let mut rotations = Vec::new();
-        let mut column = Vec::new();
+        let mut rotations = Vec::with_capacity(self.len);
+        let mut column = Vec::with_capacity(self.len);
         for k in gone..self.len - 1 {
             column.clear();
             column.extend_from_slice(self.r_column(k + 1));
@@ -86,9 +99,14 @@ impl ThinQr {
             column[k] = radius;
             self.r[k * (k + 1) / 2..][..=k].copy_from_slice(&column[..=k]);
             let (left, right) = self.q[k * self.height..].split_at_mut(self.height);
-            for (a, b) in left.iter_mut().zip(right) {
-                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (a, b) in left.iter_mut().zip(right) {
+                        (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+                    }
+                },
+            );
         }
         self.len -= 1;
         self.q.truncate(self.len * self.height);
@@ -100,7 +118,10 @@ impl ThinQr {
         for k in (0..self.len).rev() {
             let column = self.r_column(k);
             v[k] /= column[k];
-            (0..k).for_each(|row| v[row] -= v[k] * column[row]);
+            let value = v[k];
+            v.iter_mut()
+                .zip(&column[..k])
+                .for_each(|(v, r)| *v -= value * r);
         }
     }
 
@@ -111,4 +132,19 @@ impl ThinQr {
             v[k] = (v[k] - dot(&column[..k], &v[..k])) / column[k];
         }
     }
+}
+
+/// A dot product with little to do at its end, for the short columns of a tree.
+#[inline(always)]
+pub fn short_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_runs, a), (b_runs, b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a_runs.iter().zip(b_runs) {
+        for k in 0..8 {
+            lanes[k] += a[k] * b[k];
+        }
+    }
+    let halves: [f64; 4] = std::array::from_fn(|k| lanes[k] + lanes[k + 4]);
+    let rest: f64 = a.iter().zip(b).map(|(a, b)| a * b).sum();
+    (halves[0] + halves[2]) + (halves[1] + halves[3]) + rest
 }

@@ -10,7 +10,7 @@ pub const DEPENDENT: f64 = 1e-13;
 const SMALL: f64 = 1e-6;
 
 /// The error of a product or a reflection of vectors with this many `rows`, relative to their lengths. Roundings add up
-/// like a random walk, in each of 16 lanes.
+/// like a random walk, in each of several lanes.
 pub fn relative_error(rows: usize) -> f64 {
     f64::EPSILON * (4.0 + 0.25 * (rows as f64).sqrt())
 }

@@ -5,12 +5,12 @@
 use std::borrow::Cow;
 use std::cell::{Cell, OnceCell};
 
-use swagger_core::internal::vector::{add_scaled, dot, norm};
+use swagger_core::internal::vector::{add_scaled, norm};
 
 use super::tree::{Explored, Relaxation, Relaxed, Role, Tree};
 use crate::control::Watch;
 use crate::convex::Program;
-use crate::numerics::{DEPENDENT, ThinQr, hides_detail, relative_error};
+use crate::numerics::{DEPENDENT, ThinQr, hides_detail, relative_error, short_dot};
 use crate::objective::{Bound, Outcome, side};
 
 /// A column at unit length, with its own length and that before it was centred.
@@ -103,7 +103,11 @@ impl<'a> ActiveColumns<'a> {
 
     /// The l1 weight of a column at unit length.
     fn cost(&self, j: usize) -> f64 {
-        self.l1 / self.column(j).norm
+        if self.l1 > 0.0 {
+            self.l1 / self.column(j).norm
+        } else {
+            0.0
+        }
     }
 
     /// The rounding error of the `value` of `fit`, whose residual has this `length`. A mean that is off adds its square.
@@ -121,20 +125,25 @@ impl<'a> ActiveColumns<'a> {
     /// Minimises over the active columns, and returns the residual.
     fn minimise_active(&self, fit: &mut Fit) -> Vec<f64> {
         loop {
-            let mut shrinkage: Vec<f64> = fit
-                .active
-                .iter()
-                .map(|entry| -entry.sign * self.cost(entry.index))
-                .collect();
-            fit.qr.solve_transposed(&mut shrinkage);
-            let mut residual = self.y.clone();
-            let mut step = fit.qr.orthogonalise(&mut residual);
-            add_scaled(&mut step, 1.0, &shrinkage);
+            let coordinates = fit.qr.coordinates(&self.y);
+            let mut step = coordinates.clone();
+            let mut shrinkage = Vec::new();
+            if self.l1 > 0.0 {
+                shrinkage.extend(
+                    fit.active
+                        .iter()
+                        .map(|entry| -entry.sign * self.cost(entry.index)),
+                );
+                fit.qr.solve_transposed(&mut shrinkage);
+                add_scaled(&mut step, 1.0, &shrinkage);
+            }
             fit.qr.solve(&mut step);
             step.iter_mut()
                 .zip(&fit.active)
                 .for_each(|(step, entry)| *step -= entry.value);
             if fit.advance(&step, 1.0).is_none() {
+                let mut residual = self.y.clone();
+                fit.qr.orthogonalise(&mut residual, coordinates);
                 fit.qr.subtract(&shrinkage, &mut residual);
                 return residual;
             }
@@ -151,7 +160,7 @@ impl<'a> ActiveColumns<'a> {
             .iter()
             .for_each(|entry| is_open[entry.index] = false);
         let margin = |j: usize| {
-            let slope = dot(&self.column(j).unit, residual);
+            let slope = short_dot(&self.column(j).unit, residual);
             let sign = if roles[j].signs[side(slope)] {
                 slope.signum()
             } else {

@@ -210,11 +210,9 @@ impl Tree<'_> {
             for i in support(z).filter(|i| !roles[range.start + i].is_chosen) {
                 let mut rivals = 0.0;
                 regulariser.for_each_excluded(i, z[i], |other, signs| {
-                    rivals += if signs[side(z[other])] {
-                        z[other].abs()
-                    } else {
-                        0.0
-                    };
+                    if z[other] != 0.0 && signs[side(z[other])] {
+                        rivals += z[other].abs();
+                    }
                 });
                 let offence = (z[i].abs() * f64::sqrt(rivals), z[i].abs());
                 if (rivals > 0.0 || regulariser.counts_nonzeros()) && offence > most {

@@ -41,14 +41,12 @@ impl<T: Real> Solution<T> {
             .collect()
     }
 
-    /// `objective - lower_bound`: how far from the global minimum `x` can be at most. Below 1e-9 of the objective, it
-    /// reads as zero.
+    /// `objective - lower_bound`: how far from the global minimum `x` can be at most. It reads as zero below 1e-9 of the
+    /// objective, and for a fit that is exact to the precision of the data.
     pub fn gap(&self) -> Option<f64> {
-        let gap = self.objective - self.lower_bound?;
-        Some(if gap > 1e-9 * self.objective {
-            gap
-        } else {
-            0.0
-        })
+        let bound = self.lower_bound?;
+        let gap = self.objective - bound;
+        let is_closed = gap <= 1e-9 * self.objective || (self.is_global && bound == 0.0);
+        Some(if is_closed { 0.0 } else { gap })
     }
 }

@@ -8,7 +8,8 @@ fn only_unproved_results_are_called_local() {
     let desk = Desk::new();
     for (flags, is_local) in [
         ("--l1 0.1", false),
-        ("--structure groups:2 --l0 0.01", true),
+        ("--structure groups:2 --l0 0.01", false),
+        ("--structure groups:2 --lambda 0.01", true),
         ("--structure groups:2 --solver exact", false),
     ] {
         let said = desk.run(&format!("{SOLVE} {flags} --report r.json"));

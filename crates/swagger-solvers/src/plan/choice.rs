@@ -17,6 +17,8 @@ const MAX_RESTATED_ENTRIES: usize = 1 << 27;
 
 /// The most entries of `Bx` for which a tree of supports mostly ends within milliseconds.
 const TINY: usize = 32;
+/// The same for least squares whose nonzeros are counted. That leaves weaker bounds, and a search that is soon over.
+const TINY_IF_COUNTED: usize = 16;
 /// The most unknowns and entries of an exact solve, whose factors are dense.
 const MAX_EXACT: (usize, usize) = (2048, 1 << 26);
 
@@ -225,7 +227,9 @@ fn with_mixture(shape: &Shape, plan: Plan) -> Plan {
 
 /// A λ leaves no convex bound for a tree. Sweeps and restarts serve it well enough for least squares with `B = I`.
 fn with_tiny(shape: &Shape, plan: Plan) -> Plan {
-    let is_tiny = shape.entries <= TINY && shape.effort > 0.0;
+    let is_counted = is_direct_least_squares(shape) && (shape.has_l0 || shape.is_capped());
+    let limit = if is_counted { TINY_IF_COUNTED } else { TINY };
+    let is_tiny = shape.entries <= limit && shape.effort > 0.0;
     plan.with_if(is_tiny && !shape.is_soft, ShortTree).with_if(
         is_tiny && shape.is_soft && !is_direct_least_squares(shape),
         Zeros,

@@ -165,7 +165,8 @@ fn tiny_least_squares_is_proved_and_one_size_up_still_solved() {
             seed % 5 == 0,
         );
         let best = case.enumerate(l1, l0, 12, nonneg);
-        for cols in [32, 33] {
+        let tiny = if l0 > 0.0 { 16 } else { 32 };
+        for cols in [tiny, tiny + 1] {
             let a = Mat::from_fn(case.y.len(), cols, |i, j| {
                 if j < 12 { case.a[(i, j)] } else { 0.0 }
             });
@@ -183,10 +184,10 @@ fn tiny_least_squares_is_proved_and_one_size_up_still_solved() {
                 (found.objective - best).abs() < 1e-7 * (1.0 + best),
                 "seed {seed}, {cols}"
             );
-            assert_eq!(found.plan.to_string().contains("short tree"), cols == 32);
+            assert_eq!(found.plan.to_string().contains("short tree"), cols == tiny);
             assert_eq!(
                 found.is_global,
-                cols == 32 || best < 1e-20,
+                cols == tiny || best < 1e-20,
                 "seed {seed}, {cols}"
             );
         }

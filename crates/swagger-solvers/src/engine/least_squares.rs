@@ -10,7 +10,7 @@ use crate::objective::{Block, DataTerm, LinearModel, Outcome, Regulariser, Stack
 use crate::plan::{Stage, choice};
 use crate::proof::subsets;
 use crate::search::global;
-use crate::{Matrix, Result, Solver, Sum};
+use crate::{Matrix, Method, Result, Solver, Sum};
 
 /// The nodes of a short tree at effort 1, which take about as long as a search.
 const SHORT_TREE: f64 = 1000.0;
@@ -159,7 +159,9 @@ fn search_damped(job: Job, columns: &Columns, dominant: &Dominant) -> Result<(Ve
     let entries: Vec<f64> = (0..task.len).flat_map(column).collect();
     let a = MatRef::from_column_major_slice(&entries, y.len(), task.len);
     let start = task.start.clone();
-    let found = solve_dense(job.solver, a, y, job.regulariser(), start, program.watch)?;
+    // A tree on the damped problem would prove nothing.
+    let solver = job.solver.method(Method::Auto);
+    let found = solve_dense(&solver, a, y, job.regulariser(), start, program.watch)?;
     // Sweeps would let any unknown enter to mend the dominant part of the residual.
     let (start, program) = (
         program.iterate(found.x),

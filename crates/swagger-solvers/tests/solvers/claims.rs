@@ -289,3 +289,19 @@ fn a_convex_problem_is_global_by_its_bound_and_not_by_its_status() {
         .unwrap();
     assert!(found.status.is_solved() && found.objective > 1.001 * best && !found.is_global);
 }
+
+#[test]
+fn a_limit_on_nodes_holds_beside_a_heavy_row() {
+    let case = Case::new(20, Structure::groups(120, 6).unwrap(), 0.1, 0);
+    let a = Mat::from_fn(20, 120, |i, j| if i == 0 { 1e6 } else { case.a[(i, j)] });
+    let problem = Problem::new(&a, &case.y).penalty(case.s).max_nonzeros(10);
+    let found = Solver::new()
+        .method(Method::Exact)
+        .max_iterations(50)
+        .solve(&problem)
+        .unwrap();
+    assert_eq!(
+        (found.status, found.iterations),
+        (Status::IterationLimit, 50)
+    );
+}

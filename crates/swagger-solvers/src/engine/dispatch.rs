@@ -10,7 +10,7 @@ use super::matrices::Matrices;
 use super::{least_squares, other_losses, restatements, transformed};
 use crate::control::Watch;
 use crate::convex::{Columns, Dominant};
-use crate::objective::{DataTerm, Outcome, Task};
+use crate::objective::{Bound, DataTerm, Outcome, Task};
 use crate::paper::{Audit, admm, proximal_gradient};
 use crate::plan::{Shape, Stage, Storage, Transform, choice};
 use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, proves};
@@ -28,6 +28,8 @@ pub struct Engine<'a> {
     /// See [`Shape::mixture`].
     mixture: Option<(usize, f64)>,
     dominant: OnceLock<Dominant>,
+    /// No bound from the `columns` then holds for A itself.
+    has_lost_column: bool,
     uses: usize,
 }
 
@@ -47,6 +49,7 @@ impl<'a> Engine<'a> {
             library: None,
             mixture: None,
             dominant: OnceLock::new(),
+            has_lost_column: false,
             uses,
         };
         let Some(model) = task.data.linear() else {
@@ -84,6 +87,7 @@ impl<'a> Engine<'a> {
         if plan.has(Stage::Enumeration) || plan.has(Stage::Pairs) {
             engine.library = groups.and_then(|groups| Library::new(&columns, groups, watch));
         }
+        engine.has_lost_column = columns.has_lost_column();
         engine.columns = Some(columns);
         Ok(engine)
     }
@@ -109,6 +113,9 @@ impl<'a> Engine<'a> {
         if is_unchecked && outcome.status.is_solved() && !proves(bound, solution.objective, task) {
             let program = self.matrices.program(&self.solver, task, watch);
             bound = bound.or(convex_bound(task, program, &outcome.x, solution.objective));
+        }
+        if self.has_lost_column {
+            bound = Bound::ZERO;
         }
         certify(&mut solution, bound, task);
         Ok(solution)

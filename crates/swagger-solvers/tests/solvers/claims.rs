@@ -305,3 +305,27 @@ fn a_limit_on_nodes_holds_beside_a_heavy_row() {
         (Status::IterationLimit, 50)
     );
 }
+
+#[test]
+fn a_column_that_is_too_faint_to_use_leaves_no_claim() {
+    let noise = normals(80, 0);
+    let y: Vec<f64> = (0..40).map(|i| (i % 4) as f64 + 0.1 * noise[i]).collect();
+    for (level, step, intercept) in [
+        (1.7e18, 256.0, true),
+        (0.0, 1e-170, false),
+        (0.3, 0.0, true),
+    ] {
+        let a = Mat::from_fn(40, 2, |i, j| {
+            [level + step * (i % 4) as f64, noise[40 + i]][j]
+        });
+        for method in [Method::Auto, Method::Exact] {
+            let problem = Problem::new(&a, &y).intercept(intercept);
+            let found = Solver::new().method(method).solve(&problem).unwrap();
+            // With any step, the first column would leave only the noise.
+            assert!(
+                found.objective > 10.0 && found.is_global == (step == 0.0),
+                "{found:?}"
+            );
+        }
+    }
+}

@@ -220,6 +220,19 @@ impl<'a> Columns<'a> {
         target
     }
 
+    /// Whether a column that is held at zero, being too small or too nearly constant, is not exactly so.
+    pub fn has_lost_column(&self) -> bool {
+        let counts = |i: usize| self.weights.as_ref().is_none_or(|weights| weights[i] > 0.0);
+        (0..self.len()).filter(|&j| self.norms[j] == 0.0).any(|j| {
+            let mut level = (!self.centred).then_some(0.0);
+            let mut varies = false;
+            self.design.for_each(j, &mut |i, a| {
+                varies |= counts(i) && a != *level.get_or_insert(a)
+            });
+            varies
+        })
+    }
+
     /// The length of column `j` before it was centred; zero if its coefficient stays zero.
     pub fn size(&self, j: usize) -> f64 {
         match self.norms[j] {

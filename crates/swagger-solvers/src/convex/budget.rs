@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// The usual budgets of factorisations.
 #[derive(Clone, Copy)]
 pub enum Allowance {
+    /// To check one support of a nonconvex problem.
+    Support,
     /// To make a point feasible, even after a stop: some tens of milliseconds.
     Grace,
     /// To check a result: a few tenths of a second.
@@ -19,6 +21,7 @@ impl Allowance {
     /// The multiplications, where one pass over A and B takes `pass_cost`.
     pub fn work(self, pass_cost: f64) -> f64 {
         match self {
+            Self::Support => 3e7 + 10.0 * pass_cost,
             Self::Grace => 5e7 + 60.0 * pass_cost,
             Self::Check => 3e8 + 10.0 * pass_cost,
             Self::Audit => 1e9 + 300.0 * pass_cost,

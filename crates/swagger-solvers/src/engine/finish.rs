@@ -19,10 +19,11 @@ const MAX_TURNS: usize = 12;
 const GAP_ALLOWANCE: f64 = 900.0;
 /// Beyond this relative gap a LASSO is not converged unless a factorisation says so, however little each coordinate moves.
 const WIDE_GAP: f64 = 1e-2;
-/// The share of a check that one support of a nonconvex problem gets.
-const SUPPORT_SHARE: f64 = 0.1;
+/// The share of a check and of the sweeps' work that a first test of the Gram matrix may take.
+const FIRST_SHARE: f64 = 0.1;
 /// The work of factorisations, relative to that of the sweeps.
 const RESCUE: f64 = 8.0;
+
 struct Finish<'a> {
     job: Job<'a>,
     descent: Descent<'a>,
@@ -129,12 +130,12 @@ impl Finish<'_> {
             *status = Status::Stalled;
         }
         let (pass, work) = (program.pass_cost(), self.descent.work);
-        let share = if regulariser.is_convex() {
-            1.0
+        let check = if regulariser.is_convex() {
+            Allowance::Check
         } else {
-            SUPPORT_SHARE
-        };
-        let check = Allowance::Check.work(pass / share) * share;
+            Allowance::Support
+        }
+        .work(pass);
         let rescue = Allowance::Rescue.work(pass) + RESCUE * work;
         match *status {
             Status::Converged => {}
@@ -147,7 +148,7 @@ impl Finish<'_> {
         let dear = regulariser
             .is_convex()
             .then(|| Allowance::Audit.work(pass) + RESCUE * work);
-        for budget in [SUPPORT_SHARE * (check + work)].into_iter().chain(dear) {
+        for budget in [FIRST_SHARE * (check + work)].into_iter().chain(dear) {
             let found = match tangent.by_curvature(&mut self.descent, 0.1 * allowed, budget) {
                 Curvature::Enough(bound) => {
                     self.bound = self.bound.or(bound);

@@ -108,24 +108,12 @@ fn descend(newton: &Newton, task: &Task, stack: &Stack, x: Vec<f64>) -> Result<(
         stack,
         best,
     };
-    // A check that gains much, and cannot finish, calls for a rescue.
-    for allowance in [first, Allowance::Rescue] {
-        let is_wanted = incumbent.best.status.is_solved() != matches!(allowance, Allowance::Rescue);
-        let refit = || {
-            reweighting::descend(
-                &program.with_allowance(allowance),
-                stack,
-                &incumbent.best.point,
-            )
-        };
-        if let Some(found) = is_wanted.then(refit).flatten() {
-            let recedes = found.recedes;
-            if regulariser.is_convex() {
-                bound = bound.or(Factored::new(program, stack).bound(&found));
-            }
-            incumbent.offer(Some(found));
-            incumbent.best.recedes = recedes;
-        }
+    if incumbent.best.status.is_solved() {
+        bound = bound.or(refit(&mut incumbent, first));
+    }
+    // The sweeps did not converge, or the check gained much and could not finish.
+    if !incumbent.best.status.is_solved() {
+        bound = bound.or(refit(&mut incumbent, Allowance::Rescue));
     }
     if incumbent.best.status == Status::IterationLimit {
         incumbent.offer(Some(
@@ -133,4 +121,18 @@ fn descend(newton: &Newton, task: &Task, stack: &Stack, x: Vec<f64>) -> Result<(
         ));
     }
     Ok((incumbent.best, bound))
+}
+
+/// Offers a refit within this `allowance`, and returns its bound if the problem is convex.
+fn refit(incumbent: &mut Incumbent, allowance: Allowance) -> Bound {
+    let (program, stack) = (incumbent.program.with_allowance(allowance), incumbent.stack);
+    let Some(found) = reweighting::descend(&program, stack, &incumbent.best.point) else {
+        return Bound::ZERO;
+    };
+    let bound = stack
+        .is_convex()
+        .then(|| Factored::new(&program, stack).bound(&found));
+    incumbent.best.recedes = found.recedes;
+    incumbent.offer(Some(found));
+    bound.unwrap_or(Bound::ZERO)
 }

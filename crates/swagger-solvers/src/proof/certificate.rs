@@ -23,9 +23,11 @@ pub fn exact_fit(model: &LinearModel, epsilon: f64) -> f64 {
         return model.resolution();
     }
     let sizes = model.samples().map(|(i, w)| w.sqrt() * model.y[i].abs());
-    let mut sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
+    let mut sizes: Vec<f64> = sizes.collect();
+    let pedestal = quantile(&mut sizes, 0.1);
+    sizes.retain(|&size| size > 0.0);
     let typical = quantile(&mut sizes, 0.49);
-    let spread = typical - quantile(&mut sizes, 0.0);
+    let spread = typical - pedestal;
     let residual =
         DATA_ROUNDINGS * epsilon * typical + (SOLVE_ERROR.0 * typical).min(SOLVE_ERROR.1 * spread);
     0.5 * residual.powi(2) * sizes.len() as f64

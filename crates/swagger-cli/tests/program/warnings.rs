@@ -9,7 +9,9 @@ fn only_unproved_results_are_called_local() {
     for (flags, is_local) in [
         ("--l1 0.1", false),
         ("--structure groups:2 --l0 0.01", false),
-        ("--structure groups:2 --lambda 0.01", true),
+        // The data fit exactly, so zero bounds even this nonconvex problem.
+        ("--structure groups:2 --lambda 0.01", false),
+        ("--structure groups:2 --lambda 0.01 --l1 0.1", true),
         ("--structure groups:2 --solver exact", false),
     ] {
         let said = desk.run(&format!("{SOLVE} {flags} --report r.json"));

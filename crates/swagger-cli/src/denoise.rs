@@ -8,8 +8,7 @@ use serde_json::{Value, json};
 use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
 use swagger_io::{Array, Output, Source, Staged, Table};
-use swagger_solvers::internal::check;
-use swagger_solvers::internal::parse_loss;
+use swagger_solvers::internal::{Digest, check, parse_loss};
 use swagger_tv::{Denoised, Denoiser, Loss, Shape, Status};
 
 use crate::Result;
@@ -100,40 +99,6 @@ fn shape_name(shape: Shape) -> &'static str {
     }
 }
 
-/// Says what the defaults chose, and where they misfit.
-fn review(arguments: &Arguments, fits: &[Denoised<f64>], job: &mut Job) {
-    let those =
-        |test: &dyn Fn(&Denoised<f64>) -> bool| match fits.iter().filter(|fit| test(fit)).count() {
-            0 => None,
-            _ if fits.len() == 1 => Some("the signal".to_string()),
-            count => Some(format!("{count} of {} signals", fits.len())),
-        };
-    for shape in [Shape::Level, Shape::Line]
-        .into_iter()
-        .filter(|_| arguments.shape == ShapeName::Auto)
-    {
-        if let Some(those) = those(&|fit| fit.shape == shape) {
-            job.note(format!("{}s were chosen for {those}", shape_name(shape)));
-        }
-    }
-    if let Some(those) = those(&|fit| arguments.loss.is_none() && fit.loss == Loss::Poisson) {
-        job.note(format!(
-            "a Poisson loss was chosen for {those}, whose noise grows like that of counts; --loss \
-             settles it"
-        ));
-    }
-    if let outliers @ 1.. = fits.iter().map(|fit| fit.outliers).sum::<usize>() {
-        job.warn(format!(
-            "wild readings were left out of the fit ({outliers}); --loss squares keeps them"
-        ));
-    }
-    if let Some(those) = those(&|fit| fit.has_trends) {
-        job.warn(format!(
-            "levels misfit the trends of {those}, which become staircases; try --shape auto"
-        ));
-    }
-}
-
 /// The peak memory for each sample, as measured.
 fn bytes_per_sample(arguments: &Arguments) -> u64 {
     match (arguments.lambda.or(arguments.moreau), arguments.tv) {
@@ -168,19 +133,11 @@ fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
     let signals = job
         .read(demand, |reader| reader.signals(source, arguments.missing))
         .map_err(hint)?;
-    if arguments.transpose {
-        return Ok(signals.transposed());
-    }
-    let signals = signals.row_as_column();
-    if signals.cols() > signals.rows() {
-        job.warn(format!(
-            "{source}: it was read as {} signals of {} samples; --transpose takes its rows as the \
-             signals",
-            signals.cols(),
-            signals.rows()
-        ));
-    }
-    Ok(signals)
+    Ok(if arguments.transpose {
+        signals.transposed()
+    } else {
+        signals.row_as_column()
+    })
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -197,19 +154,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let (Some(source), Some(weights)) = (&arguments.weights, &weights) {
         check::weights(weights, signals.rows()).map_err(|error| source.error(error))?;
     }
-
-    job.warn_of_idle(&[
-        (
-            arguments.free_ends && arguments.min_length == 1,
-            "--free-ends",
-            "without a --min-length",
-        ),
-        (
-            arguments.free_ends && arguments.lambda.is_some(),
-            "--free-ends",
-            "with --lambda, which leaves the ends free anyway",
-        ),
-    ]);
 
     let mut denoiser = Denoiser::new()
         .min_length(arguments.min_length)
@@ -248,7 +192,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
     });
     let fits = fits.map_err(|error| arguments.signal.error(error))?;
-    review(arguments, &fits, &mut job);
+    let digest: Digest = fits.iter().map(|fit| &fit.notes).collect();
+    job.tell(&digest.notes("signals"));
 
     let values: Cow<[f64]> = match &fits[..] {
         [only] => only.x[..].into(),

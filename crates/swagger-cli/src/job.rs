@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 use swagger_io::internal::Demand;
 use swagger_io::plot::Figure;
 use swagger_io::{Output, Reader, Staged};
-use swagger_solvers::{Control, Progress, Status};
+pub use swagger_solvers::internal::short;
+use swagger_solvers::{Control, Note, Progress, Status};
 
 use crate::Result;
 use crate::common::Common;
@@ -115,10 +116,14 @@ impl<'a> Job<'a> {
         self.warnings.push(warning);
     }
 
-    /// Warns of each option that is given, yet has no effect for this reason.
-    pub fn warn_of_idle(&mut self, options: &[(bool, &str, &str)]) {
-        for (_, option, reason) in options.iter().filter(|(is_idle, ..)| *is_idle) {
-            self.warn(format!("{option} has no effect {reason}"));
+    /// Passes on what a library has to say.
+    pub fn tell(&mut self, notes: &[Note]) {
+        for note in notes {
+            if note.is_warning() {
+                self.warn(note.with_flags());
+            } else {
+                self.note(note.with_flags());
+            }
         }
     }
 
@@ -194,16 +199,7 @@ impl<'a> Job<'a> {
         details: impl FnOnce() -> Value,
     ) -> Result<()> {
         self.flush_notes();
-        let cause = match status {
-            Status::Cancelled => Some("interrupted"),
-            Status::TimeLimit => Some("the time limit was reached"),
-            Status::IterationLimit => Some("the iteration limit was reached"),
-            Status::Stalled => Some("progress ended before the test of optimality was passed"),
-            _ => None,
-        };
-        if let Some(cause) = cause {
-            self.warn(format!("{cause}; the result is the best found so far"));
-        }
+        self.tell(status.note().as_slice());
         if let Some(output) = &self.report {
             let mut report = json!({
                 "format": 1,
@@ -226,15 +222,5 @@ impl<'a> Job<'a> {
             say(&format!("{status}: {summary}"));
         }
         Ok(())
-    }
-}
-
-/// `value` to six digits, for people.
-pub fn short(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
     }
 }

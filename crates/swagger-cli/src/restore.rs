@@ -9,7 +9,7 @@ use swagger_io::plot::{Figure, Panel};
 use swagger_io::{Picture, Source, Table};
 use swagger_solvers::internal::parse_loss;
 use swagger_tv::operators::{Border, Kernel};
-use swagger_tv::{Error, Image, Loss, Restored, Restorer};
+use swagger_tv::{Error, Image, Loss, Note, Restorer};
 
 use crate::Result;
 use crate::common::{Common, Parsed, count, loss_name, nonnegative, positive, source};
@@ -166,13 +166,6 @@ fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Resul
         return Ok(Some(Kernel::gaussian(sigma)?));
     };
     let (rows, cols, taps) = read_grey(job, source)?;
-    let total: f64 = taps.iter().sum();
-    if (total - 1.0).abs() > 1e-3 && total > 0.0 {
-        job.note(format!(
-            "{source}: the kernel sums to {}, and was scaled to sum to 1",
-            short(total)
-        ));
-    }
     // A plain vector has no direction of its own, so it follows an image of one row.
     let (rows, cols) = if image_rows == 1 && cols == 1 {
         (1, rows)
@@ -235,37 +228,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut kernel = read_kernel(arguments, &mut job, rows)?;
     let known = read_known(arguments, &mut job, &image)?;
 
-    let has_band = arguments.min_length > 1;
-    let is_plain = !has_band && arguments.knee.is_none_or(f64::is_infinite);
-    let has_no_tv = arguments.lambda.is_some() && arguments.tv.is_none();
     let is_blind = arguments.blur == Some(Blur::Auto);
-    job.warn_of_idle(&[
-        (
-            arguments.kernel_size != KERNEL_SIDE && !is_blind,
-            "--kernel-size",
-            "without --blur auto",
-        ),
-        (
-            arguments.kappa != 0.75 && !has_band,
-            "--kappa",
-            "without a --min-length",
-        ),
-        (
-            arguments.ramp && !has_band,
-            "--ramp",
-            "without a --min-length",
-        ),
-        (
-            arguments.noise.is_some() && arguments.tv.is_some() && is_plain,
-            "--noise",
-            "on plain TV of a given weight",
-        ),
-        (
-            arguments.knee.is_some() && has_no_tv,
-            "--knee",
-            "with --lambda and no --tv",
-        ),
-    ]);
+    let has_side = arguments.kernel_size != KERNEL_SIDE;
+    job.tell(&Note::of_idle(&[(
+        has_side && !is_blind,
+        "`kernel-size`",
+        "without `blur auto`",
+    )]));
 
     let mut restorer = Restorer::new()
         .min_length(arguments.min_length)
@@ -348,7 +317,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             kernel.as_ref().filter(|_| is_blind),
         )
     })?;
-    review(arguments, &restored, &mut job);
+    job.tell(&restored.notes);
     let mut summary = format!(
         "noise {}, tv {}, lambda {}",
         short(restored.noise),
@@ -378,37 +347,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "iterations": restored.iterations,
         })
     })
-}
-
-/// Says what the defaults chose, and whether the result can be trusted.
-fn review(arguments: &Arguments, restored: &Restored<f64>, job: &mut Job) {
-    if restored.border == Border::Open && arguments.border.is_none() {
-        job.note(
-            "the scene seems to go on beyond the frame, so the borders were left open; --border \
-             settles it"
-                .into(),
-        );
-    }
-    if restored.grey_edges && arguments.edges.is_none() {
-        job.note(
-            "edges seem to fall between pixels, so grey ones were allowed in place of LN-TV; \
-             --edges settles it"
-                .into(),
-        );
-    }
-    if restored.outliers > 0 {
-        job.warn(format!(
-            "wild pixels were replaced by their neighbours' median ({}); --loss squares keeps them",
-            restored.outliers
-        ));
-    }
-    if restored.has_blown_up {
-        job.warn(
-            "the result has blown up far beyond the range of the data; check the blur and \
-             --border, or raise --noise or --tv"
-                .into(),
-        );
-    }
 }
 
 fn plot(before: &Image<f64>, after: &Image<f64>, kernel: Option<&Kernel>) -> Figure {

@@ -23,6 +23,7 @@ mod error;
 #[doc(hidden)]
 pub mod internal;
 mod matrix;
+mod note;
 mod penalty;
 mod phi;
 mod real;
@@ -31,6 +32,7 @@ mod structure;
 pub use convolution::Convolution;
 pub use error::{Error, Result};
 pub use matrix::{Matrix, Operator};
+pub use note::{Note, Topic};
 pub use penalty::{Penalty, Term, Violation};
 pub use phi::Phi;
 pub use real::Real;

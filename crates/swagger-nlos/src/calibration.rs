@@ -5,7 +5,7 @@ use swagger_solvers::internal::Session;
 
 use crate::pipeline::placement::{self, Echo, Fit, PARAMETERS, Placement};
 use crate::reconstructor::reconstruct;
-use crate::{Acquisition, Capture, Control, Error, Result, Room, Scene};
+use crate::{Acquisition, Capture, Control, Error, Note, Result, Room, Scene, review};
 
 /// Facets are found under the last rig, and the rig is fitted to them, this often.
 const ROUNDS: usize = 3;
@@ -69,6 +69,24 @@ pub struct Calibration {
     pub rival_arc: Option<(f64, f64)>,
     /// The room under this rig.
     pub room: Room,
+    /// The estimates, what the survey does not settle, and the notes of the room.
+    pub notes: Vec<Note>,
+}
+
+impl Calibration {
+    /// Each fitted number, with its name and its unit.
+    #[doc(hidden)]
+    pub fn estimates(&self) -> [(&'static str, &'static str, Estimate); PARAMETERS] {
+        [
+            ("arc_start", "deg", self.arc[0]),
+            ("arc_end", "deg", self.arc[1]),
+            ("centre_x", "radii", self.centre[0]),
+            ("centre_y", "radii", self.centre[1]),
+            ("range_offset", "m", self.range_offset),
+            ("detector_x", "m", self.detector[0]),
+            ("detector_y", "m", self.detector[1]),
+        ]
+    }
 }
 
 impl<'a> Calibrator<'a> {
@@ -143,7 +161,7 @@ impl<'a> Calibrator<'a> {
         let miss = |echo: &Echo| fit.placement.miss(echo, &survey.walls).abs();
         let mut misses: Vec<f64> = echoes(&room, &acquisition).iter().map(miss).collect();
         let matched = misses.iter().filter(|&&miss| miss < 0.1).count();
-        Ok(Calibration {
+        let mut found = Calibration {
             acquisition,
             spot_angles,
             arc: [start, end],
@@ -156,7 +174,10 @@ impl<'a> Calibrator<'a> {
                 .rival
                 .map(|rival| (rival.0[0].to_degrees(), rival.0[1].to_degrees())),
             room,
-        })
+            notes: Vec::new(),
+        };
+        found.notes = review::calibration(&found);
+        Ok(found)
     }
 
     fn fit(&self, echoes: &[Echo], survey: &Scene) -> Result<Fit> {

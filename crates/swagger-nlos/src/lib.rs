@@ -21,6 +21,7 @@ mod constants;
 mod model;
 mod pipeline;
 mod reconstructor;
+mod review;
 mod room;
 mod simulate;
 
@@ -29,7 +30,7 @@ pub use calibration::{Calibration, Calibrator, Estimate};
 pub use reconstructor::Reconstructor;
 pub use room::{Facet, Fault, Halves, Room, WedgeFit};
 pub use simulate::{Scene, Simulator, Wall};
-pub use swagger_solvers::{Control, Error, Progress, Result, Status};
+pub use swagger_solvers::{Control, Error, Note, Progress, Result, Status, Topic};
 
 /// In metres per second.
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;

@@ -4,7 +4,7 @@ use swagger_solvers::internal::{Session, Watch};
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::wedge::Wedge;
 use crate::pipeline::Reconstruction;
-use crate::{Capture, Control, Facet, Result, Room, WedgeFit};
+use crate::{Capture, Control, Facet, Result, Room, WedgeFit, review};
 
 /// Reconstructs a hidden room.
 ///
@@ -120,6 +120,7 @@ pub fn reconstruct(
     let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
 
     Ok(Room {
+        notes: review::room(capture, &wedges),
         wedges,
         ceiling: reconstruction.bounds.ceiling,
         ranges,

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::Status;
 use crate::model::surface::distance_along;
+use crate::{Note, Status};
 
 /// A vertical surface that stands on the floor and spans one wedge.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -45,6 +45,8 @@ pub struct Room {
     pub halves: Option<Halves>,
     /// Why the reconstruction stopped.
     pub status: Status,
+    /// What was assumed of the rig, and the wedges that are not to be trusted.
+    pub notes: Vec<Note>,
 }
 
 /// The room's facets, refitted to each of two random halves of the photons without their walls' help.

@@ -3,7 +3,7 @@
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use swagger_solvers::Error;
+use swagger_solvers::{Error, Note, Status};
 
 pub type Dict<'py> = Bound<'py, PyDict>;
 
@@ -68,4 +68,19 @@ pub fn parsed<T>(
         parse(&text).map_err(|advice| PyValueError::new_err(format!("{key} is {text:?}; {advice}")))
     };
     option(options, key)?.map(read).transpose()
+}
+
+/// The arguments of a Python `Note`.
+pub type Told = (String, String, bool);
+
+/// The `notes` of a result, and last that of its `status`.
+pub fn told(notes: &[Note], status: Status) -> Vec<Told> {
+    let tell = |note: &Note| {
+        (
+            note.with_keywords(),
+            format!("{:?}", note.topic()),
+            note.is_warning(),
+        )
+    };
+    notes.iter().chain(&status.note()).map(tell).collect()
 }

@@ -4,7 +4,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_nlos::{Acquisition, Calibrator, Capture, Reconstructor, Room, Scene, Simulator, Wall};
 
-use crate::convert::{Dict, configure, dict, option, raised, required};
+use crate::convert::{Dict, Told, configure, dict, option, raised, required, told};
 use crate::run::{Failure, run};
 
 fn acquisition(options: &Dict) -> PyResult<Acquisition> {
@@ -44,16 +44,10 @@ fn describe<'py>(py: Python<'py>, room: &Room) -> PyResult<Dict<'py>> {
             ends.push(wedge.ends(f));
         }
     }
-    let faults: Vec<_> = room
-        .wedges
-        .iter()
-        .enumerate()
-        .filter_map(|(k, wedge)| Some((k, wedge.fault?.to_string())))
-        .collect();
     Ok(dict!(py,
         "facets": facets,
         "ends": ends,
-        "faults": faults,
+        "notes": told(&room.notes, room.status),
         "ceiling": room.ceiling,
         "status": room.status.to_string(),
     ))
@@ -63,7 +57,7 @@ fn describe<'py>(py: Python<'py>, room: &Room) -> PyResult<Dict<'py>> {
 pub fn simulate<'py>(
     walls: Option<Vec<[f64; 6]>>,
     options: &Dict<'py>,
-) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
+) -> PyResult<(Bound<'py, PyArray1<f64>>, Vec<Told>)> {
     let mut scene = walls.as_deref().map_or_else(Scene::example, scene);
     configure!(scene, options, "ceiling" => ceiling);
     let mut simulator = Simulator::new(acquisition(options)?);
@@ -80,7 +74,7 @@ pub fn simulate<'py>(
     })?;
     Ok((
         PyArray1::from_iter(options.py(), capture.histograms().flatten().copied()),
-        status.to_string(),
+        told(&[], status),
     ))
 }
 
@@ -119,19 +113,15 @@ pub fn calibrate<'py>(
             .control(control)
             .calibrate(&capture, &scene(&walls))
     })?;
-    let estimates = [
-        &found.arc[..],
-        &found.centre,
-        &[found.range_offset],
-        &found.detector,
-    ]
-    .concat();
+    let estimates = found
+        .estimates()
+        .map(|(name, _, estimate)| (name, (estimate.value, estimate.error)));
     Ok(dict!(py,
         "room": describe(py, &found.room)?,
+        "notes": told(&found.notes, found.room.status),
         "spot_angles": found.spot_angles,
-        "estimates": estimates.iter().map(|e| (e.value, e.error, e.is_settled)).collect::<Vec<_>>(),
+        "estimates": estimates,
         "residual": found.residual,
         "matched": found.matched,
-        "rival_arc": found.rival_arc,
     ))
 }

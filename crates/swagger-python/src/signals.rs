@@ -2,18 +2,20 @@
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::parse_loss;
+use swagger_solvers::internal::{Digest, parse_loss};
 use swagger_tv::operators::{Border, Kernel};
-use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape};
+use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape, Status};
 
-use crate::convert::{Dict, configure, dict, option, parsed, raised, required, unknown};
+use crate::convert::{
+    Dict, Told, configure, dict, option, parsed, raised, required, told, unknown,
+};
 use crate::run::{Failure, run, run_owned};
 
 #[pyfunction]
 pub fn denoise<'py>(
     signals: Vec<PyReadonlyArray1<'py, f64>>,
     options: &Dict<'py>,
-) -> PyResult<Vec<Dict<'py>>> {
+) -> PyResult<(Vec<Dict<'py>>, Vec<Told>)> {
     let py = options.py();
     let signals: Vec<&[f64]> = signals
         .iter()
@@ -52,6 +54,9 @@ pub fn denoise<'py>(
             denoiser.denoise_each(&signals)
         }
     })?;
+    let digest: Digest = fits.iter().map(|fit| &fit.notes).collect();
+    let worst = fits.iter().map(|fit| fit.status).max();
+    let notes = told(&digest.notes("signals"), worst.unwrap_or(Status::Optimal));
     let describe = |fit: Denoised<f64>| {
         let segments: Vec<_> = fit
             .segments()
@@ -66,11 +71,12 @@ pub fn denoise<'py>(
             "jump_cost": fit.jump_cost,
             "noise": fit.noise,
             "shape": format!("{:?}", fit.shape).to_lowercase(),
-            "outliers": fit.outliers,
-            "has_trends": fit.has_trends,
         ))
     };
-    fits.into_iter().map(describe).collect()
+    Ok((
+        fits.into_iter().map(describe).collect::<PyResult<_>>()?,
+        notes,
+    ))
 }
 
 /// `planes` holds one channel after the other.
@@ -144,7 +150,6 @@ pub fn restore<'py>(
         "lam": restored.lambda,
         "border": format!("{:?}", restored.border).to_lowercase(),
         "grey_edges": restored.grey_edges,
-        "outliers": restored.outliers,
-        "has_blown_up": restored.has_blown_up,
+        "notes": told(&restored.notes, restored.status),
     ))
 }

@@ -2,10 +2,10 @@
 
 use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::{Session, check_data};
+use swagger_solvers::internal::{Digest, Session, check_data};
 use swagger_solvers::{Control, Loss, Plan, Problem, Real, Result, Solution, Solver, Status};
 
-use crate::convert::{Dict, dict};
+use crate::convert::{Dict, dict, told};
 use crate::run::Failure;
 
 /// The most right-hand sides that are given up one by one after Ctrl-C.
@@ -16,7 +16,7 @@ pub struct Solutions<T> {
     /// The attributes of each Python `Solution` from `objective` to `is_global`. NaN is no lower bound.
     numbers: Vec<f64>,
     worst: Status,
-    is_separable: bool,
+    digest: Digest,
     /// That of the last solution.
     plan: Option<Plan>,
 }
@@ -27,7 +27,7 @@ impl<T: Real + Element> Solutions<T> {
             x: Vec::new(),
             numbers: Vec::new(),
             worst: Status::Optimal,
-            is_separable: false,
+            digest: Digest::default(),
             plan: None,
         };
         found.extend(solutions);
@@ -82,7 +82,7 @@ impl<T: Real + Element> Solutions<T> {
                 f64::from(solution.is_global),
             ]);
             self.worst = self.worst.max(solution.status);
-            self.is_separable |= solution.is_separable;
+            self.digest.add(&solution.notes);
             self.plan = Some(solution.plan);
         }
     }
@@ -92,7 +92,7 @@ impl<T: Real + Element> Solutions<T> {
             "x": PyArray1::from_vec(py, self.x),
             "numbers": PyArray1::from_vec(py, self.numbers),
             "status": self.worst.to_string(),
-            "is_separable": self.is_separable,
+            "notes": told(&self.digest.notes("columns"), self.worst),
             "plan": self.plan.map(|plan| plan.to_string()).unwrap_or_default(),
         ))
     }

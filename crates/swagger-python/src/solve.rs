@@ -4,10 +4,11 @@ use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
 use swagger_solvers::{
-    Control, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solver, Sum, Term, Weight,
+    Control, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solution, Solver, Status, Sum,
+    Term, Weight,
 };
 
-use crate::convert::{Dict, configure, option, parsed, raised, required, unknown};
+use crate::convert::{Dict, configure, option, parsed, raised, required, told, unknown};
 use crate::matrix::Held;
 use crate::run::{Failure, run, run_here};
 use crate::solutions::Solutions;
@@ -140,11 +141,20 @@ fn solve_in<'py, T: Real + Element>(
         )
     })?;
     let result = Solutions::new(&path.solutions).describe(options.py())?;
-    let statuses: Vec<(String, String)> = path
-        .solutions
-        .iter()
-        .map(|solution| (solution.status.to_string(), solution.plan.to_string()))
-        .collect();
+    let describe = |s: &Solution<T>| {
+        (
+            s.status.to_string(),
+            s.plan.to_string(),
+            told(&s.notes, s.status),
+        )
+    };
+    let statuses: Vec<_> = path.solutions.iter().map(describe).collect();
+    let worst = path.solutions.iter().map(|solution| solution.status).max();
+    let status = path.chosen.map(|k| path.solutions[k].status).or(worst);
+    result.set_item(
+        "notes",
+        told(&path.notes, status.unwrap_or(Status::Optimal)),
+    )?;
     result.set_item("path", (path.values, path.scores, path.chosen, statuses))?;
     Ok(result)
 }

@@ -27,6 +27,7 @@ mod path;
 mod plan;
 mod problem;
 mod proof;
+mod review;
 mod search;
 mod solution;
 mod solve;
@@ -45,13 +46,14 @@ pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};
 pub use status::Status;
 pub use swagger_core::{
-    Convolution, Error, Matrix, Operator, Penalty, Phi, Real, Result, Structure, Term, faer, sprs,
+    Convolution, Error, Matrix, Note, Operator, Penalty, Phi, Real, Result, Structure, Term, Topic,
+    faer, sprs,
 };
 
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use swagger_core::internal::check;
+    pub use swagger_core::internal::{Digest, check, short};
 
     pub use crate::control::{Session, Watch};
     pub use crate::numerics::bisection::bisect_path;

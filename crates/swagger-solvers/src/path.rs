@@ -8,8 +8,9 @@ use swagger_core::internal::vector::max_abs;
 use crate::control::Session;
 use crate::numerics::{bisect_path, smooth};
 use crate::objective::{LinearModel, Task};
+use crate::review::idle_options;
 use crate::walker::{Fold, Route, Walker};
-use crate::{Control, Error, Problem, Real, Result, Solution, Solver, Weight};
+use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
@@ -42,6 +43,8 @@ pub struct Path<T> {
     pub scores: Vec<f64>,
     /// The index that the criterion chose.
     pub chosen: Option<usize>,
+    /// What there is to say of the choice and the chosen solution, which has the same notes; or else of all solutions.
+    pub notes: Vec<Note>,
 }
 
 impl<T: Real> Problem<'_, T> {
@@ -129,7 +132,7 @@ impl Solver<'_> {
         })?;
         let session = Session::start(self.control);
         let watch = session.watch();
-        Task::with(&problem.varied(weight), watch, |task| {
+        let path = Task::with(&problem.varied(weight), watch, |task| {
             let folds = criterion.map_or(Ok(Vec::new()), |criterion| {
                 criterion.folds(&task, self.seed)
             })?;
@@ -155,6 +158,7 @@ impl Solver<'_> {
                 solutions: walker.walk()?,
                 scores: Vec::new(),
                 chosen: None,
+                notes: Vec::new(),
             };
             let Some(criterion) = criterion else {
                 return Ok(path);
@@ -175,7 +179,9 @@ impl Solver<'_> {
                 chosen: Some(k),
                 ..path
             })
-        })
+        })?;
+        let idle = idle_options(self, problem, Some(weight));
+        Ok(path.reviewed(&idle, problem.loss, criterion))
     }
 }
 

@@ -1,4 +1,4 @@
-use crate::{Plan, Real, Status};
+use crate::{Note, Plan, Real, Status};
 
 /// The result of a solve. It satisfies every constraint, whatever its status.
 #[derive(Debug, Clone, PartialEq)]
@@ -31,6 +31,8 @@ pub struct Solution<T> {
     pub is_separable: bool,
     /// The methods that were picked.
     pub plan: Plan,
+    /// Options that had no effect, and reasons to doubt `x`.
+    pub notes: Vec<Note>,
 }
 
 impl<T: Real> Solution<T> {

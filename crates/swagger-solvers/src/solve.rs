@@ -9,6 +9,7 @@ use swagger_core::internal::vector::convert;
 use crate::control::{Session, Watch};
 use crate::engine::{Engine, Matrices};
 use crate::objective::{DataTerm, Task, check_data};
+use crate::review::idle_options;
 use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver};
 
 impl<T: Real> Problem<'_, T> {
@@ -25,7 +26,8 @@ impl Solver<'_> {
         Task::with(problem, session.watch(), |task| {
             let matrices = self.matrices(&task, session.watch())?;
             let engine = Engine::new(*self, &task, &matrices, 1, session.watch())?;
-            engine.solve(&task, session.watch())
+            let solution = engine.solve(&task, session.watch())?;
+            Ok(solution.reviewed(&idle_options(self, problem, None), problem.loss))
         })
     }
 
@@ -58,6 +60,7 @@ impl Solver<'_> {
                 ..*self
             };
             let engine = Engine::new(solver, &task, &matrices, data.len(), session.watch())?;
+            let idle = idle_options(self, problem, None);
             let solve = |y: &Y| {
                 let mut task = task.clone();
                 if let DataTerm::Linear(model) = &mut task.data {
@@ -70,7 +73,7 @@ impl Solver<'_> {
                 };
                 let solution = engine.solve(&task, watch);
                 session.watch().count(&done, data.len());
-                solution
+                Ok(solution?.reviewed(&idle, problem.loss))
             };
             if data.len() > 1 {
                 data.par_iter().map(solve).collect()

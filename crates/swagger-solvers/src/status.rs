@@ -1,5 +1,7 @@
 use std::fmt;
 
+use crate::{Note, Topic};
+
 /// Why a solver stopped. The variants are ordered from best to worst.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -23,6 +25,19 @@ impl Status {
     /// Whether the solver finished its job: [`Status::Optimal`] or [`Status::Converged`].
     pub fn is_solved(self) -> bool {
         self <= Self::Converged
+    }
+
+    /// The warning that goes with it, unless it [is solved](Status::is_solved). The `notes` of a result leave it out.
+    pub fn note(self) -> Option<Note> {
+        let cause = match self {
+            Self::Optimal | Self::Converged => return None,
+            Self::Stalled => "progress stalled before the test of optimality was passed",
+            Self::IterationLimit => "the iteration limit was reached",
+            Self::TimeLimit => "the time limit was reached",
+            Self::Cancelled => "interrupted",
+        };
+        let text = format!("{cause}; the result is the best found so far");
+        Some(Note::warning(Topic::Unfinished, text))
     }
 }
 

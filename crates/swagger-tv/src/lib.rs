@@ -24,8 +24,8 @@ mod signal;
 pub use image::{Image, Restored, Restorer};
 pub use signal::{Denoised, Denoiser, Recovery, Segment, Shape};
 pub use swagger_solvers::{
-    Control, Error, Loss, Matrix, Operator, Progress, Real, Result, Solution, Solver, Status,
-    Structure,
+    Control, Error, Loss, Matrix, Note, Operator, Progress, Real, Result, Solution, Solver, Status,
+    Structure, Topic,
 };
 
 /// A `lambda` on a band of no width would silently do nothing.

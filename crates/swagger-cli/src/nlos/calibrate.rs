@@ -7,16 +7,13 @@ use serde_json::{Value, json};
 use swagger_cli::room_plots;
 use swagger_io::Source;
 use swagger_io::plot::{BLACK, Figure, Mark};
-use swagger_nlos::{Calibration, Calibrator, Estimate};
+use swagger_nlos::{Calibrator, Estimate, Note};
 
 use super::rig::{Rig, rig_file};
 use super::simulate::read_scene;
 use crate::Result;
 use crate::common::{Common, source};
 use crate::job::Job;
-
-/// A fit with fewer of its facets on the survey is probably of another room.
-const WELL_MATCHED: f64 = 0.7;
 
 /// Fit an ERTI rig to a capture of a surveyed room
 ///
@@ -43,67 +40,13 @@ pub struct Arguments {
     common: Common,
 }
 
-/// Each fitted number, with its name and its unit.
-fn estimates(found: &Calibration) -> [(&'static str, &'static str, Estimate); 7] {
-    [
-        ("arc_start", "deg", found.arc[0]),
-        ("arc_end", "deg", found.arc[1]),
-        ("centre_x", "radii", found.centre[0]),
-        ("centre_y", "radii", found.centre[1]),
-        ("range_offset", "m", found.range_offset),
-        ("detector_x", "m", found.detector[0]),
-        ("detector_y", "m", found.detector[1]),
-    ]
-}
-
-fn review(found: &Calibration, job: &mut Job) {
-    for (name, unit, estimate) in estimates(found)
-        .into_iter()
-        .filter(|(.., estimate)| estimate.error > 0.0)
-    {
-        let statement = format!(
-            "{} is {:.3} ± {:.3} {unit}",
-            name.replace('_', " "),
-            estimate.value,
-            estimate.error
-        );
-        let advice = if name.starts_with("detector") {
-            "measure it and give --detector"
-        } else {
-            "survey walls that face more ways"
-        };
-        if estimate.is_settled {
-            job.note(statement);
-        } else {
-            job.warn(format!(
-                "{statement}, which the survey does not settle; {advice}"
-            ));
-        }
-    }
-    if let Some((start, end)) = found.rival_arc {
-        job.warn(format!(
-            "the survey does not settle the arc: one from {start:.0} to {end:.0} degrees fits \
-             about as well; add an object on one side"
-        ));
-    }
-    if found.matched < WELL_MATCHED {
-        job.warn(format!(
-            "only {:.0}% of the facets lie within 10 cm of the survey; is it of this room, and in \
-             metres?",
-            100.0 * found.matched
-        ));
-    }
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &["json"])?;
-    job.warn_of_idle(
-        &arguments
-            .rig
-            .fitted_options()
-            .map(|(is_given, option)| (is_given, option, "on a calibration, which fits it")),
-    );
+    let fitted = arguments.rig.fitted_options();
+    job.tell(&Note::of_idle(&fitted.map(|(is_given, option)| {
+        (is_given, option, "on a calibration, which fits it")
+    })));
     let survey = read_scene(&arguments.survey, &mut job)?;
     let mut rig = arguments.rig.loaded()?;
     let capture = rig.read(&arguments.capture, &mut job)?;
@@ -112,7 +55,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         calibrator = calibrator.detector(x, y);
     }
     let found = job.run(|control| calibrator.control(control).calibrate(&capture, &survey))?;
-    review(&found, &mut job);
+    job.tell(&found.notes);
 
     let describe = |(name, unit, estimate): (&str, &str, Estimate)| {
         (
@@ -124,7 +67,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             }),
         )
     };
-    let numbers: Value = estimates(&found).into_iter().map(describe).collect();
+    let numbers: Value = found.estimates().into_iter().map(describe).collect();
     let fit = json!({
         "residual_m": found.residual,
         "matched": found.matched,

@@ -173,16 +173,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         })?;
         job.keep(Figure::new(panels, 3, 400, 330).stage(&output)?);
     }
-    for (k, fault) in room
-        .wedges
-        .iter()
-        .enumerate()
-        .filter_map(|(k, wedge)| Some((k + 1, wedge.fault?)))
-    {
-        job.warn(format!(
-            "wedge {k} is faulty ({fault}); its facets lean on its neighbours"
-        ));
-    }
+    job.tell(&room.notes);
     let summary = format!(
         "{} facets in {wedges} wedges, {}",
         rows.len(),

@@ -248,13 +248,6 @@ impl Rig {
             source.error("it gives no bin width (binRes); add --bin-width SECONDS")
         })?;
         let (rows, cols) = (counts.rows(), counts.cols());
-        if let Some(wedges) = self.wedges().filter(|wedges| wedges + 1 != rows.min(cols)) {
-            job.note(format!(
-                "the rig has {} spots and the capture {}, which are taken to span the same arc",
-                wedges + 1,
-                rows.min(cols)
-            ));
-        }
         // A histogram is far longer than the arc has spots, which settles the layout.
         let by_spot = if rows < cols {
             (0..rows * cols)

@@ -2,7 +2,7 @@
 
 use swagger_io::internal::{Demand, require_memory};
 use swagger_io::{Array, Observations, Operand, Source};
-use swagger_solvers::{Convolution, Matrix, Operator, Real, Structure};
+use swagger_solvers::{Convolution, Matrix, Note, Operator, Real, Structure};
 
 use super::arguments::{Arguments, WeightName, spelling};
 use super::structure::{Spec, Unknowns};
@@ -71,6 +71,16 @@ fn check_path(arguments: &Arguments) -> Result<()> {
 
 pub fn observations(arguments: &Arguments, job: &mut Job) -> Result<Observations> {
     check_path(arguments)?;
+    let has_indices = matches!(
+        arguments.structure,
+        Some(Spec::GroupsFile(_) | Spec::Pairs(_))
+    );
+    let is_idle = arguments.index_base.is_some() && !has_indices;
+    job.tell(&Note::of_idle(&[(
+        is_idle,
+        "`index-base`",
+        "without groups-file: or pairs:",
+    )]));
     for source in std::iter::once(&arguments.data).chain(&arguments.weights) {
         job.reader.reserve(source);
     }

@@ -5,7 +5,6 @@ mod inputs;
 mod maps;
 mod plots;
 mod report;
-mod review;
 mod scene;
 mod structure;
 
@@ -14,7 +13,7 @@ use arguments::{Shift, spelling};
 use inputs::{Design, Inputs, Model};
 use report::{report, summary};
 use swagger_io::{Observations, Operand, Output, Table};
-use swagger_solvers::internal::{Session, check, check_data};
+use swagger_solvers::internal::{Digest, Session, check, check_data};
 use swagger_solvers::{
     Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status, Structure,
     Sum, Term,
@@ -32,7 +31,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
     let inputs = inputs::read(arguments, data, &mut job).inspect_err(|_| job.flush_notes())?;
-    review::options(arguments, &inputs.model, &mut job);
     let b = inputs.model.b.as_ref().and_then(Operand::double);
     let (stored, source) = match (&inputs.a, &arguments.matrix) {
         (Design::Convolution(a), _) => return solve(arguments, &inputs, a.into(), b, job, &output),
@@ -85,10 +83,8 @@ fn penalty<'a, T: Real>(
         }
     };
     let term = |&phi: &Phi| {
-        Term::new(s.clone())
-            .phi(phi)
-            .shift(shift)
-            .transform(b.unwrap_or(Matrix::identity(s.len())))
+        let term = Term::new(s.clone()).phi(phi).shift(shift);
+        b.into_iter().fold(term, Term::transform)
     };
     Ok(Penalty::new(
         arguments
@@ -265,7 +261,17 @@ fn solve<T: Real>(
             inputs.a.names(),
         ),
     })?;
-    review::results(arguments, inputs, &solutions, &paths, &mut job);
+    let digest: Digest = match &paths[..] {
+        [] => solutions.iter().map(|solution| &solution.notes).collect(),
+        paths => paths.iter().map(|path| &path.notes).collect(),
+    };
+    job.tell(&digest.notes("columns"));
+    let common = &arguments.common;
+    if arguments.intercept && (solutions.len() > 1 || common.quiet) && common.report.is_none() {
+        job.warn(
+            "the intercept is only written to the report; add --report FILE.json to keep it".into(),
+        );
+    }
     let status = solutions
         .iter()
         .map(|solution| solution.status)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 use swagger_io::{Cube, Output, Source};
-use swagger_solvers::internal::Session;
+use swagger_solvers::internal::{Digest, Session};
 use swagger_solvers::{Control, Matrix, Operator, Plan, Solution, Status};
 
 use super::arguments::{Arguments, spelling};
@@ -31,6 +31,7 @@ struct Tally {
     plan: Option<Plan>,
     residuals: f64,
     worst_residual: f64,
+    digest: Digest,
 }
 
 impl Tally {
@@ -44,6 +45,7 @@ impl Tally {
         self.plan = Some(solution.plan);
         self.bounded += usize::from(solution.lower_bound.is_some());
         self.residuals += residual;
+        self.digest.add(&solution.notes);
         self.worst_residual = self.worst_residual.max(residual);
     }
 
@@ -162,7 +164,6 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     if model.labels.is_empty() && outputs[..2].iter().any(Option::is_some) {
         return Err("--abundances and --chosen need --structure labels:FILE or groups:SIZE".into());
     }
-    super::review::options(arguments, &model, &mut job);
     let b = model.b.as_ref().and_then(swagger_io::Operand::double);
     let penalty = super::penalty_of(arguments, &model, a, b, &mut job)?;
     let blank = vec![0.0; samples];
@@ -256,6 +257,7 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
         }
         job.plot(|| maps.figure(rows, cols))?;
     }
+    job.tell(&tally.digest.notes("pixels"));
     if tally.empty > 0 {
         job.note(format!(
             "{} pixels have no data, and were left at zero",

@@ -8,5 +8,6 @@ pub mod products;
 pub mod vector;
 
 pub use crate::matrix::Storage;
+pub use crate::note::{Digest, short};
 pub use crate::penalty::Parts;
 pub use crate::structure::{Band, Form, Groups};

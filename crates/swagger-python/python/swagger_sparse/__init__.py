@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from ._arrays import Convolution
 from ._images import Restored, restore
+from ._notes import ConvergenceWarning, Note
 from ._rig import Rig
 from ._rooms import Calibration, Capture, Room, calibrate, reconstruct, simulate
-from ._running import ConvergenceWarning
 from ._signals import Denoised, denoise
 from ._solutions import LazySolution, Path, Solution
 from ._solve import solve
@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 __version__ = metadata.version("swagger-sparse")
 __all__ = [
-    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "LazySolution", "Path", "Penalty",
-    "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox", "l1_squared_prox",
-    "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
+    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "LazySolution", "Note", "Path",
+    "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox",
+    "l1_squared_prox", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
 _ESTIMATORS = ("ExclusiveClassifier", "ExclusiveRegressor", "ExclusiveRegressorCV")
 

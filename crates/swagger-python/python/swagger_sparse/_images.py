@@ -1,6 +1,5 @@
 """Restoring images."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, real
-from ._running import axes, run, warn_unless_solved
+from ._notes import Note, Noted, noted, warn
+from ._running import axes, run
 
 
 @dataclass(eq=False)
-class Restored:
+class Restored(Noted):
     """The estimate `x` of `image`, with the `kernel` and the weights that made it."""
 
     x: Array = field(repr=False)
@@ -26,6 +26,7 @@ class Restored:
     lam: float
     border: str
     grey_edges: bool
+    notes: list[Note] = field(default_factory=list)
 
     def plot(self, ax: Any = None) -> Any:
         """Draws the input, the estimate and any kernel on a row of axes, and returns them."""
@@ -112,11 +113,7 @@ def restore(
     options["mask"] = None if known.all() else known.ravel()
 
     found = run(lambda options: _native.restore(planes.ravel(), (rows, cols, channels), options), options)
-    warn_unless_solved(found["status"])
-    if found.pop("has_blown_up"):
-        warnings.warn("the result has blown up; check the blur and the border, or raise noise or tv", stacklevel=2)
-    if outliers := found.pop("outliers"):
-        warnings.warn(f"wild pixels were replaced ({outliers}); loss='squares' keeps them", stacklevel=2)
+    found["notes"] = warn(noted(found["notes"]))
     x = found.pop("x").reshape(channels, rows * upscale, cols * upscale)
     used = found.pop("kernel")
     return Restored(

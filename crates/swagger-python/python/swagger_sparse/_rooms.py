@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, real
+from ._notes import Note, Noted, noted, warn
 from ._rig import Rig, settings
-from ._running import axes, run, warn_unless_solved
+from ._running import axes, run
 
 MEASURES = (
     "angle",
@@ -26,7 +26,6 @@ MEASURES = (
     "confidence",
 )
 FACET = np.dtype([("wedge", np.intp), *((name, float) for name in MEASURES)])
-ESTIMATES = ("arc_start", "arc_end", "centre_x", "centre_y", "range_offset", "detector_x", "detector_y")
 
 
 @dataclass(eq=False)
@@ -38,13 +37,14 @@ class Capture:
 
 
 @dataclass(eq=False)
-class Room:
+class Room(Noted):
     """A structured array of `facets`, with wedges counted from 0, and the two `ends` of each in plan."""
 
     facets: Array
     ends: Array
     ceiling: float | None
     status: str
+    notes: list[Note] = field(default_factory=list)
 
     def __repr__(self) -> str:
         ceiling = "no ceiling" if self.ceiling is None else f"ceiling at {self.ceiling:.2f} m"
@@ -63,7 +63,7 @@ class Room:
 
 
 @dataclass(eq=False)
-class Calibration:
+class Calibration(Noted):
     """A fitted `rig`, the `estimates` as ``(value, standard error)``, and the `room` that it shows.
 
     `residual` is the median distance of a facet from the `survey`, and `matched` the share within 10 cm.
@@ -76,6 +76,7 @@ class Calibration:
     residual: float
     matched: float
     status: str
+    notes: list[Note] = field(default_factory=list)
 
     def plot(self, ax: Any = None) -> Any:
         """Draws the facets over the survey, and returns the axes."""
@@ -100,12 +101,8 @@ def _counts(capture: Capture) -> tuple[Array, int]:
 
 
 def _room(found: dict[str, Any]) -> Room:
-    warn_unless_solved(found["status"], 4)
-    for wedge, fault in found["faults"]:
-        warnings.warn(f"wedge {wedge} is faulty ({fault}); its facets lean on its neighbours", stacklevel=3)
-    return Room(
-        np.array(found["facets"], FACET), np.reshape(found["ends"], (-1, 2, 2)), found["ceiling"], found["status"]
-    )
+    ends = np.reshape(found["ends"], (-1, 2, 2))
+    return Room(np.array(found["facets"], FACET), ends, found["ceiling"], found["status"], noted(found["notes"]))
 
 
 def simulate(
@@ -133,8 +130,8 @@ def simulate(
     options = dict(locals())
     rig = Rig() if rig is None else rig
     table = None if walls is None else _walls(walls).tolist()
-    counts, status = run(lambda options: _native.simulate(table, options), options | settings(rig))
-    warn_unless_solved(status)
+    counts, told = run(lambda options: _native.simulate(table, options), options | settings(rig))
+    warn(noted(told))
     return Capture(counts.reshape(wedges + 1, -1), rig)
 
 
@@ -157,7 +154,9 @@ def reconstruct(
     """
     options = dict(locals(), finds_ceiling=ceiling == "auto")
     counts, spots = _counts(capture)
-    return _room(run(lambda options: _native.reconstruct(counts, spots, options), options | settings(capture.rig)))
+    room = _room(run(lambda options: _native.reconstruct(counts, spots, options), options | settings(capture.rig)))
+    warn(room.notes)
+    return room
 
 
 def calibrate(
@@ -180,15 +179,11 @@ def calibrate(
     found = run(
         lambda options: _native.calibrate(counts, spots, walls.tolist(), options), options | settings(capture.rig)
     )
-    estimates = {name: estimate[:2] for name, estimate in zip(ESTIMATES, found["estimates"])}
-    unsettled = [name for name, estimate in zip(ESTIMATES, found["estimates"]) if not estimate[2]]
-    if found["rival_arc"] is not None:
-        unsettled.append("which of two arcs is right")
-    if unsettled:
-        warnings.warn(f"the survey does not settle {', '.join(unsettled)}", stacklevel=2)
+    estimates = dict(found["estimates"])
     place = (estimates["detector_x"][0], estimates["detector_y"][0])
     rig = replace(
         capture.rig, spot_angles=tuple(found["spot_angles"]), detector=place, range_offset=estimates["range_offset"][0]
     )
     room = _room(found["room"])
-    return Calibration(rig, estimates, walls, room, found["residual"], found["matched"], room.status)
+    notes = warn(noted(found["notes"]))
+    return Calibration(rig, estimates, walls, room, found["residual"], found["matched"], room.status, notes)

@@ -1,6 +1,5 @@
 """Changes in signals."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, check_aligned, is_pandas, labelled, real, vector
-from ._running import STATUSES, axes, run, warn_unless_solved
+from ._notes import Note, Noted, noted, warn
+from ._running import STATUSES, axes, run
 
 SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("slope", float)])
 
 
 @dataclass(eq=False)
-class Denoised:
+class Denoised(Noted):
     """The fit `x` of the signal `y`. For several signals, the attributes after `status` are lists.
 
     `segments` is a structured array of ``start``, ``end`` (exclusive), ``level`` at the start, and ``slope``.
@@ -30,6 +30,7 @@ class Denoised:
     jump_cost: Any
     noise: Any
     shape: Any
+    notes: list[Note] = field(default_factory=list)
 
     def plot(self, ax: Any = None) -> Any:
         """Draws the data and the fit, and returns the axes."""
@@ -88,16 +89,11 @@ def denoise(
         raise ValueError("y has no columns")
     options["weights"] = None if weights is None else vector(weights, "weights")
     signals = [data.ravel()] if data.ndim == 1 else [column.ravel() for column in data.T]
-    fits = run(lambda options: _native.denoise(signals, options), options)
+    fits, told = run(lambda options: _native.denoise(signals, options), options)
     status = max((fit["status"] for fit in fits), key=STATUSES.index)
-    warn_unless_solved(status)
-    if outliers := sum(fit["outliers"] for fit in fits):
-        warnings.warn(f"wild readings were left out ({outliers}); loss='squares' keeps them", stacklevel=2)
-    if any(fit["has_trends"] for fit in fits):
-        warnings.warn("levels misfit the trends, which become staircases; try shape='auto'", stacklevel=2)
     for fit in fits:
         fit["segments"] = unstructured_to_structured(fit["segments"].reshape(-1, 4), SEGMENT)
     x = fits[0]["x"] if data.ndim == 1 else np.column_stack([fit["x"] for fit in fits])
     keys = ("segments", "objective", "jump_cost", "noise", "shape")
     details = {key: fits[0][key] if data.ndim == 1 else [fit[key] for fit in fits] for key in keys}
-    return Denoised(labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details)
+    return Denoised(labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details, notes=warn(noted(told)))

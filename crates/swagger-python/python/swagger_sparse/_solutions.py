@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, is_pandas, labelled
+from ._notes import Note, Noted
 from ._running import axes
 
 
 @dataclass(eq=False)
-class Solution:
+class Solution(Noted):
     """A solution, which meets every constraint whatever its status.
 
     With several right-hand sides, `status` is the worst, and each other number is an array with an entry for each.
@@ -42,6 +43,7 @@ class Solution:
     is_global: Any
     path: Path | None = None
     plan: str = ""
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def support(self) -> Array:
@@ -70,7 +72,7 @@ class Solution:
 
 
 @dataclass(eq=False)
-class Path:
+class Path(Noted):
     """Solutions along the `values` of one `weight`, with the `scores` and the index `chosen` of a selection."""
 
     weight: str
@@ -79,6 +81,7 @@ class Path:
     scores: Array = field(repr=False)
     chosen: int | None
     status: str
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def x(self) -> Any:
@@ -98,7 +101,8 @@ class Path:
 
 
 @dataclass(eq=False)
-class LazySolution:
+class LazySolution(Noted):
     """Solutions for a Dask array. Nothing is solved until the Dask array `x` is computed."""
 
     x: Any
+    notes: list[Note] = field(default_factory=list)

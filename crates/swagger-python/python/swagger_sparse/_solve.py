@@ -1,7 +1,6 @@
 """`solve`, for one right-hand side, for many, and for a Dask array of them."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, check_aligned, is_dask, is_pandas, labelled, matrix, real, vector
-from ._running import run, warn_unless_solved
+from ._notes import noted, warn
+from ._running import run
 from ._solutions import LazySolution, Path, Solution
 from ._structure import Structure, checked
 
@@ -117,16 +117,14 @@ def solve(
     found = run(lambda options: _native.solve(a, sides, a[1][0], options), options)
     numbers, status = found["numbers"].reshape(-1, len(_KINDS)), found["status"]
     xs = found["x"].reshape(len(numbers), a[1][1])
-    warn_unless_solved(status)
-    if found["is_separable"]:
-        warnings.warn("the data are separable, so the size of x means nothing; add l1", stacklevel=2)
+    notes = warn(noted(found["notes"]))
     if data.ndim > 1:
-        return replace(_stacked(xs, numbers, status, has_data, A, y), plan=found["plan"])
+        return replace(_stacked(xs, numbers, status, has_data, A, y), plan=found["plan"], notes=notes)
     if path is None:
-        return _single(xs[0], numbers[0], status, found["plan"], A, y)
+        return _single(xs[0], numbers[0], status, found["plan"], found["notes"], A, y)
     values, scores, chosen, statuses = found["path"]
-    solutions = [_single(x, row, own, plan, A, y) for x, row, (own, plan) in zip(xs, numbers, statuses)]
-    whole = Path(path, np.array(values), solutions, np.array(scores), chosen, status)
+    solutions = [_single(x, row, *own, A, y) for x, row, own in zip(xs, numbers, statuses)]
+    whole = Path(path, np.array(values), solutions, np.array(scores), chosen, status, notes)
     return whole if chosen is None else replace(solutions[chosen], path=whole)
 
 
@@ -150,10 +148,10 @@ def _check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
         raise ValueError("a path needs one vector y")
 
 
-def _single(x: Array, numbers: Array, status: str, plan: str, A: Any, y: Any) -> Solution:
+def _single(x: Array, numbers: Array, status: str, plan: str, told: Any, A: Any, y: Any) -> Solution:
     *measures, iterations, bound, is_global = numbers.tolist()
     rest: list[Any] = [*measures, int(iterations), None if math.isnan(bound) else bound, bool(is_global), None, plan]
-    return Solution(labelled(x, A.columns, y) if is_pandas(A) else x, status, *rest)
+    return Solution(labelled(x, A.columns, y) if is_pandas(A) else x, status, *rest, noted(told))
 
 
 def _stacked(xs: Array, numbers: Array, status: str, has_data: Array | None, A: Any, y: Any) -> Solution:

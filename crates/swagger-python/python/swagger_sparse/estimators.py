@@ -22,7 +22,7 @@ except ImportError as error:
     raise ImportError("the estimators need scikit-learn: pip install 'swagger-sparse[sklearn]'") from error
 
 from ._arrays import Array, is_pandas, vector
-from ._running import CATEGORY, ConvergenceWarning
+from ._notes import ConvergenceWarning, quiet, warn
 from ._solve import solve
 from ._structure import Structure
 
@@ -115,12 +115,11 @@ class _Exclusive(BaseEstimator):
         }
 
     def _solve(self, X: Any, y: Array, **options: Any) -> Any:
-        token = CATEGORY.set(_BothWarnings)
-        try:
+        with quiet():
             solution = solve(X, y, **options)
-        finally:
-            CATEGORY.reset(token)
-        self.status_ = solution.status
+        self.status_, self.notes_ = solution.status, solution.notes
+        # A search over parameters meets idle ones as a matter of course.
+        warn([note for note in solution.notes if note.topic != "IdleOption"], _BothWarnings)
         return solution
 
     def _scores(self, X: Any) -> Array:

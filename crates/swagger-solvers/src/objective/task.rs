@@ -153,6 +153,7 @@ impl<'a> Task<'a> {
             is_global: false,
             is_separable: outcome.is_separable,
             plan: outcome.plan,
+            notes: Vec::new(),
         })
     }
 }

@@ -15,6 +15,7 @@ mod noise;
 mod plane;
 mod prior;
 mod restorer;
+mod review;
 mod schedule;
 
 use rayon::prelude::*;

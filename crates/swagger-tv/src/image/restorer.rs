@@ -5,8 +5,10 @@ use super::data_split::PixelLoss;
 use super::schedule::{Finished, Run};
 use super::{Grid, Image, blind, noise};
 use crate::operators::{Border, Kernel};
-use crate::{Control, Error, Loss, Real, Result, Status};
+use crate::{Control, Error, Loss, Note, Real, Result, Status};
 
+/// The exponent of LN-TV by default.
+pub(super) const KAPPA: f64 = 0.75;
 /// The noise that is assumed at least, as a share of the contrast.
 const LEAST_NOISE: f64 = 5e-4;
 /// A kernel whose peak is below this leaves no lone pixels.
@@ -87,6 +89,8 @@ pub struct Restored<T> {
     pub iterations: usize,
     /// Why the method stopped.
     pub status: Status,
+    /// What the defaults chose, reasons to doubt the result, and options that had no effect.
+    pub notes: Vec<Note>,
 }
 
 impl<'a> Restorer<'a> {
@@ -429,10 +433,11 @@ impl<'a> Restorer<'a> {
                 cause: "a weight is too large for the contrast of the image",
             });
         }
-        let kappa = self.kappa.unwrap_or(0.75);
+        let kappa = self.kappa.unwrap_or(KAPPA);
         let has_blown_up =
             run.kernel.is_some() && swings_beyond(&values, centre, contrast, &run.data);
-        Ok(Restored {
+        Ok(self.reviewed(Restored {
+            notes: Vec::new(),
             image: Image { rows, cols, values },
             noise,
             tv: self
@@ -455,7 +460,7 @@ impl<'a> Restorer<'a> {
             } else {
                 status
             },
-        })
+        }))
     }
 }
 

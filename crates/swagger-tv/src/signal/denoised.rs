@@ -1,7 +1,7 @@
 //! A fitted signal, and its segments.
 
 use super::pieces;
-use crate::{Loss, Real, Status};
+use crate::{Loss, Note, Real, Status};
 
 /// What a signal is like between its changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -38,6 +38,8 @@ pub struct Denoised<T> {
     pub outliers: usize,
     /// Whether the default's levels plainly misfit, so that [`Shape::Auto`] may do better.
     pub has_trends: bool,
+    /// What the defaults chose, where they misfit, and options that had no effect.
+    pub notes: Vec<Note>,
     /// Empty if the runs of `x` tell them.
     pub(super) starts: Vec<usize>,
     /// Empty for levels.
@@ -70,6 +72,7 @@ impl<T: Real> Denoised<T> {
             loss: Loss::Squares,
             outliers: 0,
             has_trends: false,
+            notes: Vec::new(),
             starts: Vec::new(),
             slopes: Vec::new(),
         }

@@ -34,17 +34,17 @@ use crate::{Control, Error, Loss, Real, Result, Status};
 /// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Denoiser<'a> {
-    min_length: Option<usize>,
-    free_ends: bool,
+    pub(super) min_length: Option<usize>,
+    pub(super) free_ends: bool,
     jump_cost: Option<f64>,
     tv: Option<f64>,
-    lambda: Option<f64>,
+    pub(super) lambda: Option<f64>,
     ramp: bool,
     moreau: Option<f64>,
     weights: Option<&'a [f64]>,
     missing: bool,
-    shape: Shape,
-    loss: Option<Loss>,
+    pub(super) shape: Shape,
+    pub(super) loss: Option<Loss>,
     control: Control<'a>,
 }
 
@@ -146,7 +146,8 @@ impl<'a> Denoiser<'a> {
 
     /// Fits `y`.
     pub fn denoise<T: Real>(&self, y: &[T]) -> Result<Denoised<T>> {
-        self.fit("y", y, Session::start(self.control).watch())
+        let fit = self.fit("y", y, Session::start(self.control).watch())?;
+        Ok(self.reviewed(fit, 1))
     }
 
     /// Fits each of `signals` on its own, in parallel.
@@ -166,7 +167,7 @@ impl<'a> Denoiser<'a> {
                 session.watch().nested(),
             );
             session.watch().count(&done, signals.len());
-            result
+            Ok(self.reviewed(result?, signals.len()))
         };
         signals
             .par_iter()
@@ -209,7 +210,11 @@ impl<'a> Denoiser<'a> {
                 weights: gaps.as_deref().or(self.weights),
             })
             .collect();
-        self.partition(&channels, true, Session::start(self.control).watch())
+        let fits = self.partition(&channels, true, Session::start(self.control).watch())?;
+        Ok(fits
+            .into_iter()
+            .map(|fit| self.reviewed(fit, signals.len()))
+            .collect())
     }
 
     fn partition<T: Real>(

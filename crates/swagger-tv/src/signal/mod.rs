@@ -8,6 +8,7 @@ mod partitioned;
 mod pelt;
 mod pieces;
 mod recovery;
+mod review;
 mod reweighted;
 mod segmenter;
 mod taut_string;

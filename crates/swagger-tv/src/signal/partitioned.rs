@@ -171,6 +171,7 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
             },
             loss,
             outliers: tamed[k].1,
+            notes: Vec::new(),
             starts: if is_plain { Vec::new() } else { starts.clone() },
             slopes: convert(&slopes),
         })

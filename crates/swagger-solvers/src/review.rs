@@ -1,0 +1,165 @@
+//! Notes on options that do nothing, and on results that are not what was asked for.
+
+use swagger_core::internal::{Form, Parts, short};
+
+use crate::problem::Source;
+use crate::{
+    Criterion, Loss, Note, Operator, Path, Phi, Problem, Real, Solution, Solver, Topic, Weight,
+};
+
+impl<T: Real> Problem<'_, T> {
+    pub(crate) fn unknowns(&self) -> usize {
+        match self.source {
+            Source::Linear(a, _) => a.cols(),
+            Source::Custom(loss) => loss.unknowns(),
+        }
+    }
+}
+
+/// What `solver` and `problem` set in vain. A path varies the weight `varied`.
+pub fn idle_options<T: Real>(
+    solver: &Solver,
+    problem: &Problem<T>,
+    varied: Option<Weight>,
+) -> Vec<Note> {
+    let terms = || problem.penalty.parts();
+    let any = |test: &dyn Fn(&Parts<T>) -> bool| terms().any(test);
+    let all = |test: &dyn Fn(&Parts<T>) -> bool| any(test) && terms().all(test);
+    let varies = |weight| varied == Some(weight);
+    let is_soft = problem.lambda.is_some() || varies(Weight::Lambda);
+    let is_off = problem.lambda == Some(0.0) && !varies(Weight::Lambda);
+    let excludes = any(&|term| term.structure.has_exclusions() || term.shift != 0.0);
+    let has_terms = excludes && !is_off;
+    let has_l0 = problem.l0 > 0.0 || varies(Weight::L0);
+    let has_l1 = problem.l1 > 0.0 || varies(Weight::L1);
+    let has_cap = problem
+        .max_nonzeros
+        .is_some_and(|cap| cap < problem.unknowns());
+    let is_direct = all(&|term| term.is_direct());
+    let has_transform = any(&|term| !term.is_direct());
+    let has_ramp = any(
+        &|term| matches!(term.structure.form(), Form::Band(band) if band.flat_strength().is_none() && band.is_solid()),
+    );
+    let has_power = any(&|term| matches!(term.phi, Phi::Power(_)));
+    let is_only_negative = all(&|term| term.phi == Phi::Negative);
+    let has_effort = solver.effort != 1.0;
+    let is_convex = !(has_terms || has_l0 || has_cap);
+    let hard = "without `lambda`, since the constraint is hard";
+    let on_path = "while `path` varies it";
+    Note::of_idle(&[
+        (excludes && is_off, "`structure`", "at `lambda 0`"),
+        (
+            is_direct && !excludes,
+            "`structure`",
+            "here, since it excludes nothing",
+        ),
+        (has_power && !is_soft, "`phi power`", hard),
+        (has_ramp && !is_soft, "the slope of a ramp", hard),
+        (
+            is_only_negative && is_direct && problem.nonneg,
+            "`structure`",
+            "with both `phi negative` and `nonneg`",
+        ),
+        (
+            has_transform && !(has_terms || has_l0 || has_l1),
+            "`transform`",
+            "without `structure`, `l1` or `l0`",
+        ),
+        (
+            problem.max_nonzeros.is_some() && !has_cap,
+            "`max-nonzeros`",
+            "at or above the number of unknowns",
+        ),
+        (
+            has_effort && !solver.searches(),
+            "`effort`",
+            "on this solver",
+        ),
+        (
+            has_effort && solver.searches() && is_convex,
+            "`effort`",
+            "on a convex problem",
+        ),
+        (
+            varies(Weight::Lambda) && problem.lambda.is_some(),
+            "a fixed `lambda`",
+            on_path,
+        ),
+        (
+            varies(Weight::L1) && problem.l1 > 0.0,
+            "a fixed `l1`",
+            on_path,
+        ),
+        (
+            varies(Weight::L0) && problem.l0 > 0.0,
+            "a fixed `l0`",
+            on_path,
+        ),
+    ])
+}
+
+impl<T: Real> Solution<T> {
+    /// With the `idle` options of its problem, which has this `loss`, and with its own doubts.
+    pub(crate) fn reviewed(mut self, idle: &[Note], loss: Loss) -> Self {
+        self.notes = idle.to_vec();
+        self.notes
+            .extend(self.is_separable.then(|| separable(loss)));
+        self
+    }
+}
+
+fn separable(loss: Loss) -> Note {
+    let what = if loss == Loss::Poisson {
+        "zero counts"
+    } else {
+        "labels"
+    };
+    let text = format!(
+        "the {what} are separable, so the loss has no minimum and the size of x means nothing; add `l1`"
+    );
+    Note::warning(Topic::Unsettled, text)
+}
+
+impl<T: Real> Path<T> {
+    /// Gives each solution its notes, and the path those of the solutions that are kept and of its choice.
+    pub(crate) fn reviewed(
+        mut self,
+        idle: &[Note],
+        loss: Loss,
+        criterion: Option<Criterion>,
+    ) -> Self {
+        let solutions = self.solutions.into_iter();
+        self.solutions = solutions
+            .map(|solution| solution.reviewed(idle, loss))
+            .collect();
+        self.notes = idle.to_vec();
+        let kept = self
+            .chosen
+            .map_or(&self.solutions[..], |k| &self.solutions[k..=k]);
+        if kept.iter().any(|solution| solution.is_separable) {
+            self.notes.push(separable(loss));
+        }
+        let Some(k) = self.chosen else { return self };
+        let score = self.scores[k];
+        let nearest = match criterion {
+            Some(Criterion::Nonzeros(target)) if score != target as f64 => {
+                Some(format!("{score} nonzeros"))
+            }
+            Some(Criterion::Noise(sigma)) if score > sigma => {
+                Some(format!("a residual of {}", short(score)))
+            }
+            _ => None,
+        };
+        if let Some(nearest) = nearest {
+            let missed = Note::warning(Topic::MissedTarget, "the target of `select` was not met");
+            self.notes
+                .push(missed.detail(format!("the nearest solution has {nearest}")));
+        }
+        if k > 0 && k + 1 == self.values.len() {
+            let text = "the chosen weight is the last on the path; `path-values` can go further";
+            self.notes.push(Note::remark(Topic::Choice, text));
+        }
+        self.solutions[k].notes.clone_from(&self.notes);
+        self
+    }
+}

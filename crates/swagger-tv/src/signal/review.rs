@@ -1,0 +1,50 @@
+//! Says what the defaults of a [`Denoiser`] chose, and where they misfit.
+
+use super::{Denoised, Denoiser, Shape};
+use crate::{Loss, Note, Topic};
+
+impl Denoiser<'_> {
+    /// `fit` is one of so many `signals`.
+    pub(super) fn reviewed<T>(&self, fit: Denoised<T>, signals: usize) -> Denoised<T> {
+        let mut notes = Note::of_idle(&[
+            (
+                self.free_ends && self.min_length.unwrap_or(1) == 1,
+                "`free-ends`",
+                "without a `min-length`",
+            ),
+            (
+                self.free_ends && self.lambda.is_some(),
+                "`free-ends`",
+                "with `lambda`, which leaves the ends free anyway",
+            ),
+        ]);
+        let samples = fit.x.len();
+        if signals > samples.max(1) {
+            let text = format!(
+                "the input was taken for {signals} signals of {samples} samples; transpose it if its rows are the signals"
+            );
+            notes.push(Note::warning(Topic::Assumption, text));
+        }
+        if self.shape == Shape::Auto {
+            let shapes = if fit.shape == Shape::Line {
+                "lines"
+            } else {
+                "levels"
+            };
+            notes.push(Note::remark(Topic::Choice, format!("{shapes} were chosen")));
+        }
+        if self.loss.is_none() && fit.loss == Loss::Poisson {
+            let text = "a Poisson loss was chosen, since the noise grows like that of counts; `loss` settles it";
+            notes.push(Note::remark(Topic::Choice, text));
+        }
+        if fit.outliers > 0 {
+            let text = "wild readings were left out of the fit; `loss squares` keeps them";
+            notes.push(Note::warning(Topic::LeftOut, text).detail(fit.outliers));
+        }
+        if fit.has_trends {
+            let text = "levels misfit the trends, which become staircases; try `shape auto`";
+            notes.push(Note::warning(Topic::Misfit, text));
+        }
+        Denoised { notes, ..fit }
+    }
+}

@@ -99,18 +99,33 @@ fn shape_name(shape: Shape) -> &'static str {
     }
 }
 
-/// The peak memory for each sample, as measured.
-fn bytes_per_sample(arguments: &Arguments) -> u64 {
-    match (arguments.lambda.or(arguments.moreau), arguments.tv) {
-        (None, Some(_)) if arguments.min_length == 1 && arguments.weights.is_none() => 24,
-        (None, None)
-            if arguments.weights.is_none() && arguments.loss.is_none() && !arguments.joint =>
-        {
-            40
-        }
-        (None, _) => 56,
-        (Some(_), _) => 72,
+/// All settings but the weights of the samples.
+fn denoiser(arguments: &Arguments) -> Denoiser<'static> {
+    let mut denoiser = Denoiser::new()
+        .min_length(arguments.min_length)
+        .free_ends(arguments.free_ends);
+    denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
+    denoiser = denoiser.shape(match arguments.shape {
+        ShapeName::Level => Shape::Level,
+        ShapeName::Line => Shape::Line,
+        ShapeName::Auto => Shape::Auto,
+    });
+    if let Some(loss) = arguments.loss {
+        denoiser = denoiser.loss(loss);
     }
+    if let Some(jump_cost) = arguments.jump_cost {
+        denoiser = denoiser.jump_cost(jump_cost);
+    }
+    if let Some(tv) = arguments.tv {
+        denoiser = denoiser.tv(tv);
+    }
+    if let Some(lambda) = arguments.lambda {
+        denoiser = denoiser.lambda(lambda);
+    }
+    if let Some(moreau) = arguments.moreau {
+        denoiser = denoiser.moreau(moreau);
+    }
+    denoiser
 }
 
 fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
@@ -127,7 +142,7 @@ fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
         .iter()
         .for_each(|weights| job.reader.reserve(weights));
     let demand = Demand {
-        per_value: bytes_per_sample(arguments),
+        per_value: denoiser(arguments).bytes_per_sample(arguments.joint),
         ..Demand::default()
     };
     let signals = job
@@ -155,30 +170,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         check::weights(weights, signals.rows()).map_err(|error| source.error(error))?;
     }
 
-    let mut denoiser = Denoiser::new()
-        .min_length(arguments.min_length)
-        .free_ends(arguments.free_ends);
-    denoiser = denoiser.ramp(arguments.ramp).missing(arguments.missing);
-    denoiser = denoiser.shape(match arguments.shape {
-        ShapeName::Level => Shape::Level,
-        ShapeName::Line => Shape::Line,
-        ShapeName::Auto => Shape::Auto,
-    });
-    if let Some(loss) = arguments.loss {
-        denoiser = denoiser.loss(loss);
-    }
-    if let Some(jump_cost) = arguments.jump_cost {
-        denoiser = denoiser.jump_cost(jump_cost);
-    }
-    if let Some(tv) = arguments.tv {
-        denoiser = denoiser.tv(tv);
-    }
-    if let Some(lambda) = arguments.lambda {
-        denoiser = denoiser.lambda(lambda);
-    }
-    if let Some(moreau) = arguments.moreau {
-        denoiser = denoiser.moreau(moreau);
-    }
+    let mut denoiser = denoiser(arguments);
     if let Some(weights) = weights.as_deref() {
         denoiser = denoiser.sample_weights(weights);
     }

@@ -15,10 +15,6 @@ use crate::Result;
 use crate::common::{Common, Parsed, count, loss_name, nonnegative, positive, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
-/// The peak memory for each value of the result, as measured.
-const BYTES_PER_PIXEL: u64 = 88;
-/// What a blur may add to that, for the transforms of open borders.
-const BYTES_PER_BLURRED_PIXEL: u64 = 56;
 const KERNEL_SIDE: usize = 31;
 
 /// Denoise, deblur, inpaint or enlarge an image
@@ -215,8 +211,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let output = job.output(&arguments.output, &Picture::EXTENSIONS)?;
     let kernel_output = job.optional_output(&arguments.save_kernel, &Table::EXTENSIONS)?;
     let is_blurred = arguments.blur.is_some() || arguments.kernel.is_some();
-    let per_value = (BYTES_PER_PIXEL + u64::from(is_blurred) * BYTES_PER_BLURRED_PIXEL)
-        .saturating_mul((arguments.upscale as u64).saturating_pow(2));
+    let per_value = Restorer::new()
+        .upscale(arguments.upscale)
+        .bytes_per_value(is_blurred);
     let demand = Demand {
         per_value,
         ..Demand::default()

@@ -58,6 +58,16 @@ pub enum Error {
         /// The largest size accepted.
         limit: usize,
     },
+    /// The work would not fit in memory. Only on Linux is that known beforehand.
+    #[error("{what} needs about {} of memory, but only {} is available", amount(*needed), amount(*available))]
+    Memory {
+        /// The work.
+        what: String,
+        /// Its estimated peak, in bytes.
+        needed: u64,
+        /// The least of the machine's free memory and what the limits of the process leave.
+        available: u64,
+    },
     /// The computation left the range of floating-point numbers.
     #[error("the computation overflowed: {cause}")]
     Overflow {
@@ -74,5 +84,12 @@ fn readable(value: f64) -> String {
         format!("{value:e}")
     } else {
         value.to_string()
+    }
+}
+
+fn amount(bytes: u64) -> String {
+    match bytes as f64 {
+        bytes if bytes < 1e9 => format!("{:.0} MB", bytes / 1e6),
+        bytes => format!("{:.1} GB", bytes / 1e9),
     }
 }

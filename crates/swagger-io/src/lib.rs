@@ -45,5 +45,5 @@ pub use source::Source;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::contents::read_text;
-    pub use crate::memory::{Demand, require as require_memory};
+    pub use crate::memory::Demand;
 }

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rayon::prelude::*;
-use swagger_core::internal::check;
+use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::Session;
 
 use crate::{Acquisition, Capture, Control, Result, Status};
@@ -291,6 +291,8 @@ impl Simulator {
         }
         let bins = (self.max_range / self.acquisition.bin_range()).ceil() as usize;
         check::limit("the number of bins", bins, 1 << 16)?;
+        // The echoes and the counts.
+        memory::require(memory::bytes(bins * self.wedges, 16), "the simulation")?;
         let done = AtomicUsize::new(0);
         let cast = |wedge: usize| {
             let echo = self.echo(

@@ -1,6 +1,6 @@
 //! Options in, and results and errors out.
 
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use swagger_solvers::{Error, Note, Status};
@@ -28,7 +28,10 @@ macro_rules! configure {
 pub(crate) use configure;
 
 pub fn raised(error: Error) -> PyErr {
-    PyValueError::new_err(error.to_string())
+    match error {
+        Error::Memory { .. } => PyMemoryError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
 }
 
 pub fn unknown(what: &str, given: &str, known: &str) -> PyErr {

@@ -4,6 +4,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_prox::{L1Squared, Scratch};
 use swagger_solvers::Structure as Inner;
+use swagger_solvers::internal::memory;
 
 use crate::convert::{Dict, raised, required, unknown};
 use crate::matrix::Held;
@@ -67,16 +68,21 @@ impl Structure {
     }
 
     /// `i, j, strength` for each entry above the diagonal of S that is not zero.
-    fn pairs<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn pairs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let mut table = Vec::new();
         for i in 0..self.0.len() {
+            if table.capacity() - table.len() < 3 * self.0.len() {
+                let more = table.len() + 3 * self.0.len();
+                memory::require(memory::bytes(more, 8), "listing the pairs").map_err(raised)?;
+                table.reserve_exact(more);
+            }
             self.0.for_each_neighbour(i, |j, strength| {
                 if i < j {
                     table.extend([i as f64, j as f64, strength]);
                 }
             });
         }
-        PyArray1::from_vec(py, table)
+        Ok(PyArray1::from_vec(py, table))
     }
 }
 

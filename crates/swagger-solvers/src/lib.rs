@@ -19,6 +19,7 @@
 mod control;
 mod convex;
 mod engine;
+mod footprint;
 mod loss;
 mod numerics;
 mod objective;
@@ -53,9 +54,10 @@ pub use swagger_core::{
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use swagger_core::internal::{Digest, check, short};
+    pub use swagger_core::internal::{Digest, check, memory, short};
 
     pub use crate::control::{Session, Watch};
+    pub use crate::footprint::{BYTES_PER_UNKNOWN, check_solutions};
     pub use crate::numerics::bisection::bisect_path;
     pub use crate::objective::check_data;
     pub use crate::spelling::{parse_criterion, parse_loss, parse_phis};

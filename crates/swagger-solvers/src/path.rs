@@ -10,7 +10,7 @@ use crate::numerics::{bisect_path, smooth};
 use crate::objective::{LinearModel, Task};
 use crate::review::idle_options;
 use crate::walker::{Fold, Route, Walker};
-use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight};
+use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
@@ -130,6 +130,7 @@ impl Solver<'_> {
         check::each("values", values, "finite and not negative", |v| {
             v.is_finite() && v >= 0.0
         })?;
+        footprint::check_solutions(values.len(), problem.unknowns())?;
         let session = Session::start(self.control);
         let watch = session.watch();
         let path = Task::with(&problem.varied(weight), watch, |task| {

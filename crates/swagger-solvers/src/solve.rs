@@ -10,7 +10,7 @@ use crate::control::{Session, Watch};
 use crate::engine::{Engine, Matrices};
 use crate::objective::{DataTerm, Task, check_data};
 use crate::review::idle_options;
-use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver};
+use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver, footprint};
 
 impl<T: Real> Problem<'_, T> {
     /// Solves with the default [`Solver`].
@@ -50,6 +50,7 @@ impl Solver<'_> {
                     what: "a problem with its own loss",
                 });
             };
+            footprint::check_solutions(data.len(), task.len)?;
             for (k, y) in data.iter().enumerate() {
                 check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
             }

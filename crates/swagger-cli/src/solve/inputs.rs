@@ -1,18 +1,14 @@
 //! Reads the files of a problem, and checks them against each other.
 
-use swagger_io::internal::{Demand, require_memory};
+use swagger_io::internal::Demand;
 use swagger_io::{Array, Observations, Operand, Source};
+use swagger_solvers::internal::{BYTES_PER_UNKNOWN, check_solutions};
 use swagger_solvers::{Convolution, Matrix, Note, Operator, Real, Structure};
 
 use super::arguments::{Arguments, WeightName, spelling};
 use super::structure::{Spec, Unknowns};
 use crate::Result;
 use crate::job::Job;
-
-/// The peak memory for each unknown and each datum, and for each entry of each solution, as measured.
-const BYTES_PER_UNKNOWN: u64 = 200;
-const BYTES_PER_DATUM: u64 = 32;
-const BYTES_PER_RESULT: u64 = 16;
 
 /// The matrix A.
 pub enum Design {
@@ -93,9 +89,6 @@ fn read_design(
     data: Array,
     job: &mut Job,
 ) -> Result<(Design, usize, Array)> {
-    let per_value = BYTES_PER_DATUM + arguments.kernel.as_ref().map_or(0, |_| BYTES_PER_UNKNOWN);
-    require_memory(per_value * data.values().len() as u64, "work on its values")
-        .map_err(|cause| arguments.data.error(cause))?;
     let Some(matrix) = &arguments.matrix else {
         let kernel = job.reader.vector(
             arguments
@@ -160,14 +153,7 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
     let steps = arguments.path.map_or(1, |_| {
         arguments.path_length.max(arguments.path_values.len())
     });
-    let solutions = (steps as u64).saturating_mul(data.cols() as u64);
-    let bytes = solutions
-        .saturating_mul(cols as u64)
-        .saturating_mul(BYTES_PER_RESULT);
-    require_memory(
-        bytes,
-        &format!("keeping {solutions} solutions of {cols} unknowns"),
-    )?;
+    check_solutions(steps.saturating_mul(data.cols()), cols)?;
     let model = match &a {
         Design::Convolution(a) => model::<f64>(arguments, a.into(), None, job),
         Design::Stored(a) => match a.single() {

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{Band, Chain, Form, Groups, Sparse, Structure};
-use crate::internal::{Storage, check};
+use crate::internal::{Storage, check, memory};
 use crate::{Error, Matrix, Operator, Real, Result};
 
 const MAX_LEN: usize = 1 << 28;
@@ -14,6 +14,15 @@ pub(super) const MAX_STORED_ENTRIES: usize = 1 << 28;
 
 fn check_len(len: usize) -> Result<()> {
     check::limit("the size of S", len, MAX_LEN)
+}
+
+/// Groups keep a few words for each unknown, where a band keeps none.
+fn check_grouped_len(len: usize) -> Result<()> {
+    check_len(len)?;
+    memory::require(
+        memory::bytes(len, 48),
+        format_args!("a structure of {len} unknowns"),
+    )
 }
 
 fn check_strength(place: impl FnOnce() -> String, strength: f64) -> Result<()> {
@@ -49,7 +58,7 @@ impl Structure {
 
     /// Consecutive groups of `size`, which must divide `len`, with at most one nonzero in each.
     pub fn groups(len: usize, size: usize) -> Result<Self> {
-        check_len(len)?;
+        check_grouped_len(len)?;
         let divides = size > 0 && len.is_multiple_of(size);
         check::that(
             divides,
@@ -74,7 +83,7 @@ impl Structure {
 
     /// Groups of indices that may overlap: `Sᵢⱼ = 1` if any group holds both `i` and `j`.
     pub fn overlapping_groups<G: AsRef<[usize]>>(len: usize, groups: &[G]) -> Result<Self> {
-        check_len(len)?;
+        check_grouped_len(len)?;
         let mut memberships = Vec::new();
         for (g, group) in groups.iter().enumerate() {
             for (k, &i) in group.as_ref().iter().enumerate() {

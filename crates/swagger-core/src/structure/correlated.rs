@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::Structure;
 use crate::internal::dense::add_cross_product;
 use crate::internal::vector::{all_finite, max_abs, norm};
-use crate::internal::{Storage, check};
+use crate::internal::{Storage, check, memory};
 use crate::{Matrix, Operator, Real, Result};
 
 /// The most entries of the dense copy, and the most pairs.
@@ -57,6 +57,7 @@ impl Structure {
                 what: "an operator",
             });
         }
+        memory::require(memory::bytes(rows * cols, 8), "correlating the columns")?;
         let mut values = vec![0.0; rows * cols];
         if let Storage::Dense(a) = a.storage() {
             let columns = values.par_chunks_mut(rows.max(1)).enumerate();

@@ -9,7 +9,7 @@ use super::{DataTerm, LinearModel};
 use crate::control::Watch;
 use crate::numerics::{LinearMap, in_precision};
 use crate::problem::{Source, Sum};
-use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution};
+use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, footprint};
 
 pub const DIVERGED: Error = Error::Overflow {
     cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long",
@@ -56,6 +56,7 @@ impl<'a> Task<'a> {
         let (len, data) = match &problem.source {
             Source::Linear(a, y) => {
                 check_data(problem.loss, "y", y, a.rows())?;
+                footprint::check_problem(a.rows(), a.cols())?;
                 if let Some(weights) = problem.weights {
                     check::weights(weights, a.rows())?;
                 }

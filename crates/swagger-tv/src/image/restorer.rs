@@ -1,4 +1,4 @@
-use swagger_core::internal::check;
+use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::Session;
 
 use super::data_split::PixelLoss;
@@ -13,6 +13,10 @@ pub(super) const KAPPA: f64 = 0.75;
 const LEAST_NOISE: f64 = 5e-4;
 /// A kernel whose peak is below this leaves no lone pixels.
 const BROAD_PEAK: f64 = 0.3;
+/// The peak memory for each value of the result, as measured.
+const BYTES_PER_PIXEL: u64 = 88;
+/// What a blur may add to that, for the transforms of open borders.
+const BYTES_PER_BLURRED_PIXEL: u64 = 56;
 /// The most rows and columns, about the middle, from which a kernel is estimated.
 const BLIND_SIDE: usize = 512;
 
@@ -231,6 +235,13 @@ impl<'a> Restorer<'a> {
         Self { control, ..self }
     }
 
+    /// The peak memory for each value of the input, itself included.
+    #[doc(hidden)]
+    pub fn bytes_per_value(&self, is_blurred: bool) -> u64 {
+        let per_result = BYTES_PER_PIXEL + u64::from(is_blurred) * BYTES_PER_BLURRED_PIXEL;
+        memory::bytes(self.upscale.unwrap_or(1).saturating_pow(2), per_result)
+    }
+
     fn check<T: Real>(&self, image: &Image<T>) -> Result<()> {
         for (name, value) in [
             ("the TV weight", self.tv),
@@ -257,6 +268,9 @@ impl<'a> Restorer<'a> {
             .transpose()?;
         crate::check_min_length(self.min_length.unwrap_or(1), self.lambda)?;
         check::at_least("the enlargement", self.upscale.unwrap_or(1), 1)?;
+        let work = self.bytes_per_value(self.kernel.is_some()) - size_of::<f64>() as u64;
+        let what = format_args!("work on an image of {} x {}", image.rows, image.cols);
+        memory::require(memory::bytes(image.values.len(), work), what)?;
         crate::check_loss(self.loss)?;
         if self.grey_edges == Some(true) && self.lambda.is_some() {
             return Err(Error::Unsupported {

@@ -1,8 +1,8 @@
 use std::sync::atomic::AtomicUsize;
 
 use rayon::prelude::*;
-use swagger_core::internal::check;
 use swagger_core::internal::vector::{convert, dot, sum_pairs};
+use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::{Session, Watch};
 
 use super::partitioned::{self, Choices};
@@ -144,8 +144,30 @@ impl<'a> Denoiser<'a> {
         Self { control, ..self }
     }
 
+    /// The peak memory for each sample, itself included, as measured.
+    #[doc(hidden)]
+    pub fn bytes_per_sample(&self, is_joint: bool) -> u64 {
+        let is_unweighted = self.weights.is_none();
+        match (self.lambda.or(self.moreau), self.tv) {
+            (None, Some(_)) if is_unweighted && self.min_length.unwrap_or(1) == 1 => 24,
+            (None, None) if is_unweighted && self.loss.is_none() && !is_joint => 40,
+            (None, _) => 56,
+            (Some(_), _) => 72,
+        }
+    }
+
+    fn check_memory<T, Y: AsRef<[T]>>(&self, signals: &[Y], is_joint: bool) -> Result<()> {
+        let samples = signals.iter().map(|y| y.as_ref().len()).sum();
+        let work = self.bytes_per_sample(is_joint) - size_of::<f64>() as u64;
+        memory::require(
+            memory::bytes(samples, work),
+            format_args!("work on {samples} samples"),
+        )
+    }
+
     /// Fits `y`.
     pub fn denoise<T: Real>(&self, y: &[T]) -> Result<Denoised<T>> {
+        self.check_memory(&[y], false)?;
         let fit = self.fit("y", y, Session::start(self.control).watch())?;
         Ok(self.reviewed(fit, 1))
     }
@@ -158,6 +180,7 @@ impl<'a> Denoiser<'a> {
         if let [only] = signals {
             return Ok(vec![self.denoise(only.as_ref())?]);
         }
+        self.check_memory(signals, false)?;
         let session = Session::start(self.control);
         let done = AtomicUsize::new(0);
         let fit = |(k, y): (usize, &Y)| {
@@ -183,6 +206,7 @@ impl<'a> Denoiser<'a> {
     pub fn denoise_joint<T: Real, Y: AsRef<[T]>>(&self, signals: &[Y]) -> Result<Vec<Denoised<T>>> {
         let len = signals.first().map_or(0, |y| y.as_ref().len());
         self.check(len)?;
+        self.check_memory(signals, true)?;
         if self.tv.is_some() || self.lambda.is_some() {
             return Err(Error::Unsupported {
                 method: "a joint partition",

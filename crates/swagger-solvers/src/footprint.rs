@@ -1,0 +1,26 @@
+//! The peak memory of a solve beside its A, as measured.
+
+use swagger_core::internal::memory::{bytes, require};
+
+use crate::Result;
+
+/// For each column of A.
+pub const BYTES_PER_UNKNOWN: u64 = 200;
+const BYTES_PER_DATUM: u64 = 32;
+/// For each entry of a solution that is kept, with the copy that a front end makes.
+const BYTES_PER_RESULT: u64 = 16;
+
+/// Refuses a problem of this size if there is not the memory for it.
+pub fn check_problem(rows: usize, unknowns: usize) -> Result<()> {
+    let peak = bytes(unknowns, BYTES_PER_UNKNOWN).saturating_add(bytes(rows, BYTES_PER_DATUM));
+    require(peak, format_args!("a problem of {rows} x {unknowns}"))
+}
+
+/// Likewise for keeping `count` solutions.
+pub fn check_solutions(count: usize, unknowns: usize) -> Result<()> {
+    let peak = bytes(count, bytes(unknowns, BYTES_PER_RESULT));
+    require(
+        peak,
+        format_args!("keeping {count} solutions of {unknowns} unknowns"),
+    )
+}

@@ -132,13 +132,20 @@ fn solve_in<'py, T: Real + Element>(
     let values: Option<Vec<f64>> = option(options, "path_values")?;
     let length = required(options, "path_length")?;
     let criterion = parsed(options, "select", parse_criterion)?;
+    let folds: Option<Vec<[PyReadonlyArray1<usize>; 2]>> = option(options, "folds")?;
+    let mut splits = Vec::new();
+    for [train, test] in folds.iter().flatten() {
+        splits.push((train.as_slice()?, test.as_slice()?));
+    }
+    let has_folds = folds.is_some();
     let path = run(options, &failure, |control| {
         let values = values.map_or_else(|| problem.weight_grid(weight, length), Ok)?;
         let solver = solver.control(control);
-        criterion.map_or_else(
-            || solver.path(&problem, weight, &values),
-            |criterion| solver.select(&problem, weight, &values, criterion),
-        )
+        match criterion {
+            _ if has_folds => solver.cross_validate(&problem, weight, &values, &splits),
+            Some(criterion) => solver.select(&problem, weight, &values, criterion),
+            None => solver.path(&problem, weight, &values),
+        }
     })?;
     let result = Solutions::new(&path.solutions).describe(options.py())?;
     let describe = |s: &Solution<T>| {

@@ -24,3 +24,9 @@ pub fn check_solutions(count: usize, unknowns: usize) -> Result<()> {
         format_args!("keeping {count} solutions of {unknowns} unknowns"),
     )
 }
+
+/// Likewise for `count` folds, each with its own data and weights to train and to test on.
+pub fn check_folds(count: usize, rows: usize) -> Result<()> {
+    let peak = bytes(count, bytes(rows, BYTES_PER_DATUM));
+    require(peak, format_args!("cross-validation on {count} folds"))
+}

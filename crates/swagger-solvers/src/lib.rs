@@ -57,7 +57,7 @@ pub mod internal {
     pub use swagger_core::internal::{Digest, check, memory, short};
 
     pub use crate::control::{Session, Watch};
-    pub use crate::footprint::{BYTES_PER_UNKNOWN, check_solutions};
+    pub use crate::footprint::{BYTES_PER_UNKNOWN, check_folds, check_solutions};
     pub use crate::numerics::bisection::bisect_path;
     pub use crate::objective::check_data;
     pub use crate::spelling::{parse_criterion, parse_loss, parse_phis};

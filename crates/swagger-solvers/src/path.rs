@@ -9,7 +9,7 @@ use crate::control::Session;
 use crate::numerics::{bisect_path, smooth};
 use crate::objective::{LinearModel, Task};
 use crate::review::idle_options;
-use crate::walker::{Fold, Route, Walker};
+use crate::walker::{Fold, Route, Split, Walker};
 use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
@@ -94,7 +94,7 @@ impl Solver<'_> {
         weight: Weight,
         values: &[f64],
     ) -> Result<Path<T>> {
-        self.trace(problem, weight, values, None)
+        self.trace(problem, weight, values, None, None)
     }
 
     /// Computes a path and chooses a value on it.
@@ -116,8 +116,35 @@ impl Solver<'_> {
         values: &[f64],
         criterion: Criterion,
     ) -> Result<Path<T>> {
-        check::at_least("the number of weights to choose from", values.len(), 1)?;
-        self.trace(problem, weight, values, Some(criterion))
+        self.trace(problem, weight, values, Some(criterion), None)
+    }
+
+    /// [`Solver::select`] by cross-validation on your own `folds`, each the indices of the samples to train on and of
+    /// those to test on. They may overlap, repeat a sample or leave some out.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem, Solver, Weight};
+    ///
+    /// let a = Matrix::from_columns(&[1.0, 2.0, 3.0, 4.0], 4, 1)?;
+    /// let problem = Problem::new(a, &[1.0, 2.0, 3.0, 4.0]);
+    /// let past_then_future = [(vec![0, 1], vec![2]), (vec![0, 1, 2], vec![3])];
+    /// let path = Solver::new().cross_validate(&problem, Weight::L1, &[5.0, 0.0], &past_then_future)?;
+    /// assert_eq!(path.chosen, Some(1));
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn cross_validate<T: Real, I: AsRef<[usize]>>(
+        &self,
+        problem: &Problem<T>,
+        weight: Weight,
+        values: &[f64],
+        folds: &[(I, I)],
+    ) -> Result<Path<T>> {
+        let splits: Vec<Split> = folds
+            .iter()
+            .map(|(train, test)| (train.as_ref(), test.as_ref()))
+            .collect();
+        let criterion = Criterion::CrossValidation(folds.len());
+        self.trace(problem, weight, values, Some(criterion), Some(&splits))
     }
 
     fn trace<T: Real>(
@@ -126,7 +153,10 @@ impl Solver<'_> {
         weight: Weight,
         values: &[f64],
         criterion: Option<Criterion>,
+        splits: Option<&[Split]>,
     ) -> Result<Path<T>> {
+        let fewest = usize::from(criterion.is_some());
+        check::at_least("the number of weights to choose from", values.len(), fewest)?;
         check::each("values", values, "finite and not negative", |v| {
             v.is_finite() && v >= 0.0
         })?;
@@ -135,7 +165,7 @@ impl Solver<'_> {
         let watch = session.watch();
         let path = Task::with(&problem.varied(weight), watch, |task| {
             let folds = criterion.map_or(Ok(Vec::new()), |criterion| {
-                criterion.folds(&task, self.seed)
+                criterion.folds(&task, splits, self.seed)
             })?;
             let matrices = self.matrices(&task, watch)?;
             // Each solve inherits the search of the one before, so they share a few budgets.
@@ -187,10 +217,18 @@ impl Solver<'_> {
 }
 
 impl Criterion {
-    /// Checks that it suits `task`, and returns its folds, if it has any.
-    fn folds<'a>(self, task: &Task<'a>, seed: u64) -> Result<Vec<Fold<'a>>> {
+    /// Checks that it suits `task`, and returns its folds, if it has any: the `splits`, or else random ones.
+    fn folds<'a>(
+        self,
+        task: &Task<'a>,
+        splits: Option<&[Split]>,
+        seed: u64,
+    ) -> Result<Vec<Fold<'a>>> {
         match (self, task.data.linear()) {
-            (Self::CrossValidation(count), Some(model)) => Fold::random(model, count, seed),
+            (Self::CrossValidation(count), Some(model)) => match splits {
+                Some(splits) => Fold::given(model, splits),
+                None => Fold::random(model, count, seed),
+            },
             (Self::Noise(sigma), _) if task.data.is_quadratic() => {
                 check::nonnegative("the noise level", sigma).map(|()| Vec::new())
             }
@@ -233,7 +271,8 @@ impl<T: Real> Path<T> {
                 .collect(),
             Criterion::CrossValidation(_) => {
                 let sums = walker.held_out_losses(folds)?.into_iter();
-                sums.map(|sum| (sum / total).min(f64::MAX)).collect()
+                let held_out = Fold::held_out(folds);
+                sums.map(|sum| (sum / held_out).min(f64::MAX)).collect()
             }
         };
         Ok(())

@@ -12,7 +12,7 @@ use swagger_core::internal::vector::convert;
 use crate::control::Watch;
 use crate::engine::{Engine, Matrices};
 use crate::objective::{LinearModel, Outcome, Task};
-use crate::{Real, Result, Solution, Solver, Weight};
+use crate::{Error, Real, Result, Solution, Solver, Weight, footprint};
 
 /// What the walks of one path share.
 #[derive(Clone, Copy)]
@@ -32,6 +32,9 @@ pub struct Walker<'a> {
     route: Route<'a>,
     engine: Engine<'a>,
 }
+
+/// The samples to train on, and those to test on.
+pub type Split<'a> = (&'a [usize], &'a [usize]);
 
 /// Samples are held out by a weight of zero, so A is never copied. The training weights keep their sum, so that a
 /// penalty means the same as on all the data.
@@ -118,23 +121,74 @@ impl<'a> Fold<'a> {
         let is_possible = (2..=samples.len()).contains(&count);
         check::that(is_possible, "the number of folds", count as f64, &expected)?;
         samples.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
+        footprint::check_folds(count, model.y.len())?;
+        let fold = |k: usize| {
+            let (test, train): (Vec<_>, Vec<_>) =
+                (0..samples.len()).partition(|at| at % count == k);
+            let pick =
+                |places: Vec<usize>| places.into_iter().map(|at| samples[at]).collect::<Vec<_>>();
+            Self::new(model, k, &pick(train), &pick(test))
+        };
+        (0..count).map(fold).collect()
+    }
+
+    /// A fold for each `(train, test)` of `splits`.
+    pub fn given(model: &LinearModel<'a>, splits: &[Split]) -> Result<Vec<Self>> {
+        footprint::check_folds(splits.len(), model.y.len())?;
+        let fold = |(k, (train, test)): (usize, &Split)| Self::new(model, k, train, test);
+        let folds: Vec<Self> = splits.iter().enumerate().map(fold).collect::<Result<_>>()?;
+        if Self::held_out(&folds) > 0.0 {
+            Ok(folds)
+        } else {
+            Err(Error::Insufficient(
+                "cross-validation holds out no sample".into(),
+            ))
+        }
+    }
+
+    /// Fold `number`. A sample counts as often as it is listed.
+    fn new(
+        model: &LinearModel<'a>,
+        number: usize,
+        train: &[usize],
+        test: &[usize],
+    ) -> Result<Self> {
+        let rows = model.y.len();
+        let weights_of = |samples: &[usize]| {
+            let mut weights = vec![0.0; rows];
+            for &i in samples {
+                let outside = || {
+                    check::invalid(
+                        format!("a sample of fold {number}"),
+                        i as f64,
+                        format!("an index below {rows}"),
+                    )
+                };
+                *weights.get_mut(i).ok_or_else(outside)? += model.weight(i);
+            }
+            Ok(weights)
+        };
+        let mut train = weights_of(train)?;
+        let kept: f64 = train.iter().sum();
+        if kept == 0.0 {
+            return Err(Error::Insufficient(format!(
+                "fold {number} has no sample to train on"
+            )));
+        }
+        let scale = model.total_weight() / kept;
+        train.iter_mut().for_each(|w| *w *= scale);
         let weighted = |weights: Vec<f64>| LinearModel {
             weights: Some(weights),
             ..model.clone()
         };
-        let fold = |k: usize| {
-            let mut test = vec![0.0; model.y.len()];
-            for &i in samples.iter().skip(k).step_by(count) {
-                test[i] = model.weight(i);
-            }
-            let mut train: Vec<f64> = (0..test.len()).map(|i| model.weight(i) - test[i]).collect();
-            let scale = model.total_weight() / train.iter().sum::<f64>();
-            train.iter_mut().for_each(|w| *w *= scale);
-            Self {
-                train: weighted(train),
-                test: weighted(test),
-            }
-        };
-        Ok((0..count).map(fold).collect())
+        Ok(Self {
+            train: weighted(train),
+            test: weighted(weights_of(test)?),
+        })
+    }
+
+    /// The weight of the samples that `folds` test on.
+    pub fn held_out(folds: &[Self]) -> f64 {
+        folds.iter().map(|fold| fold.test.total_weight()).sum()
     }
 }

@@ -130,6 +130,9 @@ pub struct Arguments {
     /// Write only the solution chosen by nonzeros:K, noise:SIGMA or cv:FOLDS
     #[arg(long, value_name = "RULE", value_parser = parse_criterion, requires = "path", help_heading = "Paths")]
     pub select: Option<Criterion>,
+    /// Choose by cross-validation on these labels, one for each sample; each label is held out in turn
+    #[arg(long, value_name = "FILE", value_parser = source(), requires = "path", conflicts_with = "select", help_heading = "Paths")]
+    pub folds: Option<Source>,
 
     /// Write each group's abundance, in the order of the groups' first columns
     #[arg(long, value_name = "FILE", help_heading = "Maps, for a cube of data")]
@@ -142,6 +145,13 @@ pub struct Arguments {
     pub residual: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
+}
+
+impl Arguments {
+    /// Whether one solution is picked from each path.
+    pub fn selects(&self) -> bool {
+        self.select.is_some() || self.folds.is_some()
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,8 +1,10 @@
 //! Reads the files of a problem, and checks them against each other.
 
+use std::collections::BTreeSet;
+
 use swagger_io::internal::Demand;
 use swagger_io::{Array, Observations, Operand, Source};
-use swagger_solvers::internal::{BYTES_PER_UNKNOWN, check_solutions};
+use swagger_solvers::internal::{BYTES_PER_UNKNOWN, check_folds, check_solutions};
 use swagger_solvers::{Convolution, Matrix, Note, Operator, Real, Structure};
 
 use super::arguments::{Arguments, WeightName, spelling};
@@ -43,6 +45,8 @@ pub struct Model {
     pub labels: Vec<String>,
     pub weights: Option<Vec<f64>>,
     pub start: Option<Vec<f64>>,
+    /// The samples to train on and to test on, if they were given.
+    pub folds: Vec<(Vec<usize>, Vec<usize>)>,
 }
 
 fn check_path(arguments: &Arguments) -> Result<()> {
@@ -77,7 +81,10 @@ pub fn observations(arguments: &Arguments, job: &mut Job) -> Result<Observations
         "`index-base`",
         "without groups-file: or pairs:",
     )]));
-    for source in std::iter::once(&arguments.data).chain(&arguments.weights) {
+    for source in std::iter::once(&arguments.data)
+        .chain(&arguments.weights)
+        .chain(&arguments.folds)
+    {
         job.reader.reserve(source);
     }
     Ok(job.reader.observations(&arguments.data)?)
@@ -144,7 +151,7 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
             .into());
     }
     let (a, cols, data) = read_design(arguments, data, job)?;
-    if arguments.path.is_some() && arguments.select.is_none() && data.cols() > 1 {
+    if arguments.path.is_some() && !arguments.selects() && data.cols() > 1 {
         return Err(arguments
             .data
             .error("a whole path needs one column of data; pick one, or add --select")
@@ -201,6 +208,10 @@ pub fn model<T: Real>(
         };
     let weights = vector(&arguments.weights, rows, "rows")?;
     let start = vector(&arguments.start, cols, "columns")?;
+    let folds = match &arguments.folds {
+        Some(source) => folds(&job.reader.labels(source, rows)?)?,
+        None => Vec::new(),
+    };
     let mut b = None;
     if let Some(source) = &arguments.transform {
         let transform = job.reader.operand(source, false)?;
@@ -239,5 +250,14 @@ pub fn model<T: Real>(
         labels,
         weights,
         start,
+        folds,
     })
+}
+
+/// For each label, the samples without it and those with it.
+fn folds(labels: &[String]) -> Result<Vec<(Vec<usize>, Vec<usize>)>> {
+    let distinct: BTreeSet<&String> = labels.iter().collect();
+    check_folds(distinct.len(), labels.len())?;
+    let split = |label: &String| (0..labels.len()).partition(|&i| labels[i] != *label);
+    Ok(distinct.into_iter().map(split).collect())
 }

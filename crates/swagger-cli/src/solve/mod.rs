@@ -15,8 +15,8 @@ use report::{report, summary};
 use swagger_io::{Observations, Operand, Output, Table};
 use swagger_solvers::internal::{Digest, Session, check, check_data};
 use swagger_solvers::{
-    Control, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status, Structure,
-    Sum, Term,
+    Control, Criterion, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status,
+    Structure, Sum, Term,
 };
 
 use crate::Result;
@@ -213,7 +213,11 @@ fn solve<T: Real>(
             } else {
                 given.clone()
             };
+            let folds = &inputs.model.folds;
             match arguments.select {
+                _ if !folds.is_empty() => {
+                    solver.cross_validate(&problem, weight.into(), &values, folds)
+                }
                 Some(criterion) => solver.select(&problem, weight.into(), &values, criterion),
                 None => solver.path(&problem, weight.into(), &values),
             }
@@ -235,7 +239,7 @@ fn solve<T: Real>(
         .flat_map(|solution| &solution.x)
         .map(|v| v.wide())
         .collect();
-    let whole_path = arguments.path.filter(|_| arguments.select.is_none());
+    let whole_path = arguments.path.filter(|_| !arguments.selects());
     let path_names = whole_path.map(|weight| {
         paths[0]
             .values
@@ -251,7 +255,11 @@ fn solve<T: Real>(
     job.keep(table.stage(output)?);
     job.plot(|| match (arguments.path, paths.first()) {
         (Some(weight), Some(path)) => {
-            plots::path(path, &spelling(weight), arguments.select, inputs.a.names())
+            let folds = inputs.model.folds.len();
+            let criterion = arguments
+                .select
+                .or((folds > 0).then_some(Criterion::CrossValidation(folds)));
+            plots::path(path, &spelling(weight), criterion, inputs.a.names())
         }
         _ => plots::solutions(
             &solutions,

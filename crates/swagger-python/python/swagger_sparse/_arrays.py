@@ -45,6 +45,14 @@ def vector(values: Any, name: str, dtype: DTypeLike = np.float64) -> Array:
     return real(values, name, (1,), dtype).ravel()
 
 
+def indices(chosen: Any, count: int, name: str) -> NDArray[np.uintp]:
+    """The places among `count` that `chosen` picks, as it would from an array."""
+    try:
+        return np.arange(count, dtype=np.uintp)[np.asarray(chosen) if np.size(chosen) else []].ravel()
+    except IndexError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def _checked(function: Callable[[Array], Any], name: str) -> Callable[[Array], Array]:
     return lambda x: vector(np.ravel(function(x)), f"the result of {name}")
 

@@ -1,6 +1,7 @@
 """`solve`, for one right-hand side, for many, and for a Dask array of them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, check_aligned, is_dask, is_pandas, labelled, matrix, real, vector
+from ._arrays import Array, check_aligned, indices, is_dask, is_pandas, labelled, matrix, real, vector
 from ._notes import noted, warn
 from ._running import run
 from ._solutions import LazySolution, Path, Solution
@@ -41,6 +42,7 @@ def solve(
     path_values: ArrayLike | None = None,
     path_length: int = 30,
     select: str | None = None,
+    folds: Iterable[tuple[ArrayLike, ArrayLike]] | None = None,
     solver: str = "auto",
     effort: float = 1.0,
     tolerance: float | None = None,
@@ -111,6 +113,8 @@ def solve(
         options["start"] = vector(start, "start", dtype)
     if path_values is not None:
         options["path_values"] = vector(path_values, "path_values").tolist()
+    if folds is not None:
+        options["folds"] = [[indices(part, a[1][0], "folds") for part in fold] for fold in folds]
 
     has_data: Any = np.isfinite(data).all(axis=2) & data.any(axis=2) if data.ndim == 3 else None
     sides = data.ravel("F") if has_data is None else data[has_data].ravel()
@@ -130,8 +134,10 @@ def solve(
 
 def _check_options(options: dict[str, Any]) -> None:
     """Refuses what would be ignored."""
-    if options["path"] is None and (options["select"] is not None or options["path_values"] is not None):
-        raise ValueError("select and path_values need a path")
+    if options["path"] is None and any(options[name] is not None for name in ("select", "folds", "path_values")):
+        raise ValueError("select, folds and path_values need a path")
+    if options["select"] is not None and options["folds"] is not None:
+        raise ValueError("give select or folds, not both")
     if options["sum_to_one"] and options["sum_at_most_one"]:
         raise ValueError("give sum_to_one or sum_at_most_one, not both")
     if options["structure"] is None and (

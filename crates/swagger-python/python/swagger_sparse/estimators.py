@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -21,7 +20,7 @@ try:
 except ImportError as error:
     raise ImportError("the estimators need scikit-learn: pip install 'swagger-sparse[sklearn]'") from error
 
-from ._arrays import Array, is_pandas, vector
+from ._arrays import Array, is_pandas
 from ._notes import ConvergenceWarning, quiet, warn
 from ._solve import solve
 from ._structure import Structure
@@ -215,35 +214,11 @@ class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
         fewest = cv if isinstance(cv, Integral) else 2
         X, targets = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest, **_FORMS)
         options = self._options(X, sample_weight) | {"path": self.weight, "path_length": self.path_length}
-        if isinstance(cv, Integral):
-            solution = self._solve(X, targets, select=f"cv:{cv}", **options)
-        else:
-            solution = self._select(X, targets, check_cv(cv).split(X, targets), options)
+        rule = {"select": f"cv:{cv}"} if isinstance(cv, Integral) else {"folds": check_cv(cv).split(X, targets)}
+        solution = self._solve(X, targets, **options, **rule)
         self.coef_, self.intercept_, self.path_ = solution.x, solution.intercept, solution.path
         self.weight_ = float(self.path_.values[self.path_.chosen])
         return self
-
-    def _select(self, X: Any, y: Array, splits: Any, options: dict[str, Any]) -> Any:
-        """What `select` does, for the caller's own `splits`."""
-        path = self._solve(X, y, **options)
-        weights = np.ones(len(y)) if options["weights"] is None else vector(options["weights"], "sample_weight")
-        losses, held_out = np.zeros(len(path.values)), 0.0
-        for train, test in splits:
-            # Training weights keep their sum, so that a value means the same as on all the data.
-            kept = weights * np.bincount(np.arange(len(y))[train], minlength=len(y))
-            if not kept.any():
-                raise ValueError("a split of cv has no sample to train on")
-            kept *= weights.sum() / kept.sum()
-            fold = self._solve(X, y, **options | {"weights": kept, "path_values": path.values})
-            residuals = X[test] @ fold.x + [solution.intercept for solution in fold.solutions] - y[test, None]
-            losses += weights[test] @ residuals**2 / 2
-            held_out += weights[test].sum()
-        if not held_out:
-            raise ValueError("cv holds out no sample")
-        path = replace(path, scores=losses / held_out, chosen=int(losses.argmin()))
-        start = path.solutions[path.chosen].x
-        chosen = {"path": None, "start": start, self.weight: path.values[path.chosen]}
-        return replace(self._solve(X, y, **options | chosen), path=path)
 
     def predict(self, X: Any) -> Array:
         """The fitted values."""

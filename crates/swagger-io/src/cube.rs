@@ -1,6 +1,7 @@
 //! Images of many bands, read one pixel at a time and written one block at a time.
 
 use std::io;
+use std::ops::Range;
 
 use crate::array::{Stored, Values};
 use crate::binary::element::Element;
@@ -127,30 +128,44 @@ impl Cube {
     /// The spectrum of pixel `index`, counted row by row, with zeros in bad bands. `None` if it has no data: all zeros,
     /// or a value that is not finite or is marked as ignored.
     pub fn pixel(&self, index: usize) -> Option<Vec<f64>> {
-        let first =
-            index / self.shape[1] * self.strides[0] + index % self.shape[1] * self.strides[1];
-        let value = |band: usize| {
-            let at = first + band * self.strides[2];
-            let value = match &self.samples {
-                _ if self.good_bands.get(band) == Some(&false) => return Some(0.0),
-                Samples::Stored(Values::Double(values)) => values[at],
-                Samples::Stored(Values::Single(values)) => values[at].into(),
-                Samples::Stored(Values::Sparse(_)) => return None,
-                Samples::Raw(bytes, element) => {
-                    element.value(&bytes[at * element.size..][..element.size])
-                }
-            };
-            // A header spells its ignored value in fewer digits than the samples have.
-            let is_ignored = self.ignored.is_some_and(|ignored| {
-                ignored != 0.0 && (value - ignored).abs() <= 1e-6 * ignored.abs()
-            });
-            (value.is_finite() && !is_ignored).then_some(value * self.scale)
+        let bands: Vec<usize> = (0..self.shape[2]).collect();
+        let spectrum = self.spectra(index..index + 1, &bands);
+        let has_data = spectrum.iter().all(|v| v.is_finite()) && spectrum.iter().any(|&v| v != 0.0);
+        has_data.then_some(spectrum)
+    }
+
+    /// These `bands` of these `pixels`, one spectrum after the other. Bad bands are zero, and ignored values NaN.
+    #[doc(hidden)]
+    pub fn spectra(&self, pixels: Range<usize>, bands: &[usize]) -> Vec<f64> {
+        let mut spectra = Vec::with_capacity(pixels.len() * bands.len());
+        for index in pixels {
+            let first =
+                index / self.shape[1] * self.strides[0] + index % self.shape[1] * self.strides[1];
+            spectra.extend(bands.iter().map(|&band| self.value(first, band)));
+        }
+        spectra
+    }
+
+    fn value(&self, first: usize, band: usize) -> f64 {
+        let at = first + band * self.strides[2];
+        let value = match &self.samples {
+            _ if self.good_bands.get(band) == Some(&false) => return 0.0,
+            Samples::Stored(Values::Double(values)) => values[at],
+            Samples::Stored(Values::Single(values)) => values[at].into(),
+            Samples::Stored(Values::Sparse(_)) => f64::NAN,
+            Samples::Raw(bytes, element) => {
+                element.value(&bytes[at * element.size..][..element.size])
+            }
         };
-        let spectrum: Vec<f64> = (0..self.shape[2]).map(value).collect::<Option<_>>()?;
-        spectrum
-            .iter()
-            .any(|&value| value != 0.0)
-            .then_some(spectrum)
+        // A header spells its ignored value in fewer digits than the samples have.
+        let is_ignored = self.ignored.is_some_and(|ignored| {
+            ignored != 0.0 && (value - ignored).abs() <= 1e-6 * ignored.abs()
+        });
+        if is_ignored {
+            f64::NAN
+        } else {
+            value * self.scale
+        }
     }
 
     /// Stages a cube of this `shape` from `blocks` of whole pixels, row by row. Only .npy is written as they come.

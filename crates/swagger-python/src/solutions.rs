@@ -2,97 +2,133 @@
 
 use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::{Digest, Session, check_data};
-use swagger_solvers::{Control, Loss, Plan, Problem, Real, Result, Solution, Solver, Status};
+use swagger_solvers::internal::{Digest, Pixel, Scene};
+use swagger_solvers::{Batch, Note, Plan, Real, Result, Solution, Status, Structure};
 
 use crate::convert::{Dict, dict, told};
 use crate::run::Failure;
 
-/// The most right-hand sides that are given up one by one after Ctrl-C.
-const BLOCK: usize = 1 << 14;
+/// The places of a pixel without a solution in Python's `STATUSES`, after those of [`Status`].
+const UNREACHED: f64 = 6.0;
+const EMPTY: f64 = 7.0;
 
 pub struct Solutions<T> {
+    unknowns: usize,
     x: Vec<T>,
-    /// The attributes of each Python `Solution` from `objective` to `is_global`. NaN is no lower bound.
+    /// The columns of Python's `_NUMBERS`, and the status. NaN is no lower bound.
     numbers: Vec<f64>,
+    /// The materials of a scene and their number; for each, its abundance and its chosen column.
+    groups: Option<(Structure, usize)>,
+    shares: Vec<f64>,
     worst: Status,
-    digest: Digest,
+    notes: Vec<Note>,
     /// That of the last solution.
     plan: Option<Plan>,
 }
 
 impl<T: Real + Element> Solutions<T> {
-    pub fn new(solutions: &[Solution<T>]) -> Self {
-        let mut found = Self {
+    pub fn new(unknowns: usize, groups: Option<(Structure, usize)>) -> Self {
+        Self {
+            unknowns,
             x: Vec::new(),
             numbers: Vec::new(),
+            groups,
+            shares: Vec::new(),
             worst: Status::Optimal,
-            digest: Digest::default(),
+            notes: Vec::new(),
             plan: None,
-        };
-        found.extend(solutions);
-        found
+        }
     }
 
-    /// Solves `problem`, which has this `loss`, for each vector of `data`.
-    pub fn of_each(
-        solver: Solver,
-        problem: &Problem<T>,
-        loss: Loss,
-        data: &[&[T]],
-        control: Control,
+    /// Solves for each run of `rows` values in `y`.
+    pub fn of_columns(
+        mut self,
+        batch: &mut Batch<T>,
+        y: &[T],
+        rows: usize,
         failure: &Failure,
     ) -> Result<Self> {
-        if data.len() <= BLOCK {
-            return Ok(Self::new(
-                &solver.control(control).solve_each(problem, data)?,
-            ));
-        }
-        // A block would name a bad value by its own numbering.
-        for (k, y) in data.iter().enumerate().take_while(|_| !failure.is_set()) {
-            check_data(loss, &format!("data[{k}]"), y, y.len())?;
-        }
-        let session = Session::start(control);
-        let watch = session.watch();
-        let relay = watch.relay();
-        let solver = solver.control(Control::new().observer(&relay));
-        let mut found = Self::new(&[]);
-        for (k, block) in data
-            .chunks(BLOCK)
-            .enumerate()
+        let mut digest = Digest::default();
+        for block in y
+            .chunks(rows * batch.block_len())
             .take_while(|_| !failure.is_set())
         {
-            watch.report(k * BLOCK, (k * BLOCK) as f64 / data.len() as f64, None);
-            found.extend(&solver.solve_each(problem, block)?);
+            let data: Vec<&[T]> = block.chunks(rows).collect();
+            for (y, solution) in data.iter().zip(batch.solve(&data)?) {
+                self.push(&solution, batch.residual(y, &solution));
+                digest.add(&solution.notes);
+            }
         }
-        found.worst = watch.stopped().unwrap_or(found.worst);
-        Ok(found)
+        self.notes = digest.notes("columns");
+        Ok(self)
     }
 
-    fn extend(&mut self, solutions: &[Solution<T>]) {
-        for solution in solutions {
-            self.x.extend(&solution.x);
-            self.numbers.extend([
-                solution.objective,
-                solution.loss,
-                solution.penalty,
-                solution.intercept.wide(),
-                solution.iterations as f64,
-                solution.lower_bound.unwrap_or(f64::NAN),
-                f64::from(solution.is_global),
-            ]);
-            self.worst = self.worst.max(solution.status);
-            self.digest.add(&solution.notes);
-            self.plan = Some(solution.plan);
+    /// Likewise for the pixels of a cube.
+    pub fn of_pixels(
+        mut self,
+        batch: &mut Batch<T>,
+        y: &[T],
+        rows: usize,
+        failure: &Failure,
+    ) -> Result<Self> {
+        let mut scene = Scene::new(batch);
+        for block in y
+            .chunks(rows * batch.block_len())
+            .take_while(|_| !failure.is_set())
+        {
+            for pixel in scene.solve(batch, block.to_vec())? {
+                match pixel {
+                    Pixel::Solved(solution, residual) => self.push(&solution, residual),
+                    Pixel::Unreached => self.push_blank(UNREACHED),
+                    Pixel::Empty => self.push_blank(EMPTY),
+                }
+            }
         }
+        self.notes = scene.notes();
+        self.worst = scene.status();
+        Ok(self)
+    }
+
+    pub fn push(&mut self, solution: &Solution<T>, residual: f64) {
+        self.x.extend(&solution.x);
+        self.numbers.extend([
+            solution.objective,
+            solution.loss,
+            solution.penalty,
+            solution.intercept.wide(),
+            solution.iterations as f64,
+            solution.lower_bound.unwrap_or(f64::NAN),
+            f64::from(solution.is_global),
+            residual,
+            f64::from(solution.status as u8),
+        ]);
+        let shares = self
+            .groups
+            .as_ref()
+            .and_then(|(groups, _)| solution.by_group(groups));
+        for (abundance, chosen) in shares.into_iter().flatten() {
+            self.shares
+                .extend([abundance.wide(), chosen.map_or(-1.0, |j| j as f64)]);
+        }
+        self.worst = self.worst.max(solution.status);
+        self.plan = Some(solution.plan);
+    }
+
+    fn push_blank(&mut self, status: f64) {
+        self.x.resize(self.x.len() + self.unknowns, T::zero());
+        self.numbers.extend([0.0; 8]);
+        self.numbers.push(status);
+        let materials = self.groups.as_ref().map_or(0, |(_, count)| *count);
+        self.shares.extend([0.0, -1.0].repeat(materials));
     }
 
     pub fn describe(self, py: Python) -> PyResult<Dict> {
         Ok(dict!(py,
             "x": PyArray1::from_vec(py, self.x),
             "numbers": PyArray1::from_vec(py, self.numbers),
+            "shares": self.groups.map(|_| PyArray1::from_vec(py, self.shares)),
             "status": self.worst.to_string(),
-            "notes": told(&self.digest.notes("columns"), self.worst),
+            "notes": told(&self.notes, self.worst),
             "plan": self.plan.map(|plan| plan.to_string()).unwrap_or_default(),
         ))
     }

@@ -2,7 +2,7 @@
 
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::{parse_criterion, parse_loss, parse_phis};
+use swagger_solvers::internal::{check_solutions, parse_criterion, parse_loss, parse_phis};
 use swagger_solvers::{
     Control, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solution, Solver, Status, Sum,
     Term, Weight,
@@ -85,16 +85,19 @@ fn solve_in<'py, T: Real + Element>(
     let failure = Failure::default();
     let a = Held::<T>::new(a, &failure)?;
     let b = transform::<T>(options, &failure)?;
-    let data: Vec<&[T]> = y.chunks(rows.max(1)).collect();
     let blank = vec![T::zero(); rows];
+    let is_cube: bool = required(options, "is_cube")?;
     let weights: Option<PyReadonlyArray1<T>> = option(options, "weights")?;
     let start: Option<PyReadonlyArray1<T>> = option(options, "start")?;
     let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
     let unknowns = a.matrix()?.cols();
     let loss = parsed(options, "loss", parse_loss)?.unwrap_or_default();
-    let mut problem = Problem::new(a.matrix()?, data.first().copied().unwrap_or(&blank))
-        .penalty(penalty)
-        .loss(loss);
+    let mut problem = Problem::new(
+        a.matrix()?,
+        y.get(..rows).filter(|_| !is_cube).unwrap_or(&blank),
+    )
+    .penalty(penalty)
+    .loss(loss);
     configure!(problem, options,
         "lam" => lambda,
         "l1" => l1,
@@ -119,8 +122,24 @@ fn solve_in<'py, T: Real + Element>(
     }
     let solver = solver(options)?;
     let Some(weight) = option(options, "path")?.map(weight).transpose()? else {
-        let work =
-            |control: Control| Solutions::of_each(solver, &problem, loss, &data, control, &failure);
+        let count = y.len() / rows;
+        check_solutions(count, unknowns).map_err(raised)?;
+        let materials: Option<(Py<Structure>, usize)> = option(options, "materials")?;
+        let found = Solutions::new(
+            unknowns,
+            materials.map(|(groups, count)| (groups.get().0.clone(), count)),
+        );
+        let solve = if is_cube {
+            Solutions::of_pixels
+        } else {
+            Solutions::of_columns
+        };
+        let work = |control: Control| {
+            let solver = solver.control(control);
+            solver.batch(&problem, count, |batch| {
+                solve(found, batch, y, rows, &failure)
+            })
+        };
         let is_tiny = b.is_none() && y.len().saturating_mul(unknowns) <= TINY;
         let solutions = if is_tiny {
             run_here(options, &failure, work)
@@ -147,7 +166,11 @@ fn solve_in<'py, T: Real + Element>(
             None => solver.path(&problem, weight, &values),
         }
     })?;
-    let result = Solutions::new(&path.solutions).describe(options.py())?;
+    let mut found = Solutions::new(unknowns, None);
+    path.solutions
+        .iter()
+        .for_each(|solution| found.push(solution, f64::NAN));
+    let result = found.describe(options.py())?;
     let describe = |s: &Solution<T>| {
         (
             s.status.to_string(),

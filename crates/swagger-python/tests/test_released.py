@@ -47,13 +47,13 @@ def objects():
 
 
 def assert_whole(then, now):
-    """Every attribute of today's class can be read, and data have today's types and shapes."""
+    """Every attribute of today's class can be read, and the data that were stored have today's types and shapes."""
     assert type(then) is type(now) and repr(then)
     for field in dataclasses.fields(now):
         old, new = getattr(then, field.name), getattr(now, field.name)
         if dataclasses.is_dataclass(new):
             assert_whole(old, new)
-        elif isinstance(new, np.ndarray):
+        elif isinstance(new, np.ndarray) and field.name in vars(then):
             assert old.shape[1:] == new.shape[1:] and set(old.dtype.names or ()) <= set(new.dtype.names or ())
 
 

@@ -16,6 +16,7 @@
 //! # Ok::<(), swagger_solvers::Error>(())
 //! ```
 
+mod batch;
 mod control;
 mod convex;
 mod engine;
@@ -29,6 +30,7 @@ mod plan;
 mod problem;
 mod proof;
 mod review;
+mod scene;
 mod search;
 mod solution;
 mod solve;
@@ -38,6 +40,7 @@ mod starts;
 mod status;
 mod walker;
 
+pub use batch::Batch;
 pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
 pub use path::{Criterion, Path};
@@ -60,5 +63,6 @@ pub mod internal {
     pub use crate::footprint::{BYTES_PER_UNKNOWN, check_folds, check_solutions};
     pub use crate::numerics::bisection::bisect_path;
     pub use crate::objective::check_data;
+    pub use crate::scene::{Pixel, Scene};
     pub use crate::spelling::{parse_criterion, parse_loss, parse_phis};
 }

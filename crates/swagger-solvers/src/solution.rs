@@ -1,4 +1,6 @@
-use crate::{Note, Plan, Real, Status};
+use swagger_core::internal::Form;
+
+use crate::{Note, Plan, Real, Status, Structure};
 
 /// The result of a solve. It satisfies every constraint, whatever its status.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,6 +43,40 @@ impl<T: Real> Solution<T> {
         (0..self.x.len())
             .filter(|&j| !self.x[j].is_zero())
             .collect()
+    }
+
+    /// For each of the disjoint `groups`, in the order of their first members: the sum of its unknowns, and the index
+    /// of its largest. In a mixture these are a material's abundance and its chosen spectrum. `None` for any other
+    /// structure.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem, Structure};
+    ///
+    /// let groups = Structure::groups(4, 2)?;
+    /// let solution = Problem::new(Matrix::identity(4), &[1.0, 3.0, 0.0, 0.0]).penalty(groups.clone()).solve()?;
+    /// assert_eq!(solution.by_group(&groups), Some(vec![(3.0, Some(1)), (0.0, None)]));
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn by_group(&self, groups: &Structure) -> Option<Vec<(T, Option<usize>)>> {
+        let classes = match groups.form() {
+            Form::Groups(classes) if classes.is_disjoint() && groups.len() == self.x.len() => {
+                classes
+            }
+            _ => return None,
+        };
+        let of_group = |class: usize| {
+            let used = classes
+                .members(class)
+                .iter()
+                .copied()
+                .filter(|&j| !self.x[j].is_zero());
+            let size = |j: usize| self.x[j].wide().abs();
+            let largest = used
+                .clone()
+                .reduce(|best, j| if size(j) > size(best) { j } else { best });
+            (used.fold(T::zero(), |sum, j| sum + self.x[j]), largest)
+        };
+        Some((0..classes.count()).map(of_group).collect())
     }
 
     /// `objective - lower_bound`: how far from the global minimum `x` can be at most. It reads as zero below 1e-9 of the

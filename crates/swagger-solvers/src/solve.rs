@@ -1,14 +1,10 @@
 //! The entry points: one problem, or one for each of many right-hand sides.
 
-use std::sync::atomic::AtomicUsize;
-
-use rayon::prelude::*;
 use swagger_core::internal::check;
-use swagger_core::internal::vector::convert;
 
 use crate::control::{Session, Watch};
 use crate::engine::{Engine, Matrices};
-use crate::objective::{DataTerm, Task, check_data};
+use crate::objective::Task;
 use crate::review::idle_options;
 use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver, footprint};
 
@@ -33,7 +29,7 @@ impl Solver<'_> {
 
     /// Solves `problem` once for each vector in `data`, which takes the place of its `y`.
     ///
-    /// The solves share one set-up and run in parallel.
+    /// The solves share one set-up and run in parallel. [`Solver::batch`] streams more of them than fit in memory.
     pub fn solve_each<T: Real, Y>(
         &self,
         problem: &Problem<T>,
@@ -42,46 +38,8 @@ impl Solver<'_> {
     where
         Y: AsRef<[T]> + Sync,
     {
-        let session = Session::start(self.control);
-        Task::with(problem, session.watch(), |task| {
-            let DataTerm::Linear(model) = &task.data else {
-                return Err(Error::Unsupported {
-                    method: "solve_each",
-                    what: "a problem with its own loss",
-                });
-            };
-            footprint::check_solutions(data.len(), task.len)?;
-            for (k, y) in data.iter().enumerate() {
-                check_data(model.loss, &format!("data[{k}]"), y.as_ref(), model.y.len())?;
-            }
-            let matrices = self.matrices(&task, session.watch())?;
-            let done = AtomicUsize::new(0);
-            let solver = Self {
-                shares_threads: data.len() > 1 && data.len() >= rayon::current_num_threads(),
-                ..*self
-            };
-            let engine = Engine::new(solver, &task, &matrices, data.len(), session.watch())?;
-            let idle = idle_options(self, problem, None);
-            let solve = |y: &Y| {
-                let mut task = task.clone();
-                if let DataTerm::Linear(model) = &mut task.data {
-                    model.y = convert(y.as_ref());
-                }
-                let watch = if data.len() > 1 {
-                    session.watch().nested()
-                } else {
-                    session.watch()
-                };
-                let solution = engine.solve(&task, watch);
-                session.watch().count(&done, data.len());
-                Ok(solution?.reviewed(&idle, problem.loss))
-            };
-            if data.len() > 1 {
-                data.par_iter().map(solve).collect()
-            } else {
-                data.iter().map(solve).collect()
-            }
-        })
+        footprint::check_solutions(data.len(), problem.unknowns())?;
+        self.batch(problem, data.len(), |batch| batch.solve(data))
     }
 
     /// Checks the settings, and reads the entries of A and B.

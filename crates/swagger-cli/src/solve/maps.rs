@@ -1,7 +1,10 @@
 //! What a scene's solutions say of each material.
 
+use std::collections::HashSet;
+
 use swagger_io::plot::{Figure, Panel, shade};
-use swagger_solvers::Solution;
+use swagger_solvers::Structure;
+use swagger_solvers::internal::Pixel;
 
 use crate::job::short;
 
@@ -12,7 +15,7 @@ const PLOTTED: usize = 6;
 pub struct Maps {
     /// In the order of their first spectra.
     pub materials: Vec<String>,
-    material_of: Vec<usize>,
+    groups: Option<Structure>,
     /// For each material: the sum of its unknowns, and its largest one's column of A, or -1.
     pub abundances: Vec<f64>,
     pub chosen: Vec<f64>,
@@ -20,45 +23,41 @@ pub struct Maps {
     pub residuals: Vec<f64>,
 }
 
+/// The `labels`, each once.
+pub fn materials(labels: &[String]) -> Vec<String> {
+    let mut seen = HashSet::new();
+    labels
+        .iter()
+        .filter(|label| seen.insert(*label))
+        .cloned()
+        .collect()
+}
+
 impl Maps {
-    pub fn new(labels: &[String]) -> Self {
-        let mut materials: Vec<String> = Vec::new();
-        let number = |label: &String| {
-            materials
-                .iter()
-                .position(|known| known == label)
-                .unwrap_or_else(|| {
-                    materials.push(label.clone());
-                    materials.len() - 1
-                })
-        };
-        let material_of = labels.iter().map(number).collect();
+    /// `labels` name the `groups`, or are empty.
+    pub fn new(labels: &[String], groups: Option<&Structure>) -> Self {
         Self {
-            materials,
-            material_of,
+            materials: materials(labels),
+            groups: groups.filter(|_| !labels.is_empty()).cloned(),
             abundances: Vec::new(),
             chosen: Vec::new(),
             residuals: Vec::new(),
         }
     }
 
-    pub fn push(&mut self, solution: Option<&Solution<f64>>, residual: f64) {
-        let first = self.abundances.len();
-        self.abundances.resize(first + self.materials.len(), 0.0);
-        self.chosen.resize(first + self.materials.len(), -1.0);
-        self.residuals.push(residual);
-        let x = solution.map_or(&[][..], |solution| &solution.x);
-        for (j, (&value, material)) in x
-            .iter()
-            .zip(&self.material_of)
-            .enumerate()
-            .filter(|(_, (value, _))| **value != 0.0)
-        {
-            self.abundances[first + material] += value;
-            let chosen = &mut self.chosen[first + material];
-            if *chosen < 0.0 || value.abs() > x[*chosen as usize].abs() {
-                *chosen = j as f64;
+    pub fn push(&mut self, pixel: &Pixel<f64>) {
+        let (shares, residual) = match (pixel, &self.groups) {
+            (Pixel::Solved(solution, residual), Some(groups)) => {
+                (solution.by_group(groups), *residual)
             }
+            (Pixel::Solved(_, residual), None) => (None, *residual),
+            _ => (None, 0.0),
+        };
+        self.residuals.push(residual);
+        for (abundance, chosen) in shares.unwrap_or_else(|| vec![(0.0, None); self.materials.len()])
+        {
+            self.abundances.push(abundance);
+            self.chosen.push(chosen.map_or(-1.0, |j| j as f64));
         }
     }
 

@@ -3,10 +3,19 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ._arrays import Array
+
 Result = TypeVar("Result")
 
-#: From best to worst.
-STATUSES = ("optimal", "converged", "stalled", "iteration limit", "time limit", "cancelled")
+#: From best to worst, and then those of a pixel without a solution.
+STATUSES = ("optimal", "converged", "stalled", "iteration limit", "time limit", "cancelled", "not reached", "no data")
+
+
+def statuses(codes: Array) -> Array:
+    """The words for these places in `STATUSES`."""
+    return np.array(STATUSES, object)[codes.astype(int)]
 
 
 def run(work: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Result:

@@ -9,7 +9,19 @@ import numpy as np
 
 from ._arrays import Array, is_pandas, labelled
 from ._notes import Note, Noted
-from ._running import axes
+from ._running import axes, statuses
+
+#: What the compiled module measures of each solution, before its status.
+_NUMBERS = {
+    "objective": float,
+    "loss": float,
+    "penalty": float,
+    "intercept": float,
+    "iterations": int,
+    "lower_bound": float,
+    "is_global": bool,
+    "residual": float,
+}
 
 
 @dataclass(eq=False)
@@ -44,6 +56,11 @@ class Solution(Noted):
     path: Path | None = None
     plan: str = ""
     notes: list[Note] = field(default_factory=list)
+    residual: Any = field(default=None, repr=False)
+    statuses: Any = field(default=None, repr=False)
+    materials: list[Any] | None = None
+    abundances: Any = field(default=None, repr=False)
+    chosen: Any = field(default=None, repr=False)
 
     @property
     def support(self) -> Array:
@@ -106,3 +123,19 @@ class LazySolution(Noted):
 
     x: Any
     notes: list[Note] = field(default_factory=list)
+    residual: Any = field(default=None, repr=False)
+    statuses: Any = field(default=None, repr=False)
+    materials: list[Any] | None = None
+    abundances: Any = field(default=None, repr=False)
+    chosen: Any = field(default=None, repr=False)
+
+
+def spread(xs: Array, numbers: Array, shares: Array | None, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The attributes of a Solution for the columns or the pixels of this `shape`, from a row for each."""
+    parts = {name: column.astype(kind).reshape(shape) for (name, kind), column in zip(_NUMBERS.items(), numbers.T)}
+    parts["statuses"] = statuses(numbers[:, -1]).reshape(shape)
+    parts["x"] = xs.T if len(shape) == 1 else xs.reshape(*shape, xs.shape[1])
+    if shares is not None and shares.size:
+        pairs = shares.reshape(*shape, -1, 2)
+        parts |= {"abundances": pairs[..., 0].astype(xs.dtype), "chosen": pairs[..., 1].astype(int)}
+    return parts

@@ -37,6 +37,14 @@ class Structure:
     def __repr__(self) -> str:
         return f"<Structure: {self._recipe[0].replace('_', ' ')} of {len(self)} unknowns>"
 
+    @property
+    def materials(self) -> list[Any] | None:
+        """The label of each group of `labels`, or its number from 1 in `groups`; None for any other structure."""
+        kind, arguments = self._recipe
+        if kind == "groups":
+            return list(range(1, len(self) // arguments["size"] + 1))
+        return list(arguments.get("materials") or dict.fromkeys(arguments["labels"])) if kind == "labels" else None
+
     @classmethod
     def unconstrained(cls, n: int) -> Structure:
         """No unknown excludes another."""
@@ -61,7 +69,9 @@ class Structure:
             )
         numbers: dict[Hashable, int] = {}
         keys = (object() if is_missing(label) else label for label in labels)
-        return cls("labels", {"labels": [numbers.setdefault(key, len(numbers)) for key in keys]})
+        numbered = [numbers.setdefault(key, len(numbers)) for key in keys]
+        materials = [None if type(key) is object else key for key in numbers]
+        return cls("labels", {"labels": numbered, "materials": materials})
 
     @classmethod
     def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:

@@ -1,0 +1,106 @@
+"""A problem as the compiled module takes it, and its flat results as Python objects."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, indices, is_pandas, labelled, matrix, real, vector
+from ._notes import noted
+from ._running import run
+from ._solutions import Path, Solution, spread
+from ._structure import Structure, checked
+
+
+@dataclass(eq=False)
+class Problem:
+    """A and the options. As one object it is one node of a Dask graph, where a tuple would be taken for a task."""
+
+    A: Any
+    structure: Structure | None
+    options: dict[str, Any]
+
+    def solve(self, y: Any) -> Solution | Path:
+        """For a vector, a matrix or a cube in memory."""
+        found, shape = self.solve_flat(y)
+        xs, numbers, notes = found["x"], found["numbers"], noted(found["notes"])
+        if shape is not None:
+            parts = spread(xs, numbers, found["shares"], shape)
+            if len(shape) == 1 and (is_pandas(self.A) or is_pandas(y)):
+                parts["x"] = labelled(parts["x"], getattr(self.A, "columns", None), y)
+            materials = self.materials() if len(shape) == 2 else None
+            return Solution(status=found["status"], plan=found["plan"], notes=notes, materials=materials, **parts)
+        if self.options["path"] is None:
+            return self._single(xs[0], numbers[0], (found["status"], found["plan"], found["notes"]), y)
+        values, scores, chosen, descriptions = found["path"]
+        solutions = [self._single(*parts, y) for parts in zip(xs, numbers, descriptions)]
+        path = Path(self.options["path"], np.array(values), solutions, np.array(scores), chosen, found["status"], notes)
+        return path if chosen is None else replace(solutions[chosen], path=path)
+
+    def materials(self) -> list[Any] | None:
+        """The labels of the groups, if a scene has maps of them."""
+        return None if self.structure is None or self.options["transform"] is not None else self.structure.materials
+
+    def solve_flat(self, y: Any) -> tuple[dict[str, Any], tuple[int, ...] | None]:
+        """The results with a row for each solution, and the shape in which a matrix or a cube has its problems."""
+        is_single = getattr(self.A, "dtype", None) == np.float32 and self.options["transform"] is None
+        dtype = np.float32 if is_single else np.float64
+        a = matrix(self.A, "A", dtype)
+        rows, unknowns = a[1]
+        data = real(y, "y", (1, 2, 3), dtype)
+        check_samples(data.shape, rows, self.options["path"])
+        options = self._converted(rows, dtype)
+        options["is_cube"] = data.ndim == 3
+        if data.ndim == 3 and self.structure is not None and (materials := self.materials()):
+            options["materials"] = (self.structure.native, len(materials))
+        sides = data.ravel("C" if data.ndim == 3 else "F")
+        found = run(lambda options: _native.solve(a, sides, rows, options), options)
+        found["numbers"] = found["numbers"].reshape(-1, 9)
+        found["x"] = found["x"].reshape(len(found["numbers"]), unknowns)
+        return found, (None, data.shape[1:], data.shape[:2])[data.ndim - 1]
+
+    def _converted(self, rows: int, dtype: type) -> dict[str, Any]:
+        options, structure = self.options.copy(), self.structure
+        if options["transform"] is not None:
+            options["transform"] = matrix(options["transform"], "transform")
+            structure = Structure.unconstrained(options["transform"][1][0]) if structure is None else structure
+        if structure is not None:
+            options["structure"] = checked(structure).native
+        for name in ("weights", "start"):
+            if options[name] is not None:
+                options[name] = vector(options[name], name, dtype)
+        if options["path_values"] is not None:
+            options["path_values"] = vector(options["path_values"], "path_values").tolist()
+        if options["folds"] is not None:
+            options["folds"] = [[indices(part, rows, "folds") for part in fold] for fold in options["folds"]]
+        return options
+
+    def _single(self, x: Array, numbers: Array, description: tuple[str, str, Any], y: Any) -> Solution:
+        status, plan, told = description
+        objective, loss, penalty, intercept, iterations, bound, is_global, residual, _ = numbers.tolist()
+        return Solution(
+            labelled(x, self.A.columns, y) if is_pandas(self.A) else x,
+            status,
+            objective,
+            loss,
+            penalty,
+            intercept,
+            int(iterations),
+            None if math.isnan(bound) else bound,
+            bool(is_global),
+            plan=plan,
+            notes=noted(told),
+            residual=None if math.isnan(residual) else residual,
+        )
+
+
+def check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
+    samples = shape[2] if len(shape) == 3 else shape[0]
+    if samples != rows or rows == 0:
+        raise ValueError(f"y has {samples} samples and A has {rows} rows, but they must be equally many, and not none")
+    if path is not None and len(shape) > 1:
+        raise ValueError("a path needs one vector y")

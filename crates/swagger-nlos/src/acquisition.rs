@@ -36,6 +36,7 @@ impl fmt::Debug for Spots {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Acquisition {
     pub(crate) bin_width: f64,
+    pub(crate) is_bin_width_assumed: bool,
     pub(crate) arc: (f64, f64),
     spots: Spots,
     pub(crate) detector: (f64, f64),
@@ -49,6 +50,7 @@ impl Acquisition {
     pub fn new(bin_width: f64) -> Self {
         Self {
             bin_width,
+            is_bin_width_assumed: false,
             arc: (180.0, 0.0),
             spots: Spots::EVEN,
             detector: (0.0, 0.0),
@@ -109,6 +111,15 @@ impl Acquisition {
     pub fn pulse_width(self, seconds: f64) -> Self {
         Self {
             pulse_width: seconds,
+            ..self
+        }
+    }
+
+    /// Sets whether nobody gave the bin width, which a reconstruction then warns of.
+    #[doc(hidden)]
+    pub fn assumes_bin_width(self, is_bin_width_assumed: bool) -> Self {
+        Self {
+            is_bin_width_assumed,
             ..self
         }
     }

@@ -22,6 +22,8 @@ mod model;
 mod pipeline;
 mod reconstructor;
 mod review;
+#[cfg(feature = "json")]
+mod rig_file;
 mod room;
 mod simulate;
 
@@ -31,6 +33,14 @@ pub use reconstructor::Reconstructor;
 pub use room::{Facet, Fault, Halves, Room, WedgeFit};
 pub use simulate::{Scene, Simulator, Wall};
 pub use swagger_solvers::{Control, Error, Note, Progress, Result, Status, Topic};
+
+/// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::review::assumed_bin_width;
+    #[cfg(feature = "json")]
+    pub use crate::rig_file::RigFile;
+}
 
 /// In metres per second.
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;

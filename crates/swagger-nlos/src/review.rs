@@ -1,12 +1,26 @@
 //! Says what was assumed of a rig, and what is not to be trusted in a room or a calibration.
 
+use swagger_core::internal::short;
+
 use crate::{Calibration, Capture, Note, Topic, WedgeFit};
 
 /// A fit with fewer of its facets on the survey is probably of another room.
 const WELL_MATCHED: f64 = 0.7;
 
+/// The warning that nobody gave a bin width, and it was taken to be so many `seconds`.
+pub fn assumed_bin_width(seconds: f64) -> Note {
+    let text = format!(
+        "no bin width was given, so {} ps is assumed, and every range scales with it; give `bin-width`",
+        short(1e12 * seconds)
+    );
+    Note::warning(Topic::Assumption, text)
+}
+
 pub fn room(capture: &Capture, wedges: &[WedgeFit]) -> Vec<Note> {
     let mut notes = Vec::new();
+    if capture.acquisition.is_bin_width_assumed {
+        notes.push(assumed_bin_width(capture.acquisition.bin_width));
+    }
     // Two angles are just the ends of an even arc.
     let listed = capture.acquisition.listed_wedges();
     if let Some(listed) = listed.filter(|&listed| listed > 1 && listed != wedges.len()) {

@@ -329,7 +329,12 @@ impl Simulator {
                 Poisson::new(power * mean).map_or(0.0, |poisson| poisson.sample(&mut rng))
             }));
         }
-        let capture = Capture::new(self.acquisition, self.wedges + 1, counts)?;
+        // Whatever width was simulated is the true one.
+        let capture = Capture::new(
+            self.acquisition.assumes_bin_width(false),
+            self.wedges + 1,
+            counts,
+        )?;
         Ok((capture, watch.stopped().unwrap_or(Status::Converged)))
     }
 }

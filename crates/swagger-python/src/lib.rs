@@ -14,7 +14,7 @@ mod structure;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use super::rooms::{calibrate, reconstruct, simulate};
+    use super::rooms::{calibrate, read_rig, reconstruct, simulate, write_rig};
     #[pymodule_export]
     use super::signals::{denoise, restore};
     #[pymodule_export]

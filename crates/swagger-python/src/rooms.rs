@@ -1,8 +1,12 @@
 //! Hidden rooms. The rig comes among the options.
 
 use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use swagger_nlos::{Acquisition, Calibrator, Capture, Reconstructor, Room, Scene, Simulator, Wall};
+use swagger_nlos::internal::{RigFile, assumed_bin_width};
+use swagger_nlos::{
+    Acquisition, Calibrator, Capture, Reconstructor, Room, Scene, Simulator, Status, Wall,
+};
 
 use crate::convert::{Dict, Told, configure, dict, option, raised, required, told};
 use crate::run::{Failure, run};
@@ -10,8 +14,39 @@ use crate::run::{Failure, run};
 fn acquisition(options: &Dict) -> PyResult<Acquisition> {
     let [x, y]: [f64; 2] = required(options, "detector")?;
     let mut acquisition = Acquisition::new(required(options, "bin_width")?).detector(x, y);
-    configure!(acquisition, options, "range_offset" => range_offset, "pulse_width" => pulse_width);
+    configure!(acquisition, options, "range_offset" => range_offset, "pulse_width" => pulse_width, "is_bin_width_assumed" => assumes_bin_width);
     Ok(acquisition.spot_angles(&required::<Vec<f64>>(options, "spot_angles")?))
+}
+
+/// The rig in the `text` of a file, under the names of the options.
+#[pyfunction]
+pub fn read_rig<'py>(py: Python<'py>, text: &str) -> PyResult<Dict<'py>> {
+    let rig = RigFile::parse(text).map_err(PyValueError::new_err)?;
+    Ok(dict!(py,
+        "spot_angles": rig.spot_angles,
+        "detector": rig.detector,
+        "range_offset": rig.range_offset,
+        "bin_width": rig.bin_width,
+        "is_bin_width_assumed": rig.is_bin_width_assumed,
+        "pulse_width": rig.pulse_width,
+    ))
+}
+
+/// The text of the file of a rig, and what there is to say of it.
+#[pyfunction]
+pub fn write_rig(options: &Dict) -> PyResult<(String, Vec<Told>)> {
+    let rig = RigFile {
+        spot_angles: required(options, "spot_angles")?,
+        detector: required(options, "detector")?,
+        range_offset: required(options, "range_offset")?,
+        bin_width: Some(required(options, "bin_width")?),
+        is_bin_width_assumed: required(options, "is_bin_width_assumed")?,
+        pulse_width: Some(required(options, "pulse_width")?),
+    };
+    let file = rig.to_json().map_err(PyValueError::new_err)?;
+    let guess = rig.bin_width.filter(|_| rig.is_bin_width_assumed);
+    let notes = told(guess.map(assumed_bin_width).as_slice(), Status::Optimal);
+    Ok((format!("{file:#}\n"), notes))
 }
 
 fn scene(walls: &[[f64; 6]]) -> Scene {

@@ -74,7 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         "rival_arc_deg": found.rival_arc,
         "estimates": numbers,
     });
-    let mut file = rig_file(&found, &rig);
+    let mut file = rig_file(&found, &rig)?;
     file["calibration"] = fit.clone();
     job.keep(output.stage(|out| writeln!(out, "{file:#}"))?);
     job.plot(|| {

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::{Value, json};
 use swagger_io::Source;
+use swagger_nlos::internal::RigFile;
 use swagger_nlos::{Acquisition, Calibration, Capture};
 
 use crate::Result;
 use crate::common::{Parsed, finite, positive};
-use crate::job::Job;
+use crate::job::{Job, short};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Rig")]
@@ -31,6 +32,8 @@ pub struct Rig {
     /// The width of a time bin, such as 16e-12
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     bin_width: Option<f64>,
+    #[arg(skip)]
+    is_bin_width_assumed: bool,
     /// Full width at half maximum of the system's response [default: 350e-12]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pulse_width: Option<f64>,
@@ -43,39 +46,17 @@ fn pair(text: &str, separator: char) -> Parsed<(f64, f64)> {
     Ok((finite(first)?, finite(second)?))
 }
 
-/// The version of the rig file.
-const FORMAT: u64 = 1;
-
 /// The rig file of a calibration that was made with the widths of `given`.
-pub fn rig_file(found: &Calibration, given: &Rig) -> Value {
-    let mut file = json!({
-        "format": FORMAT,
-        "spot_angles_deg": found.spot_angles,
-        "detector_m": found.detector.map(|part| part.value),
-        "range_offset_m": found.range_offset.value,
-    });
-    if let Some(seconds) = given.pulse_width {
-        file["pulse_width_s"] = seconds.into();
-    }
-    file
-}
-
-/// The numbers under `key`, if it is there; `len` of them, if that is fixed.
-fn numbers(file: &Value, key: &str, len: Option<usize>) -> Parsed<Option<Vec<f64>>> {
-    let values: Option<Vec<f64>> = match &file[key] {
-        Value::Null => return Ok(None),
-        Value::Array(values) => values.iter().map(Value::as_f64).collect(),
-        other => other.as_f64().map(|value| vec![value]),
+pub fn rig_file(found: &Calibration, given: &Rig) -> Parsed<Value> {
+    let file = RigFile {
+        spot_angles: found.spot_angles.clone(),
+        detector: found.detector.map(|part| part.value).into(),
+        range_offset: found.range_offset.value,
+        bin_width: None,
+        is_bin_width_assumed: false,
+        pulse_width: given.pulse_width,
     };
-    let wanted = match len {
-        Some(1) => "a number".into(),
-        Some(len) => format!("a list of {len} numbers"),
-        None => "a list of numbers".into(),
-    };
-    let values = values.filter(|values| len.is_none_or(|len| values.len() == len));
-    values
-        .map(Some)
-        .ok_or(format!("its '{key}' must be {wanted}"))
+    file.to_json()
 }
 
 impl Rig {
@@ -85,36 +66,16 @@ impl Rig {
             return Ok(self.clone());
         };
         let text = swagger_io::internal::read_text(path)?;
-        Ok(self
-            .completed(&text)
-            .map_err(|cause| swagger_io::Error::new(path, cause))?)
-    }
-
-    fn completed(&self, text: &str) -> Parsed<Self> {
-        let file: Value =
-            serde_json::from_str(text).map_err(|error| format!("it is not valid JSON: {error}"))?;
-        if file["format"] != FORMAT {
-            return Err(format!(
-                "its 'format' is {}, but this version reads rigs of format {FORMAT}",
-                file["format"]
-            ));
-        }
-        let needed = |key: &str, len: Option<usize>| {
-            numbers(&file, key, len)?.ok_or(format!("it has no '{key}'"))
-        };
-        let optional =
-            |key: &str| numbers(&file, key, Some(1)).map(|values| values.map(|values| values[0]));
-        let detector = needed("detector_m", Some(2))?;
+        let file = RigFile::parse(&text).map_err(|cause| swagger_io::Error::new(path, cause))?;
         Ok(Self {
             file: None,
             arc: self.arc,
-            spot_angles: Some(needed("spot_angles_deg", None)?).filter(|_| self.arc.is_none()),
-            detector: self.detector.or(Some((detector[0], detector[1]))),
-            range_offset: self
-                .range_offset
-                .or(Some(needed("range_offset_m", Some(1))?[0])),
-            bin_width: self.bin_width.or(optional("bin_width_s")?),
-            pulse_width: self.pulse_width.or(optional("pulse_width_s")?),
+            spot_angles: Some(file.spot_angles).filter(|_| self.arc.is_none()),
+            detector: self.detector.or(Some((file.detector[0], file.detector[1]))),
+            range_offset: self.range_offset.or(Some(file.range_offset)),
+            bin_width: self.bin_width.or(file.bin_width),
+            is_bin_width_assumed: self.bin_width.is_none() && file.is_bin_width_assumed,
+            pulse_width: self.pulse_width.or(file.pulse_width),
         })
     }
 
@@ -142,7 +103,8 @@ impl Rig {
     }
 
     pub fn acquisition(&self) -> Option<Acquisition> {
-        let mut acquisition = Acquisition::new(self.bin_width?);
+        let mut acquisition =
+            Acquisition::new(self.bin_width?).assumes_bin_width(self.is_bin_width_assumed);
         acquisition = self
             .arc
             .into_iter()
@@ -199,6 +161,19 @@ impl Rig {
         })
     }
 
+    /// Takes the width that a capture states, unless another was given.
+    fn settle_bin_width(&mut self, stated: f64, source: &Source, job: &mut Job) {
+        match self.bin_width.filter(|_| !self.is_bin_width_assumed) {
+            None => (self.bin_width, self.is_bin_width_assumed) = (Some(stated), false),
+            Some(given) if (given - stated).abs() > 1e-3 * given => job.warn(format!(
+                "{source}: its bins are {} s wide, but the rig's {} s were used",
+                short(stated),
+                short(given)
+            )),
+            Some(_) => {}
+        }
+    }
+
     /// Reads a capture. Settings that no flag gave are taken from the file, if it has them.
     pub fn read(&mut self, source: &Source, job: &mut Job) -> Result<Capture> {
         let names = job.reader.variables(source)?;
@@ -231,11 +206,16 @@ impl Rig {
             .map(|values| (values[0], values[1])));
         }
         for (name, setting) in [
-            ("binRes", &mut self.bin_width),
             ("rangeOffset", &mut self.range_offset),
             ("pulseWidth", &mut self.pulse_width),
         ] {
             *setting = setting.or(stored(name, setting.is_some(), 1)?.map(|values| values[0]));
+        }
+        // A width that was given stands, even where the file's own is unreadable.
+        let stated = stored("binRes", false, 1)
+            .or_else(|error| self.bin_width.map(|_| None).ok_or(error))?;
+        if let Some(stated) = stated {
+            self.settle_bin_width(stated[0], source, job);
         }
         let name = source
             .name()

@@ -132,7 +132,8 @@ def simulate(
     table = None if walls is None else _walls(walls).tolist()
     counts, told = run(lambda options: _native.simulate(table, options), options | settings(rig))
     warn(noted(told))
-    return Capture(counts.reshape(wedges + 1, -1), rig)
+    # Whatever width was simulated is the true one.
+    return Capture(counts.reshape(wedges + 1, -1), replace(rig, bin_width=float(rig.bin_width)))
 
 
 def reconstruct(

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 use swagger_solvers::{Control, Progress};
 
 use crate::convert::{Dict, option, raised};
-use crate::pool::{enlist_caller, pool};
+use crate::pool::{Lease, enlist_caller};
 
 const POLL: Duration = Duration::from_millis(50);
 /// Small problems end sooner than a sleeping thread would wake.
@@ -137,10 +137,10 @@ pub fn run<R: Send>(
     work: impl FnOnce(Control) -> swagger_solvers::Result<R> + Send,
 ) -> PyResult<R> {
     let limits = &Limits::new(options)?;
-    let pool = pool(option(options, "threads")?.unwrap_or(0))?;
+    let lease = Lease::new(option(options, "threads")?.unwrap_or(0))?;
     let progress: Option<Py<PyAny>> = option(options, "progress")?;
     let outcome = options.py().detach(|| {
-        pool.in_place_scope(|scope| {
+        lease.pool().in_place_scope(|scope| {
             let (sender, receiver) = sync_channel(1);
             let work = AssertUnwindSafe(move || limits.control(failure, work));
             scope.spawn(move |_| drop(sender.send(catch_unwind(work))));
@@ -150,16 +150,18 @@ pub fn run<R: Send>(
     result(options.py(), outcome, failure)
 }
 
-/// [`run`] on the caller's thread, for work so small that waking another would take longer.
+/// [`run`] on the caller's thread if that is the main one, for work so small that waking another would take longer.
 pub fn run_here<R: Send>(
     options: &Dict,
     failure: &Failure,
     work: impl FnOnce(Control) -> swagger_solvers::Result<R> + Send,
 ) -> PyResult<R> {
+    if !enlist_caller(options.py())? {
+        return run(options, failure, work);
+    }
     let limits = Limits::new(options)?;
     let progress: Option<Py<PyAny>> = option(options, "progress")?;
     option::<usize>(options, "threads")?;
-    enlist_caller()?;
     let polls = AtomicU64::new(0);
     let observe = |seen: &Progress| {
         let due = seen.elapsed.div_duration_f64(POLL) as u64;
@@ -182,8 +184,11 @@ pub fn run_owned<R: Send + 'static>(
     let (sender, receiver) = sync_channel(1);
     let own = shared.clone();
     let work = AssertUnwindSafe(move || work(&own.0, &own.1));
-    pool(option(options, "threads")?.unwrap_or(0))?
-        .spawn(move || drop(sender.send(catch_unwind(work))));
+    let lease = Lease::new(option(options, "threads")?.unwrap_or(0))?;
+    lease.spawn(
+        move || catch_unwind(work),
+        move |outcome| drop(sender.send(outcome)),
+    );
     let (limits, failure) = &*shared;
     let outcome = options
         .py()

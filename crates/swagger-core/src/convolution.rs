@@ -6,7 +6,7 @@ use crate::{Matrix, Operator, Real, Result};
 /// Outputs that are summed together, few enough to stay in cache across all taps.
 const RUN: usize = 1024;
 
-/// Convolution of a signal with a kernel `h`: `(Ax)ᵢ = Σₖ hₖ x[i - k + c]`, with `c = h.len() / 2`.
+/// Convolution of a signal with a kernel `h`: `(Ax)ᵢ = Σₖ hₖ x[i - k + c]`, with `c = h.len() / 2` by default.
 ///
 /// The result is as long as `x`, which is zero beyond its ends. The kernel is not rescaled. The solvers read its
 /// columns from the kernel, so it is never written out.
@@ -23,6 +23,7 @@ const RUN: usize = 1024;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Convolution {
     kernel: Vec<f64>,
+    origin: usize,
     len: usize,
 }
 
@@ -33,15 +34,24 @@ impl Convolution {
         check::finite("kernel", kernel)?;
         Ok(Self {
             kernel: convert(kernel),
+            origin: kernel.len() / 2,
             len,
         })
+    }
+
+    /// Sets `c`, the entry of the kernel that falls on its spike. At 0 the convolution is causal.
+    pub fn origin(self, origin: usize) -> Result<Self> {
+        let len = self.kernel.len();
+        let expected = format!("an entry of the kernel, from 0 to {}", len - 1);
+        check::that(origin < len, "the origin", origin as f64, &expected)?;
+        Ok(Self { origin, ..self })
     }
 
     /// The first row of column `j` that can be nonzero, and the entries from there.
     #[doc(hidden)]
     #[inline]
     pub fn column(&self, j: usize) -> (usize, &[f64]) {
-        let centre = self.kernel.len() / 2;
+        let centre = self.origin;
         let end = self.kernel.len().min(self.len + centre - j);
         (
             j.saturating_sub(centre),
@@ -56,7 +66,7 @@ impl Convolution {
 
     /// `out[i] = Σₖ hₖ input[i + direction · (k - c)]`.
     fn filter<T: Real>(&self, input: &[T], direction: isize, out: &mut [T]) {
-        let centre = (self.kernel.len() / 2) as isize;
+        let centre = self.origin as isize;
         in_pieces(out, self.len * self.kernel.len(), |first, piece| {
             for (start, run) in (first as isize..).step_by(RUN).zip(piece.chunks_mut(RUN)) {
                 run.fill(T::zero());

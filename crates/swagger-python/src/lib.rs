@@ -14,6 +14,8 @@ mod structure;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
+    use super::matrix::multiply;
+    #[pymodule_export]
     use super::rooms::{calibrate, read_rig, reconstruct, simulate, write_rig};
     #[pymodule_export]
     use super::signals::{denoise, restore};

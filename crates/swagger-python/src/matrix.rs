@@ -3,11 +3,13 @@
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use swagger_solvers::internal::check;
 use swagger_solvers::sprs::CsMat;
 use swagger_solvers::{Convolution, Matrix, Operator, Real};
 
 use crate::convert::raised;
-use crate::run::Failure;
+use crate::run::{Failure, run};
 
 /// A user's operator. Its first exception stops the work.
 pub struct Callbacks<'a> {
@@ -100,7 +102,10 @@ impl<'a, 'py, T: Real + Element> Held<'a, 'py, T> {
                 })?)
             }
             "convolution" => {
-                Self::Convolution(Convolution::new(values()?.as_slice()?, shape.0).map_err(raised)?)
+                let centred = Convolution::new(values()?.as_slice()?, shape.0).map_err(raised)?;
+                let origin: Option<usize> = prepared.get_item(3)?.extract()?;
+                let a = origin.into_iter().try_fold(centred, Convolution::origin);
+                Self::Convolution(a.map_err(raised)?)
             }
             "operator" => Self::Callbacks(Callbacks {
                 shape,
@@ -131,4 +136,32 @@ impl<'a, 'py, T: Real + Element> Held<'a, 'py, T> {
             Self::Callbacks(callbacks) => Ok(Matrix::from_operator(callbacks)),
         }
     }
+}
+
+/// `A x`, or `Aᵀ x`.
+#[pyfunction]
+pub fn multiply<'py>(
+    a: &Bound<'py, PyAny>,
+    x: PyReadonlyArray1<'py, f64>,
+    is_transposed: bool,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (py, failure) = (a.py(), Failure::default());
+    let held = Held::<f64>::new(a, &failure)?;
+    let (a, x) = (held.matrix()?, x.as_slice()?);
+    let (len, needed) = if is_transposed {
+        (a.cols(), a.rows())
+    } else {
+        (a.rows(), a.cols())
+    };
+    check::size("the length of the vector", x.len(), needed).map_err(raised)?;
+    let product = run(&PyDict::new(py), &failure, |_| {
+        let mut out = vec![0.0; len];
+        if is_transposed {
+            a.adjoint(x, &mut out)
+        } else {
+            a.apply(x, &mut out)
+        }
+        Ok(out)
+    })?;
+    Ok(PyArray1::from_vec(py, product))
 }

@@ -38,6 +38,14 @@ pub struct Arguments {
     /// Let A convolve with H: same length, zero beyond the ends, centred on entry len / 2
     #[arg(long, value_name = "H", value_parser = source(), conflicts_with = "matrix")]
     pub kernel: Option<Source>,
+    /// Centre H on this entry instead, from 0; 0 is causal
+    #[arg(
+        long,
+        value_name = "ENTRY",
+        requires = "kernel",
+        conflicts_with = "matrix"
+    )]
+    pub origin: Option<usize>,
     /// The data y; each column of a matrix, or pixel of a cube, is a problem of its own
     #[arg(long, value_name = "Y", value_parser = source())]
     pub data: Source,

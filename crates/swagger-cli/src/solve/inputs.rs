@@ -104,11 +104,12 @@ fn read_design(
                 .expect("one of the two is required"),
         )?;
         let data = data.row_as_column();
-        return Ok((
-            Design::Convolution(Convolution::new(&kernel, data.rows())?),
-            data.rows(),
-            data,
-        ));
+        let centred = Convolution::new(&kernel, data.rows())?;
+        let a = arguments
+            .origin
+            .into_iter()
+            .try_fold(centred, Convolution::origin)?;
+        return Ok((Design::Convolution(a), data.rows(), data));
     };
     let demand = Demand {
         per_value: 0,

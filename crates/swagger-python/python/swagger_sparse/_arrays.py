@@ -8,15 +8,52 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from . import _native
+
 Array = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Convolution:
-    """A matrix that convolves `n` samples with `kernel`, centred on its entry ``len // 2``. It is never written out."""
+    """A matrix that convolves with a kernel, and is never written out. It multiplies with ``@``, from either side.
+
+    Parameters
+    ----------
+    kernel : array
+        The response to a spike. It is not rescaled.
+    n : int
+        The samples of the signal and of the result, which is cut off at both ends.
+    origin : int, optional
+        The entry of `kernel` that falls on its spike: 0 is causal, and the default is ``len(kernel) // 2``.
+
+    Examples
+    --------
+    >>> (Convolution([1, 2], 3, origin=0) @ [0, 10, 0]).tolist()
+    [0.0, 10.0, 20.0]
+    """
 
     kernel: ArrayLike
     n: int
+    origin: int | None = None
+
+    # NumPy then leaves `x @ A` to `__rmatmul__`.
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """``(n, n)``."""
+        return self.n, self.n
+
+    def __matmul__(self, x: ArrayLike) -> Array:
+        return self._times(real(x, "x", (1, 2)).T, False).T
+
+    def __rmatmul__(self, x: ArrayLike) -> Array:
+        return self._times(real(x, "x", (1, 2)), True)
+
+    def _times(self, vectors: Array, is_transposed: bool) -> Array:
+        a = matrix(self, "A")
+        products = [_native.multiply(a, x.ravel(), is_transposed) for x in np.atleast_2d(vectors)]
+        return np.reshape(products, vectors.shape)
 
 
 def real(values: Any, name: str, dimensions: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
@@ -62,7 +99,9 @@ def matrix(a: Any, name: str, dtype: DTypeLike = np.float64) -> tuple[Any, ...]:
     if isinstance(a, Convolution):
         if a.n < 0:
             raise ValueError(f"the length of a convolution is {a.n}, but must not be negative")
-        return "convolution", (a.n, a.n), vector(a.kernel, "kernel", dtype)
+        if a.origin is not None and a.origin < 0:
+            raise ValueError(f"the origin is {a.origin}, but must not be negative")
+        return "convolution", (a.n, a.n), vector(a.kernel, "kernel", dtype), a.origin
     if not isinstance(a, np.ndarray):
         if hasattr(a, "tocsc"):
             a = a.tocsc(copy=True)

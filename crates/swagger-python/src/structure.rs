@@ -63,6 +63,10 @@ impl Structure {
         built.map(Self).map_err(raised)
     }
 
+    fn equals(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+
     fn __len__(&self) -> usize {
         self.0.len()
     }

@@ -152,6 +152,34 @@ impl Structure {
     }
 }
 
+/// Structures are equal if their entries are, however they were described.
+impl PartialEq for Structure {
+    fn eq(&self, other: &Self) -> bool {
+        let covers = |s: &Self, other: &Self| {
+            (0..s.len).all(|i| {
+                let mut is_same = true;
+                s.for_each_neighbour(i, |j, strength| is_same &= other.entry(i, j) == strength);
+                is_same
+            })
+        };
+        match (self.form(), other.form()) {
+            _ if self.len != other.len => false,
+            // The common forms need no visit to every entry.
+            (Form::Groups(a), Form::Groups(b)) if a.is_disjoint() && b.is_disjoint() => {
+                (0..self.len).all(|i| a.members(a.class(i))[0] == b.members(b.class(i))[0])
+            }
+            (Form::Band(a), Form::Band(b))
+                if (a.line_len(), a.stride()) == (b.line_len(), b.stride()) =>
+            {
+                (0..self.len).all(|j| self.entry(0, j) == other.entry(0, j))
+            }
+            _ => {
+                Arc::ptr_eq(&self.form, &other.form) || (covers(self, other) && covers(other, self))
+            }
+        }
+    }
+}
+
 fn block_of(blocks: &[(usize, Structure)], i: usize) -> &(usize, Structure) {
     &blocks[blocks.partition_point(|(start, _)| *start <= i) - 1]
 }

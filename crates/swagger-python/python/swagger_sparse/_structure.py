@@ -34,6 +34,12 @@ class Structure:
     def __len__(self) -> int:
         return len(self.native)
 
+    def __eq__(self, other: object) -> bool:
+        return self.native.equals(other.native) if isinstance(other, Structure) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(len(self))
+
     def __repr__(self) -> str:
         return f"<Structure: {self._recipe[0].replace('_', ' ')} of {len(self)} unknowns>"
 

@@ -1,6 +1,7 @@
 //! Numbers that were read: as their file stored them, as a table, and as a matrix to multiply by.
 
 use swagger_core::Matrix;
+use swagger_core::internal::layout::LARGE;
 use swagger_core::internal::vector::all_finite;
 use swagger_core::sprs::CsMat;
 
@@ -12,8 +13,6 @@ use crate::labels::{Axis, Labels};
 pub(crate) const MAX_ENTRIES: usize = 1 << 32;
 /// The most rows or columns of a sparse matrix.
 pub(crate) const MAX_SPARSE_SIDE: usize = 100_000_000;
-/// Single precision is kept for a matrix of more entries than this, where doubling its size would matter.
-const LARGE: usize = 1 << 22;
 
 pub(crate) enum Values {
     Double(Buffer<f64>),

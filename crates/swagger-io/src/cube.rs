@@ -3,6 +3,8 @@
 use std::io;
 use std::ops::Range;
 
+use swagger_core::internal::layout;
+
 use crate::array::{Stored, Values};
 use crate::binary::element::Element;
 use crate::binary::{mat, npy};
@@ -114,12 +116,7 @@ impl Cube {
 
     /// If the last axis is not this long, but just one other is, takes that for the bands and returns it.
     pub fn find_bands(&mut self, count: usize) -> Option<usize> {
-        let axis = match self.shape.map(|side| side == count) {
-            _ if self.has_band_axis => return None,
-            [true, false, false] => 0,
-            [false, true, false] => 1,
-            _ => return None,
-        };
+        let (axis, _) = layout::band_axis(self.shape, count).filter(|_| !self.has_band_axis)?;
         self.shape[axis..].rotate_left(1);
         self.strides[axis..].rotate_left(1);
         Some(axis)

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use swagger_core::internal::layout;
+
 use crate::array::Stored;
 use crate::binary::variable::{Request, Variable};
 use crate::bytes::Bytes;
@@ -210,9 +212,19 @@ impl Reader {
         self.matrix(source, Purpose::Matrix, single)
     }
 
-    /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside.
+    /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside, and
+    /// single precision is kept only if the data can be rounded to it.
     pub fn design(&mut self, source: &Source, data: &Array, single: bool) -> Result<Operand> {
-        self.matrix(source, Purpose::Design(data.axis.as_ref()), single)
+        let a = self.matrix(source, Purpose::Design(data.axis.as_ref()), single)?;
+        if a.single().is_none() {
+            return Ok(a);
+        }
+        let (rows, cols) = a.shape();
+        let Some(note) = layout::single_precision(rows * cols, data.values().chunks(rows)) else {
+            return a.widened().map_err(|cause| source.error(cause));
+        };
+        self.remarks.note(format!("{source}: {note}"));
+        Ok(a)
     }
 
     /// Like [`Reader::operand`], for spectra in columns. Their wavelengths are set aside.

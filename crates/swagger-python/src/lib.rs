@@ -2,6 +2,7 @@
 #![cfg(feature = "python")]
 
 mod convert;
+mod layout;
 mod matrix;
 mod pool;
 mod rooms;
@@ -13,6 +14,8 @@ mod structure;
 
 #[pyo3::pymodule]
 mod _native {
+    #[pymodule_export]
+    use super::layout::{band_axis, doubtful_channels, single_precision};
     #[pymodule_export]
     use super::matrix::multiply;
     #[pymodule_export]

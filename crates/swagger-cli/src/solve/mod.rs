@@ -39,9 +39,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let result = match stored.double() {
         Some(a) => solve(arguments, &inputs, a, b, job, &output),
         None => {
-            job.note(format!(
-                "{source}: it is large and in single precision, so the data and x are too"
-            ));
             let a = stored
                 .single()
                 .expect("a matrix has one of the two precisions");

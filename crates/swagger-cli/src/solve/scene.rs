@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use swagger_io::{Cube, Output, Source, Staged};
 use swagger_solvers::Batch;
-use swagger_solvers::internal::{Pixel, Scene};
+use swagger_solvers::internal::{Pixel, Scene, layout};
 
 use super::arguments::{Arguments, spelling};
 use super::inputs::{self, Model};
@@ -51,11 +51,8 @@ fn bands_of_rows(
     source: &Source,
     job: &mut Job,
 ) -> Result<Vec<(usize, bool)>> {
-    if let Some(axis) = cube.find_bands(rows) {
-        job.note(format!(
-            "{source}: its axis {axis} (from 0) was taken for the bands, since only it matches A"
-        ));
-    }
+    let guess = layout::band_axis(cube.shape(), rows).filter(|_| cube.find_bands(rows).is_some());
+    job.tell(guess.map(|(_, note)| note).as_slice());
     let mut bands: Vec<(usize, bool)> = cube.good_bands().into_iter().enumerate().collect();
     if bands.len() != rows {
         bands.retain(|band| band.1);

@@ -4,6 +4,7 @@ pub mod check;
 pub mod conjugate_gradients;
 pub mod dense;
 pub mod eigen;
+pub mod layout;
 pub mod memory;
 pub mod products;
 pub mod vector;

@@ -8,6 +8,7 @@ mod jpeg;
 mod multiband;
 
 use image::ImageFormat;
+use swagger_core::internal::layout::MAX_COLOURS;
 
 use crate::array::Values;
 use crate::contents::guarded;
@@ -66,10 +67,10 @@ impl Reader {
             [] => (1, 1, 1),
             [len] => (len, 1, 1),
             [rows, cols] => (rows, cols, 1),
-            [rows, cols, channels @ 1..=4] => (rows, cols, channels),
+            [rows, cols, channels @ 1..=MAX_COLOURS] => (rows, cols, channels),
             _ => {
                 return Err(source.error(format!(
-                    "it has shape {:?}, but an image has at most 4 channels, in its last dimension",
+                    "it has shape {:?}, but an image has at most {MAX_COLOURS} channels, in its last dimension",
                     stored.shape
                 )));
             }

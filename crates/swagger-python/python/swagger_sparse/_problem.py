@@ -47,20 +47,27 @@ class Problem:
 
     def solve_flat(self, y: Any) -> tuple[dict[str, Any], tuple[int, ...] | None]:
         """The results with a row for each solution, and the shape in which a matrix or a cube has its problems."""
-        is_single = getattr(self.A, "dtype", None) == np.float32 and self.options["transform"] is None
-        dtype = np.float32 if is_single else np.float64
+        is_single = getattr(self.A, "dtype", None) == np.float32 and np.ndim(self.A) == 2
+        is_single &= self.options["transform"] is None
+        is_exact = is_single and np.can_cast(getattr(y, "dtype", float), np.float32)
+        dtype = np.float32 if is_exact else np.float64
+        data = real(y, "y", (1, 2, 3), dtype)
+        sides = data.ravel("C" if data.ndim == 3 else "F")
+        rounded = _native.single_precision(self.A.shape, sides) if is_single and not is_exact else []
+        if rounded:
+            dtype, sides = np.float32, sides.astype(np.float32)
         a = matrix(self.A, "A", dtype)
         rows, unknowns = a[1]
-        data = real(y, "y", (1, 2, 3), dtype)
         check_samples(data.shape, rows, self.options["path"])
         options = self._converted(rows, dtype)
         options["is_cube"] = data.ndim == 3
         if data.ndim == 3 and self.structure is not None and (materials := self.materials()):
             options["materials"] = (self.structure.native, len(materials))
-        sides = data.ravel("C" if data.ndim == 3 else "F")
         found = run(lambda options: _native.solve(a, sides, rows, options), options)
         found["numbers"] = found["numbers"].reshape(-1, 9)
         found["x"] = found["x"].reshape(len(found["numbers"]), unknowns)
+        if is_single:
+            found["x"], found["notes"] = found["x"].astype(np.float32, copy=False), rounded + found["notes"]
         return found, (None, data.shape[1:], data.shape[:2])[data.ndim - 1]
 
     def _converted(self, rows: int, dtype: type) -> dict[str, Any]:

@@ -1,0 +1,46 @@
+//! How an array is read when nobody says: its axes and its precision. Both front ends go by these rules.
+
+use super::vector::max_abs;
+use crate::{Note, Topic};
+
+/// The most channels that the last axis of an array is trusted to hold.
+pub const MAX_COLOURS: usize = 4;
+/// Single precision is kept for a matrix of more entries than this, where doubling its size would matter.
+pub const LARGE: usize = 1 << 22;
+/// The most that rounding may move the data, as a share of their spread.
+const HARMLESS: f64 = 1e-4;
+
+/// The axis of a cube that holds `count` bands, if the last does not and just one other could.
+pub fn band_axis(shape: [usize; 3], count: usize) -> Option<(usize, Note)> {
+    let axis = match shape.map(|side| side == count) {
+        [true, false, false] => 0,
+        [false, true, false] => 1,
+        _ => return None,
+    };
+    let text = format!("axis {axis} (from 0) was taken for the bands, since only it matches A");
+    Some((axis, Note::remark(Topic::Assumption, text)))
+}
+
+/// The warning for an array whose last axis is taken for channels, though it may be a stack of planes.
+pub fn doubtful_channels([rows, cols, channels]: [usize; 3]) -> Option<Note> {
+    let text = format!(
+        "the array was taken for one image of {rows} x {cols} with {channels} channels; restore the planes of a \
+         stack one by one, or give `channel-axis`"
+    );
+    (channels > MAX_COLOURS).then(|| Note::warning(Topic::Assumption, text))
+}
+
+/// A note if an A of so many `entries` stays in single precision, though the `data` must then be rounded to it.
+pub fn single_precision<'a>(
+    entries: usize,
+    mut data: impl Iterator<Item = &'a [f64]>,
+) -> Option<Note> {
+    let survives = |y: &[f64]| {
+        let mean = y.iter().sum::<f64>() / y.len() as f64;
+        let spread = y.iter().map(|value| (value - mean).abs()).sum::<f64>() / y.len() as f64;
+        let moves = |&value: &f64| (value - f64::from(value as f32)).abs() > HARMLESS * spread;
+        max_abs(y) < 1e30 && !y.iter().any(moves)
+    };
+    let text = "A is large and in single precision, so the data and x are too";
+    (entries > LARGE && data.all(survives)).then(|| Note::remark(Topic::Conversion, text))
+}

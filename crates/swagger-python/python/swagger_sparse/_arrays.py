@@ -56,11 +56,20 @@ class Convolution:
         return np.reshape(products, vectors.shape)
 
 
+def unmasked(values: Any) -> Any:
+    """`values` with NaN for what is masked in it, or in its rows. NumPy would drop the mask."""
+    if isinstance(values, (list, tuple)) and values and isinstance(values[0], np.ndarray):
+        return [unmasked(row) for row in values]
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    if not np.ma.is_masked(values):
+        return values.data
+    return np.where(values.mask, np.nan, values.data if values.dtype.kind in "biufc" else values.data.astype(object))
+
+
 def real(values: Any, name: str, dimensions: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """`values` as an array of `dtype`, which is a copy only if it has to be."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
-    array = np.asarray(values)
+    array = np.asarray(unmasked(values))
     if array.dtype == object and array.ndim == 0:
         raise TypeError(f"{name} must be a dense array, not {type(values).__name__}")
     if array.dtype == object and is_pandas(values):
@@ -120,19 +129,16 @@ def is_pandas(value: Any) -> bool:
     return pandas is not None and isinstance(value, (pandas.Series, pandas.DataFrame))
 
 
-def check_aligned(**samples: Any) -> None:
-    """Refuses pandas objects whose rows are in different orders, since they are read by position."""
-    indices = [(name, values.index) for name, values in samples.items() if is_pandas(values)]
-    for name, index in indices[1:]:
-        if not index.equals(indices[0][1]):
-            raise ValueError(f"{indices[0][0]} and {name} have different indices; align them first")
+def is_xarray(value: Any) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(value, xarray.DataArray)
 
 
 def is_missing(label: Any) -> bool:
-    """Whether `label` is None, NaN or pandas' NA."""
+    """Whether `label` is None, NaN, masked or pandas' NA."""
     pandas = sys.modules.get("pandas")
     is_nan = isinstance(label, (float, np.floating)) and bool(np.isnan(label))
-    return label is None or is_nan or (pandas is not None and label is pandas.NA)
+    return label is None or label is np.ma.masked or is_nan or (pandas is not None and label is pandas.NA)
 
 
 def is_dask(value: Any) -> bool:

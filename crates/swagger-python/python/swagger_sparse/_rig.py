@@ -39,7 +39,7 @@ class Rig:
     spot_angles: tuple[float, ...] = (180.0, 0.0)
     detector: tuple[float, float] = (0.0, 0.0)
     range_offset: float = 0.0
-    bin_width: float = Assumed(16e-12)  # noqa: RUF009
+    bin_width: float = Assumed(16e-12)
     pulse_width: float = 350e-12
 
     @classmethod

@@ -8,7 +8,8 @@ from numpy.lib.recfunctions import unstructured_to_structured
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, check_aligned, is_pandas, labelled, real, vector
+from ._arrays import Array, is_pandas, labelled, real, vector
+from ._names import check_aligned
 from ._notes import Note, Noted, noted, warn
 from ._running import STATUSES, axes, run
 

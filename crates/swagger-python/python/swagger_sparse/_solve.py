@@ -5,11 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._arrays import check_aligned, is_dask, is_pandas
+from ._arrays import is_dask, is_pandas
 from ._lazy import solve_lazily
-from ._notes import warn
+from ._names import check_aligned, check_same_order, names_of
+from ._notes import Note, warn
 from ._problem import Problem
-from ._structure import Structure, checked
+from ._structure import Structure, aligned, checked
 
 
 def solve(
@@ -117,9 +118,14 @@ def solve(
     check_aligned(A=A, y=y, weights=weights)
     if is_pandas(A) and is_pandas(start) and not A.columns.equals(getattr(start, "index", None)):
         raise ValueError("the index of start is not the columns of A; align them first")
-    problem = Problem(A, None if structure is None else checked(structure), options)
+    notes: list[Note] = []
+    if transform is not None:
+        check_same_order(A=names_of(A, 1), transform=names_of(transform, 1))
+    if structure is not None and checked(structure).names is not None:
+        structure = aligned(structure, names_of(A, 1) if transform is None else names_of(transform), notes)
+    problem = Problem(A, structure, options)
     result = solve_lazily(problem, y) if is_dask(y) else problem.solve(y)
-    warn(result.notes)
+    result.notes = warn(notes + result.notes)
     return result
 
 

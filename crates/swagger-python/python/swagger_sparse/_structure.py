@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, is_missing, matrix, real, vector
+from ._arrays import Array, is_missing, is_pandas, matrix, real, unmasked, vector
+from ._names import Names, check_same_order, names_of, order_of
+from ._notes import Note, warn
 from ._running import axes
 
 
@@ -35,13 +37,21 @@ class Structure:
         return len(self.native)
 
     def __eq__(self, other: object) -> bool:
-        return self.native.equals(other.native) if isinstance(other, Structure) else NotImplemented
+        if not isinstance(other, Structure):
+            return NotImplemented
+        is_renamed = self.names is not None and other.names is not None and self.names != other.names
+        return not is_renamed and self.native.equals(other.native)
 
     def __hash__(self) -> int:
         return hash(len(self))
 
     def __repr__(self) -> str:
         return f"<Structure: {self._recipe[0].replace('_', ' ')} of {len(self)} unknowns>"
+
+    @property
+    def names(self) -> Names | None:
+        """The names of the unknowns, if it was built from pandas objects. It then follows the order of named data."""
+        return self._recipe[1].get("names")
 
     @property
     def materials(self) -> list[Any] | None:
@@ -77,12 +87,15 @@ class Structure:
         keys = (object() if is_missing(label) else label for label in labels)
         numbered = [numbers.setdefault(key, len(numbers)) for key in keys]
         materials = [None if type(key) is object else key for key in numbers]
-        return cls("labels", {"labels": numbered, "materials": materials})
+        return cls("labels", {"labels": numbered, "materials": materials, "names": names_of(labels)})
 
     @classmethod
     def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:
         """At most one nonzero in each list of indices."""
-        return cls("overlapping_groups", {"n": n, "groups": [list(group) for group in groups]})
+        lists = [list(group) for group in groups]
+        if any(isinstance(member, (bool, np.bool_)) for group in lists for member in group):
+            raise TypeError("a group is a list of indices, not a mask; use numpy.flatnonzero")
+        return cls("overlapping_groups", {"n": n, "groups": lists})
 
     @classmethod
     def band(cls, n: int, width: int, strength: float = 1.0) -> Structure:
@@ -97,9 +110,9 @@ class Structure:
     @classmethod
     def pairs(cls, n: int, pairs: Iterable[Sequence[float]]) -> Structure:
         """Each ``(i, j)`` or ``(i, j, strength)`` excludes each other."""
-        if not isinstance(pairs, np.ndarray):
+        if not isinstance(pairs, np.ndarray) and not is_pandas(pairs):
             pairs = [(*pair, 1.0) if len(pair) == 2 else tuple(pair) for pair in pairs]
-        table = real(pairs, "pairs", (2,)) if len(pairs) else np.zeros((0, 3))
+        table = real(pairs, "pairs", (2,)) if np.size(unmasked(pairs)) else np.zeros((0, 3))
         indices = table[:, :2]
         if table.shape[1] not in (2, 3) or not np.all((indices >= 0) & (indices == np.round(indices))):
             raise ValueError("a pair is two whole indices from 0, and perhaps a strength")
@@ -109,28 +122,33 @@ class Structure:
     @classmethod
     def chain(cls, keys: ArrayLike) -> Structure:
         """Nonzeros rise in both columns of `keys` at once."""
-        return cls("chain", {"keys": [tuple(key) for key in real(keys, "keys", (2,)).tolist()]})
+        pairs = [tuple(key) for key in real(keys, "keys", (2,)).tolist()]
+        return cls("chain", {"keys": pairs, "names": names_of(keys)})
 
     @classmethod
     def blocks(cls, parts: Iterable[Structure]) -> Structure:
         """The `parts` along the diagonal."""
-        return cls("blocks", {"parts": [checked(part) for part in parts]})
+        blocks = [checked(part) for part in parts]
+        names = [name for block in blocks for name in block.names or ()]
+        is_named = len(set(names)) == sum(map(len, blocks))
+        return cls("blocks", {"parts": blocks, "names": names if is_named else None})
 
     @classmethod
     def from_matrix(cls, S: Any) -> Structure:
         """Any dense or sparse symmetric matrix with a zero diagonal."""
-        return cls._listed("from_matrix", {"matrix": matrix(S, "S")})
+        check_same_order(**{"the rows of S": names_of(S), "its columns": names_of(S, 1)})
+        return cls._listed("from_matrix", {"matrix": matrix(S, "S")}, names_of(S, 1))
 
     @classmethod
     def correlated(cls, X: Any, threshold: float) -> Structure:
         """No two columns of `X` whose correlation exceeds `threshold` in size."""
-        return cls._listed("correlated", {"matrix": matrix(X, "X"), "threshold": threshold})
+        return cls._listed("correlated", {"matrix": matrix(X, "X"), "threshold": threshold}, names_of(X, 1))
 
     @classmethod
-    def _listed(cls, kind: str, arguments: dict[str, Any]) -> Structure:
+    def _listed(cls, kind: str, arguments: dict[str, Any], names: Names | None) -> Structure:
         # As pairs, it neither keeps the caller's array nor changes with it.
         built = _native.Structure(kind, arguments)
-        return cls("pairs", {"n": len(built), "pairs": built.pairs()})
+        return cls("pairs", {"n": len(built), "pairs": built.pairs(), "names": names})
 
     def toarray(self) -> Array:
         """S as a dense array."""
@@ -152,6 +170,27 @@ def checked(structure: Any) -> Structure:
     return structure
 
 
+def aligned(structure: Any, names: Names | None, notes: list[Note]) -> Structure:
+    """`structure`, for unknowns with these `names` in this order."""
+    given = checked(structure)
+    order = order_of(given.names, names, "the structure", notes)
+    if order is None:
+        return given
+    kind, arguments = given._recipe
+    if kind == "labels":
+        return Structure.labels([arguments["materials"][arguments["labels"][j]] for j in order])
+    pairs = given.native.pairs().reshape(-1, 3)
+    pairs[:, :2] = np.argsort(order)[pairs[:, :2].astype(int)]
+    return Structure.pairs(len(given), pairs)
+
+
+def _native_for(structure: Any, names: Names | None) -> _native.Structure:
+    notes: list[Note] = []
+    native = aligned(structure, names, notes).native
+    warn(notes)
+    return native
+
+
 @dataclass(frozen=True, eq=False)
 class Penalty:
     """``R(x) = Phi(Bx)' S Phi(Bx)``, with `transform` as B.
@@ -168,7 +207,9 @@ class Penalty:
 
     def _evaluate(self, x: ArrayLike) -> tuple[float, Array]:
         transform = None if self.transform is None else matrix(self.transform, "transform")
-        options = {"structure": checked(self.structure).native, "phi": self.phi, "transform": transform}
+        check_same_order(x=names_of(x), transform=names_of(self.transform, 1))
+        structure = _native_for(self.structure, names_of(x if transform is None else self.transform))
+        options = {"structure": structure, "phi": self.phi, "transform": transform}
         return _native.penalty(vector(x, "x"), options)
 
     def value(self, x: ArrayLike) -> float:
@@ -188,12 +229,12 @@ def project(z: ArrayLike, structure: Structure) -> Array:
     >>> project([1, 3, 2, 0], Structure.groups(4, 2)).tolist()
     [0.0, 3.0, 2.0, 0.0]
     """
-    return _native.prox("project", vector(z, "z"), {"structure": checked(structure).native})
+    return _native.prox("project", vector(z, "z"), {"structure": _native_for(structure, names_of(z))})
 
 
 def group_prox(z: ArrayLike, structure: Structure, lam: float) -> Array:
     """The minimum of ``|x - z|^2 / 2 + lam R(x)``, for disjoint groups."""
-    return _native.prox("group", vector(z, "z"), {"structure": checked(structure).native, "lam": lam})
+    return _native.prox("group", vector(z, "z"), {"structure": _native_for(structure, names_of(z)), "lam": lam})
 
 
 def l1_squared_prox(z: ArrayLike, weight: float, *, l1: float = 0.0, nonneg: bool = False) -> Array:

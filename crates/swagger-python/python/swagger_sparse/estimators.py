@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -20,12 +19,30 @@ try:
 except ImportError as error:
     raise ImportError("the estimators need scikit-learn: pip install 'swagger-sparse[sklearn]'") from error
 
-from ._arrays import Array, is_pandas
-from ._notes import ConvergenceWarning, quiet, warn
+from ._arrays import Array, unmasked
+from ._groups import structure_of
+from ._names import Names, misaligned, names_of
+from ._notes import ConvergenceWarning, Note, note, quiet, warn
 from ._solve import solve
 from ._structure import Structure
 
 _FORMS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
+
+
+def _doubts(**samples: Any) -> list[Note]:
+    cause = misaligned(**samples)
+    return [] if cause is None else [note(f"{cause}, but their rows were paired by position", "Assumption")]
+
+
+def _complete(y: Any) -> Any:
+    if np.ma.is_masked(y):
+        raise ValueError("y has masked entries; leave those samples out")
+    return y
+
+
+def _checked_for_score(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+    warn(_doubts(X=X, y=y, sample_weight=sample_weight))
+    return X, _complete(y), unmasked(sample_weight)
 
 
 class _Exclusive(BaseEstimator):
@@ -63,27 +80,16 @@ class _Exclusive(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _groups(self) -> Structure | None:
-        groups, count = self.groups, self.n_features_in_
-        if groups is None or isinstance(groups, Structure):
-            return groups
-        names = list(getattr(self, "feature_names_in_", range(count)))
-        places = {name: j for j, name in enumerate(names)} | {j: j for j in range(count)}
+    def _validated(self, X: Any, y: Any, sample_weight: Any, **checks: Any) -> tuple[Any, Array, dict[str, Any]]:
+        """X, y and the keywords of `solve`."""
+        self.notes_ = _doubts(X=X, y=y, sample_weight=sample_weight)
+        names = names_of(X, 1)
+        X, targets = validate_data(self, unmasked(X), _complete(y), **checks, **_FORMS)
+        options = self._options(X, unmasked(sample_weight))
+        return X, targets, options | {"structure": self._structure(X, names)}
 
-        def place(feature: Any) -> int:
-            if feature not in places:
-                raise ValueError(f"groups names {feature!r}, which is not a feature of X")
-            return places[feature]
-
-        if isinstance(groups, Mapping) or (is_pandas(groups) and groups.index.inferred_type == "string"):
-            labels = {place(feature): label for feature, label in groups.items()}
-            return Structure.labels(labels.get(j) for j in range(count))
-        if len(groups) and all(isinstance(group, (list, set, range, np.ndarray)) for group in groups):
-            return Structure.overlapping_groups(count, (map(place, group) for group in groups))
-        return Structure.labels(groups)
-
-    def _structure(self, X: Any) -> Structure | None:
-        given = self._groups()
+    def _structure(self, X: Any, names: Names | None) -> Structure | None:
+        given = None if self.groups is None else structure_of(self.groups, names, X.shape[1], self.notes_)
         if given is not None and len(given) != X.shape[1]:
             raise ValueError(f"groups has {len(given)} entries, but X has {X.shape[1]} features")
         if self.max_correlation is None:
@@ -96,7 +102,6 @@ class _Exclusive(BaseEstimator):
         return Structure.pairs(len(given), pairs[firsts])
 
     def _options(self, X: Any, sample_weight: ArrayLike | None) -> dict[str, Any]:
-        """The keywords of `solve`."""
         weights = None if sample_weight is None else np.asarray(sample_weight, float)
         if weights is not None and weights.ndim == 0:
             weights = np.full(X.shape[0], weights)
@@ -107,7 +112,6 @@ class _Exclusive(BaseEstimator):
         state = self.random_state
         seed = state if state is None or isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
         return options | {
-            "structure": self._structure(X),
             "weights": weights,
             "intercept": self.fit_intercept,
             "seed": seed or 0,
@@ -116,21 +120,42 @@ class _Exclusive(BaseEstimator):
     def _solve(self, X: Any, y: Array, **options: Any) -> Any:
         with quiet():
             solution = solve(X, y, **options)
-        self.status_, self.notes_ = solution.status, solution.notes
+        self.status_, self.notes_ = solution.status, self.notes_ + solution.notes
         # A search over parameters meets idle ones as a matter of course.
-        warn([note for note in solution.notes if note.topic != "IdleOption"], _BothWarnings)
+        warn([each for each in self.notes_ if each.topic != "IdleOption"], _BothWarnings)
         return solution
 
     def _scores(self, X: Any) -> Array:
         check_is_fitted(self)
-        return np.asarray(validate_data(self, X, reset=False, **_FORMS) @ self.coef_.T + self.intercept_)
+        return np.asarray(validate_data(self, unmasked(X), reset=False, **_FORMS) @ self.coef_.T + self.intercept_)
 
 
 class _BothWarnings(ConvergenceWarning, SklearnConvergenceWarning):
     """Answers to the filters of either package."""
 
 
-class ExclusiveRegressor(RegressorMixin, _Exclusive):
+class _Regressor(RegressorMixin, _Exclusive):
+    def predict(self, X: Any) -> Array:
+        """The fitted values."""
+        return self._scores(X)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            At best 1.
+        """
+        return float(super().score(*_checked_for_score(X, y, sample_weight)))
+
+
+class ExclusiveRegressor(_Regressor):
     """Least squares with at most one feature from each group.
 
     Parameters
@@ -159,17 +184,13 @@ class ExclusiveRegressor(RegressorMixin, _Exclusive):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressor:
         """Fits the model, and returns it."""
-        X, targets = validate_data(self, X, y, y_numeric=True, **_FORMS)
-        solution = self._solve(X, targets, **self._options(X, sample_weight))
+        X, targets, options = self._validated(X, y, sample_weight, y_numeric=True)
+        solution = self._solve(X, targets, **options)
         self.coef_, self.intercept_ = solution.x, solution.intercept
         return self
 
-    def predict(self, X: Any) -> Array:
-        """The fitted values."""
-        return self._scores(X)
 
-
-class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
+class ExclusiveRegressorCV(_Regressor):
     """`ExclusiveRegressor`, with one `weight` ("l0" or "l1") chosen among `path_length` values by cross-validation.
 
     Parameters
@@ -212,17 +233,13 @@ class ExclusiveRegressorCV(RegressorMixin, _Exclusive):
         """Chooses the weight, fits the model to all the data, and returns it."""
         cv = 5 if self.cv is None else self.cv
         fewest = cv if isinstance(cv, Integral) else 2
-        X, targets = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest, **_FORMS)
-        options = self._options(X, sample_weight) | {"path": self.weight, "path_length": self.path_length}
+        X, targets, options = self._validated(X, y, sample_weight, y_numeric=True, ensure_min_samples=fewest)
+        options |= {"path": self.weight, "path_length": self.path_length}
         rule = {"select": f"cv:{cv}"} if isinstance(cv, Integral) else {"folds": check_cv(cv).split(X, targets)}
         solution = self._solve(X, targets, **options, **rule)
         self.coef_, self.intercept_, self.path_ = solution.x, solution.intercept, solution.path
         self.weight_ = float(self.path_.values[self.path_.chosen])
         return self
-
-    def predict(self, X: Any) -> Array:
-        """The fitted values."""
-        return self._scores(X)
 
 
 class ExclusiveClassifier(ClassifierMixin, _Exclusive):
@@ -236,13 +253,13 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveClassifier:
         """Fits the model, and returns it."""
-        X, labels = validate_data(self, X, y, **_FORMS)
+        X, labels, options = self._validated(X, y, sample_weight)
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
         if len(self.classes_) < 2:
             raise ValueError("y has only one class, but two are needed")
         targets = labels[:, None] == self.classes_[1 if len(self.classes_) == 2 else 0 :]
-        solution = self._solve(X, targets, loss="logistic", **self._options(X, sample_weight))
+        solution = self._solve(X, targets, loss="logistic", **options)
         self.coef_, self.intercept_ = solution.x.T, solution.intercept
         return self
 
@@ -264,3 +281,18 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
         """The likeliest class."""
         scores = self.decision_function(X)
         return np.asarray(self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of the samples that are classified rightly.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            At best 1.
+        """
+        return float(super().score(*_checked_for_score(X, y, sample_weight)))

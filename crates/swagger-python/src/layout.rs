@@ -1,11 +1,12 @@
 //! The libraries' rules on how to read an array.
 
-use numpy::PyReadonlyArray1;
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use swagger_solvers::Status;
 use swagger_solvers::internal::layout;
+use swagger_solvers::internal::spectra::{Wavelengths, matched};
 
-use crate::convert::{Told, told};
+use crate::convert::{Told, raised, told};
 
 /// The axis of a cube that holds `count` bands.
 #[pyfunction]
@@ -26,4 +27,26 @@ pub fn single_precision(shape: (usize, usize), y: PyReadonlyArray1<f64>) -> PyRe
     let data = y.as_slice()?.chunks(shape.0.max(1));
     let note = layout::single_precision(shape.0.saturating_mul(shape.1), data);
     Ok(told(note.as_slice(), Status::Optimal))
+}
+
+/// The centres of some bands, their widths and their unit.
+type Axis = (Vec<f64>, Vec<f64>, String);
+type Matched<'py> = (Bound<'py, PyArray1<f64>>, Vec<bool>, Vec<Told>);
+
+/// The `library`, stored by columns, on the bands of the data; whether it has each; and the notes.
+#[pyfunction]
+pub fn match_library<'py>(
+    library: PyReadonlyArray1<'py, f64>,
+    rows: usize,
+    axes: [Option<Axis>; 2],
+) -> PyResult<Option<Matched<'py>>> {
+    let [own, data] = axes.map(|axis| {
+        axis.and_then(|(centres, widths, unit)| Wavelengths::new(centres, widths, &unit))
+    });
+    let found =
+        matched(library.as_slice()?, rows, own.as_ref().zip(data.as_ref())).map_err(raised)?;
+    Ok(found.map(|found| {
+        let values = PyArray1::from_vec(library.py(), found.values);
+        (values, found.has_band, told(&found.notes, Status::Optimal))
+    }))
 }

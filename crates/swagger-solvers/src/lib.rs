@@ -57,7 +57,7 @@ pub use swagger_core::{
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use swagger_core::internal::{Digest, check, layout, memory, short};
+    pub use swagger_core::internal::{Digest, check, layout, memory, short, spectra};
 
     pub use crate::control::{Session, Watch};
     pub use crate::footprint::{BYTES_PER_UNKNOWN, check_folds, check_solutions};

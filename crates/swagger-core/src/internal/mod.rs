@@ -7,6 +7,7 @@ pub mod eigen;
 pub mod layout;
 pub mod memory;
 pub mod products;
+pub mod spectra;
 pub mod vector;
 
 pub use crate::matrix::Storage;

@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._arrays import is_dask, is_pandas
-from ._lazy import solve_lazily
+from ._arrays import is_pandas, is_xarray
+from ._cubes import solve_labelled, solve_unlabelled
 from ._names import check_aligned, check_same_order, names_of
 from ._notes import Note, warn
 from ._problem import Problem
@@ -115,7 +115,8 @@ def solve(
         "progress": progress,
     }
     _check_options(structure, options)
-    check_aligned(A=A, y=y, weights=weights)
+    if not is_xarray(y):
+        check_aligned(A=A, y=y, weights=weights)
     if is_pandas(A) and is_pandas(start) and not A.columns.equals(getattr(start, "index", None)):
         raise ValueError("the index of start is not the columns of A; align them first")
     notes: list[Note] = []
@@ -124,7 +125,7 @@ def solve(
     if structure is not None and checked(structure).names is not None:
         structure = aligned(structure, names_of(A, 1) if transform is None else names_of(transform), notes)
     problem = Problem(A, structure, options)
-    result = solve_lazily(problem, y) if is_dask(y) else problem.solve(y)
+    result = solve_labelled(problem, y, notes) if is_xarray(y) else solve_unlabelled(problem, y, notes)
     result.notes = warn(notes + result.notes)
     return result
 

@@ -173,37 +173,17 @@ fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Resul
     ))
 }
 
-fn read_known(
-    arguments: &Arguments,
-    job: &mut Job,
-    image: &Image<f64>,
-) -> Result<Option<Vec<bool>>> {
-    let mut known = vec![true; image.rows() * image.cols()];
-    if let Some(source) = &arguments.mask {
-        let (rows, cols, values) = read_grey(job, source)?;
-        if (rows, cols) != (image.rows(), image.cols()) {
-            return Err(source
-                .error(format!(
-                    "the mask is {cols} x {rows}, but the image is {} x {}",
-                    image.cols(),
-                    image.rows()
-                ))
-                .into());
-        }
-        for (known, value) in known.iter_mut().zip(values) {
-            *known = value.abs() > 0.0;
-        }
+fn read_mask(source: &Source, job: &mut Job, image: &Image<f64>) -> Result<Vec<f64>> {
+    let (rows, cols, values) = read_grey(job, source)?;
+    if (rows, cols) == (image.rows(), image.cols()) {
+        return Ok(values);
     }
-    for plane in image
-        .values()
-        .chunks(known.len())
-        .filter(|_| arguments.missing)
-    {
-        for (known, value) in known.iter_mut().zip(plane) {
-            *known &= !value.is_nan();
-        }
-    }
-    Ok(known.contains(&false).then_some(known))
+    let cause = format!(
+        "the mask is {cols} x {rows}, but the image is {} x {}",
+        image.cols(),
+        image.rows()
+    );
+    Err(source.error(cause).into())
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -223,7 +203,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let (rows, cols, channels) = picture.shape();
     let image = Image::new(rows, cols, channels, picture.take_values())?;
     let mut kernel = read_kernel(arguments, &mut job, rows)?;
-    let known = read_known(arguments, &mut job, &image)?;
+    let mask = arguments
+        .mask
+        .as_ref()
+        .map(|source| read_mask(source, &mut job, &image));
+    let known = image.known(mask.transpose()?.as_deref(), arguments.missing);
 
     let is_blind = arguments.blur == Some(Blur::Auto);
     let has_side = arguments.kernel_size != KERNEL_SIDE;

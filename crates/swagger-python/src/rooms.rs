@@ -121,7 +121,7 @@ pub fn reconstruct<'py>(
 ) -> PyResult<Dict<'py>> {
     let capture = capture(&counts, spots, options)?;
     let mut reconstructor = Reconstructor::new().seed(required(options, "seed")?);
-    if !required::<bool>(options, "finds_ceiling")? {
+    if !option::<String>(options, "ceiling").is_ok_and(|word| word.as_deref() == Some("auto")) {
         reconstructor = reconstructor.ceiling(option(options, "ceiling")?);
     }
     let room = run(options, &Failure::default(), |control| {

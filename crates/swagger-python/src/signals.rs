@@ -1,8 +1,8 @@
 //! Signals and images.
 
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::{Digest, parse_loss};
+use swagger_solvers::internal::{Digest, memory, parse_loss};
 use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Denoised, Denoiser, Image, Restorer, Shape, Status};
 
@@ -87,9 +87,13 @@ pub fn restore<'py>(
     options: &Dict<'py>,
 ) -> PyResult<Dict<'py>> {
     let py = options.py();
+    // The copy that the work owns, and the one that comes back.
+    memory::require(memory::bytes(planes.len()?, 16), "copying the image").map_err(raised)?;
     let image =
         Image::new(shape.0, shape.1, shape.2, planes.as_slice()?.to_vec()).map_err(raised)?;
-    let known: Option<PyReadonlyArray1<bool>> = option(options, "mask")?;
+    let mask: Option<PyReadonlyArray1<f64>> = option(options, "mask")?;
+    let mask = mask.as_ref().map(|mask| mask.as_slice()).transpose()?;
+    let known = image.known(mask, required(options, "missing")?);
     let given = option(options, "kernel")?.map(|(rows, cols, taps)| Kernel::new(rows, cols, taps));
     let given = given
         .or(option(options, "blur")?.map(Kernel::gaussian))
@@ -114,7 +118,6 @@ pub fn restore<'py>(
     restorer = parsed(options, "loss", parse_loss)?
         .into_iter()
         .fold(restorer, Restorer::loss);
-    let known = known.map(|known| known.to_vec()).transpose()?;
     if let Some(name) = option::<String>(options, "border")? {
         restorer = restorer.border(match &name[..] {
             "mirror" => Border::Mirror,
@@ -142,7 +145,7 @@ pub fn restore<'py>(
     })?;
     Ok(dict!(py,
         "x": PyArray1::from_slice(py, restored.image.values()),
-        "kernel": kernel.map(|kernel| (kernel.shape(), kernel.taps().to_vec())),
+        "kernel": kernel.map(|kernel| kernel.taps().chunks(kernel.shape().1).map(<[f64]>::to_vec).collect::<Vec<_>>()),
         "status": restored.status.to_string(),
         "objective": restored.objective,
         "noise": restored.noise,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, real
+from ._names import check_same_order, names_of
 from ._notes import Note, Noted, noted, warn
 from ._rig import Rig, settings
 from ._running import axes, run
@@ -25,6 +26,7 @@ MEASURES = (
     "height_error",
     "confidence",
 )
+WALL = ("x0", "y0", "x1", "y1", "height", "reflectivity")
 FACET = np.dtype([("wedge", np.intp), *((name, float) for name in MEASURES)])
 
 
@@ -86,6 +88,8 @@ class Calibration(Noted):
 
 
 def _walls(walls: ArrayLike) -> Array:
+    names = [str(name) for name in names_of(walls, 1) or ()]
+    check_same_order(walls=names, **{", ".join(WALL): WALL[: len(names)]})
     table = real(walls, "walls", (2,))
     if table.shape[1] not in (5, 6):
         raise ValueError("a wall is x0, y0, x1, y1, height and perhaps reflectivity")
@@ -127,7 +131,18 @@ def simulate(
     >>> len(simulate(wedges=10).counts)
     11
     """
-    options = dict(locals())
+    options = {
+        "ceiling": ceiling,
+        "wedges": wedges,
+        "max_range": max_range,
+        "photons": photons,
+        "background": background,
+        "drift": drift,
+        "seed": seed,
+        "time_limit": time_limit,
+        "threads": threads,
+        "progress": progress,
+    }
     rig = Rig() if rig is None else rig
     table = None if walls is None else _walls(walls).tolist()
     counts, told = run(lambda options: _native.simulate(table, options), options | settings(rig))
@@ -153,7 +168,7 @@ def reconstruct(
     >>> float(room.facets["distance"][0].round(1))
     1.8
     """
-    options = dict(locals(), finds_ceiling=ceiling == "auto")
+    options = {"ceiling": ceiling, "seed": seed, "time_limit": time_limit, "threads": threads, "progress": progress}
     counts, spots = _counts(capture)
     room = _room(run(lambda options: _native.reconstruct(counts, spots, options), options | settings(capture.rig)))
     warn(room.notes)
@@ -174,7 +189,13 @@ def calibrate(
 
     Of the capture's own rig only the bin and pulse widths count. What the survey does not settle gets a warning.
     """
-    options = dict(locals(), known_detector=detector)
+    options = {
+        "known_detector": detector,
+        "seed": seed,
+        "time_limit": time_limit,
+        "threads": threads,
+        "progress": progress,
+    }
     counts, spots = _counts(capture)
     walls = _walls(survey)
     found = run(

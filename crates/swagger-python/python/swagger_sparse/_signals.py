@@ -12,6 +12,7 @@ from ._arrays import Array, is_pandas, labelled, real, vector
 from ._names import check_aligned
 from ._notes import Note, Noted, noted, warn
 from ._running import STATUSES, axes, run
+from ._xarrays import decoded
 
 SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("slope", float)])
 
@@ -36,8 +37,8 @@ class Denoised(Noted):
     def plot(self, ax: Any = None) -> Any:
         """Draws the data and the fit, and returns the axes."""
         ax = axes(ax)
-        ax.plot(self.y, ".", color="0.7", markersize=3)
-        ax.plot(np.asarray(self.x))
+        ax.plot(np.squeeze(self.y), ".", color="0.7", markersize=3)
+        ax.plot(np.squeeze(np.asarray(self.x)))
         ax.set(xlabel="sample", ylabel="value")
         return ax
 
@@ -83,18 +84,37 @@ def denoise(
     >>> denoise([0.1, -0.1, 0.0, 5.1, 4.9, 5.0], min_length=3).segments["start"].tolist()
     [0, 3]
     """
-    options = dict(locals())
+    options: dict[str, Any] = {
+        "min_length": min_length,
+        "shape": shape,
+        "joint": joint,
+        "loss": loss,
+        "jump_cost": jump_cost,
+        "tv": tv,
+        "lam": lam,
+        "ramp": ramp,
+        "moreau": moreau,
+        "free_ends": free_ends,
+        "missing": missing,
+        "time_limit": time_limit,
+        "threads": threads,
+        "progress": progress,
+    }
     check_aligned(y=y, weights=weights)
-    data = real(y, "y", (1, 2))
+    notes: list[Note] = []
+    data = real(decoded(y, notes), "y", (1, 2))
     if data.ndim == 2 and data.shape[1] == 0:
         raise ValueError("y has no columns")
     options["weights"] = None if weights is None else vector(weights, "weights")
-    signals = [data.ravel()] if data.ndim == 1 else [column.ravel() for column in data.T]
+    is_one_signal = data.ndim == 1 or len(data) == 1
+    signals = [data.ravel()] if is_one_signal else [column.ravel() for column in data.T]
     fits, told = run(lambda options: _native.denoise(signals, options), options)
     status = max((fit["status"] for fit in fits), key=STATUSES.index)
     for fit in fits:
         fit["segments"] = unstructured_to_structured(fit["segments"].reshape(-1, 4), SEGMENT)
-    x = fits[0]["x"] if data.ndim == 1 else np.column_stack([fit["x"] for fit in fits])
+    x = fits[0]["x"].reshape(data.shape) if is_one_signal else np.column_stack([fit["x"] for fit in fits])
     keys = ("segments", "objective", "jump_cost", "noise", "shape")
     details = {key: fits[0][key] if data.ndim == 1 else [fit[key] for fit in fits] for key in keys}
-    return Denoised(labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details, notes=warn(noted(told)))
+    return Denoised(
+        labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details, notes=warn(notes + noted(told))
+    )

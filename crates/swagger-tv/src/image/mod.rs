@@ -50,6 +50,24 @@ impl<T: Real> Image<T> {
         Ok(Self { rows, cols, values })
     }
 
+    /// The pixels that a `mask` keeps, being neither zero nor NaN there, less those with a NaN if any may be `missing`.
+    /// `None` if that is all of them.
+    #[doc(hidden)]
+    pub fn known(&self, mask: Option<&[f64]>, missing: bool) -> Option<Vec<bool>> {
+        let pixels = self.rows * self.cols;
+        let mut known = mask.map_or_else(
+            || vec![true; pixels],
+            |mask| mask.iter().map(|v| v.abs() > 0.0).collect(),
+        );
+        for plane in self.values.chunks(pixels).filter(|_| missing) {
+            known
+                .iter_mut()
+                .zip(plane)
+                .for_each(|(known, value)| *known &= !value.is_nan());
+        }
+        known.contains(&false).then_some(known)
+    }
+
     /// Checks the mask, and that every pixel which it leaves `known` is a number.
     #[doc(hidden)]
     pub fn check_pixels(&self, known: Option<&[bool]>) -> Result<()> {

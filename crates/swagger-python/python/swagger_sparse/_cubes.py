@@ -20,7 +20,7 @@ def solve_unlabelled(problem: Problem, y: Any, notes: list[Note]) -> Solution | 
     """For anything but a DataArray."""
     if isinstance(y, (list, tuple)):
         y = real(y, "y", (1, 2, 3))
-    shape = getattr(y, "shape", ())
+    shape: tuple[int, ...] = getattr(y, "shape", ())
     if len(shape) == 3:
         y = np.moveaxis(y, _band_axis(problem, shape, notes), 2)
         problem = _matched(problem, None, notes)

@@ -16,7 +16,35 @@ from ._xarrays import band_dimension, decoded
 
 @dataclass(eq=False)
 class Restored(Noted):
-    """The estimate `x` of `image`, with the `kernel` and the weights that made it."""
+    """A restored image, and the settings that made it.
+
+    Attributes
+    ----------
+    x : ndarray
+        The estimate.
+    image : ndarray
+        The input.
+    kernel : ndarray or None
+        The blur, as given or estimated.
+    status : str
+        "optimal", "converged", "stalled", "iteration limit", "time limit" or "cancelled".
+    objective : float
+        The objective at x.
+    noise : float
+        The standard deviation of the noise, as given or estimated.
+    tv : float
+        The weight of total variation.
+    lam : float
+        The weight of LN-TV.
+    border : str
+        "mirror", "periodic" or "open".
+    grey_edges : bool
+        Whether edges were allowed to fall between pixels.
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
+    channel_axis : int
+        The axis of the channels, if there are any.
+    """
 
     x: Array = field(repr=False)
     image: Array = field(repr=False)
@@ -32,7 +60,18 @@ class Restored(Noted):
     channel_axis: int = field(default=-1, repr=False)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the input, the estimate and any kernel on a row of axes, and returns them."""
+        """Draws the input, the estimate and any kernel.
+
+        Parameters
+        ----------
+        ax : sequence of matplotlib.axes.Axes, optional
+            Two axes, or three with a kernel; by default a new figure.
+
+        Returns
+        -------
+        sequence of matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = axes(ax, 2 if self.kernel is None else 3)
         low, span = self.x.min(), np.ptp(self.x) or 1.0
         for panel, title, image in zip(ax, ("Input", "Restored"), (self.image, self.x)):
@@ -77,19 +116,58 @@ def restore(
     Parameters
     ----------
     image : array
-        Rows x columns, or with channels last. Integers keep their units.
+        Rows x columns, perhaps with channels, which share their edges. Integers keep their units.
+    channel_axis : int, optional
+        By default the last, with a warning if it is longer than 4; or that of a DataArray called band or channel.
     blur : float or "auto", optional
-        The width of a Gaussian blur; or "auto" to estimate a kernel of up to `kernel_size` pixels.
+        The width of a Gaussian blur in pixels; or "auto" to estimate a kernel.
     kernel : array, optional
-        The blur, if it is known.
+        The blur, if it is known. It is scaled to sum to 1.
+    kernel_size : int
+        The widest blur that "auto" looks for.
     border : str, optional
-        "mirror", "periodic" or "open".
+        "mirror", "periodic" or "open": what the blur found beyond the frame.
     min_length : int
-        The smallest feature of an image of flat regions, whose `edges` are "sharp" or "grey".
+        The smallest feature of an image of flat regions.
+    edges : str, optional
+        "sharp" if their edges lie on the pixel grid, or else "grey".
     mask : array, optional
-        Zero where pixels are to be inpainted, as NaN is if `missing`.
-    tv, lam : float, optional
-        The weights of total variation and of LN-TV.
+        Zero where pixels are to be inpainted.
+    missing : bool
+        Whether to inpaint NaN and masked pixels.
+    upscale : int
+        The factor by which to enlarge each side.
+    loss : str, optional
+        "squares", "poisson" or "huber:DELTA".
+    tv : float, optional
+        The weight of total variation.
+    isotropic : bool, optional
+        Whether it is ``sqrt(h^2 + v^2)`` rather than ``|h| + |v|``; by default only without any weight or `min_length`.
+    knee : float, optional
+        The height of edge above which it is concave.
+    lam : float, optional
+        The weight of LN-TV.
+    kappa : float
+        Its exponent.
+    ramp : bool
+        Whether it falls from 1 to 0.5 across its band.
+    noise : float, optional
+        The standard deviation of the noise; by default it is estimated.
+    tolerance : float, optional
+        The relative accuracy at which to stop; 1e-4 by default.
+    max_iterations : int, optional
+        The most rounds; 5000 by default.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    threads : int, optional
+        By default all cores, shared among the calls that are running. The result does not depend on it.
+    progress : bool
+        Whether to show a tqdm bar.
+
+    Returns
+    -------
+    Restored
+        The estimate, with its axes in the order of the input.
 
     Examples
     --------

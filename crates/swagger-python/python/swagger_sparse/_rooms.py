@@ -32,7 +32,15 @@ FACET = np.dtype([("wedge", np.intp), *((name, float) for name in MEASURES)])
 
 @dataclass(eq=False)
 class Capture:
-    """Photon `counts`, a row for each spot, and the `rig` that took them."""
+    """Histograms of the arrival times of photons.
+
+    Parameters
+    ----------
+    counts : array
+        A row for each spot.
+    rig : Rig
+        What took them.
+    """
 
     counts: Array = field(repr=False)
     rig: Rig = field(default_factory=Rig)
@@ -40,7 +48,22 @@ class Capture:
 
 @dataclass(eq=False)
 class Room(Noted):
-    """A structured array of `facets`, with wedges counted from 0, and the two `ends` of each in plan."""
+    """A reconstructed room.
+
+    Attributes
+    ----------
+    facets : structured array
+        The ``wedge`` from 0, ``angle``, ``distance``, ``height``, ``reflectivity``, ``slant``, ``hidden_below``,
+        ``distance_error``, ``height_error`` and ``confidence`` of each.
+    ends : ndarray
+        The x and y of the two ends of each facet.
+    ceiling : float or None
+        Its height, if there is one.
+    status : str
+        "optimal", "converged", "stalled", "iteration limit", "time limit" or "cancelled".
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
+    """
 
     facets: Array
     ends: Array
@@ -53,7 +76,18 @@ class Room(Noted):
         return f"<Room: {self.status}, {len(self.facets)} facets, {ceiling}>"
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the room from above, coloured by height, and returns the axes."""
+        """Draws the room from above, coloured by height.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         from matplotlib.collections import LineCollection
 
         ax = axes(ax)
@@ -66,9 +100,26 @@ class Room(Noted):
 
 @dataclass(eq=False)
 class Calibration(Noted):
-    """A fitted `rig`, the `estimates` as ``(value, standard error)``, and the `room` that it shows.
+    """A rig that was fitted to a survey.
 
-    `residual` is the median distance of a facet from the `survey`, and `matched` the share within 10 cm.
+    Attributes
+    ----------
+    rig : Rig
+        The fit.
+    estimates : dict
+        The ``(value, standard error)`` of each fitted number.
+    survey : ndarray
+        The walls.
+    room : Room
+        The room under this rig.
+    residual : float
+        The median distance of a facet from the survey.
+    matched : float
+        The share of the facets within 10 cm of it.
+    status : str
+        "optimal", "converged", "stalled", "iteration limit", "time limit" or "cancelled".
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
     """
 
     rig: Rig = field(repr=False)
@@ -81,7 +132,18 @@ class Calibration(Noted):
     notes: list[Note] = field(default_factory=list)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the facets over the survey, and returns the axes."""
+        """Draws the facets over the survey.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = self.room.plot(ax)
         ax.plot(self.survey[:, [0, 2]].T, self.survey[:, [1, 3]].T, "k--", linewidth=1)
         return ax
@@ -124,7 +186,39 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Capture:
-    """Simulates a capture of `walls`, each ``x0, y0, x1, y1, height[, reflectivity]``, or of an example room.
+    """Simulates a capture.
+
+    Parameters
+    ----------
+    walls : array, optional
+        A row ``x0, y0, x1, y1, height[, reflectivity]`` for each wall; by default an example room.
+    rig : Rig, optional
+        The set-up.
+    ceiling : float, optional
+        Its height.
+    wedges : int
+        One fewer than the spots.
+    max_range : float
+        The range at which the histograms end.
+    photons : float
+        Those expected from the whole hidden room.
+    background : float
+        The other photons expected in each histogram.
+    drift : float
+        The relative spread of the laser power between spots.
+    seed : int
+        Of every random choice.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    threads : int, optional
+        By default all cores, shared among the calls that are running. The result does not depend on it.
+    progress : bool
+        Whether to show a tqdm bar.
+
+    Returns
+    -------
+    Capture
+        The counts, with the rig.
 
     Examples
     --------
@@ -160,7 +254,27 @@ def reconstruct(
     threads: int | None = None,
     progress: bool = False,
 ) -> Room:
-    """Reconstructs a hidden room. `ceiling` is its height, None if there is none, or "auto".
+    """Reconstructs a hidden room.
+
+    Parameters
+    ----------
+    capture : Capture
+        The counts and their rig.
+    ceiling : float, None or "auto"
+        Its height; None if there is none.
+    seed : int
+        Of every random choice.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    threads : int, optional
+        By default all cores, shared among the calls that are running. The result does not depend on it.
+    progress : bool
+        Whether to show a tqdm bar.
+
+    Returns
+    -------
+    Room
+        Its facets and its ceiling.
 
     Examples
     --------
@@ -185,9 +299,29 @@ def calibrate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Calibration:
-    """Fits the spots, the range offset and, unless it is given, the detector to the walls of `survey`.
+    """Fits the spots, the range offset and perhaps the detector to a surveyed room.
 
-    Of the capture's own rig only the bin and pulse widths count. What the survey does not settle gets a warning.
+    Parameters
+    ----------
+    capture : Capture
+        Of its own rig only the bin and pulse widths count.
+    survey : array
+        A row ``x0, y0, x1, y1, height[, reflectivity]`` for each wall.
+    detector : (float, float), optional
+        Where it looks at the floor, if that is known.
+    seed : int
+        Of every random choice.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    threads : int, optional
+        By default all cores, shared among the calls that are running. The result does not depend on it.
+    progress : bool
+        Whether to show a tqdm bar.
+
+    Returns
+    -------
+    Calibration
+        The rig. What the survey does not settle gets a warning.
     """
     options = {
         "known_detector": detector,

@@ -15,7 +15,7 @@ STATUSES = ("optimal", "converged", "stalled", "iteration limit", "time limit", 
 
 def statuses(codes: Array) -> Array:
     """The words for these places in `STATUSES`."""
-    return np.array(STATUSES, object)[codes.astype(int)]
+    return np.array(STATUSES, object).take(codes.astype(int))
 
 
 def run(work: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Result:

@@ -19,9 +19,28 @@ SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("sl
 
 @dataclass(eq=False)
 class Denoised(Noted):
-    """The fit `x` of the signal `y`. For several signals, the attributes after `status` are lists.
+    """The fit of a signal. For a matrix of them, the attributes from `segments` to `shape` are lists.
 
-    `segments` is a structured array of ``start``, ``end`` (exclusive), ``level`` at the start, and ``slope``.
+    Attributes
+    ----------
+    x : ndarray, Series or DataFrame
+        The fit.
+    y : ndarray
+        The data.
+    status : str
+        "optimal", "converged", "stalled", "iteration limit", "time limit" or "cancelled".
+    segments : structured array
+        ``start``, ``end`` (exclusive), ``level`` at the start, and ``slope``.
+    objective : float
+        The objective at x.
+    jump_cost : float
+        The cost of a change, as given or estimated.
+    noise : float or None
+        The estimated noise level, if it was used.
+    shape : str
+        "level" or "line".
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
     """
 
     x: Any = field(repr=False)
@@ -35,7 +54,18 @@ class Denoised(Noted):
     notes: list[Note] = field(default_factory=list)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the data and the fit, and returns the axes."""
+        """Draws the data and the fit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = axes(ax)
         ax.plot(np.squeeze(self.y), ".", color="0.7", markersize=3)
         ax.plot(np.squeeze(np.asarray(self.x)))
@@ -67,7 +97,7 @@ def denoise(
     Parameters
     ----------
     y : array, Series or DataFrame
-        A signal, or one in each column. NaN marks a gap if `missing`.
+        A signal, or one in each column. A single row is one signal.
     min_length : int
         The shortest segment; with `lam`, shorter ones are penalised instead.
     shape : str
@@ -75,9 +105,34 @@ def denoise(
     joint : bool
         Whether all columns share one partition.
     loss : str, optional
-        "squares", "poisson" or "huber:DELTA".
-    jump_cost, tv : float, optional
-        The cost of each change, and the weight of total variation.
+        "squares", "poisson" or "huber:DELTA". With no weights, counts get "poisson".
+    jump_cost : float, optional
+        The cost of each change.
+    tv : float, optional
+        The weight of total variation.
+    lam : float, optional
+        The weight of the penalty on short segments.
+    ramp : bool
+        Whether that penalty falls from 1 to 0.5 across its band.
+    moreau : float, optional
+        The strength, below 1, of Moreau-enhanced TV.
+    free_ends : bool
+        Whether the first and last segments may be shorter.
+    weights : array, optional
+        A weight for each sample.
+    missing : bool
+        Whether NaN, or a masked entry, marks a gap.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    threads : int, optional
+        By default all cores, shared among the calls that are running. The result does not depend on it.
+    progress : bool
+        Whether to show a tqdm bar.
+
+    Returns
+    -------
+    Denoised
+        The fit and its segments.
 
     Examples
     --------

@@ -29,11 +29,24 @@ class Solution(Noted):
     """A solution, which meets every constraint whatever its status.
 
     With several right-hand sides, `status` is the worst, and each other number is an array with an entry for each.
+    Pixels without data, and those that a stop left unreached, are zero. For a DataArray these arrays are DataArrays.
 
     Attributes
     ----------
-    x : ndarray, Series or DataFrame
+    x : ndarray, Series, DataFrame or DataArray
         The estimate, under the names of A's columns if it has any.
+    status : str
+        "optimal", "converged", "stalled", "iteration limit", "time limit" or "cancelled".
+    objective : float
+        The whole objective at x.
+    loss : float
+        f(x) alone.
+    penalty : float
+        R(x).
+    intercept : float
+        The constant; zero unless one was fitted.
+    iterations : int
+        Sweeps, steps or nodes, according to the solver.
     lower_bound : float or None
         On the objective, with its rounding error taken off; from a proof, or from the exact solver.
     is_global : bool
@@ -42,6 +55,18 @@ class Solution(Noted):
         The path that it was selected from.
     plan : str
         The methods that were picked. The words may change from one release to the next.
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
+    residual : float or None
+        The weighted root mean square of y less its fit; None on a path.
+    statuses : array of str or None
+        The status of each column or pixel; for a pixel also "no data" or "not reached".
+    materials : list or None
+        For a cube under `Structure.labels` or `Structure.groups`, the label of each group.
+    abundances : array or None
+        For each pixel and material, the sum of its unknowns.
+    chosen : array of int or None
+        For each pixel and material, the column of A that has its largest unknown, or -1.
     """
 
     x: Any = field(repr=False)
@@ -73,7 +98,18 @@ class Solution(Noted):
         return f"<Solution: {self.status}, {size}, objective {np.sum(self.objective):.6g}>"
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws x as stems or as an image, or a cube's residual norms. Returns the axes."""
+        """Draws x as stems or as an image, or a cube's residual norms.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = axes(ax)
         x = np.asarray(self.x)
         if x.ndim == 1:
@@ -90,7 +126,25 @@ class Solution(Noted):
 
 @dataclass(eq=False)
 class Path(Noted):
-    """Solutions along the `values` of one `weight`, with the `scores` and the index `chosen` of a selection."""
+    """Solutions along the values of one weight.
+
+    Attributes
+    ----------
+    weight : str
+        "lam", "l1" or "l0".
+    values : ndarray
+        Its values.
+    solutions : list of Solution
+        One for each value.
+    scores : ndarray
+        What the selection measured at each: nonzeros, the residual, or the mean held-out loss.
+    chosen : int or None
+        The index that it chose.
+    status : str
+        The worst of the solutions.
+    notes : list of Note
+        What the program would print: the choices of the defaults, and the warnings.
+    """
 
     weight: str
     values: Array
@@ -108,7 +162,18 @@ class Path(Noted):
         return labelled(x, first.index, None).set_axis(self.values, axis=1) if is_pandas(first) else x
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws each unknown against the weight, and returns the axes."""
+        """Draws each unknown against the weight.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = axes(ax)
         ax.semilogx(self.values, np.asarray(self.x).T)
         if self.chosen is not None:
@@ -119,7 +184,25 @@ class Path(Noted):
 
 @dataclass(eq=False)
 class LazySolution(Noted):
-    """Solutions for a Dask array. Nothing is solved until the Dask array `x` is computed."""
+    """Solutions for a Dask array. Nothing is solved until its arrays are computed, which is best done together.
+
+    Attributes
+    ----------
+    x : Dask array or DataArray
+        The estimates.
+    notes : list of Note
+        What is known before any is solved.
+    residual : Dask array or DataArray
+        The weighted root mean square of each column or pixel less its fit.
+    statuses : array of str or None
+        The status of each column or pixel; for a pixel also "no data" or "not reached".
+    materials : list or None
+        For a cube under `Structure.labels` or `Structure.groups`, the label of each group.
+    abundances : array or None
+        For each pixel and material, the sum of its unknowns.
+    chosen : array of int or None
+        For each pixel and material, the column of A that has its largest unknown, or -1.
+    """
 
     x: Any
     notes: list[Note] = field(default_factory=list)

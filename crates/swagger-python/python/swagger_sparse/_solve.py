@@ -1,18 +1,107 @@
 """`solve`, for one right-hand side, for many, and for a Dask array of them."""
 
-from collections.abc import Iterable
-from typing import Any
+from __future__ import annotations
 
-from numpy.typing import ArrayLike
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict, overload
+
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import is_pandas, is_xarray
 from ._cubes import solve_labelled, solve_unlabelled
 from ._names import check_aligned, check_same_order, names_of
 from ._notes import Note, warn
 from ._problem import Problem
+from ._solutions import LazySolution, Path, Solution
 from ._structure import Structure, aligned, checked
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+
+Folds = Iterable[tuple[ArrayLike, ArrayLike]]
+
+
+class _Delayed(Protocol):
+    """A Dask array."""
+
+    @property
+    def numblocks(self) -> tuple[int, ...]: ...
+
+
+class _Options(TypedDict, total=False):
+    """The keywords that do not change what `solve` returns."""
+
+    lam: float | None
+    l1: float
+    l0: float
+    max_nonzeros: int | None
+    nonneg: bool
+    sum_to_one: bool
+    sum_at_most_one: bool
+    loss: str
+    weights: ArrayLike | None
+    intercept: bool
+    phi: str
+    transform: Any
+    shift: float
+    start: ArrayLike | None
+    path_values: ArrayLike | None
+    path_length: int
+    solver: str
+    effort: float
+    tolerance: float | None
+    max_iterations: int | None
+    seed: int
+    time_limit: float | None
+    threads: int | None
+    progress: bool
+
+
+@overload
+def solve(
+    A: Any,
+    y: NDArray[Any] | Sequence[Any],
+    structure: Structure | None = None,
+    *,
+    path: None = None,
+    **options: Unpack[_Options],
+) -> Solution: ...
+@overload
+def solve(A: Any, y: _Delayed, structure: Structure | None = None, **options: Unpack[_Options]) -> LazySolution: ...
+@overload
+def solve(
+    A: Any, y: ArrayLike, structure: Structure | None = None, *, path: None = None, **options: Unpack[_Options]
+) -> Solution: ...
+@overload
+def solve(
+    A: Any, y: ArrayLike, structure: Structure | None = None, *, path: str, select: str, **options: Unpack[_Options]
+) -> Solution: ...
+@overload
+def solve(
+    A: Any, y: ArrayLike, structure: Structure | None = None, *, path: str, folds: Folds, **options: Unpack[_Options]
+) -> Solution: ...
+@overload
+def solve(
+    A: Any,
+    y: ArrayLike,
+    structure: Structure | None = None,
+    *,
+    path: str,
+    select: None = None,
+    **options: Unpack[_Options],
+) -> Path: ...
+@overload
+def solve(
+    A: Any,
+    y: Any,
+    structure: Structure | None = None,
+    *,
+    path: str | None,
+    select: str | None = None,
+    folds: Folds | None = None,
+    **options: Unpack[_Options],
+) -> Solution | Path: ...
 def solve(
     A: Any,
     y: Any,
@@ -36,7 +125,7 @@ def solve(
     path_values: ArrayLike | None = None,
     path_length: int = 30,
     select: str | None = None,
-    folds: Iterable[tuple[ArrayLike, ArrayLike]] | None = None,
+    folds: Folds | None = None,
     solver: str = "auto",
     effort: float = 1.0,
     tolerance: float | None = None,
@@ -45,39 +134,79 @@ def solve(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: bool = False,
-) -> Any:
+) -> Solution | Path | LazySolution:
     """Minimises ``f(x) + lam R(x) + l1 |Bx|_1 + l0 nnz(Bx)``. Without `lam`, R(x) = 0 is a hard constraint.
 
     Parameters
     ----------
-    A : array, DataFrame, SciPy sparse matrix, LinearOperator or Convolution
-        A contiguous float array is not copied. If it is float32, so are y and x.
-    y : array or Dask array
-        A vector; a matrix with a problem in each column; or a cube of rows x columns x samples, whose pixels without
-        data (all zero, or with a NaN) stay zero.
+    A : array, DataFrame, DataArray, SciPy sparse matrix, LinearOperator or Convolution
+        If it is float32, so is x. A contiguous float array is not copied, unless rounding y to float32 is not worth it.
+    y : array, pandas object, DataArray or Dask array
+        A vector; a matrix with a problem in each column; or a cube of rows x columns x bands, whose pixels without data
+        (all zero, or with a NaN) stay zero. The bands of a DataArray are found by name, and if it and A both have
+        wavelengths, A is matched to them.
     structure : Structure, optional
         Which entries of Bx exclude each other.
+    lam : float, optional
+        The weight of R(x), which makes exclusivity a penalty.
+    l1 : float
+        The weight of the l1 norm.
+    l0 : float
+        The cost of each nonzero.
+    max_nonzeros : int, optional
+        The most nonzeros in x.
+    nonneg : bool
+        Whether x must not be negative.
+    sum_to_one : bool
+        Whether x is not negative and sums to one.
+    sum_at_most_one : bool
+        The same, but it may sum to less.
     loss : str
-        "squares", "logistic", "poisson" or "huber:DELTA", summed over the samples with their `weights`.
+        "squares", "logistic", "poisson" or "huber:DELTA", summed over the samples.
+    weights : array, optional
+        A weight for each sample.
+    intercept : bool
+        Whether to fit a constant too.
     phi : str
         "abs", "positive", "negative", "signs" or "power:KAPPA".
     transform : matrix, optional
         B, in any of the forms of A.
+    shift : float
+        The c of ``S - cI``, with `lam`; -1 gives E-LASSO.
+    start : array, optional
+        An x to start from.
     path : str, optional
-        "lam", "l1" or "l0", to solve along `path_values`, or along `path_length` values that matter.
+        "lam", "l1" or "l0", to solve along values of that weight.
+    path_values : array, optional
+        Those values.
+    path_length : int
+        Their number, if they are not given.
     select : str, optional
         "nonzeros:K", "noise:SIGMA" or "cv:FOLDS", to pick one solution from the path.
+    folds : iterable of (train, test), optional
+        Indices or masks of samples, to pick by cross-validation on them instead.
     solver : str
         "auto", "exact", "proximal", "accelerated", "admm" or "admm-proximal".
+    effort : float
+        Scales the search for the global minimum; 0 is a single descent.
+    tolerance : float, optional
+        The stationarity at which to stop; 1e-9 by default.
+    max_iterations : int, optional
+        The most iterations of one descent, or nodes of the exact solver.
+    seed : int
+        Of every random choice.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
     threads : int, optional
-        All cores by default, but one for each block of a Dask array. The result does not depend on it.
+        By default all cores, shared among the calls that are running, but one for each block of a Dask array. The
+        result does not depend on it.
     progress : bool
         Whether to show a tqdm bar.
 
     Returns
     -------
-    Solution
-        Or a Path for a `path` without `select`, or a LazySolution for a Dask array.
+    Solution, Path or LazySolution
+        A Path for a `path` that nothing picks from, and a LazySolution for a y that is backed by Dask.
 
     Examples
     --------

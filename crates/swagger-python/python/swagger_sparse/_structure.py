@@ -19,6 +19,8 @@ from ._running import axes
 class Structure:
     """Which unknowns exclude each other: the matrix S. Build one with a class method.
 
+    Two are equal if their entries are, unless they name their unknowns differently.
+
     Examples
     --------
     >>> Structure.band(3, 1).toarray().tolist()
@@ -63,22 +65,68 @@ class Structure:
 
     @classmethod
     def unconstrained(cls, n: int) -> Structure:
-        """No unknown excludes another."""
+        """No unknown excludes another.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         return cls("unconstrained", {"n": n})
 
     @classmethod
     def one_sparse(cls, n: int) -> Structure:
-        """At most one nonzero."""
+        """At most one nonzero.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         return cls("one_sparse", {"n": n})
 
     @classmethod
     def groups(cls, n: int, size: int) -> Structure:
-        """At most one nonzero in each run of `size` unknowns."""
+        """At most one nonzero in each run of `size` unknowns.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+        size : int
+            The length of a run, which must divide `n`.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         return cls("groups", {"n": n, "size": size})
 
     @classmethod
     def labels(cls, labels: Iterable[Hashable]) -> Structure:
-        """At most one nonzero among the unknowns that share a label. Those with None or NaN are free."""
+        """At most one nonzero among the unknowns that share a label. Those with None or NaN are free.
+
+        Parameters
+        ----------
+        labels : iterable or Series
+            One for each unknown. The index of a Series names them.
+
+        Returns
+        -------
+        Structure
+            With a group for each label.
+        """
         if isinstance(labels, (Mapping, set, frozenset)):
             raise TypeError(
                 f"labels must be in the order of the unknowns, which a {type(labels).__name__} does not give"
@@ -91,7 +139,20 @@ class Structure:
 
     @classmethod
     def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:
-        """At most one nonzero in each list of indices."""
+        """At most one nonzero in each list of indices.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+        groups : iterable of iterables of int
+            The indices in each group, from 0.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         lists = [list(group) for group in groups]
         if any(isinstance(member, (bool, np.bool_)) for group in lists for member in group):
             raise TypeError("a group is a list of indices, not a mask; use numpy.flatnonzero")
@@ -99,17 +160,60 @@ class Structure:
 
     @classmethod
     def band(cls, n: int, width: int, strength: float = 1.0) -> Structure:
-        """Nonzeros at least ``width + 1`` apart."""
+        """Nonzeros at least ``width + 1`` apart.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+        width : int
+            The greatest distance at which two exclude each other.
+        strength : float
+            From 0 to 1; it matters only to a penalty.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         return cls("band", {"n": n, "width": width, "strength": strength})
 
     @classmethod
     def ramp(cls, n: int, width: int, near: float = 1.0, far: float = 0.5) -> Structure:
-        """A band whose strength runs from `near` to `far`."""
+        """A band whose strength runs from `near` to `far`.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+        width : int
+            The greatest distance at which two exclude each other.
+        near, far : float
+            The strengths at a distance of 1 and of `width`.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         return cls("ramp", {"n": n, "width": width, "near": near, "far": far})
 
     @classmethod
     def pairs(cls, n: int, pairs: Iterable[Sequence[float]]) -> Structure:
-        """Each ``(i, j)`` or ``(i, j, strength)`` excludes each other."""
+        """Each ``(i, j)`` or ``(i, j, strength)`` excludes each other.
+
+        Parameters
+        ----------
+        n : int
+            The number of unknowns.
+        pairs : iterable or array
+            Indices from 0, and perhaps a strength from 0 to 1.
+
+        Returns
+        -------
+        Structure
+            Of `n` unknowns.
+        """
         if not isinstance(pairs, np.ndarray) and not is_pandas(pairs):
             pairs = [(*pair, 1.0) if len(pair) == 2 else tuple(pair) for pair in pairs]
         table = real(pairs, "pairs", (2,)) if np.size(unmasked(pairs)) else np.zeros((0, 3))
@@ -121,13 +225,35 @@ class Structure:
 
     @classmethod
     def chain(cls, keys: ArrayLike) -> Structure:
-        """Nonzeros rise in both columns of `keys` at once."""
+        """Nonzeros rise in both columns of `keys` at once.
+
+        Parameters
+        ----------
+        keys : array
+            Two numbers for each unknown.
+
+        Returns
+        -------
+        Structure
+            With an unknown for each row.
+        """
         pairs = [tuple(key) for key in real(keys, "keys", (2,)).tolist()]
         return cls("chain", {"keys": pairs, "names": names_of(keys)})
 
     @classmethod
     def blocks(cls, parts: Iterable[Structure]) -> Structure:
-        """The `parts` along the diagonal."""
+        """The `parts` along the diagonal.
+
+        Parameters
+        ----------
+        parts : iterable of Structure
+            In the order of their unknowns.
+
+        Returns
+        -------
+        Structure
+            With the unknowns of all of them.
+        """
         blocks = [checked(part) for part in parts]
         names = [name for block in blocks for name in block.names or ()]
         is_named = len(set(names)) == sum(map(len, blocks))
@@ -135,13 +261,37 @@ class Structure:
 
     @classmethod
     def from_matrix(cls, S: Any) -> Structure:
-        """Any dense or sparse symmetric matrix with a zero diagonal."""
+        """Any dense or sparse symmetric matrix with a zero diagonal.
+
+        Parameters
+        ----------
+        S : array, DataFrame or SciPy sparse matrix
+            With entries from 0 to 1.
+
+        Returns
+        -------
+        Structure
+            A copy of `S`.
+        """
         check_same_order(**{"the rows of S": names_of(S), "its columns": names_of(S, 1)})
         return cls._listed("from_matrix", {"matrix": matrix(S, "S")}, names_of(S, 1))
 
     @classmethod
     def correlated(cls, X: Any, threshold: float) -> Structure:
-        """No two columns of `X` whose correlation exceeds `threshold` in size."""
+        """No two columns of `X` whose correlation exceeds `threshold` in size.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A column for each unknown.
+        threshold : float
+            On Pearson's correlation, from 0 to 1.
+
+        Returns
+        -------
+        Structure
+            With an unknown for each column.
+        """
         return cls._listed("correlated", {"matrix": matrix(X, "X"), "threshold": threshold}, names_of(X, 1))
 
     @classmethod
@@ -151,14 +301,31 @@ class Structure:
         return cls("pairs", {"n": len(built), "pairs": built.pairs(), "names": names})
 
     def toarray(self) -> Array:
-        """S as a dense array."""
+        """Writes S out.
+
+        Returns
+        -------
+        ndarray
+            Dense and symmetric.
+        """
         dense = np.zeros((len(self), len(self)))
         i, j, strengths = self.native.pairs().reshape(-1, 3).T
         dense[i.astype(int), j.astype(int)] = strengths
         return dense + dense.T
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws S, and returns the axes."""
+        """Draws S.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
+        """
         ax = axes(ax)
         ax.imshow(self.toarray(), cmap="Blues", vmin=0)
         return ax
@@ -193,7 +360,16 @@ def _native_for(structure: Any, names: Names | None) -> _native.Structure:
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """``R(x) = Phi(Bx)' S Phi(Bx)``, with `transform` as B.
+    """``R(x) = Phi(Bx)' S Phi(Bx)``.
+
+    Parameters
+    ----------
+    structure : Structure
+        S.
+    phi : str
+        "abs", "positive", "negative", "signs" or "power:KAPPA".
+    transform : matrix, optional
+        B; by default the identity.
 
     Examples
     --------
@@ -213,16 +389,50 @@ class Penalty:
         return _native.penalty(vector(x, "x"), options)
 
     def value(self, x: ArrayLike) -> float:
-        """R(x)."""
+        """Evaluates the penalty.
+
+        Parameters
+        ----------
+        x : array
+            A vector.
+
+        Returns
+        -------
+        float
+            R(x).
+        """
         return self._evaluate(x)[0]
 
     def subgradient(self, x: ArrayLike) -> Array:
-        """A subgradient of R at `x`."""
+        """Differentiates the penalty.
+
+        Parameters
+        ----------
+        x : array
+            A vector.
+
+        Returns
+        -------
+        ndarray
+            A subgradient of R at `x`.
+        """
         return self._evaluate(x)[1]
 
 
 def project(z: ArrayLike, structure: Structure) -> Array:
-    """The nearest point with R(x) = 0, for disjoint groups or a band.
+    """Finds the nearest point with R(x) = 0.
+
+    Parameters
+    ----------
+    z : array
+        A vector.
+    structure : Structure
+        Disjoint groups or a band.
+
+    Returns
+    -------
+    ndarray
+        `z`, with some entries set to zero.
 
     Examples
     --------
@@ -233,15 +443,62 @@ def project(z: ArrayLike, structure: Structure) -> Array:
 
 
 def group_prox(z: ArrayLike, structure: Structure, lam: float) -> Array:
-    """The minimum of ``|x - z|^2 / 2 + lam R(x)``, for disjoint groups."""
+    """Minimises ``|x - z|^2 / 2 + lam R(x)``.
+
+    Parameters
+    ----------
+    z : array
+        A vector.
+    structure : Structure
+        Disjoint groups.
+    lam : float
+        The weight of R.
+
+    Returns
+    -------
+    ndarray
+        The minimiser x.
+    """
     return _native.prox("group", vector(z, "z"), {"structure": _native_for(structure, names_of(z)), "lam": lam})
 
 
 def l1_squared_prox(z: ArrayLike, weight: float, *, l1: float = 0.0, nonneg: bool = False) -> Array:
-    """The minimum of ``|x - z|^2 / 2 + weight |x|_1^2 / 2 + l1 |x|_1``."""
+    """Minimises ``|x - z|^2 / 2 + weight |x|_1^2 / 2 + l1 |x|_1``.
+
+    Parameters
+    ----------
+    z : array
+        A vector.
+    weight : float
+        Of the squared l1 norm.
+    l1 : float
+        The weight of the l1 norm.
+    nonneg : bool
+        Whether x must not be negative.
+
+    Returns
+    -------
+    ndarray
+        The minimiser x.
+    """
     return _native.prox("l1_squared", vector(z, "z"), {"weight": weight, "l1": l1, "nonneg": nonneg})
 
 
 def p_shrink(z: ArrayLike, threshold: float, p: float = 1.0) -> Array:
-    """Chartrand's p-shrinkage, which at ``p = 1`` is the soft threshold."""
+    """Chartrand's p-shrinkage, which at ``p = 1`` is the soft threshold.
+
+    Parameters
+    ----------
+    z : array
+        A vector.
+    threshold : float
+        The size up to which an entry becomes zero.
+    p : float
+        At most 1; the smaller, the less a large entry shrinks.
+
+    Returns
+    -------
+    ndarray
+        `z`, shrunk.
+    """
     return _native.prox("p_shrink", vector(z, "z"), {"threshold": threshold, "p": p})

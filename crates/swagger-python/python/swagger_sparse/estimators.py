@@ -136,7 +136,18 @@ class _BothWarnings(ConvergenceWarning, SklearnConvergenceWarning):
 
 class _Regressor(RegressorMixin, _Exclusive):
     def predict(self, X: Any) -> Array:
-        """The fitted values."""
+        """Applies the model.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+
+        Returns
+        -------
+        ndarray
+            The fitted values.
+        """
         return self._scores(X)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -161,19 +172,41 @@ class ExclusiveRegressor(_Regressor):
     Parameters
     ----------
     groups : sequence, mapping or Structure, optional
-        A label for each feature; a dict or Series from names of features to labels; or a list of lists of names or
+        A label for each feature; a dict or Series from names of features to labels; or lists or tuples of names or
         indices, which may overlap. A feature with no label, or with None, is free.
     max_correlation : float, optional
         Also forbids any two features whose correlation in the training data exceeds this in size.
     max_nonzeros : int, optional
         The most features in all.
-    l1, l0, lam, nonneg, solver, effort, time_limit
+    l1 : float
+        The weight of the l1 norm.
+    l0 : float
+        The cost of each feature.
+    lam : float, optional
+        Penalises exclusions with this weight instead of forbidding them.
+    nonneg : bool
+        Whether the coefficients must not be negative.
+    fit_intercept : bool
+        Whether to fit a constant too.
+    solver : str
         As for `solve`.
+    effort : float
+        Scales the search for the global minimum; 0 is a single descent.
+    time_limit : float, optional
+        Seconds after which the best fit so far is kept, with a warning.
+    random_state : int or RandomState, optional
+        The seed of every random choice; 0 by default.
 
     Attributes
     ----------
-    coef_, intercept_, status_
-        The fit, and why its solver stopped.
+    coef_ : ndarray
+        One for each feature.
+    intercept_ : float
+        The constant.
+    status_ : str
+        Why the solver stopped.
+    notes_ : list of Note
+        What there is to say of the fit. Those on idle parameters are not given as warnings.
 
     Examples
     --------
@@ -183,7 +216,22 @@ class ExclusiveRegressor(_Regressor):
     """
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressor:
-        """Fits the model, and returns it."""
+        """Fits the model.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+        y : array
+            The target of each.
+        sample_weight : array, optional
+            The weight of each.
+
+        Returns
+        -------
+        ExclusiveRegressor
+            Itself.
+        """
         X, targets, options = self._validated(X, y, sample_weight, y_numeric=True)
         solution = self._solve(X, targets, **options)
         self.coef_, self.intercept_ = solution.x, solution.intercept
@@ -191,17 +239,46 @@ class ExclusiveRegressor(_Regressor):
 
 
 class ExclusiveRegressorCV(_Regressor):
-    """`ExclusiveRegressor`, with one `weight` ("l0" or "l1") chosen among `path_length` values by cross-validation.
+    """`ExclusiveRegressor`, with one weight chosen by cross-validation.
 
     Parameters
     ----------
+    groups : sequence, mapping or Structure, optional
+        A label for each feature; a dict or Series from names of features to labels; or lists or tuples of names or
+        indices, which may overlap. A feature with no label, or with None, is free.
+    max_correlation : float, optional
+        Also forbids any two features whose correlation in the training data exceeds this in size.
+    weight : str
+        "l0" or "l1".
     cv : int, splitter or iterable of (train, test) indices
         A number means that many random folds. The structure, and so `max_correlation`, comes from all the data.
+    path_length : int
+        The number of values to choose from.
+    nonneg : bool
+        Whether the coefficients must not be negative.
+    fit_intercept : bool
+        Whether to fit a constant too.
+    effort : float
+        Scales the search for the global minimum; 0 is a single descent.
+    time_limit : float, optional
+        Seconds after which the best fit so far is kept, with a warning.
+    random_state : int or RandomState, optional
+        The seed of every random choice; 0 by default.
 
     Attributes
     ----------
-    weight_, path_
-        The chosen value, and the whole `Path` with its held-out scores.
+    coef_ : ndarray
+        One for each feature.
+    intercept_ : float
+        The constant.
+    status_ : str
+        Why the solver stopped.
+    notes_ : list of Note
+        What there is to say of the fit. Those on idle parameters are not given as warnings.
+    weight_ : float
+        The chosen value.
+    path_ : Path
+        All solutions, with their held-out scores.
     """
 
     def __init__(
@@ -230,7 +307,22 @@ class ExclusiveRegressorCV(_Regressor):
         self.random_state = random_state
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveRegressorCV:
-        """Chooses the weight, fits the model to all the data, and returns it."""
+        """Chooses the weight, and fits the model to all the data.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+        y : array
+            The target of each.
+        sample_weight : array, optional
+            The weight of each.
+
+        Returns
+        -------
+        ExclusiveRegressorCV
+            Itself.
+        """
         cv = 5 if self.cv is None else self.cv
         fewest = cv if isinstance(cv, Integral) else 2
         X, targets, options = self._validated(X, y, sample_weight, y_numeric=True, ensure_min_samples=fewest)
@@ -243,7 +335,48 @@ class ExclusiveRegressorCV(_Regressor):
 
 
 class ExclusiveClassifier(ClassifierMixin, _Exclusive):
-    """Logistic regression with the parameters of `ExclusiveRegressor`. Of several classes, each stands against the rest.
+    """Logistic regression with at most one feature from each group. Of several classes, each stands against the rest.
+
+    Parameters
+    ----------
+    groups : sequence, mapping or Structure, optional
+        A label for each feature; a dict or Series from names of features to labels; or lists or tuples of names or
+        indices, which may overlap. A feature with no label, or with None, is free.
+    max_correlation : float, optional
+        Also forbids any two features whose correlation in the training data exceeds this in size.
+    max_nonzeros : int, optional
+        The most features in all.
+    l1 : float
+        The weight of the l1 norm.
+    l0 : float
+        The cost of each feature.
+    lam : float, optional
+        Penalises exclusions with this weight instead of forbidding them.
+    nonneg : bool
+        Whether the coefficients must not be negative.
+    fit_intercept : bool
+        Whether to fit a constant too.
+    solver : str
+        As for `solve`.
+    effort : float
+        Scales the search for the global minimum; 0 is a single descent.
+    time_limit : float, optional
+        Seconds after which the best fit so far is kept, with a warning.
+    random_state : int or RandomState, optional
+        The seed of every random choice; 0 by default.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels.
+    coef_ : ndarray
+        A row for each class, or one for two classes.
+    intercept_ : ndarray
+        One for each row.
+    status_ : str
+        Why the solver stopped.
+    notes_ : list of Note
+        What there is to say of the fit. Those on idle parameters are not given as warnings.
 
     Examples
     --------
@@ -252,7 +385,22 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
     """
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> ExclusiveClassifier:
-        """Fits the model, and returns it."""
+        """Fits the model.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+        y : array
+            The class of each.
+        sample_weight : array, optional
+            The weight of each.
+
+        Returns
+        -------
+        ExclusiveClassifier
+            Itself.
+        """
         X, labels, options = self._validated(X, y, sample_weight)
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
@@ -264,12 +412,34 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
         return self
 
     def decision_function(self, X: Any) -> Array:
-        """The log odds of the second class of two, or of each class against the rest."""
+        """Scores the samples.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+
+        Returns
+        -------
+        ndarray
+            The log odds of the second class of two, or of each class against the rest.
+        """
         scores = self._scores(X)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each class."""
+        """Estimates probabilities.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+
+        Returns
+        -------
+        ndarray
+            A column for each class.
+        """
         scores = self.decision_function(X)
         if scores.ndim == 1:
             return np.column_stack([expit(-scores), expit(scores)])
@@ -278,7 +448,18 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     def predict(self, X: Any) -> Array:
-        """The likeliest class."""
+        """Classifies the samples.
+
+        Parameters
+        ----------
+        X : array, DataFrame or SciPy sparse matrix
+            A row for each sample.
+
+        Returns
+        -------
+        ndarray
+            The likeliest class of each.
+        """
         scores = self.decision_function(X)
         return np.asarray(self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)])
 

@@ -1,8 +1,15 @@
 //! HDF5, and MATLAB's version 7.3, which is HDF5 with conventions of its own.
 
+mod bits;
+mod mended;
+
+use std::sync::Arc;
+
+use bits::Number;
 use hdf5_reader::group::Group;
 use hdf5_reader::reference::read_object_references;
 use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
+use mended::Mended;
 
 use super::element::{Element, Kind, compressed, index};
 use super::variable::{Content, Entry, OBJECT, Request, Variable, column_as_vector, lines};
@@ -18,14 +25,17 @@ const ENCODINGS: [&str; 4] = ["scale_factor", "add_offset", "_FillValue", "missi
 
 enum Node {
     Dataset(Box<Dataset>),
-    /// A member of a compound type, with its offset.
-    Member(Box<Dataset>, usize, Element),
+    /// A member of a compound type, with its name and its offset.
+    Member(Box<Dataset>, String, usize, Element),
+    /// With the cause.
+    Unreadable(String),
     Sparse(Group),
 }
 
 pub struct Hierarchy {
     pub entries: Vec<Entry>,
     nodes: Vec<Node>,
+    file: Arc<Mended>,
     is_matlab: bool,
     /// Where MATLAB keeps the contents of cells.
     cells: Option<Group>,
@@ -39,7 +49,7 @@ fn damaged(error: hdf5_reader::error::Error) -> String {
 fn element(datatype: &Datatype) -> Option<Element> {
     let (kind, size, order) = match *datatype {
         Datatype::FixedPoint {
-            size: size @ (1 | 2 | 4 | 8),
+            size: size @ 1..=8,
             signed,
             byte_order,
         } => (
@@ -48,7 +58,7 @@ fn element(datatype: &Datatype) -> Option<Element> {
             byte_order,
         ),
         Datatype::FloatingPoint {
-            size: size @ (2 | 4 | 8),
+            size: size @ 1..=8,
             byte_order,
         } => (Kind::Float, size, byte_order),
         Datatype::Enum { ref base, .. } => return element(base),
@@ -80,34 +90,6 @@ fn sides(dataset: &Dataset) -> Vec<usize> {
     dataset.shape().iter().map(|&side| side as usize).collect()
 }
 
-fn raw(dataset: &Dataset) -> Parsed<Bytes> {
-    entry_count(&sides(dataset))?;
-    let mut bytes = zeroed(dataset.raw_byte_len().map_err(damaged)?)?;
-    dataset.read_raw_bytes_into(&mut bytes).map_err(damaged)?;
-    Ok(bytes.into())
-}
-
-fn doubles(dataset: &Dataset) -> Parsed<Buffer<f64>> {
-    if is_complex(dataset.dtype()) {
-        return Err(COMPLEX.into());
-    }
-    element(dataset.dtype())
-        .ok_or(TRUNCATED)?
-        .doubles(raw(dataset)?)
-}
-
-/// The rows of a MATLAB character array.
-fn characters(dataset: &Dataset) -> Parsed<Vec<String>> {
-    if dataset.attribute("MATLAB_empty").is_ok() {
-        return Ok(Vec::new());
-    }
-    let letters: Vec<char> = doubles(dataset)?
-        .iter()
-        .map(|&code| char::from_u32(code as u32).unwrap_or('?'))
-        .collect();
-    Ok(lines(&letters, sides(dataset).pop().unwrap_or(1)))
-}
-
 fn sparse_shape(group: &Group) -> Parsed<(usize, usize)> {
     let rows = group
         .attribute("MATLAB_sparse")
@@ -119,28 +101,15 @@ fn sparse_shape(group: &Group) -> Parsed<(usize, usize)> {
     ))
 }
 
-fn sparse(group: &Group) -> Parsed<Stored> {
-    let (rows, cols) = sparse_shape(group)?;
-    // A matrix of zeros has no entries to store.
-    let part = |name: &str| {
-        group
-            .dataset(name)
-            .map_or(Ok(Vec::new().into()), |part| doubles(&part))
-    };
-    let starts = part("jc")?;
-    let inner = part("ir")?;
-    let data = part("data")?;
-    let entries = compressed(cols, &starts, &inner, &data)?;
-    Stored::sparse(rows, cols, entries.map(|(j, i, value)| (i, j, value)))
-}
-
 impl Hierarchy {
     pub fn open(bytes: &Bytes) -> Parsed<Self> {
         let options = OpenOptions::default().with_max_read_bytes(usize::MAX);
-        let file = Hdf5File::from_owner(bytes.clone(), options).map_err(damaged)?;
+        let mended = Arc::new(Mended::new(bytes));
+        let file = Hdf5File::from_storage_with_options(mended.clone(), options).map_err(damaged)?;
         let mut hierarchy = Self {
             entries: Vec::new(),
             nodes: Vec::new(),
+            file: mended,
             is_matlab: bytes.starts_with(b"MATLAB"),
             cells: None,
             groups_seen: 0,
@@ -159,13 +128,33 @@ impl Hierarchy {
         self.nodes.push(node);
     }
 
+    /// Those that can be read. The others become entries that say why not.
+    fn members(&mut self, group: &Group, prefix: &str) -> (Vec<Group>, Vec<Dataset>) {
+        loop {
+            let error = match group.members() {
+                Ok(members) => return members,
+                Err(error) => error,
+            };
+            let member = match &error {
+                hdf5_reader::error::Error::Context { path, .. } => path.rsplit('/').next(),
+                _ => None,
+            };
+            let name = format!("{prefix}{}", member.unwrap_or("*"));
+            let is_hidden = member.is_some() && self.file.hide_last_object();
+            self.add(name, Content::Other, Node::Unreadable(damaged(error)));
+            if !is_hidden {
+                return Default::default();
+            }
+        }
+    }
+
     fn walk(&mut self, group: &Group, prefix: &str, parents: &mut Vec<u64>) -> Parsed<()> {
         self.groups_seen += 1;
         if parents.len() > MAX_DEPTH || self.groups_seen > MAX_GROUPS {
             return Err("it has too many groups; save the array in a file of its own".into());
         }
         parents.push(group.address());
-        let (groups, datasets) = group.members().map_err(damaged)?;
+        let (groups, datasets) = self.members(group, prefix);
         for dataset in datasets {
             self.add_dataset(format!("{prefix}{}", dataset.name()), dataset);
         }
@@ -174,12 +163,14 @@ impl Hierarchy {
             if name == "#refs#" {
                 self.cells = Some(child);
             } else if child.attribute("MATLAB_sparse").is_ok() {
-                let (rows, cols) = sparse_shape(&child)?;
-                self.add(
-                    name,
-                    Content::Numbers(vec![rows, cols]),
-                    Node::Sparse(child),
-                );
+                match sparse_shape(&child) {
+                    Ok((rows, cols)) => self.add(
+                        name,
+                        Content::Numbers(vec![rows, cols]),
+                        Node::Sparse(child),
+                    ),
+                    Err(cause) => self.add(name, Content::Other, Node::Unreadable(cause)),
+                }
             } else if name != "#subsystem#" && !parents.contains(&child.address()) {
                 self.walk(
                     &child,
@@ -213,6 +204,7 @@ impl Hierarchy {
                     if let Some(element) = element(&field.datatype) {
                         let node = Node::Member(
                             Box::new(dataset.clone()),
+                            field.name.clone(),
                             field.byte_offset as usize,
                             element,
                         );
@@ -226,22 +218,71 @@ impl Hierarchy {
         self.add(name, content, Node::Dataset(Box::new(dataset)));
     }
 
+    fn raw(&self, dataset: &Dataset) -> Parsed<Bytes> {
+        entry_count(&sides(dataset))?;
+        let mut bytes = zeroed(dataset.raw_byte_len().map_err(damaged)?)?;
+        self.file
+            .values(|| dataset.read_raw_bytes_into(&mut bytes))
+            .map_err(damaged)?;
+        Ok(bytes.into())
+    }
+
+    fn doubles(&self, dataset: &Dataset) -> Parsed<Buffer<f64>> {
+        if is_complex(dataset.dtype()) {
+            return Err(COMPLEX.into());
+        }
+        element(dataset.dtype())
+            .ok_or(TRUNCATED)?
+            .doubles(self.raw(dataset)?)
+    }
+
+    /// The rows of a MATLAB character array.
+    fn characters(&self, dataset: &Dataset) -> Parsed<Vec<String>> {
+        if dataset.attribute("MATLAB_empty").is_ok() {
+            return Ok(Vec::new());
+        }
+        let letters: Vec<char> = self
+            .doubles(dataset)?
+            .iter()
+            .map(|&code| char::from_u32(code as u32).unwrap_or('?'))
+            .collect();
+        Ok(lines(&letters, sides(dataset).pop().unwrap_or(1)))
+    }
+
+    fn sparse(&self, group: &Group) -> Parsed<Stored> {
+        let (rows, cols) = sparse_shape(group)?;
+        // A matrix of zeros has no entries to store.
+        let part = |name: &str| {
+            group
+                .dataset(name)
+                .map_or(Ok(Vec::new().into()), |part| self.doubles(&part))
+        };
+        let starts = part("jc")?;
+        let inner = part("ir")?;
+        let data = part("data")?;
+        let entries = compressed(cols, &starts, &inner, &data)?;
+        Stored::sparse(rows, cols, entries.map(|(j, i, value)| (i, j, value)))
+    }
+
     pub fn read(&self, request: &mut Request) -> Parsed<Variable> {
         let chosen = request.choose(&self.entries)?;
         let dataset = match &self.nodes[chosen] {
-            Node::Sparse(group) => return Ok(sparse(group)?.into()),
-            Node::Member(dataset, offset, element) => {
+            Node::Unreadable(cause) => return Err(cause.clone()),
+            Node::Sparse(group) => return Ok(self.sparse(group)?.into()),
+            Node::Member(dataset, name, offset, element) => {
+                let datatype = dataset.raw_datatype().map_err(damaged)?;
+                let number = Number::of_member(&datatype, name, *offset, *element)?;
                 let size = dataset.raw_element_size().map_err(damaged)?;
                 if offset + element.size > size {
                     return Err(TRUNCATED.into());
                 }
-                let records = raw(dataset)?;
+                let records = self.raw(dataset)?;
                 let members = records
                     .chunks_exact(size)
                     .flat_map(|record| &record[*offset..][..element.size]);
                 return self.numbers(
                     dataset,
-                    *element,
+                    number,
                     members.copied().collect::<Vec<u8>>().into(),
                 );
             }
@@ -261,12 +302,16 @@ impl Hierarchy {
                         quoted(name)
                     ));
                 }
-                self.numbers(dataset, element, raw(dataset)?)
+                let number = Number::parse(&dataset.raw_datatype().map_err(damaged)?, element)?;
+                self.numbers(dataset, number, self.raw(dataset)?)
             }
-            (Content::Words, Some(_)) => characters(dataset).map(Variable::Words),
+            (Content::Words, Some(_)) => self.characters(dataset).map(Variable::Words),
             (Content::Words, None) => {
-                raw(dataset)?;
-                dataset.read_strings().map(Variable::Words).map_err(damaged)
+                self.raw(dataset)?;
+                self.file
+                    .values(|| dataset.read_strings())
+                    .map(Variable::Words)
+                    .map_err(damaged)
             }
             (Content::Other, _) if class(dataset) == "cell" => {
                 self.cell_of_words(dataset).map(Variable::Words)
@@ -276,12 +321,12 @@ impl Hierarchy {
         }
     }
 
-    fn numbers(&self, dataset: &Dataset, element: Element, bytes: Bytes) -> Parsed<Variable> {
+    fn numbers(&self, dataset: &Dataset, number: Number, bytes: Bytes) -> Parsed<Variable> {
         let shape = self.shape(dataset);
-        if !shape.contains(&0) && entry_count(&shape)? * element.size != bytes.len() {
+        if !shape.contains(&0) && entry_count(&shape)? * number.element.size != bytes.len() {
             return Err(TRUNCATED.into());
         }
-        Ok(Stored::new(shape, !self.is_matlab, element.values(bytes)?).into())
+        Ok(Stored::new(shape, !self.is_matlab, number.values(bytes)?).into())
     }
 
     fn cell_of_words(&self, dataset: &Dataset) -> Parsed<Vec<String>> {
@@ -292,14 +337,14 @@ impl Hierarchy {
             .map(|content| (content.address(), content))
             .collect();
         let word = |address: u64| match by_address.get(&address) {
-            Some(content) if class(content) == "char" => Ok(characters(content)?.concat()),
+            Some(content) if class(content) == "char" => Ok(self.characters(content)?.concat()),
             _ => Err(
                 "it is a cell array of more than text; save the array on its own, or use cell2mat"
                     .to_string(),
             ),
         };
         let addresses =
-            read_object_references(&raw(dataset)?, cells.offset_size()).map_err(damaged)?;
+            read_object_references(&self.raw(dataset)?, cells.offset_size()).map_err(damaged)?;
         addresses.into_iter().map(word).collect()
     }
 }

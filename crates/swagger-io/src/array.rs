@@ -28,6 +28,8 @@ pub(crate) struct Stored {
     pub names: Option<Vec<String>>,
     pub index: Option<Labels>,
     pub axis: Option<Axis>,
+    /// Whether the file says that its NaN are gaps.
+    pub declares_gaps: bool,
 }
 
 pub(crate) fn entry_count(shape: &[usize]) -> Parsed<usize> {
@@ -50,6 +52,7 @@ impl Stored {
             names: None,
             index: None,
             axis: None,
+            declares_gaps: false,
         }
     }
 

@@ -12,6 +12,7 @@ pub enum Format {
     Npz,
     Mat,
     Hdf5,
+    NetCdf,
     Xlsx,
     Text,
 }
@@ -22,7 +23,7 @@ const EXPORT: &str = "save the numbers as .npy, .mat or CSV";
 const RESTORE: &str = "only `restore` takes images, so save its pixels as .npy";
 
 /// Signatures that no text table has: where each stands, what it marks, and what to do.
-const FOREIGN: [(usize, &[u8], &str, &str); 25] = [
+const FOREIGN: [(usize, &[u8], &str, &str); 23] = [
     (4, b"1AY&SY", "compressed with bzip2", UNPACK),
     (0, b"\xfd7zXZ\0", "compressed with xz", UNPACK),
     (0, b"\x28\xb5\x2f\xfd", "compressed with Zstandard", UNPACK),
@@ -38,18 +39,6 @@ const FOREIGN: [(usize, &[u8], &str, &str); 25] = [
     (0, b"PAR1\x15", "a Parquet file", EXPORT),
     (0, b"ARROW1\0", "an Arrow or Feather file", EXPORT),
     (0, b"SIMPLE  =  ", "a FITS file", EXPORT),
-    (
-        0,
-        b"CDF\x01",
-        "a classic NetCDF file",
-        "convert it with nccopy -k nc4",
-    ),
-    (
-        0,
-        b"CDF\x02",
-        "a classic NetCDF file",
-        "convert it with nccopy -k nc4",
-    ),
     (8, b"WAVEfmt", "a WAV file", EXPORT),
     (0, b"\x80\x04\x95", "a Python pickle", EXPORT),
     (0, b"\x80\x05\x95", "a Python pickle", EXPORT),
@@ -81,6 +70,12 @@ impl Format {
             _ if has(0, b"PK\x03\x04") => Some(Self::of_archive(bytes)),
             // The signature may follow a block of the writer's own, as it does in MAT v7.3.
             _ if [0, 512, 1024, 2048, 4096].iter().any(|&at| has(at, HDF5)) => Some(Self::Hdf5),
+            _ if [b"CDF\x01", b"CDF\x02", b"CDF\x05"]
+                .iter()
+                .any(|mark| has(0, *mark)) =>
+            {
+                Some(Self::NetCdf)
+            }
             _ if has(0, b"MATLAB") && is_binary => Some(Self::Mat),
             _ => None,
         };

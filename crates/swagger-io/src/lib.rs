@@ -26,6 +26,7 @@ mod format;
 mod labels;
 mod memory;
 mod output;
+mod packing;
 mod picture;
 pub mod plot;
 mod reader;

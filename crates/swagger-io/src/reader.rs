@@ -16,7 +16,7 @@ use crate::text::table::{self, Purpose, Query};
 use crate::text::{self, Options, brackets, libsvm};
 use crate::{Array, Error, Operand, Result, Source};
 
-/// Reads .npy, .npz, .mat, HDF5, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
+/// Reads .npy, .npz, .mat, HDF5, NetCDF, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
 ///
 /// Whatever it skips or guesses is recorded; see [`Reader::take_notes`].
 #[derive(Debug, Clone, Default)]
@@ -179,7 +179,7 @@ impl Reader {
         checked(self.stored(source, purpose)?, source, missing)
     }
 
-    /// The variables of a .mat, .npz or HDF5 file; none for other formats.
+    /// The variables of a .mat, .npz, HDF5 or NetCDF file; none for other formats.
     pub fn variables(&self, source: &Source) -> Result<Vec<String>> {
         contents::variables(source.path(), &self.bytes(source)?)
             .map_err(|cause| Error::new(source.path(), cause))

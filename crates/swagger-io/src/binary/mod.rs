@@ -1,8 +1,9 @@
-//! NumPy, MATLAB, HDF5 and Excel files.
+//! NumPy, MATLAB, HDF5, NetCDF and Excel files.
 
 pub mod element;
 pub mod hdf5;
 pub mod mat;
+pub mod netcdf;
 pub mod npy;
 pub mod npz;
 pub mod variable;

@@ -31,7 +31,7 @@ pub enum Content {
 pub struct Entry {
     pub name: String,
     pub content: Content,
-    /// Whether it lies within a struct or a cell array.
+    /// Whether it lies within a struct or a cell array, or otherwise stands second to a plain variable.
     pub is_field: bool,
 }
 

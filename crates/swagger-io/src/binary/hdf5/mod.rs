@@ -15,13 +15,11 @@ use super::element::{Element, Kind, compressed, index};
 use super::variable::{Content, Entry, OBJECT, Request, Variable, column_as_vector, lines};
 use crate::array::{Stored, entry_count};
 use crate::bytes::{Buffer, Bytes, TRUNCATED, zeroed};
-use crate::error::{COMPLEX, Parsed, quoted};
+use crate::error::{COMPLEX, Parsed};
 
 /// Links can form circles.
 const MAX_DEPTH: usize = 32;
 const MAX_GROUPS: usize = 100_000;
-/// Attributes by which NetCDF and others say that the stored numbers are not the values.
-const ENCODINGS: [&str; 4] = ["scale_factor", "add_offset", "_FillValue", "missing_value"];
 
 enum Node {
     Dataset(Box<Dataset>),
@@ -86,6 +84,25 @@ fn class(dataset: &Dataset) -> String {
         .unwrap_or_default()
 }
 
+/// The numbers in an attribute, if there is one.
+fn attribute(dataset: &Dataset, name: &str) -> Vec<f64> {
+    let numbers = |attribute: hdf5_reader::Attribute| {
+        let element = element(&attribute.datatype)?;
+        Some(
+            attribute
+                .raw_data
+                .chunks_exact(element.size)
+                .map(|bytes| element.value(bytes))
+                .collect(),
+        )
+    };
+    dataset
+        .attribute(name)
+        .ok()
+        .and_then(numbers)
+        .unwrap_or_default()
+}
+
 fn sides(dataset: &Dataset) -> Vec<usize> {
     dataset.shape().iter().map(|&side| side as usize).collect()
 }
@@ -119,7 +136,15 @@ impl Hierarchy {
     }
 
     fn add(&mut self, name: String, content: Content, node: Node) {
-        let is_field = !self.is_matlab || name.contains('.');
+        let is_field = match &node {
+            _ if self.is_matlab => name.contains('.'),
+            // A coordinate of NetCDF is rarely the variable that is meant.
+            Node::Dataset(dataset) => {
+                dataset.attribute("REFERENCE_LIST").is_ok()
+                    || dataset.attribute("DIMENSION_LIST").is_err()
+            }
+            _ => true,
+        };
         self.entries.push(Entry {
             name,
             content,
@@ -280,30 +305,25 @@ impl Hierarchy {
                 let members = records
                     .chunks_exact(size)
                     .flat_map(|record| &record[*offset..][..element.size]);
-                return self.numbers(
-                    dataset,
-                    number,
-                    members.copied().collect::<Vec<u8>>().into(),
-                );
+                let bytes = members.copied().collect::<Vec<u8>>().into();
+                return Ok(self.numbers(dataset, number, bytes)?.into());
             }
             Node::Dataset(dataset) => dataset,
         };
         match (&self.entries[chosen].content, element(dataset.dtype())) {
             (Content::Numbers(_), None) => Err(COMPLEX.into()),
             (Content::Numbers(_), Some(element)) => {
-                for name in ENCODINGS.iter().filter(|name| {
-                    dataset
-                        .attribute(name)
-                        .and_then(|value| value.read_as_f64())
-                        .is_ok_and(|value| !value.is_nan())
-                }) {
-                    request.remarks.warn(format!(
-                        "its attribute {} was not applied: the numbers are read as stored",
-                        quoted(name)
-                    ));
-                }
                 let number = Number::parse(&dataset.raw_datatype().map_err(damaged)?, element)?;
-                self.numbers(dataset, number, self.raw(dataset)?)
+                let is_unsigned = dataset
+                    .attribute("_Unsigned")
+                    .and_then(|word| word.read_string())
+                    .is_ok_and(|word| word == "true");
+                let bits =
+                    (is_unsigned && element.kind == Kind::Signed).then_some(8 * element.size);
+                let stored = self.numbers(dataset, number, self.raw(dataset)?)?;
+                Ok(stored
+                    .unpacked(|name| attribute(dataset, name), bits, request.remarks)?
+                    .into())
             }
             (Content::Words, Some(_)) => self.characters(dataset).map(Variable::Words),
             (Content::Words, None) => {
@@ -321,12 +341,12 @@ impl Hierarchy {
         }
     }
 
-    fn numbers(&self, dataset: &Dataset, number: Number, bytes: Bytes) -> Parsed<Variable> {
+    fn numbers(&self, dataset: &Dataset, number: Number, bytes: Bytes) -> Parsed<Stored> {
         let shape = self.shape(dataset);
         if !shape.contains(&0) && entry_count(&shape)? * number.element.size != bytes.len() {
             return Err(TRUNCATED.into());
         }
-        Ok(Stored::new(shape, !self.is_matlab, number.values(bytes)?).into())
+        Ok(Stored::new(shape, !self.is_matlab, number.values(bytes)?))
     }
 
     fn cell_of_words(&self, dataset: &Dataset) -> Parsed<Vec<String>> {

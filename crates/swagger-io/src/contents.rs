@@ -78,11 +78,14 @@ impl<'a> Contents<'a> {
         let (sheet, columns) = request.name.map_or((None, None), |name| book.split(name));
         // Only a reader who gets the first sheet by default needs to hear of the others.
         let mut unheard = Remarks::default();
-        let first = book.first_sheet(if sheet.is_none() {
-            request.remarks
-        } else {
-            &mut unheard
-        })?;
+        let first = book.first_sheet(
+            request.wants_numbers,
+            if sheet.is_none() {
+                request.remarks
+            } else {
+                &mut unheard
+            },
+        )?;
         let sheet = sheet.unwrap_or_else(|| first.clone());
         let on_this_sheet = |name: &'a str| {
             let (other, columns) = book.split(name);

@@ -125,12 +125,14 @@ impl Reader {
     fn open<R>(
         &mut self,
         source: &Source,
+        wants_numbers: bool,
         interpret: impl FnOnce(Contents, &mut Request) -> Parsed<R>,
     ) -> Result<R> {
         let bytes = self.bytes(source)?;
         let mut remarks = Remarks::default();
         let mut request = Request {
             name: source.name(),
+            wants_numbers,
             demand: self.demand,
             remarks: &mut remarks,
         };
@@ -147,7 +149,7 @@ impl Reader {
     }
 
     pub(crate) fn stored(&mut self, source: &Source, purpose: Purpose) -> Result<Stored> {
-        self.open(source, |contents, request| {
+        self.open(source, true, |contents, request| {
             let text = match contents {
                 Contents::Variable(Variable::Numbers(stored)) => return Ok(*stored),
                 Contents::Variable(Variable::Words(_)) => {
@@ -247,7 +249,7 @@ impl Reader {
 
     /// One label, a word or a number, for each of `count` items.
     pub fn labels(&mut self, source: &Source, count: usize) -> Result<Vec<String>> {
-        let labels = self.open(source, |contents, request| match contents {
+        let labels = self.open(source, false, |contents, request| match contents {
             Contents::Variable(Variable::Words(words)) => Ok(words),
             Contents::Variable(Variable::Numbers(stored)) => {
                 match stored.into_array()?.row_as_column() {
@@ -284,7 +286,7 @@ impl Reader {
 
     /// Rows of any length, as `(line, cells)`. Numbers in a binary file become their text, and NaN pads short rows.
     pub fn rows(&mut self, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
-        self.open(source, |contents, _| match contents {
+        self.open(source, false, |contents, _| match contents {
             Contents::Variable(Variable::Words(_)) => {
                 Err("it holds text, but indices are needed".into())
             }

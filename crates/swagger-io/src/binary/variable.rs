@@ -51,6 +51,8 @@ impl Entry {
 /// What the caller asks of a file.
 pub struct Request<'a, 'r> {
     pub name: Option<&'a str>,
+    /// False for labels and names.
+    pub wants_numbers: bool,
     pub demand: Demand,
     pub remarks: &'r mut Remarks,
 }

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use calamine::{DataRef, Reader, SheetVisible, Xlsx, XlsxError};
 
 use crate::bytes::TRUNCATED;
 use crate::error::{Parsed, listed, quoted};
@@ -82,20 +82,45 @@ impl<'a> Workbook<'a> {
             .unwrap_or((None, Some(name)))
     }
 
-    fn has_cells(&mut self, sheet: &str) -> bool {
-        let Ok(mut cells) = self.book.worksheet_cells_reader(sheet) else {
-            return false;
+    /// `None` for an empty sheet, and else whether it is more than a cover: whether it holds several numbers.
+    fn has_numbers(&mut self, sheet: &str) -> Option<bool> {
+        let mut reader = self.book.worksheet_cells_reader(sheet).ok()?;
+        let cells = std::iter::from_fn(|| reader.next_cell().ok()?);
+        let mut cells = cells
+            .filter(|cell| *cell.get_value() != DataRef::Empty)
+            .peekable();
+        cells.peek()?;
+        let is_number = |value: &DataRef| match value {
+            DataRef::Int(_) | DataRef::Float(_) => true,
+            DataRef::SharedString(text) => text.trim().parse::<f64>().is_ok(),
+            DataRef::String(text) => text.trim().parse::<f64>().is_ok(),
+            _ => false,
         };
-        std::iter::from_fn(|| cells.next_cell().ok()?)
-            .any(|cell| *cell.get_value() != DataRef::Empty)
+        Some(
+            cells
+                .filter(|cell| is_number(cell.get_value()))
+                .nth(1)
+                .is_some(),
+        )
     }
 
-    /// The first sheet that is not empty.
-    pub fn first_sheet(&mut self, remarks: &mut Remarks) -> Parsed<String> {
-        let mut filled = self.sheets.clone();
-        if filled.len() > 1 {
-            filled.retain(|sheet| self.has_cells(sheet));
+    /// The first sheet with numbers, or else with any cell. Hidden sheets come last.
+    pub fn first_sheet(&mut self, wants_numbers: bool, remarks: &mut Remarks) -> Parsed<String> {
+        let mut ranked = Vec::new();
+        for sheet in self.book.sheets_metadata().to_vec() {
+            let has_numbers = if self.sheets.len() > 1 {
+                self.has_numbers(&sheet.name)
+            } else {
+                Some(true)
+            };
+            let is_hidden = sheet.visible != SheetVisible::Visible;
+            ranked.extend(
+                has_numbers
+                    .map(|has_numbers| ((wants_numbers && !has_numbers, is_hidden), sheet.name)),
+            );
         }
+        ranked.sort_by_key(|(rank, _)| *rank);
+        let filled: Vec<String> = ranked.into_iter().map(|(_, name)| name).collect();
         let (first, others) = filled.split_first().ok_or("its sheets are empty")?;
         if !others.is_empty() {
             remarks.warn(format!(

@@ -20,14 +20,14 @@ const KERNEL_SIDE: usize = 31;
 /// Denoise, deblur, inpaint or enlarge an image
 ///
 /// Minimises 1/2 |Ax - y|^2 + tv TV(x) + lambda LN-TV(x). With no weight given, weights come from the noise.
-/// Integer images count as running from 0 to 1.
+/// Integer images count as running from 0 to 1; a GeoTIFF keeps its units.
 #[derive(Args)]
 #[command(allow_negative_numbers = true, verbatim_doc_comment)]
 #[command(
     after_help = "Example:\n  swagger restore blurred.png --blur 1.5 --min-length 4 -o sharp.png"
 )]
 pub struct Arguments {
-    /// The image: PNG, TIFF, JPEG or an array file
+    /// The image: PNG, TIFF, JPEG, ENVI or an array file
     #[arg(value_parser = source())]
     image: Source,
     /// Where to write the result: .png, .tif, .jpg, .npy, .mat or text
@@ -60,7 +60,7 @@ pub struct Arguments {
     /// Inpaint the pixels where this image or array is zero
     #[arg(long, value_name = "FILE", value_parser = source())]
     mask: Option<Source>,
-    /// Inpaint the pixels that are NaN
+    /// Inpaint the pixels that are NaN, or marked as no data
     #[arg(long)]
     missing: bool,
     /// Enlarge each side by this factor
@@ -207,7 +207,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .mask
         .as_ref()
         .map(|source| read_mask(source, &mut job, &image));
-    let known = image.known(mask.transpose()?.as_deref(), arguments.missing);
+    let gaps = picture.gaps();
+    let known = image.known(mask.transpose()?.as_deref(), arguments.missing || gaps > 0);
+    if arguments.missing {
+        picture.fill_gaps();
+    } else if gaps > 0 {
+        job.note(format!(
+            "{}: {gaps} values without data were left out, and stay so; --missing inpaints them",
+            arguments.image
+        ));
+    }
 
     let is_blind = arguments.blur == Some(Blur::Auto);
     let has_side = arguments.kernel_size != KERNEL_SIDE;

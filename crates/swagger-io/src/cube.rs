@@ -1,19 +1,22 @@
 //! Images of many bands, read one pixel at a time and written one block at a time.
 
-use std::io;
 use std::ops::Range;
 
 use swagger_core::internal::layout;
+use swagger_core::internal::spectra::Wavelengths;
 
 use crate::array::{Stored, Values};
 use crate::binary::element::Element;
-use crate::binary::{mat, npy};
 use crate::bytes::{Bytes, zeroed};
-use crate::contents::guarded;
-use crate::picture::stage_bands;
+use crate::error::Parsed;
+use crate::map::Map;
+use crate::memory::Demand;
+use crate::packing::Packing;
+use crate::picture::{check_size, is_tiff};
+use crate::place::Place;
 use crate::remarks::Remarks;
 use crate::text::table::Purpose;
-use crate::{Array, Output, Reader, Result, Source, Staged, envi};
+use crate::{Array, Output, Picture, Reader, Result, Source, Staged, envi};
 
 pub(crate) enum Samples {
     Stored(Values),
@@ -30,11 +33,16 @@ pub struct Cube {
     pub(crate) has_band_axis: bool,
     /// Empty if all are good.
     pub(crate) good_bands: Vec<bool>,
-    pub(crate) ignored: Option<f64>,
-    pub(crate) scale: f64,
+    pub(crate) packing: Packing,
+    pub(crate) place: Place,
+    pub(crate) wavelengths: Option<Wavelengths>,
 }
 
 /// Data to fit.
+#[allow(
+    clippy::large_enum_variant,
+    reason = "its released variants hold their values"
+)]
 pub enum Observations {
     /// One problem in each column.
     Columns(Array),
@@ -45,25 +53,21 @@ pub enum Observations {
 impl Reader {
     /// A cube from an array of three dimensions, a TIFF or an ENVI file; otherwise as [`Reader::signals`].
     pub fn observations(&mut self, source: &Source) -> Result<Observations> {
-        if let Some((header, data)) = envi::files(source.path()) {
-            let mut remarks = Remarks::default();
-            let cube = guarded(|| envi::read(&header, &data, &mut remarks))
-                .map_err(|cause| source.error(cause))?;
-            self.record(source, remarks);
-            return Ok(Observations::Cube(cube));
-        }
-        if matches!(&crate::output::extension(source.path())[..], "tif" | "tiff") {
-            let mut picture = self.picture(source)?;
-            let (rows, cols, bands) = picture.shape();
-            let ignored = picture.ignored;
-            let cube = Cube::new(
-                [rows, cols, bands],
-                [cols, 1, rows * cols],
-                Samples::Stored(Values::Double(picture.take_values().into())),
-            );
-            return Ok(Observations::Cube(Cube { ignored, ..cube }));
-        }
-        let stored = self.stored(source, Purpose::Signals)?;
+        let stored = match self.envi(source)? {
+            Some(envi::Contents::Image(cube)) => return Ok(Observations::Cube(cube)),
+            Some(envi::Contents::Library(spectra)) => spectra,
+            None => {
+                let bytes = self.bytes(source)?;
+                let is_named_tiff =
+                    matches!(&crate::output::extension(source.path())[..], "tif" | "tiff");
+                if (is_named_tiff || is_tiff(&bytes))
+                    && let Some(picture) = self.image(source, &bytes)?
+                {
+                    return Ok(Observations::Cube(self.cube_of(source, picture)));
+                }
+                self.stored_in(source, &bytes, Purpose::Signals)?
+            }
+        };
         match stored {
             Stored {
                 ref shape,
@@ -84,6 +88,27 @@ impl Reader {
             _ => crate::reader::checked(stored, source, false).map(Observations::Columns),
         }
     }
+
+    fn cube_of(&mut self, source: &Source, mut picture: Picture) -> Cube {
+        let (rows, cols, bands) = picture.shape();
+        picture.restore_stored();
+        let samples = Samples::Stored(Values::Double(picture.take_values().into()));
+        if !picture.keeps_units && picture.top != 1.0 {
+            picture.packing.scales = vec![picture.top.recip(); bands];
+            let mut remarks = Remarks::default();
+            remarks.warn(format!(
+                "its values were divided by {}, as a photograph's are; a GeoTIFF or an array keeps its units",
+                picture.top
+            ));
+            self.record(source, remarks);
+        }
+        Cube {
+            packing: picture.packing,
+            place: picture.place,
+            wavelengths: picture.wavelengths,
+            ..Cube::new([rows, cols, bands], [cols, 1, rows * cols], samples)
+        }
+    }
 }
 
 impl Cube {
@@ -97,8 +122,9 @@ impl Cube {
             samples,
             has_band_axis: true,
             good_bands: Vec::new(),
-            ignored: None,
-            scale: 1.0,
+            packing: Packing::default(),
+            place: Place::default(),
+            wavelengths: None,
         }
     }
 
@@ -135,68 +161,87 @@ impl Cube {
     #[doc(hidden)]
     pub fn spectra(&self, pixels: Range<usize>, bands: &[usize]) -> Vec<f64> {
         let mut spectra = Vec::with_capacity(pixels.len() * bands.len());
+        let is_good = |band: usize| self.good_bands.get(band) != Some(&false);
         for index in pixels {
-            let first =
-                index / self.shape[1] * self.strides[0] + index % self.shape[1] * self.strides[1];
-            spectra.extend(bands.iter().map(|&band| self.value(first, band)));
+            let first = spectra.len();
+            spectra.extend(bands.iter().map(|&band| {
+                if is_good(band) {
+                    self.stored(index, band)
+                } else {
+                    0.0
+                }
+            }));
+            let spectrum = &mut spectra[first..];
+            // An offset must not turn a blank pixel into a dark one.
+            if spectrum.iter().all(|&stored| stored == 0.0) {
+                continue;
+            }
+            for (value, &band) in spectrum
+                .iter_mut()
+                .zip(bands)
+                .filter(|(_, band)| is_good(**band))
+            {
+                *value = if self.packing.is_gap(*value) {
+                    f64::NAN
+                } else {
+                    self.packing.value(*value, band)
+                };
+            }
         }
         spectra
     }
 
-    fn value(&self, first: usize, band: usize) -> f64 {
-        let at = first + band * self.strides[2];
-        let value = match &self.samples {
-            _ if self.good_bands.get(band) == Some(&false) => return 0.0,
+    pub(crate) fn stored(&self, pixel: usize, band: usize) -> f64 {
+        let [down, across, deep] = self.strides;
+        let at = pixel / self.shape[1] * down + pixel % self.shape[1] * across + band * deep;
+        match &self.samples {
             Samples::Stored(Values::Double(values)) => values[at],
             Samples::Stored(Values::Single(values)) => values[at].into(),
             Samples::Stored(Values::Sparse(_)) => f64::NAN,
             Samples::Raw(bytes, element) => {
                 element.value(&bytes[at * element.size..][..element.size])
             }
-        };
-        // A header spells its ignored value in fewer digits than the samples have.
-        let is_ignored = self.ignored.is_some_and(|ignored| {
-            ignored != 0.0 && (value - ignored).abs() <= 1e-6 * ignored.abs()
-        });
-        if is_ignored {
-            f64::NAN
-        } else {
-            value * self.scale
         }
+    }
+
+    /// All bands, with the packing still to be applied.
+    pub(crate) fn picture(self, demand: Demand) -> Parsed<Picture> {
+        let [rows, cols, bands] = self.shape;
+        check_size(rows as u64, cols as u64)?;
+        demand.check(&self.shape)?;
+        let mut values = zeroed(rows * cols * bands)?;
+        for (at, value) in values.iter_mut().enumerate() {
+            *value = self.stored(at % (rows * cols), at / (rows * cols));
+        }
+        Ok(Picture::new(rows, cols, values).described(self.packing, self.place))
     }
 
     /// Stages a cube of this `shape` from `blocks` of whole pixels, row by row. Only .npy is written as they come.
     pub fn stage(
         shape: [usize; 3],
-        mut blocks: impl Iterator<Item = Vec<f64>>,
+        blocks: impl Iterator<Item = Vec<f64>>,
         output: &Output,
     ) -> Result<Staged> {
-        let [rows, cols, bands] = shape;
-        let format = output.extension();
-        if format == "npy" {
-            return output.stage(|out| {
-                npy::write(out, &shape, true, &[])?;
-                blocks.try_for_each(|block| out.write_all(bytemuck::cast_slice(&block)))
-            });
+        let map = Map {
+            shape,
+            place: &Place::default(),
+            ignored: None,
+            blank: f64::NAN,
+            names: &[],
+        };
+        map.stage(blocks, output)
+    }
+
+    /// Likewise for a map of this cube with so many `bands`, perhaps with `names`. A TIFF gets its place and its mark
+    /// for no data, which stands for NaN; where there is none, `blank` does.
+    #[doc(hidden)]
+    pub fn map<'a>(&'a self, bands: usize, names: &'a [String], blank: f64) -> Map<'a> {
+        Map {
+            shape: [self.shape[0], self.shape[1], bands],
+            place: &self.place,
+            ignored: self.packing.ignored,
+            blank,
+            names,
         }
-        let mut planes = zeroed(rows * cols * bands)
-            .map_err(|cause| output.error(format!("{cause}; .npy is written without")))?;
-        let is_mat = format == "mat";
-        for (at, value) in blocks.flatten().enumerate() {
-            let pixel = at / bands;
-            planes[at % bands * rows * cols
-                + if is_mat {
-                    pixel % cols * rows + pixel / cols
-                } else {
-                    pixel
-                }] = value;
-        }
-        if !is_mat {
-            return stage_bands(shape, &planes, output);
-        }
-        output.stage(|out| -> io::Result<()> {
-            mat::write_header(out)?;
-            mat::write_variable(out, "x", &shape, &planes)
-        })
     }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use swagger_core::internal::spectra::Wavelengths;
+
 /// A label for each row, packed into one string, since millions of strings would outweigh the numbers.
 #[derive(Debug)]
 pub struct Labels {
@@ -35,6 +37,7 @@ pub struct Axis {
     name: Option<String>,
     /// Its first, middle and last values.
     marks: [f64; 3],
+    pub wavelengths: Option<Wavelengths>,
 }
 
 impl Axis {
@@ -43,6 +46,15 @@ impl Axis {
         Self {
             name: name.map(str::to_lowercase),
             marks: [0, values.len() / 2, values.len().saturating_sub(1)].map(at),
+            wavelengths: None,
+        }
+    }
+
+    pub fn spectral(wavelengths: Wavelengths) -> Self {
+        let plain = Self::new(None, wavelengths.centres());
+        Self {
+            wavelengths: Some(wavelengths),
+            ..plain
         }
     }
 

@@ -21,7 +21,7 @@ pub struct Packing {
 }
 
 /// Whether a `stored` number is the `mark`, which a header may spell in fewer digits.
-pub fn is_marked(stored: f64, mark: f64) -> bool {
+fn is_marked(stored: f64, mark: f64) -> bool {
     let is_exact = mark.fract() == 0.0 && mark.abs() < 1e10;
     stored == mark
         || (stored.is_nan() && mark.is_nan())
@@ -51,6 +51,12 @@ impl Packing {
     /// Whether a value differs from what is stored.
     pub fn converts(&self) -> bool {
         self.scales() || self.shifts()
+    }
+
+    /// Zero never is, since one dark band of a pixel may hold it too.
+    pub fn is_gap(&self, stored: f64) -> bool {
+        self.ignored
+            .is_some_and(|mark| mark != 0.0 && is_marked(stored, mark))
     }
 
     pub fn value(&self, stored: f64, band: usize) -> f64 {

@@ -14,7 +14,7 @@ use crate::memory::Demand;
 use crate::remarks::Remarks;
 use crate::text::table::{self, Purpose, Query};
 use crate::text::{self, Options, brackets, libsvm};
-use crate::{Array, Error, Operand, Result, Source};
+use crate::{Array, Error, Operand, Result, Source, envi};
 
 /// Reads .npy, .npz, .mat, HDF5, NetCDF, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
 ///
@@ -125,10 +125,10 @@ impl Reader {
     fn open<R>(
         &mut self,
         source: &Source,
+        bytes: &Bytes,
         wants_numbers: bool,
         interpret: impl FnOnce(Contents, &mut Request) -> Parsed<R>,
     ) -> Result<R> {
-        let bytes = self.bytes(source)?;
         let mut remarks = Remarks::default();
         let mut request = Request {
             name: source.name(),
@@ -141,7 +141,7 @@ impl Reader {
             .iter()
             .filter(|other| other.name() != source.name() && other.identity() == source.identity());
         let taken = others.filter_map(Source::name).collect();
-        let contents = Contents::of(source.path(), &bytes, &self.options, taken, &mut request);
+        let contents = Contents::of(source.path(), bytes, &self.options, taken, &mut request);
         let result = contents.and_then(|contents| interpret(contents, &mut request));
         let result = result.map_err(|cause| source.error(cause))?;
         self.record(source, remarks);
@@ -149,7 +149,23 @@ impl Reader {
     }
 
     pub(crate) fn stored(&mut self, source: &Source, purpose: Purpose) -> Result<Stored> {
-        self.open(source, true, |contents, request| {
+        match self.envi(source)? {
+            Some(envi::Contents::Library(spectra)) => Ok(spectra),
+            Some(envi::Contents::Image(_)) => {
+                Err(source
+                    .error("it is an ENVI image, but a table or a spectral library is needed"))
+            }
+            None => self.stored_in(source, &self.bytes(source)?, purpose),
+        }
+    }
+
+    pub(crate) fn stored_in(
+        &mut self,
+        source: &Source,
+        bytes: &Bytes,
+        purpose: Purpose,
+    ) -> Result<Stored> {
+        self.open(source, bytes, true, |contents, request| {
             let text = match contents {
                 Contents::Variable(Variable::Numbers(stored)) => return Ok(*stored),
                 Contents::Variable(Variable::Words(_)) => {
@@ -249,31 +265,37 @@ impl Reader {
 
     /// One label, a word or a number, for each of `count` items.
     pub fn labels(&mut self, source: &Source, count: usize) -> Result<Vec<String>> {
-        let labels = self.open(source, false, |contents, request| match contents {
-            Contents::Variable(Variable::Words(words)) => Ok(words),
-            Contents::Variable(Variable::Numbers(stored)) => {
-                match stored.into_array()?.row_as_column() {
-                    array if array.cols() > 1 => {
-                        Err("it is a matrix, but a vector of labels is needed".into())
+        let labels =
+            self.open(
+                source,
+                &self.bytes(source)?,
+                false,
+                |contents, request| match contents {
+                    Contents::Variable(Variable::Words(words)) => Ok(words),
+                    Contents::Variable(Variable::Numbers(stored)) => {
+                        match stored.into_array()?.row_as_column() {
+                            array if array.cols() > 1 => {
+                                Err("it is a matrix, but a vector of labels is needed".into())
+                            }
+                            array => match array.first_bad_entry(false) {
+                                Some((cause, _)) => Err(cause),
+                                None => Ok(array
+                                    .values()
+                                    .iter()
+                                    .map(|label| (label + 0.0).to_string())
+                                    .collect()),
+                            },
+                        }
                     }
-                    array => match array.first_bad_entry(false) {
-                        Some((cause, _)) => Err(cause),
-                        None => Ok(array
-                            .values()
-                            .iter()
-                            .map(|label| (label + 0.0).to_string())
-                            .collect()),
-                    },
-                }
-            }
-            Contents::Text(text) => text::labels(
-                &text.body,
-                text.columns,
-                count,
-                &text.options,
-                request.remarks,
-            ),
-        })?;
+                    Contents::Text(text) => text::labels(
+                        &text.body,
+                        text.columns,
+                        count,
+                        &text.options,
+                        request.remarks,
+                    ),
+                },
+            )?;
         if labels.len() == count {
             Ok(labels)
         } else {
@@ -286,24 +308,29 @@ impl Reader {
 
     /// Rows of any length, as `(line, cells)`. Numbers in a binary file become their text, and NaN pads short rows.
     pub fn rows(&mut self, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
-        self.open(source, false, |contents, _| match contents {
-            Contents::Variable(Variable::Words(_)) => {
-                Err("it holds text, but indices are needed".into())
-            }
-            Contents::Variable(Variable::Numbers(stored)) => {
-                let array = stored.into_array()?;
-                let row = |i: usize| {
-                    array
-                        .columns()
-                        .map(|column| column[i])
-                        .filter(|v| !v.is_nan())
-                        .map(|v| v.to_string())
-                        .collect()
-                };
-                Ok((0..array.rows()).map(|i| (i + 1, row(i))).collect())
-            }
-            Contents::Text(text) => text::ragged_rows(&text.body, &text.options),
-        })
+        self.open(
+            source,
+            &self.bytes(source)?,
+            false,
+            |contents, _| match contents {
+                Contents::Variable(Variable::Words(_)) => {
+                    Err("it holds text, but indices are needed".into())
+                }
+                Contents::Variable(Variable::Numbers(stored)) => {
+                    let array = stored.into_array()?;
+                    let row = |i: usize| {
+                        array
+                            .columns()
+                            .map(|column| column[i])
+                            .filter(|v| !v.is_nan())
+                            .map(|v| v.to_string())
+                            .collect()
+                    };
+                    Ok((0..array.rows()).map(|i| (i + 1, row(i))).collect())
+                }
+                Contents::Text(text) => text::ragged_rows(&text.body, &text.options),
+            },
+        )
     }
 }
 

@@ -11,7 +11,7 @@ use crate::job::short;
 /// The most materials that are drawn.
 const PLOTTED: usize = 6;
 
-/// Pixel after pixel, row by row.
+/// Pixel after pixel, row by row. One without a solution is NaN.
 pub struct Maps {
     /// In the order of their first spectra.
     pub materials: Vec<String>,
@@ -46,15 +46,19 @@ impl Maps {
     }
 
     pub fn push(&mut self, pixel: &Pixel<f64>) {
-        let (shares, residual) = match (pixel, &self.groups) {
-            (Pixel::Solved(solution, residual), Some(groups)) => {
-                (solution.by_group(groups), *residual)
+        let Pixel::Solved(solution, residual) = pixel else {
+            self.residuals.push(f64::NAN);
+            for map in [&mut self.abundances, &mut self.chosen] {
+                map.resize(map.len() + self.materials.len(), f64::NAN);
             }
-            (Pixel::Solved(_, residual), None) => (None, *residual),
-            _ => (None, 0.0),
+            return;
         };
-        self.residuals.push(residual);
-        for (abundance, chosen) in shares.unwrap_or_else(|| vec![(0.0, None); self.materials.len()])
+        self.residuals.push(*residual);
+        for (abundance, chosen) in self
+            .groups
+            .iter()
+            .filter_map(|groups| solution.by_group(groups))
+            .flatten()
         {
             self.abundances.push(abundance);
             self.chosen.push(chosen.map_or(-1.0, |j| j as f64));
@@ -66,6 +70,7 @@ impl Maps {
         let count = self.materials.len();
         // Grey marks a pixel without a value.
         let map = |title: String, value: &dyn Fn(usize) -> Option<f64>| {
+            let value = |k: usize| value(k).filter(|value| !value.is_nan());
             let mut values: Vec<f64> = (0..rows * cols).filter_map(value).collect();
             values.sort_unstable_by(f64::total_cmp);
             let low = values.first().copied().unwrap_or(0.0);

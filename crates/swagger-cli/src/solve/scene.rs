@@ -75,6 +75,7 @@ struct Stream<'a> {
     /// The band of each row of A.
     bands: Vec<usize>,
     unknowns: usize,
+    names: &'a [String],
     maps: Option<Maps>,
     output: &'a Output,
 }
@@ -96,7 +97,7 @@ impl Stream<'_> {
                 .solve(batch, spectra)
                 .map_err(|error| failure = Some(error))
                 .ok()?;
-            let mut values = vec![0.0; found.len() * self.unknowns];
+            let mut values = vec![f64::NAN; found.len() * self.unknowns];
             for (pixel, out) in found.iter().zip(values.chunks_mut(self.unknowns)) {
                 if let Pixel::Solved(solution, _) = pixel {
                     out.copy_from_slice(&solution.x);
@@ -106,7 +107,10 @@ impl Stream<'_> {
             Some(values)
         };
         let blocks = (0..pixels).step_by(size).map_while(block);
-        let staged = Cube::stage([rows, cols, self.unknowns], blocks, self.output);
+        let staged = self
+            .cube
+            .map(self.unknowns, self.names, 0.0)
+            .stage(blocks, self.output);
         failure.map_or(Ok((scene, staged)), Err)
     }
 }
@@ -164,6 +168,7 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
         cube: &cube,
         bands: bands.iter().map(|band| band.0).collect(),
         unknowns,
+        names: operand.names().unwrap_or_default(),
         maps: keeps_maps.then(|| Maps::new(&model.labels, model.structure.as_ref())),
         output: &output,
     };
@@ -172,17 +177,18 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     })?;
     job.keep(staged?);
     if let Some(maps) = &stream.maps {
-        for (output, values) in
-            outputs
-                .iter()
-                .zip([&maps.abundances, &maps.chosen, &maps.residuals])
-        {
+        let kinds = [
+            (&maps.abundances, &maps.materials[..], 0.0),
+            (&maps.chosen, &maps.materials, -1.0),
+            (&maps.residuals, &[], 0.0),
+        ];
+        for (output, (values, names, blank)) in outputs.iter().zip(kinds) {
             let Some(output) = output else { continue };
-            job.keep(Cube::stage(
-                [rows, cols, values.len() / pixels],
-                values.chunks(values.len() / rows).map(<[f64]>::to_vec),
-                output,
-            )?);
+            let lines = values.chunks(values.len() / rows).map(<[f64]>::to_vec);
+            job.keep(
+                cube.map(values.len() / pixels, names, blank)
+                    .stage(lines, output)?,
+            );
         }
         job.plot(|| maps.figure(rows, cols))?;
     }

@@ -78,6 +78,11 @@ impl Wavelengths {
         })
     }
 
+    /// In their own unit.
+    pub fn centres(&self) -> &[f64] {
+        &self.centres
+    }
+
     /// Those of these `bands` alone.
     pub fn of_bands(&self, bands: &[usize]) -> Self {
         let pick = |values: &[f64]| {

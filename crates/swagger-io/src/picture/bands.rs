@@ -5,27 +5,28 @@ use std::io::Cursor;
 use tiff::decoder::{ChunkType, Decoder};
 use tiff::tags::{ByteOrder, Tag};
 
-use super::chunk::{COMPRESSIONS, Coding};
-use super::decode::check_claim;
+use super::chunk::{COMPRESSIONS, Coding, ZSTD};
+use super::decode::{check_claim, common};
+use super::tags::{self, File, Items, Pages, damaged};
 use super::{Depth, Picture};
 use crate::binary::element::{Element, Kind};
 use crate::bytes::{TRUNCATED, zeroed};
 use crate::error::Parsed;
 use crate::memory::Demand;
+use crate::packing::Packing;
 use crate::remarks::Remarks;
 
 // Photometric interpretations.
 const WHITE_IS_ZERO: u16 = 0;
 pub const BLACK_IS_ZERO: u16 = 1;
-const RGB: u16 = 2;
+pub const RGB: u16 = 2;
 const PALETTE: u16 = 3;
 
 /// How far a tile may reach past the image.
 const MAX_PADDING: usize = 1 << 14;
 
-type File<'a> = Decoder<Cursor<&'a [u8]>>;
-
-/// What the tags say of the first page.
+/// What the tags say of one page.
+#[derive(PartialEq)]
 struct Page {
     rows: usize,
     cols: usize,
@@ -39,10 +40,6 @@ struct Page {
     compression: u16,
     predictor: u16,
     is_tiled: bool,
-}
-
-fn damaged(error: tiff::TiffError) -> String {
-    format!("cannot decode the image: {error}")
 }
 
 impl Page {
@@ -97,7 +94,11 @@ impl Page {
         };
         let has_own_tiles =
             self.is_tiled && self.photometric <= RGB && COMPRESSIONS.contains(&self.compression);
-        is_whole && !has_own_tiles && !self.is_planar && self.depth() != Depth::Free
+        is_whole
+            && !has_own_tiles
+            && self.compression != ZSTD
+            && !self.is_planar
+            && self.depth() != Depth::Free
     }
 
     /// The upright picture's rows and columns.
@@ -128,8 +129,8 @@ impl Page {
         }
     }
 
-    /// Every sample as it is stored, in upright planes.
-    fn planes(&self, bytes: &[u8], file: &mut File) -> Parsed<Vec<f64>> {
+    /// Every sample as it is stored, in upright planes. Those of a chunk that was never written are `absent`.
+    fn planes(&self, bytes: &[u8], file: &mut File, absent: f64) -> Parsed<Vec<f64>> {
         let tags = if self.is_tiled {
             [Tag::TileOffsets, Tag::TileByteCounts]
         } else {
@@ -166,10 +167,11 @@ impl Page {
             .flat_map(|top| (0..self.cols).step_by(width).map(move |left| (top, left)));
         for bands in planes.chunks_mut(pixels * samples) {
             for (top, left) in corners.clone() {
-                let values = coding.decode(
-                    chunks.next().flatten().ok_or(TRUNCATED)?,
-                    height.min(self.rows - top),
-                )?;
+                let rows = height.min(self.rows - top);
+                let values = match chunks.next().flatten().ok_or(TRUNCATED)? {
+                    [] => vec![absent; rows * coding.row_len],
+                    packed => coding.decode(packed, rows)?,
+                };
                 for (row, line) in (top..).zip(values.chunks(coding.row_len)) {
                     for (col, pixel) in (left..self.cols).zip(line.chunks(samples)) {
                         let place = self.place(row, col);
@@ -208,86 +210,159 @@ fn look_up(indices: &[f64], palette: &[u16]) -> Parsed<Vec<f64>> {
     Ok(values)
 }
 
-/// `None` for a TIFF of a common kind.
-pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Option<Picture>> {
-    let mut file = Decoder::new(Cursor::new(bytes)).map_err(damaged)?;
-    if file.more_images() {
-        remarks.warn("it has several pages, and only the first was read");
+impl Page {
+    /// Refuses what cannot be decoded here, or does not fit, in so many `pages` like this one.
+    fn check(&self, pages: usize, file_len: usize, demand: Demand) -> Parsed<()> {
+        let sizes: &[usize] = match self.kind {
+            Kind::Unsigned => &[1, 2, 4, 8, 16, 32, 64],
+            Kind::Signed => &[8, 16, 32, 64],
+            Kind::Float => &[16, 32, 64],
+        };
+        if self.photometric > PALETTE || !sizes.contains(&self.bits) {
+            return Err(format!(
+                "its colour model is not supported with these {}-bit samples; convert it to grey or \
+                 RGB of 8, 16 or 32 bits",
+                self.bits
+            ));
+        }
+        if !COMPRESSIONS.contains(&self.compression) {
+            return Err("its compression is not supported for this kind of TIFF; save it with LZW, Deflate, ZSTD or none".into());
+        }
+        let (rows, cols) = self.sides();
+        let pixel_len = pages * self.samples * self.bits.div_ceil(8);
+        let decoded_len = (rows as u64 * cols as u64).saturating_mul(pixel_len as u64);
+        let bands = if self.photometric == PALETTE {
+            3
+        } else {
+            pages * self.samples
+        };
+        check_claim([rows, cols, bands], decoded_len, file_len, demand)
     }
-    let page = Page::of(&mut file)?;
-    if page.is_common() {
-        return Ok(None);
-    }
-    let sizes: &[usize] = match page.kind {
-        Kind::Unsigned => &[1, 2, 4, 8, 16, 32, 64],
-        Kind::Signed => &[8, 16, 32, 64],
-        Kind::Float => &[16, 32, 64],
-    };
-    if page.photometric > PALETTE || !sizes.contains(&page.bits) {
-        return Err(format!(
-            "its colour model is not supported with these {}-bit samples; convert it to grey or \
-             RGB of 8, 16 or 32 bits",
-            page.bits
-        ));
-    }
-    if !COMPRESSIONS.contains(&page.compression) {
-        return Err(
-            "its compression is not supported for this kind of TIFF; save it with LZW, Deflate or \
-             none"
-                .into(),
-        );
-    }
-    let (rows, cols) = page.sides();
-    let decoded_len =
-        (rows as u64 * cols as u64).saturating_mul((page.samples * page.bits.div_ceil(8)) as u64);
-    let bands = if page.photometric == PALETTE {
-        3
-    } else {
-        page.samples
-    };
-    check_claim([rows, cols, bands], decoded_len, bytes.len(), demand)?;
 
-    let mut ignored = file
-        .get_tag_ascii_string(Tag::GdalNodata)
-        .ok()
-        .and_then(|text| text.trim().parse::<f64>().ok());
-    let mut values = page.planes(bytes, &mut file)?;
+    /// The picture in the `channels`, which are pages like this one.
+    fn picture(
+        &self,
+        bytes: &[u8],
+        file: &mut File,
+        channels: &[usize],
+        ignored: Option<f64>,
+    ) -> Parsed<Picture> {
+        let stored = Self::of(file)?;
+        let mut values = Vec::new();
+        for &index in channels {
+            file.seek_to_image(index).map_err(damaged)?;
+            if Self::of(file)? != stored {
+                return Err("the pages of its channels differ in size or type".into());
+            }
+            let planes = self.planes(bytes, file, ignored.unwrap_or(0.0))?;
+            if values.is_empty() {
+                values = planes
+            } else {
+                values.extend(planes)
+            }
+        }
+        let (rows, cols) = self.sides();
+        let mut top = 1.0;
+        if self.photometric == PALETTE {
+            let indices = &values[..rows * cols];
+            let mut colours = look_up(
+                indices,
+                &file.get_tag_u16_vec(Tag::ColorMap).map_err(damaged)?,
+            )?;
+            let pixels = colours.iter_mut().zip(indices.iter().cycle());
+            pixels
+                .filter(|(_, index)| Some(**index) == ignored)
+                .for_each(|(colour, _)| *colour = f64::NAN);
+            values = colours;
+        } else if self.depth() != Depth::Free {
+            top = f64::from((1u32 << self.bits) - 1);
+            values.iter_mut().for_each(|value| *value /= top);
+        }
+        let has_alpha = self.has_alpha && self.photometric != PALETTE;
+        let alpha = has_alpha.then(|| {
+            values
+                .drain(values.len() - rows * cols..)
+                .map(|value| value as f32)
+                .collect()
+        });
+        if self.photometric == WHITE_IS_ZERO
+            && (self.depth() != Depth::Free || self.kind == Kind::Float)
+        {
+            values.iter_mut().for_each(|value| *value = 1.0 - *value);
+        }
+        let is_colour = values.len() == 3 * rows * cols;
+        Ok(Picture {
+            depth: self.depth(),
+            top,
+            alpha,
+            profile: file
+                .get_tag_u8_vec(Tag::IccProfile)
+                .ok()
+                .filter(|_| is_colour),
+            has_channel_pages: channels.len() > 1,
+            ..Picture::new(rows, cols, values)
+        })
+    }
+}
+
+/// Sets the pixels of `picture` that the mask on page `index` hides to NaN.
+fn hide(picture: &mut Picture, bytes: &[u8], file: &mut File, index: usize) -> Parsed<()> {
+    file.seek_to_image(index).map_err(damaged)?;
+    let page = Page {
+        photometric: BLACK_IS_ZERO,
+        ..Page::of(file)?
+    };
+    if page.sides() != (picture.rows, picture.cols) {
+        return Err("its mask differs from it in size".into());
+    }
+    page.check(1, bytes.len(), Demand::default())?;
+    let mask = page.planes(bytes, file, 0.0)?;
+    let pixels = picture.values.iter_mut().zip(mask.iter().cycle());
+    pixels
+        .filter(|(_, shown)| **shown == 0.0)
+        .for_each(|(value, _)| *value = f64::NAN);
+    picture.declares_gaps = true;
+    Ok(())
+}
+
+/// Any TIFF, with its packing still to be applied.
+pub fn decode(bytes: &[u8], demand: Demand, remarks: &mut Remarks) -> Parsed<Picture> {
+    let mut file = Decoder::new(Cursor::new(bytes)).map_err(damaged)?;
+    let pages = Pages::find(&mut file, remarks)?;
+    let mut page = Page::of(&mut file)?;
+    let (place, items) = (tags::place(&mut file), Items::of(&mut file));
+    let mut packing = items.packing(&mut file, pages.channels.len() * page.samples)?;
+    let is_own = COMPRESSIONS.contains(&page.compression) && page.photometric <= PALETTE;
+    // A map's samples are numbers where they lie, and ImageJ's channels are numbers, whatever colours show them.
+    if is_own && place.is_georeferenced() {
+        page.orientation = 1;
+    }
+    let is_map_of_greys = is_own && place.is_georeferenced() && page.photometric == WHITE_IS_ZERO;
+    if is_map_of_greys || (pages.channels.len() > 1 && page.samples == 1) {
+        page.photometric = BLACK_IS_ZERO;
+    }
+    let needs_own = pages.channels != [0]
+        || (is_own && (place.is_georeferenced() || packing.ignored.is_some()));
+    let mut picture = if page.is_common() && !needs_own {
+        common(bytes, image::ImageFormat::Tiff, demand)?
+    } else {
+        page.check(pages.channels.len(), bytes.len(), demand)?;
+        page.picture(bytes, &mut file, &pages.channels, packing.ignored)?
+    };
+    picture.declares_gaps = packing.ignored.is_some();
+    if let Some(index) = pages.mask {
+        hide(&mut picture, bytes, &mut file, index)?;
+    }
     if page.photometric == PALETTE {
-        values = look_up(
-            &values[..rows * cols],
-            &file.get_tag_u16_vec(Tag::ColorMap).map_err(damaged)?,
-        )?;
-    } else if page.depth() != Depth::Free {
-        let top = f64::from((1u32 << page.bits) - 1);
-        ignored = ignored.map(|value| value / top);
-        values.iter_mut().for_each(|value| *value /= top);
+        packing = Packing::default();
     }
-    let has_alpha = page.has_alpha && page.photometric != PALETTE;
-    let alpha = has_alpha.then(|| {
-        values
-            .drain(values.len() - rows * cols..)
-            .map(|value| value as f32)
-            .collect()
-    });
-    if page.photometric == WHITE_IS_ZERO
-        && (page.depth() != Depth::Free || page.kind == Kind::Float)
-    {
-        values.iter_mut().for_each(|value| *value = 1.0 - *value);
-    }
-    let channels = values.len() / (rows * cols);
-    let profile = file
-        .get_tag_u8_vec(Tag::IccProfile)
-        .ok()
-        .filter(|_| channels == 3);
-    Ok(Some(Picture {
-        rows,
-        cols,
-        channels,
-        values,
-        rank: 2 + usize::from(channels > 1),
-        depth: page.depth(),
-        alpha,
-        profile,
-        ignored,
-    }))
+    packing.announce(["scale", "offset"], remarks)?;
+    Ok(Picture {
+        keeps_units: (place.is_georeferenced() && page.photometric != PALETTE)
+            || packing.converts(),
+        wavelengths: items.wavelengths(picture.channels),
+        packing,
+        place,
+        ..picture
+    })
 }

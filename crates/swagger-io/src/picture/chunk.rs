@@ -13,7 +13,8 @@ const LZW: u16 = 5;
 const DEFLATE: u16 = 8;
 const OLD_DEFLATE: u16 = 32946;
 const PACK_BITS: u16 = 32773;
-pub const COMPRESSIONS: [u16; 5] = [NONE, LZW, DEFLATE, OLD_DEFLATE, PACK_BITS];
+pub const ZSTD: u16 = 50000;
+pub const COMPRESSIONS: [u16; 6] = [NONE, LZW, DEFLATE, OLD_DEFLATE, PACK_BITS, ZSTD];
 // Predictors.
 const DIFFERENCES: u16 = 2;
 const BYTE_PLANES: u16 = 3;
@@ -56,6 +57,10 @@ impl Coding {
     fn unpack(&self, mut packed: &[u8], mut out: &mut [u8]) -> Option<()> {
         match self.compression {
             DEFLATE | OLD_DEFLATE => flate2::bufread::ZlibDecoder::new(packed)
+                .read_exact(out)
+                .ok()?,
+            ZSTD => ruzstd::decoding::StreamingDecoder::new(packed)
+                .ok()?
                 .read_exact(out)
                 .ok()?,
             LZW => {

@@ -39,11 +39,14 @@ pub fn decode(
     if !format.reading_enabled() {
         return Err("this image format is not supported; convert it to PNG or TIFF".into());
     }
-    if format == ImageFormat::Tiff
-        && let Some(picture) = bands::decode(bytes, demand, remarks)?
-    {
-        return Ok(picture);
+    match format {
+        ImageFormat::Tiff => bands::decode(bytes, demand, remarks),
+        _ => common(bytes, format, demand),
     }
+}
+
+/// Through a decoder of photographs.
+pub fn common(bytes: &[u8], format: ImageFormat, demand: Demand) -> Parsed<Picture> {
     // The JPEG decoder would fill a missing end with grey.
     let len = if format == ImageFormat::Jpeg {
         jpeg::end(bytes)
@@ -104,14 +107,10 @@ pub fn decode(
         Depth::Free
     };
     Ok(Picture {
-        rows,
-        cols,
-        channels,
-        values,
-        rank: 2 + usize::from(channels > 1),
         depth,
+        top: depth.top(),
         alpha,
         profile,
-        ignored: None,
+        ..Picture::new(rows, cols, values)
     })
 }

@@ -1,10 +1,12 @@
 //! Writes a result like the picture that it came from.
 
-use std::io::Cursor;
+use std::borrow::Cow;
 
+use image::codecs::jpeg::JpegEncoder;
+use image::codecs::png::PngEncoder;
 use image::{ColorType, ImageEncoder};
 
-use super::{Depth, Picture, multiband};
+use super::{Depth, Picture, Tiff};
 use crate::binary::npy;
 use crate::error::Parsed;
 use crate::{Output, Result, Staged, Table};
@@ -43,142 +45,138 @@ impl Picture {
         }
     }
 
-    /// Stages `values`, planes `upscale` times as high and wide as this picture's, with its depth, transparency and
-    /// colour profile as far as the output's format has them.
+    /// Stages `values`, planes `upscale` times as high and wide as this picture's, with its depth, transparency,
+    /// colour profile, gaps and place on a map, as far as the output's format has them.
     pub fn stage_like(&self, values: &[f64], upscale: usize, output: &Output) -> Result<Staged> {
         let rows = self.rows * upscale;
         let cols = self.cols * upscale;
         if values.len() != rows * cols * self.channels {
             return Err(output.error("the result does not have the shape of the input"));
         }
-        let format = output.extension();
+        let mut values = Cow::from(values);
+        let small = |k: usize| k / cols / upscale * self.cols + k % cols / upscale;
+        if !self.gaps.is_empty() {
+            for (plane, gaps) in values
+                .to_mut()
+                .chunks_mut(rows * cols)
+                .zip(self.gaps.chunks(self.rows * self.cols))
+            {
+                let pixels = plane.iter_mut().enumerate();
+                pixels
+                    .filter(|(k, _)| gaps[small(*k)])
+                    .for_each(|(_, value)| *value = f64::NAN);
+            }
+        }
+        let format = &output.extension()[..];
         let alpha = self
             .alpha
             .as_ref()
-            .filter(|_| matches!(&format[..], "png" | "tif" | "tiff"));
+            .filter(|_| matches!(format, "png" | "tif" | "tiff"));
         // Only PNG can keep transparency beside a single grey channel.
         let colours = if alpha.is_some() && format != "png" {
             3
         } else {
             self.channels
         };
-        let interleaved = || {
-            (0..rows * cols).flat_map(move |k| {
-                let opacity = alpha.map(|alpha| {
-                    f64::from(alpha[k / cols / upscale * self.cols + k % cols / upscale])
-                });
-                (0..colours)
-                    .map(move |c| values[c % self.channels * rows * cols + k])
-                    .chain(opacity)
-            })
-        };
-        let quantised =
-            |top: f64| interleaved().map(move |value| (value.clamp(0.0, 1.0) * top).round());
-        let width = cols as u32;
-        let height = rows as u32;
         let stored = colours + usize::from(alpha.is_some());
-        let (bytes, colour): (Vec<u8>, _) = match (&format[..], self.depth) {
-            ("npy", _) => {
-                let shape = &[rows, cols, self.channels][..if upscale > 1 {
+        let white = if self.keeps_units {
+            self.depth.top()
+        } else {
+            1.0
+        };
+        let value = |c: usize, k: usize| match alpha {
+            Some(alpha) if c == colours => white * f64::from(alpha[small(k)]),
+            _ => values[c % self.channels * rows * cols + k],
+        };
+        let interleaved = || (0..rows * cols).flat_map(|k| (0..stored).map(move |c| value(c, k)));
+        match format {
+            "npy" => {
+                let rank = if upscale > 1 {
                     self.rank.max(2)
                 } else {
                     self.rank
-                }];
-                let values: std::borrow::Cow<[f64]> = if self.channels == 1 {
-                    values.into()
+                };
+                let by_pixel: Cow<[f64]> = if self.channels == 1 {
+                    values[..].into()
                 } else {
                     interleaved().collect()
                 };
-                return output.stage(|out| npy::write(out, shape, true, &values));
+                output.stage(|out| {
+                    npy::write(out, &[rows, cols, self.channels][..rank], true, &by_pixel)
+                })
             }
-            ("csv" | "tsv" | "txt" | "mat", _) => {
-                return Table::new(
-                    &(0..rows * cols)
-                        .map(|k| values[k % rows * cols + k / rows])
-                        .collect::<Vec<_>>(),
-                    cols,
-                )
-                .stage(output);
-            }
-            ("tif" | "tiff", _) if self.has_bands() => {
-                return output.stage(|out| {
-                    multiband::encode(out, [rows, cols, self.channels], self.depth, values)
-                });
-            }
-            _ if self.has_bands() => {
-                return Err(output.error("this format holds one or three channels"));
-            }
-            ("jpg" | "jpeg", _) | (_, Depth::Eight) => (
-                quantised(255.0).map(|v| v as u8).collect(),
-                [
-                    ColorType::L8,
-                    ColorType::La8,
-                    ColorType::Rgb8,
-                    ColorType::Rgba8,
-                ][stored - 1],
-            ),
-            ("png", _) | (_, Depth::Sixteen) => {
-                let bytes = quantised(65535.0)
-                    .flat_map(|v| (v as u16).to_ne_bytes())
+            "csv" | "tsv" | "txt" | "mat" => {
+                let by_column: Vec<f64> = (0..rows * cols)
+                    .map(|k| values[k % rows * cols + k / rows])
                     .collect();
-                (
-                    bytes,
-                    [
-                        ColorType::L16,
-                        ColorType::La16,
-                        ColorType::Rgb16,
-                        ColorType::Rgba16,
-                    ][stored - 1],
-                )
+                Table::new(&by_column, cols).stage(output)
             }
-            _ => (
-                interleaved()
-                    .flat_map(|v| (v as f32).to_ne_bytes())
-                    .collect(),
-                if stored == 4 {
-                    ColorType::Rgba32F
+            "tif" | "tiff" => {
+                let has_mark = self.packing.ignored.is_some() || self.gaps.is_empty();
+                let mark = if self.depth == Depth::Free {
+                    f64::NAN
                 } else {
-                    ColorType::Rgb32F
-                },
-            ),
-        };
-        let mut file = Cursor::new(Vec::new());
-        let encoded = match &format[..] {
-            "png" => self.encode(
-                image::codecs::png::PngEncoder::new(&mut file),
-                &bytes,
-                width,
-                height,
-                colour,
-            ),
-            "jpg" | "jpeg" => self.encode(
-                image::codecs::jpeg::JpegEncoder::new_with_quality(&mut file, 95),
-                &bytes,
-                width,
-                height,
-                colour,
-            ),
-            _ if self.depth == Depth::Free && stored == 1 => {
-                tiff::encoder::TiffEncoder::new(&mut file)
-                    .and_then(|mut encoder| {
-                        encoder.write_image::<tiff::encoder::colortype::Gray32Float>(
-                            width,
-                            height,
-                            &bytemuck::pod_collect_to_vec(&bytes),
-                        )
-                    })
-                    .map_err(|error| error.to_string())
+                    0.0
+                };
+                let tiff = Tiff {
+                    shape: [rows, cols, stored],
+                    depth: self.depth,
+                    is_rgb: colours == 3 && !self.has_channel_pages,
+                    has_alpha: alpha.is_some(),
+                    has_channel_pages: self.has_channel_pages,
+                    profile: self.profile.as_deref().filter(|_| colours == self.channels),
+                    place: &self.place.enlarged(upscale),
+                    ignored: if has_mark {
+                        self.packing.ignored
+                    } else {
+                        Some(mark)
+                    },
+                    names: &[],
+                };
+                let scale = self.depth.top() / white;
+                output.stage(|out| tiff.write(out, |c, k| scale * value(c, k)))
             }
+            _ if self.has_bands() => Err(output.error("this format holds one or three channels")),
+            _ => {
+                let shades = interleaved().map(|value| (value / white).clamp(0.0, 1.0));
+                let file = self
+                    .photograph(format, [rows, cols, stored], shades)
+                    .map_err(|cause| output.error(cause))?;
+                output.stage(|out| out.write_all(&file))
+            }
+        }
+    }
+
+    /// A PNG or a JPEG of interleaved `shades` from 0 to 1.
+    fn photograph(
+        &self,
+        format: &str,
+        [rows, cols, stored]: [usize; 3],
+        shades: impl Iterator<Item = f64>,
+    ) -> Parsed<Vec<u8>> {
+        use ColorType::{L8, L16, La8, La16, Rgb8, Rgb16, Rgba8, Rgba16};
+        let (bytes, colours): (Vec<u8>, _) = if format == "png" && self.depth != Depth::Eight {
+            let bytes = shades.flat_map(|shade| ((65535.0 * shade).round() as u16).to_ne_bytes());
+            (bytes.collect(), [L16, La16, Rgb16, Rgba16])
+        } else {
+            (
+                shades.map(|shade| (255.0 * shade).round() as u8).collect(),
+                [L8, La8, Rgb8, Rgba8],
+            )
+        };
+        let (width, height, colour) = (cols as u32, rows as u32, colours[stored - 1]);
+        let mut file = Vec::new();
+        match format {
+            "png" => self.encode(PngEncoder::new(&mut file), &bytes, width, height, colour),
             _ => self.encode(
-                image::codecs::tiff::TiffEncoder::new(&mut file),
+                JpegEncoder::new_with_quality(&mut file, 95),
                 &bytes,
                 width,
                 height,
                 colour,
             ),
-        };
-        encoded.map_err(|cause| output.error(cause))?;
-        output.stage(|out| out.write_all(file.get_ref()))
+        }?;
+        Ok(file)
     }
 
     fn encode(

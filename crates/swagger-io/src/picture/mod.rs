@@ -5,33 +5,52 @@ mod chunk;
 mod decode;
 mod encode;
 mod jpeg;
-mod multiband;
+mod tags;
+mod tiff_writer;
 
 use image::ImageFormat;
 use swagger_core::internal::layout::MAX_COLOURS;
 
+use swagger_core::internal::spectra::Wavelengths;
+pub(crate) use tiff_writer::{Field, Tiff};
+
 use crate::array::Values;
+use crate::bytes::Bytes;
 use crate::contents::guarded;
 use crate::error::Parsed;
 use crate::output::extension;
+use crate::packing::Packing;
+use crate::place::Place;
 use crate::remarks::Remarks;
 use crate::text::table::Purpose;
-use crate::{Reader, Result, Source};
+use crate::{Reader, Result, Source, envi};
 
 /// The most pixels of an image: 16384 × 16384.
 const MAX_PIXELS: u64 = 1 << 28;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Depth {
+pub(crate) enum Depth {
     Eight,
     Sixteen,
     /// Floating point, in the file's own units.
     Free,
 }
 
+impl Depth {
+    /// The largest integer.
+    fn top(self) -> f64 {
+        match self {
+            Self::Eight => 255.0,
+            Self::Sixteen => 65535.0,
+            Self::Free => 1.0,
+        }
+    }
+}
+
 /// An image as one row-major plane for each channel, with what is needed to write one like it.
 ///
-/// Unsigned samples of up to 16 bits are scaled to `[0, 1]`. Other image files, and arrays, keep their units.
+/// Unsigned samples of up to 16 bits are scaled to `[0, 1]`. GeoTIFFs, other image files and arrays keep their units.
+/// What a file marks as no data is NaN.
 #[derive(Debug, Clone)]
 pub struct Picture {
     rows: usize,
@@ -43,26 +62,62 @@ pub struct Picture {
     depth: Depth,
     alpha: Option<Vec<f32>>,
     profile: Option<Vec<u8>>,
-    /// The value that GDAL marks as no data.
-    pub(crate) ignored: Option<f64>,
+    /// What the stored numbers were divided by.
+    pub(crate) top: f64,
+    /// Whether that division is to be undone.
+    pub(crate) keeps_units: bool,
+    pub(crate) packing: Packing,
+    /// Whether NaN means no data, and which values are such gaps; none, if they are to be filled.
+    declares_gaps: bool,
+    gaps: Vec<bool>,
+    has_channel_pages: bool,
+    pub(crate) place: Place,
+    pub(crate) wavelengths: Option<Wavelengths>,
 }
 
 impl Reader {
-    /// A PNG, TIFF or JPEG image, or an array of shape `(n)`, `(rows, cols)` or `(rows, cols, channels)`.
+    /// A PNG, TIFF, JPEG or ENVI image, or an array of shape `(n)`, `(rows, cols)` or `(rows, cols, channels)`.
     /// Its values are not checked.
     pub fn picture(&mut self, source: &Source) -> Result<Picture> {
-        let bytes = self.bytes(source)?;
+        let mut picture = match self.envi(source)? {
+            Some(envi::Contents::Image(cube)) => cube
+                .picture(self.demand)
+                .map_err(|cause| source.error(cause))?,
+            _ => {
+                let bytes = self.bytes(source)?;
+                match self.image(source, &bytes)? {
+                    Some(picture) => picture,
+                    None => self.array_picture(source, &bytes)?,
+                }
+            }
+        };
+        let mut remarks = Remarks::default();
+        picture.unpack(&mut remarks);
+        self.record(source, remarks);
+        Ok(picture)
+    }
+
+    /// `None` unless it is an image file. Its packing is still to be applied.
+    pub(crate) fn image(&mut self, source: &Source, bytes: &[u8]) -> Result<Option<Picture>> {
         let by_name = ImageFormat::from_extension(extension(source.path()));
-        let by_content = image::guess_format(&bytes)
+        let by_content = image::guess_format(bytes)
             .ok()
             .filter(|format| format.reading_enabled());
-        if let Some(format) = by_content.or(by_name) {
-            let mut remarks = Remarks::default();
-            let picture = guarded(|| decode::decode(&bytes, format, self.demand, &mut remarks));
-            self.record(source, remarks);
-            return picture.map_err(|cause| source.error(cause));
-        }
-        let mut stored = self.stored(source, Purpose::Matrix)?;
+        let Some(format) = is_tiff(bytes)
+            .then_some(ImageFormat::Tiff)
+            .or(by_content)
+            .or(by_name)
+        else {
+            return Ok(None);
+        };
+        let mut remarks = Remarks::default();
+        let picture = guarded(|| decode::decode(bytes, format, self.demand, &mut remarks));
+        self.record(source, remarks);
+        picture.map(Some).map_err(|cause| source.error(cause))
+    }
+
+    fn array_picture(&mut self, source: &Source, bytes: &Bytes) -> Result<Picture> {
+        let mut stored = self.stored_in(source, bytes, Purpose::Matrix)?;
         let (rows, cols, channels) = match stored.shape[..] {
             [] => (1, 1, 1),
             [len] => (len, 1, 1),
@@ -76,7 +131,8 @@ impl Reader {
             }
         };
         check_size(rows as u64, cols as u64).map_err(|cause| source.error(cause))?;
-        let (rank, row_major) = (stored.shape.len(), stored.row_major);
+        let (rank, row_major, declares_gaps) =
+            (stored.shape.len(), stored.row_major, stored.declares_gaps);
         if !matches!(stored.values, Values::Sparse(_)) {
             stored.shape = vec![rows * cols * channels];
         }
@@ -92,29 +148,21 @@ impl Reader {
             values.extend(source_values[first..].iter().step_by(stride).take(cols));
         }
         Ok(Picture {
-            rows,
-            cols,
-            channels,
-            values,
             rank,
-            depth: Depth::Free,
-            alpha: None,
-            profile: None,
-            ignored: None,
+            declares_gaps,
+            ..Picture::new(rows, cols, values)
         })
     }
 }
 
-/// Stages `planes` as a floating-point TIFF.
-pub(crate) fn stage_bands(
-    shape: [usize; 3],
-    planes: &[f64],
-    output: &crate::Output,
-) -> Result<crate::Staged> {
-    output.stage(|out| multiband::encode(out, shape, Depth::Free, planes))
+/// Whether the file starts as a TIFF or a BigTIFF does.
+pub(crate) fn is_tiff(bytes: &[u8]) -> bool {
+    [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]
+        .iter()
+        .any(|mark| bytes.starts_with(*mark))
 }
 
-fn check_size(rows: u64, cols: u64) -> Parsed<()> {
+pub(crate) fn check_size(rows: u64, cols: u64) -> Parsed<()> {
     match rows.saturating_mul(cols) {
         0 => Err("it has no pixels".into()),
         1..=MAX_PIXELS => Ok(()),
@@ -129,6 +177,96 @@ impl Picture {
     pub const EXTENSIONS: [&'static str; 10] = [
         "png", "tif", "tiff", "jpg", "jpeg", "npy", "csv", "tsv", "txt", "mat",
     ];
+
+    /// Planes of floating-point `values`.
+    pub(crate) fn new(rows: usize, cols: usize, values: Vec<f64>) -> Self {
+        let channels = values.len() / (rows * cols);
+        Self {
+            rows,
+            cols,
+            channels,
+            values,
+            rank: 2 + usize::from(channels > 1),
+            depth: Depth::Free,
+            alpha: None,
+            profile: None,
+            top: 1.0,
+            keeps_units: false,
+            packing: Packing::default(),
+            declares_gaps: false,
+            gaps: Vec::new(),
+            has_channel_pages: false,
+            place: Place::default(),
+            wavelengths: None,
+        }
+    }
+
+    /// With what a scene says of its numbers and its place.
+    pub(crate) fn described(self, packing: Packing, place: Place) -> Self {
+        Self {
+            keeps_units: true,
+            declares_gaps: packing.ignored.is_some(),
+            packing,
+            place,
+            ..self
+        }
+    }
+
+    /// Undoes the division by `top`.
+    pub(crate) fn restore_stored(&mut self) {
+        if self.top != 1.0 {
+            self.values
+                .iter_mut()
+                .for_each(|value| *value = (*value * self.top).round());
+        }
+    }
+
+    /// Turns what is stored into values, and finds the gaps.
+    fn unpack(&mut self, remarks: &mut Remarks) {
+        if !self.keeps_units && !self.declares_gaps {
+            return;
+        }
+        self.restore_stored();
+        let pixels = self.rows * self.cols;
+        let divisor = if self.keeps_units { 1.0 } else { self.top };
+        let mut pixel = vec![0.0; self.channels];
+        for k in 0..pixels {
+            pixel
+                .iter_mut()
+                .zip(self.values[k..].iter().step_by(pixels))
+                .for_each(|(out, value)| *out = *value);
+            let is_blank = pixel.iter().all(|&stored| stored == 0.0);
+            for (band, &stored) in pixel.iter().enumerate() {
+                let is_gap =
+                    self.packing.is_gap(stored) || (is_blank && self.packing.ignored == Some(0.0));
+                self.values[band * pixels + k] = if is_gap {
+                    f64::NAN
+                } else {
+                    self.packing.value(stored, band) / divisor
+                };
+            }
+        }
+        if self.packing.converts() {
+            self.depth = Depth::Free;
+        } else if self.keeps_units && self.top != 1.0 {
+            remarks.note("it is a GeoTIFF, so its values keep their stored units");
+        }
+        if self.declares_gaps && self.values.iter().any(|value| value.is_nan()) {
+            self.gaps = self.values.iter().map(|value| value.is_nan()).collect();
+        }
+    }
+
+    /// The number of values that the file marks as no data. A result that is staged like it has them too.
+    #[doc(hidden)]
+    pub fn gaps(&self) -> usize {
+        self.gaps.iter().filter(|&&is_gap| is_gap).count()
+    }
+
+    /// Lets a result have values there.
+    #[doc(hidden)]
+    pub fn fill_gaps(&mut self) {
+        self.gaps.clear();
+    }
 
     /// The numbers of rows, columns and channels, not counting transparency.
     pub fn shape(&self) -> (usize, usize, usize) {

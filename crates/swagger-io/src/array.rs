@@ -2,12 +2,14 @@
 
 use swagger_core::Matrix;
 use swagger_core::internal::layout::LARGE;
+use swagger_core::internal::spectra::{self, Wavelengths};
 use swagger_core::internal::vector::all_finite;
 use swagger_core::sprs::CsMat;
 
 use crate::bytes::{Buffer, zeroed};
 use crate::error::Parsed;
 use crate::labels::{Axis, Labels};
+use crate::remarks::Remarks;
 
 /// The most entries of a dense array: 32 GiB in double precision.
 pub(crate) const MAX_ENTRIES: usize = 1 << 32;
@@ -180,6 +182,8 @@ impl Stored {
             cols,
             values,
             names: self.names,
+            wavelengths: self.axis.and_then(|axis| axis.wavelengths),
+            lacking: Vec::new(),
         })
     }
 }
@@ -298,6 +302,8 @@ pub struct Operand {
     cols: usize,
     values: Values,
     names: Option<Vec<String>>,
+    pub(crate) wavelengths: Option<Wavelengths>,
+    lacking: Vec<usize>,
 }
 
 impl Operand {
@@ -326,6 +332,33 @@ impl Operand {
             return None;
         };
         Matrix::from_columns(values, self.rows, self.cols).ok()
+    }
+
+    /// The rows that stand for bands which a library lacks. They are zero, and deserve no weight.
+    #[doc(hidden)]
+    pub fn lacking(&self) -> &[usize] {
+        &self.lacking
+    }
+
+    /// The same spectra on the wavelengths of the `data`, if both are known, and without their fill values.
+    pub(crate) fn matched(self, data: Option<&Wavelengths>, remarks: &mut Remarks) -> Parsed<Self> {
+        let Values::Double(values) = &self.values else {
+            return Ok(self);
+        };
+        let found = spectra::matched(values, self.rows, self.wavelengths.as_ref().zip(data));
+        let Some(found) = found.map_err(|error| error.to_string())? else {
+            return Ok(self);
+        };
+        for note in &found.notes {
+            remarks.add(note.with_flags(), note.is_warning());
+        }
+        let rows = found.has_band.len();
+        Ok(Self {
+            rows,
+            values: Values::Double(found.values.into()),
+            lacking: (0..rows).filter(|&row| !found.has_band[row]).collect(),
+            ..self
+        })
     }
 
     /// The same matrix in double precision.

@@ -4,17 +4,19 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use swagger_core::internal::layout;
+use swagger_core::internal::spectra::Wavelengths;
 
 use crate::array::Stored;
 use crate::binary::variable::{Request, Variable};
 use crate::bytes::Bytes;
 use crate::contents::{self, Contents};
 use crate::error::Parsed;
+use crate::labels::Axis;
 use crate::memory::Demand;
 use crate::remarks::Remarks;
 use crate::text::table::{self, Purpose, Query};
 use crate::text::{self, Options, brackets, libsvm};
-use crate::{Array, Error, Operand, Result, Source, envi};
+use crate::{Array, Cube, Error, Operand, Result, Source, envi};
 
 /// Reads .npy, .npz, .mat, HDF5, NetCDF, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
 ///
@@ -231,9 +233,18 @@ impl Reader {
     }
 
     /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside, and
-    /// single precision is kept only if the data can be rounded to it.
+    /// if it is of wavelengths, A is matched to them. Single precision is kept only if the data can be rounded to it.
     pub fn design(&mut self, source: &Source, data: &Array, single: bool) -> Result<Operand> {
         let a = self.matrix(source, Purpose::Design(data.axis.as_ref()), single)?;
+        if a.wavelengths.is_some() {
+            return self.matched(
+                source,
+                a,
+                data.axis
+                    .as_ref()
+                    .and_then(|axis| axis.wavelengths.as_ref()),
+            );
+        }
         if a.single().is_none() {
             return Ok(a);
         }
@@ -248,6 +259,37 @@ impl Reader {
     /// Like [`Reader::operand`], for spectra in columns. Their wavelengths are set aside.
     pub fn library(&mut self, source: &Source) -> Result<Operand> {
         self.matrix(source, Purpose::Design(None), false)
+    }
+
+    /// [`Reader::library`], matched to the wavelengths of `cube`: to those of its good bands, if it has as many rows.
+    #[doc(hidden)]
+    pub fn library_for(&mut self, source: &Source, cube: &Cube) -> Result<Operand> {
+        let axis = cube.wavelengths.clone().map(Axis::spectral);
+        let library = self.matrix(source, Purpose::Design(axis.as_ref()), false)?;
+        let flags = cube.good_bands();
+        let good: Vec<usize> = (0..flags.len()).filter(|&band| flags[band]).collect();
+        let wavelengths =
+            cube.wavelengths
+                .as_ref()
+                .map(|all| match library.shape().0 == good.len() {
+                    true => all.of_bands(&good),
+                    false => all.clone(),
+                });
+        self.matched(source, library, wavelengths.as_ref())
+    }
+
+    fn matched(
+        &mut self,
+        source: &Source,
+        library: Operand,
+        data: Option<&Wavelengths>,
+    ) -> Result<Operand> {
+        let mut remarks = Remarks::default();
+        let matched = library
+            .widened()
+            .and_then(|library| library.matched(data, &mut remarks));
+        self.record(source, remarks);
+        matched.map_err(|cause| source.error(cause))
     }
 
     fn matrix(&mut self, source: &Source, purpose: Purpose, single: bool) -> Result<Operand> {

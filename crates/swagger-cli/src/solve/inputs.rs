@@ -49,6 +49,15 @@ pub struct Model {
     pub folds: Vec<(Vec<usize>, Vec<usize>)>,
 }
 
+impl Model {
+    /// Gives these `samples`, of so many `rows`, no weight.
+    pub fn leave_out(&mut self, samples: &[usize], rows: usize) {
+        for &i in samples {
+            self.weights.get_or_insert_with(|| vec![1.0; rows])[i] = 0.0;
+        }
+    }
+}
+
 fn check_path(arguments: &Arguments) -> Result<()> {
     let fixed = match arguments.path {
         None => None,
@@ -162,7 +171,7 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
         arguments.path_length.max(arguments.path_values.len())
     });
     check_solutions(steps.saturating_mul(data.cols()), cols)?;
-    let model = match &a {
+    let mut model = match &a {
         Design::Convolution(a) => model::<f64>(arguments, a.into(), None, job),
         Design::Stored(a) => match a.single() {
             Some(single) => model(arguments, single, a.names(), job),
@@ -174,6 +183,9 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
             ),
         },
     }?;
+    if let Design::Stored(a) = &a {
+        model.leave_out(a.lacking(), data.rows());
+    }
     Ok(Inputs { a, data, model })
 }
 

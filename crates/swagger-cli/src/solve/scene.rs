@@ -135,7 +135,8 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     ] {
         outputs.push(job.optional_output(path, &Cube::EXTENSIONS)?);
     }
-    let operand = job.reader.library(matrix)?;
+    let operand = job.reader.library_for(matrix, &cube)?;
+    job.flush_notes();
     if let Some(cause) = operand.first_bad_entry() {
         return Err(matrix.error(cause).into());
     }
@@ -143,9 +144,8 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     let (samples, unknowns) = operand.shape();
     let bands = bands_of_rows(&mut cube, samples, &arguments.data, &mut job)?;
     let mut model: Model = inputs::model(arguments, a, operand.names(), &mut job)?;
-    for (i, _) in bands.iter().enumerate().filter(|(_, band)| !band.1) {
-        model.weights.get_or_insert_with(|| vec![1.0; samples])[i] = 0.0;
-    }
+    let bad: Vec<usize> = (0..samples).filter(|&i| !bands[i].1).collect();
+    model.leave_out(&[&bad, operand.lacking()].concat(), samples);
     if model.labels.is_empty() && outputs[..2].iter().any(Option::is_some) {
         return Err("--abundances and --chosen need --structure labels:FILE or groups:SIZE".into());
     }

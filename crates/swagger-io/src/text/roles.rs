@@ -99,6 +99,18 @@ pub fn is_monotone(values: &[f64]) -> bool {
     values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b)
 }
 
+/// Whether a column is called after wavelengths.
+pub fn is_spectral(name: Option<&str>) -> bool {
+    SPECTRAL.contains(&&first_word(name)[..])
+}
+
+/// Whether nearly all steps go one way, as where the detectors of a spectrometer overlap.
+fn is_mostly_monotone(values: &[f64]) -> bool {
+    let rising = values.windows(2).filter(|pair| pair[0] < pair[1]).count();
+    let falling = values.windows(2).filter(|pair| pair[0] > pair[1]).count();
+    values.len() > 20 && 10 * rising.max(falling) >= 9 * values.len()
+}
+
 /// Whether every step is within this factor of the mean step.
 pub fn has_steps_within(values: &[f64], factor: f64) -> bool {
     let [first, .., last] = values else {
@@ -128,7 +140,7 @@ pub fn role(name: Option<&str>, values: &[f64], is_first: bool, next: &[f64]) ->
         _ if is_first && counts && name == Some("X") && values[0] == 1.0 && values.len() > 2 => {
             Role::LikelyIndex
         }
-        _ if is_strict && SPECTRAL.contains(&word) => Role::SpectralAxis,
+        _ if is_spectral(name) && (is_strict || is_mostly_monotone(values)) => Role::SpectralAxis,
         _ if (is_sorted && TIMES.contains(&word)) || (is_strict && POSITIONS.contains(&word)) => {
             Role::Axis
         }

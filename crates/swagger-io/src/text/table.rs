@@ -1,5 +1,7 @@
 //! Chooses the columns of a text table that are its data.
 
+use swagger_core::internal::spectra::Wavelengths;
+
 use super::dialect::{Dialect, SAMPLE};
 use super::dress::{dress, may_be_number};
 use super::layout::Layout;
@@ -224,7 +226,13 @@ impl<'a> Table<'a> {
             let values = &body.columns[j].values;
             let leading = plan.kept[..plan.kept.len() - 1].iter().take(6);
             let leading: Vec<_> = leading.map(|&j| (self.name(j), &body.columns[j])).collect();
+            let has_wavelengths =
+                matches!(self.purpose, Purpose::Design(Some(axis)) if axis.wavelengths.is_some());
             let single = || {
+                // Beside those of the data, wavelengths may come in any order.
+                if has_wavelengths && roles::is_spectral(self.name(j)) {
+                    return Some(Role::SpectralAxis);
+                }
                 roles::role(
                     self.name(j),
                     values,
@@ -243,7 +251,11 @@ impl<'a> Table<'a> {
                 return;
             };
             if role.is_axis() {
-                let axis = Axis::new(self.name(j), values);
+                let mut axis = Axis::new(self.name(j), values);
+                if role == Role::SpectralAxis {
+                    axis.wavelengths =
+                        Wavelengths::new(values.clone(), Vec::new(), self.name(j).unwrap_or(""));
+                }
                 let goes = match self.purpose {
                     Purpose::Matrix => false,
                     Purpose::Signals => true,
@@ -323,6 +335,7 @@ impl<'a> Table<'a> {
         }
         if let (Purpose::Design(Some(other)), Some(axis)) = (self.purpose, &plan.axis)
             && !axis.has_values_of(other)
+            && (axis.wavelengths.is_none() || other.wavelengths.is_none())
         {
             remarks.warn(
                 "its axis differs from the data's, but rows are matched by their order alone",

@@ -161,7 +161,10 @@ impl Hierarchy {
                 Err(error) => error,
             };
             let member = match &error {
-                hdf5_reader::error::Error::Context { path, .. } => path.rsplit('/').next(),
+                hdf5_reader::error::Error::Context { path, .. } => path
+                    .split_once('\'')
+                    .and_then(|(_, rest)| rest.rsplit_once('\''))
+                    .map(|(name, _)| name),
                 _ => None,
             };
             let name = format!("{prefix}{}", member.unwrap_or("*"));

@@ -21,7 +21,7 @@ impl Denoiser<'_> {
         let samples = fit.x.len();
         if signals > samples.max(1) {
             let text = format!(
-                "the input was taken for {signals} signals of {samples} samples; transpose it if its rows are the signals"
+                "the input was taken for {signals} signals of {samples} samples; `transpose` swaps the two"
             );
             notes.push(Note::warning(Topic::Assumption, text));
         }

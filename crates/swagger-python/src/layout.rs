@@ -50,3 +50,9 @@ pub fn match_library<'py>(
         (values, found.has_band, told(&found.notes, Status::Optimal))
     }))
 }
+
+/// Nothing, unless a label looks like a slip.
+#[pyfunction]
+pub fn doubtful_labels(labels: Vec<String>) -> Vec<Told> {
+    told(&layout::doubtful_labels(&labels), Status::Optimal)
+}

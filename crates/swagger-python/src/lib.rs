@@ -15,7 +15,9 @@ mod structure;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use super::layout::{band_axis, doubtful_channels, match_library, single_precision};
+    use super::layout::{
+        band_axis, doubtful_channels, doubtful_labels, match_library, single_precision,
+    };
     #[pymodule_export]
     use super::matrix::multiply;
     #[pymodule_export]

@@ -1,10 +1,11 @@
 //! `--structure`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 
 use swagger_io::Source;
 use swagger_solvers::Structure;
+use swagger_solvers::internal::layout;
 
 use crate::Result;
 use crate::common::{Parsed, count, whole};
@@ -84,7 +85,7 @@ impl Spec {
             Self::Ramp(width) => Structure::ramp(len, *width, 1.0, 0.5)?,
             Self::Labels(source) => {
                 *labels = job.reader.labels(source, len)?;
-                review_labels(labels, source, job);
+                job.tell(&layout::doubtful_labels(labels));
                 Structure::labels(labels)?
             }
             Self::GroupsFile(source) => {
@@ -143,31 +144,6 @@ impl Spec {
 }
 
 /// A mistyped label makes a group of its own, which nothing else would show.
-fn review_labels(labels: &[String], source: &Source, job: &mut Job) {
-    let mut counts = BTreeMap::new();
-    for label in labels.iter() {
-        *counts.entry(label).or_insert(0) += 1;
-    }
-    let mut spellings = HashMap::new();
-    for &label in counts.keys().filter(|label| label.parse::<f64>().is_err()) {
-        let folded: String = label
-            .to_lowercase()
-            .chars()
-            .filter(|c| c.is_alphanumeric())
-            .collect();
-        if let Some(other) = spellings.insert(folded, label) {
-            return job.warn(format!(
-                "{source}: the labels {other:?} and {label:?} look alike, but are different groups"
-            ));
-        }
-    }
-    if let Some((label, _)) = counts.iter().find(|(_, count)| **count == 1) {
-        job.note(format!(
-            "{source}: the label {label:?} occurs once, so it excludes nothing"
-        ));
-    }
-}
-
 struct Row {
     line: usize,
     members: Vec<usize>,

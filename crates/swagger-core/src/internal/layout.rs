@@ -1,4 +1,6 @@
-//! How an array is read when nobody says: its axes and its precision. Both front ends go by these rules.
+//! How an array is read when nobody says: its axes, its precision and its labels. Both front ends go by these rules.
+
+use std::collections::{BTreeMap, HashMap};
 
 use super::vector::max_abs;
 use crate::{Note, Topic};
@@ -43,4 +45,37 @@ pub fn single_precision<'a>(
     };
     let text = "A is large and in single precision, so the data and x are too";
     (entries > LARGE && data.all(survives)).then(|| Note::remark(Topic::Conversion, text))
+}
+
+/// A note on the first of the `labels` of groups that looks like a slip of the pen.
+pub fn doubtful_labels(labels: &[String]) -> Vec<Note> {
+    let mut counts = BTreeMap::new();
+    for label in labels {
+        *counts.entry(label).or_insert(0) += 1;
+    }
+    let shown = |label: &str| format!("{:?}", label.replace('`', "'"));
+    let mut spellings = HashMap::new();
+    for &label in counts.keys().filter(|label| label.parse::<f64>().is_err()) {
+        let folded: String = label
+            .to_lowercase()
+            .chars()
+            .filter(|c| c.is_alphanumeric())
+            .collect();
+        if let Some(other) = spellings.insert(folded, label) {
+            let text = format!(
+                "the labels {} and {} look alike, but are different groups",
+                shown(other),
+                shown(label)
+            );
+            return vec![Note::warning(Topic::Assumption, text)];
+        }
+    }
+    let lone = counts.iter().find(|(_, count)| **count == 1);
+    let text = lone.map(|(label, _)| {
+        format!(
+            "the label {} occurs once, so it excludes nothing",
+            shown(label)
+        )
+    });
+    Vec::from_iter(text.map(|text| Note::remark(Topic::IdleOption, text)))
 }

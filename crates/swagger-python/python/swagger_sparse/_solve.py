@@ -251,8 +251,9 @@ def solve(
     notes: list[Note] = []
     if transform is not None:
         check_same_order(A=names_of(A, 1), transform=names_of(transform, 1))
-    if structure is not None and checked(structure).names is not None:
-        structure = aligned(structure, names_of(A, 1) if transform is None else names_of(transform), notes)
+    if structure is not None:
+        unknowns = (A, 1) if transform is None else (transform, 0)
+        structure = aligned(structure, checked(structure).names and names_of(*unknowns), notes)
     problem = Problem(A, structure, options)
     result = solve_labelled(problem, y, notes) if is_xarray(y) else solve_unlabelled(problem, y, notes)
     result.notes = warn(notes + result.notes)

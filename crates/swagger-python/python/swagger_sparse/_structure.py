@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array, is_missing, is_pandas, matrix, real, unmasked, vector
 from ._names import Names, check_same_order, names_of, order_of
-from ._notes import Note, warn
+from ._notes import Note, noted, warn
 from ._running import axes
 
 
@@ -135,7 +136,9 @@ class Structure:
         keys = (object() if is_missing(label) else label for label in labels)
         numbered = [numbers.setdefault(key, len(numbers)) for key in keys]
         materials = [None if type(key) is object else key for key in numbers]
-        return cls("labels", {"labels": numbered, "materials": materials, "names": names_of(labels)})
+        words = [str(materials[k]) for k in numbered if isinstance(materials[k], (str, Real))]
+        doubts = _native.doubtful_labels(words)
+        return cls("labels", {"labels": numbered, "materials": materials, "names": names_of(labels), "doubts": doubts})
 
     @classmethod
     def overlapping_groups(cls, n: int, groups: Iterable[Iterable[int]]) -> Structure:
@@ -340,6 +343,7 @@ def checked(structure: Any) -> Structure:
 def aligned(structure: Any, names: Names | None, notes: list[Note]) -> Structure:
     """`structure`, for unknowns with these `names` in this order."""
     given = checked(structure)
+    notes += noted(given._recipe[1].get("doubts", ()))
     order = order_of(given.names, names, "the structure", notes)
     if order is None:
         return given

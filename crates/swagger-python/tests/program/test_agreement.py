@@ -94,6 +94,14 @@ def test_signals_and_images(case, swagger):
     np.testing.assert_array_equal(x.ravel(), np.load("x.npy").ravel())
 
 
+@pytest.mark.parametrize("labels", [["Fe", "fe", "Cu", "Cu", "Zn", "Zn"], ["Fe", "Fe", "Fe", "Cu", "Cu", "Zn"]])
+def test_doubtful_labels(labels, swagger):
+    for name, values in {"a": A, "y": Y, "labels": labels}.items():
+        np.save(name, values)
+    report = swagger("solve --matrix a.npy --data y.npy --structure labels:labels.npy -o x.npy")
+    assert assert_same_notes(report, lambda: sw.solve(A, Y, sw.Structure.labels(labels))).notes
+
+
 def test_folds_and_a_causal_kernel(swagger):
     sites = np.arange(40) % 3
     for name, values in {"y": Y, "sites": sites, "h": [1, 0.5, 0.2]}.items():

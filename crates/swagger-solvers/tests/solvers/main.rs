@@ -2,6 +2,7 @@
 
 mod agreement;
 mod awkward;
+mod batches;
 mod claims;
 mod conditioning;
 mod control;

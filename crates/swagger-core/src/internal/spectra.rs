@@ -1,6 +1,6 @@
 //! Puts a library of spectra on the bands of the data: in any order or unit, and without its fill values.
 
-use super::memory;
+use super::{check, memory};
 use crate::{Error, Note, Result, Topic};
 
 /// Wavelengths this close, as a share of the step between them, differ only in how they were rounded.
@@ -65,7 +65,7 @@ impl Wavelengths {
         let first = *centres.first()?;
         let counts = (first == 0.0 || first == 1.0) && centres.is_sorted_by(|a, b| *b == a + 1.0);
         let is_constant = centres.iter().all(|&centre| centre == first);
-        let is_stated = centres.iter().all(|centre| centre.is_finite()) && !counts && !is_constant;
+        let is_stated = !counts && !is_constant;
         let widths = if widths.len() == centres.len() {
             widths
         } else {
@@ -214,6 +214,8 @@ impl Grid {
 }
 
 fn responses(library: &Wavelengths, data: &Wavelengths) -> Result<Vec<Response>> {
+    check::finite("the library's wavelengths", &library.centres)?;
+    check::finite("the data's wavelengths", &data.centres)?;
     let centres = library.in_unit_of(data);
     // Instruments whose detectors overlap list some wavelengths twice, or out of order.
     let (low, high) = range(&data.centres);

@@ -221,16 +221,23 @@ impl<'a> Table<'a> {
 
     /// Moves leading columns that are not data out of `plan.kept`.
     fn set_aside(&self, plan: &mut Plan, body: &Body) {
+        let has_wavelengths =
+            matches!(self.purpose, Purpose::Design(Some(axis)) if axis.wavelengths.is_some());
+        // Beside those of the data, wavelengths may stand in any column and in any order.
+        let is_axis = |&j: &usize| {
+            roles::is_spectral(self.name(j)) && has_wavelengths && !self.options.keep_columns
+        };
+        let axis = plan.kept.iter().position(is_axis).map(|k| {
+            plan.kept[..=k].rotate_right(1);
+            plan.kept[0]
+        });
         while !self.options.keep_columns && plan.kept.len() > 1 && plan.aside.len() < 2 {
             let j = plan.kept[0];
             let values = &body.columns[j].values;
             let leading = plan.kept[..plan.kept.len() - 1].iter().take(6);
             let leading: Vec<_> = leading.map(|&j| (self.name(j), &body.columns[j])).collect();
-            let has_wavelengths =
-                matches!(self.purpose, Purpose::Design(Some(axis)) if axis.wavelengths.is_some());
             let single = || {
-                // Beside those of the data, wavelengths may come in any order.
-                if has_wavelengths && roles::is_spectral(self.name(j)) {
+                if axis == Some(j) {
                     return Some(Role::SpectralAxis);
                 }
                 roles::role(

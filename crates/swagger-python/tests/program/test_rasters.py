@@ -126,7 +126,7 @@ def test_a_fine_library_is_averaged_over_the_bands(order, swagger):
     header += f"fwhm={{{'0.03, ' * 5}0.03}}\nwavelength={{{', '.join(map(str, centres / 1000))}}}"
     Path("y.hdr").write_text(header)
     for unit, axis in {"wavenumber (cm-1)": 1e7 / nm, "wavelength": nm, "wavelength (nm)": nm + 5000}.items():
-        np.savetxt("a.csv", np.c_[axis, spectra][order], delimiter=",", header=f"{unit},a,b,c,d", comments="")
+        np.savetxt("a.csv", np.c_[spectra, axis][order], delimiter=",", header=f"a,b,c,d,{unit}", comments="")
         line = f"{SOLVE} y.hdr".replace("a.npy", "a.csv")
         if unit.endswith("(nm)"):
             assert "do not overlap" in swagger(line, fails=True)

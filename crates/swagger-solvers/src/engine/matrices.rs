@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 use crate::Solver;
 use crate::control::Watch;
 use crate::convex::Program;
-use crate::numerics::{Design, SparseRows, SparseSum, sparse_if_mostly_zero};
+use crate::numerics::{
+    Design, SparseRows, SparseSum, dense_unless_mostly_zero, sparse_if_mostly_zero,
+};
 use crate::objective::{Regulariser, Task, stacked_transforms};
 use crate::plan::{Overlap, Shape, Storage, Transform, choice};
 
@@ -22,10 +24,12 @@ impl<'a> Matrices<'a> {
     pub fn new(solver: &Solver, task: &Task<'a>, watch: Watch) -> Self {
         let design = task.data.linear().and_then(|model| {
             let (limit, weights) = (choice::max_written(solver.method), model.weights.as_deref());
-            Some(sparse_if_mostly_zero(
-                model.a.design(limit, weights, watch)?,
-                weights,
-            ))
+            let design = model.a.design(limit, weights, watch)?;
+            Some(match design.is_sparse() {
+                // Beside another B, a band is factored as one.
+                true if task.direct_regulariser().is_some() => dense_unless_mostly_zero(design),
+                _ => sparse_if_mostly_zero(design, weights),
+            })
         });
         let transforms = stacked_transforms(task, choice::MAX_TRANSFORM_ENTRIES, watch);
         Self {

@@ -16,7 +16,8 @@ use crate::faer::MatRef;
 pub trait Design: Sync {
     fn shape(&self) -> (usize, usize);
     fn is_sparse(&self) -> bool;
-    /// The time to read an average column, in units of one contiguous entry.
+    /// The time to read an average column, in units of one contiguous entry. Budgets rest on it, so the order in which
+    /// the entries lie must not change it.
     fn column_cost(&self) -> f64;
     fn forward(&self, x: &[f64], out: &mut [f64]);
     fn backward(&self, y: &[f64], out: &mut [f64]);
@@ -83,14 +84,18 @@ pub enum Dense<'a, T> {
     Strided(MatRef<'a, T>, Vec<OnceLock<Box<[T]>>>, AtomicIsize),
 }
 
-/// From this many entries on, reading across the rows misses the cache.
+/// From this many entries on, a matrix that is not stored by columns is not copied whole.
 const LARGE: usize = 1 << 20;
 /// One in this many columns may be kept.
 const KEPT: usize = 2;
 impl<'a, T: Real> Dense<'a, T> {
     pub fn borrowed(a: MatRef<'a, T>) -> Self {
-        if a.row_stride() == 1 || a.nrows() * a.ncols() < LARGE {
+        if a.row_stride() == 1 {
             return Self::Borrowed(a);
+        }
+        if a.nrows() * a.ncols() < LARGE {
+            let values = a.col_iter().flat_map(|column| column.iter().copied());
+            return Self::Owned(values.collect(), a.nrows(), a.ncols());
         }
         Self::Strided(
             a,
@@ -139,11 +144,6 @@ impl<T: Real> Design for Dense<'_, T> {
 
     fn column_cost(&self) -> f64 {
         self.view().nrows() as f64
-            * if self.view().row_stride() == 1 || matches!(self, Self::Strided(..)) {
-                1.0
-            } else {
-                8.0
-            }
     }
 
     fn forward(&self, x: &[f64], out: &mut [f64]) {

@@ -9,7 +9,7 @@ use super::probing::sparse_columns;
 use super::sparse::Sparse;
 use super::sparse_rows::SparseRows;
 use crate::control::Watch;
-use crate::plan::FEW_COLUMNS;
+use crate::plan::{FEW_COLUMNS, MAX_FILLED};
 use crate::sprs::CsMat;
 use crate::{Matrix, Operator, Real, Result};
 
@@ -83,7 +83,7 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
         if let Some(convolution) = operator.as_convolution() {
             return Some(Box::new(ConvolutionDesign::new(convolution)));
         }
-        if cols >= FEW_COLUMNS
+        if cols > FEW_COLUMNS
             && let Some(columns) = sparse_columns(
                 &|x, out| self.forward(x, out),
                 (rows, cols),
@@ -164,7 +164,7 @@ pub fn sparse_if_mostly_zero<'a>(
     weights: Option<&[f64]>,
 ) -> Box<dyn Design + 'a> {
     let (rows, cols) = design.shape();
-    if design.is_sparse() || cols < FEW_COLUMNS {
+    if design.is_sparse() || cols <= FEW_COLUMNS {
         return design;
     }
     let count = |j: usize| {
@@ -173,8 +173,7 @@ pub fn sparse_if_mostly_zero<'a>(
         let floor = NEGLIGIBLE * max_abs(&sizes);
         sizes.iter().filter(|&&size| size > floor).count()
     };
-    let sampled = (0..SAMPLED_COLUMNS).map(|k| (2 * k + 1) * cols / (2 * SAMPLED_COLUMNS));
-    if 4 * sampled.map(count).sum::<usize>() >= rows * SAMPLED_COLUMNS {
+    if 4 * sampled_columns(cols).map(count).sum::<usize>() >= rows * SAMPLED_COLUMNS {
         return design;
     }
     let columns = nonzero_columns(&*design, weights);
@@ -182,4 +181,34 @@ pub fn sparse_if_mostly_zero<'a>(
         return design;
     }
     Box::new(Sparse::from_columns(&columns))
+}
+
+/// `design` in dense storage if [`sparse_if_mostly_zero`] would have left it so, and a copy is small.
+pub fn dense_unless_mostly_zero<'a>(design: Box<dyn Design + 'a>) -> Box<dyn Design + 'a> {
+    let (rows, cols) = design.shape();
+    let stored = |j: usize| {
+        let mut count = 0;
+        design.for_each(j, &mut |_, _| count += 1);
+        count
+    };
+    let is_dense = || match rows.saturating_mul(cols) {
+        ..=MAX_FILLED if cols <= FEW_COLUMNS => true,
+        ..=MAX_FILLED => {
+            4 * sampled_columns(cols).map(stored).sum::<usize>() >= rows * SAMPLED_COLUMNS
+        }
+        _ => false,
+    };
+    if !design.is_sparse() || rows == 0 || !is_dense() {
+        return design;
+    }
+    let mut values = vec![0.0; rows * cols];
+    values
+        .chunks_mut(rows)
+        .enumerate()
+        .for_each(|(j, column)| design.copy(j, 0, column));
+    Box::new(Dense::Owned(values, rows, cols))
+}
+
+fn sampled_columns(cols: usize) -> impl Iterator<Item = usize> {
+    (0..SAMPLED_COLUMNS).map(move |k| (2 * k + 1) * cols / (2 * SAMPLED_COLUMNS))
 }

@@ -31,7 +31,9 @@ pub use disjoint_sets::DisjointSets;
 pub use envelope::Envelope;
 pub use index_map::{IndexMap, SparseSum};
 pub use lanes::{LANES, Lanes, Vector};
-pub use linear_map::{LinearMap, in_precision, nonzero_columns, sparse_if_mostly_zero};
+pub use linear_map::{
+    LinearMap, dense_unless_mostly_zero, in_precision, nonzero_columns, sparse_if_mostly_zero,
+};
 pub use nuisance::Nuisance;
 pub use pool::Pool;
 pub use pseudo_inverse::PseudoInverse;

@@ -9,8 +9,10 @@ use crate::{Error, Method, Plan, Result, Sum};
 /// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
 const SEARCHED_ENTRIES: usize = 1 << 24;
 const AUDITED_ENTRIES: usize = 1 << 20;
-/// Below this many columns, neither probing an operator nor dropping the zeros of a dense matrix pays.
-pub const FEW_COLUMNS: usize = 256;
+/// Up to this many columns the restarts see all of a problem, so its zeros and its geometry are not worth a look.
+pub const FEW_COLUMNS: usize = 100;
+/// The most entries of a sparse A that is filled in, so that its storage does not decide how it is searched.
+pub const MAX_FILLED: usize = 1 << 22;
 /// The most entries of a dense B that is written out, and of `A - y1ᵀ` or the design in `z`: half a gigabyte, and one.
 pub const MAX_TRANSFORM_ENTRIES: usize = 1 << 26;
 const MAX_RESTATED_ENTRIES: usize = 1 << 27;
@@ -28,8 +30,7 @@ const MAX_LIBRARY: (usize, usize) = (2048, 1 << 30);
 const ENUMERATED: f64 = 5e6;
 const MAX_ENUMERATED: f64 = 1e9;
 
-/// Above this many columns a sparse A is also searched in windows, and above `LONG`, if it is local, only there.
-const WINDOWED: usize = 100;
+/// Above this many columns a sparse A that is local is searched only in windows.
 const LONG: usize = 2000;
 /// The most [`Overlap::spread`] of a local A, in which the columns that meet one column mostly meet each other too.
 const LOCAL_SPREAD: f64 = 6.0;
@@ -192,7 +193,7 @@ fn by_columns(shape: &Shape) -> Plan {
         return plan.with(if shape.is_soft { Easing } else { Continuation });
     }
     let plan = match shape.storage {
-        Storage::Sparse(overlap) if cols > WINDOWED => {
+        Storage::Sparse(overlap) if cols > FEW_COLUMNS => {
             let is_local = overlap.spread <= LOCAL_SPREAD;
             let plan = plan
                 .with(if is_local { Windows } else { ShallowWindows })

@@ -4,6 +4,6 @@ pub mod choice;
 mod shape;
 mod stage;
 
-pub use choice::{FEW_COLUMNS, MAX_FULL_GRAM};
+pub use choice::{FEW_COLUMNS, MAX_FILLED, MAX_FULL_GRAM};
 pub use shape::{Overlap, Shape, Storage, Transform};
 pub use stage::{Plan, Stage};

@@ -55,6 +55,41 @@ impl Chain {
         }
     }
 
+    /// The chain of most weight, by a Fenwick tree of the best that ends at or below each rank: `O(N log N)`.
+    pub(super) fn heaviest(&self, weights: &[f64]) -> Vec<usize> {
+        let len = self.order.len();
+        let mut tree: Vec<(f64, Option<usize>)> = vec![(0.0, None); len + 1];
+        let mut before = vec![None; len];
+        let best_below = |tree: &[(f64, Option<usize>)], rank: usize| {
+            let nodes =
+                std::iter::successors(Some(rank), |&node| (node > 0).then(|| node & (node - 1)));
+            nodes.fold((0.0, None), |best, node| {
+                if tree[node].0 > best.0 {
+                    tree[node]
+                } else {
+                    best
+                }
+            })
+        };
+        for (&i, &rank) in self
+            .order
+            .iter()
+            .zip(&self.rank)
+            .filter(|(i, _)| weights[**i] > 0.0)
+        {
+            let (weight, last) = best_below(&tree, rank);
+            before[i] = last;
+            let mut node = rank + 1;
+            while node <= len {
+                if weight + weights[i] >= tree[node].0 {
+                    tree[node] = (weight + weights[i], Some(i));
+                }
+                node += node & node.wrapping_neg();
+            }
+        }
+        std::iter::successors(best_below(&tree, len).1, |&i| before[i]).collect()
+    }
+
     /// A sweep from each end with a Fenwick tree of what has been passed: `O(N log N)`.
     pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
         let len = self.order.len();

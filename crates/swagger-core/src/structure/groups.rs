@@ -3,7 +3,9 @@ use std::hash::Hash;
 
 use super::build::MAX_STORED_ENTRIES;
 use super::lists::Lists;
+use super::matching::Bipartite;
 use crate::internal::check;
+use crate::internal::vector::picked;
 use crate::{Real, Result};
 
 /// Classes whose members all exclude each other.
@@ -17,6 +19,8 @@ pub struct Groups {
     members: Lists<usize>,
     /// The other classes that each class excludes, in order; `None` if there are no links at all.
     links: Option<Lists<usize>>,
+    /// Present if overlapping groups form two families.
+    bipartite: Option<Bipartite>,
 }
 
 #[doc(hidden)]
@@ -29,6 +33,7 @@ impl Groups {
             class,
             members,
             links: None,
+            bipartite: None,
         }
     }
 
@@ -75,6 +80,7 @@ impl Groups {
                 MAX_STORED_ENTRIES,
             )?;
         }
+        this.bipartite = Bipartite::new(this.count(), groups_of_class, &classes_in);
         this.links =
             (!links.is_empty()).then(|| Lists::collect(this.count(), links.iter().copied()));
         Ok(this)
@@ -101,6 +107,22 @@ impl Groups {
     #[inline]
     fn linked(&self, class: usize) -> &[usize] {
         self.links.as_ref().map_or(&[], |links| links.get(class))
+    }
+
+    /// The admissible set of most weight, if the groups are disjoint or form two families.
+    pub(super) fn heaviest(&self, weights: &[f64]) -> Option<Vec<usize>> {
+        let best = |class: usize| {
+            self.members(class)
+                .iter()
+                .copied()
+                .reduce(|i, j| if weights[j] > weights[i] { j } else { i })
+        };
+        let best: Vec<usize> = (0..self.count()).filter_map(best).collect();
+        if self.is_disjoint() {
+            return Some(best);
+        }
+        let classes = self.bipartite.as_ref()?.heaviest(&picked(weights, &best));
+        Some(classes.into_iter().map(|class| best[class]).collect())
     }
 
     pub(super) fn has_exclusions(&self) -> bool {

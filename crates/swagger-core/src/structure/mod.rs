@@ -6,6 +6,7 @@ mod chain;
 mod correlated;
 mod groups;
 mod lists;
+mod matching;
 mod sparse;
 
 use std::sync::Arc;
@@ -120,6 +121,16 @@ impl Structure {
                     inner = block;
                 }
             }
+        }
+    }
+
+    /// The admissible set of most weight, for a chain, or groups that are disjoint or form two families.
+    #[doc(hidden)]
+    pub fn heaviest(&self, weights: &[f64]) -> Option<Vec<usize>> {
+        match self.form() {
+            Form::Groups(groups) => groups.heaviest(weights),
+            Form::Chain(chain) => Some(chain.heaviest(weights)),
+            _ => None,
         }
     }
 

@@ -121,6 +121,56 @@ impl<'a> Engine<'a> {
         Ok(solution)
     }
 
+    /// The plan for `shape`, and that of effort 0 if it is to be finished first.
+    fn plans(shape: &Shape) -> Result<(Plan, Option<Plan>)> {
+        let first = choice::first_descent(shape)?;
+        let resumed = Shape {
+            is_resumed: first.is_some(),
+            ..*shape
+        };
+        Ok((choice::plan(&resumed)?, first))
+    }
+
+    /// Follows `first` at effort 0, and then `plan` from there. So the effort can only improve on that point, however
+    /// soon it is stopped.
+    fn anytime(
+        &self,
+        [first, plan]: [Plan; 2],
+        task: &Task,
+        variables: Option<&Variables>,
+        watch: Watch,
+    ) -> Result<Outcome> {
+        let plain = self.follow(
+            &self.solver.effort(0.0),
+            first,
+            task,
+            variables,
+            watch.nested(),
+        )?;
+        if watch.stopped().is_some() {
+            return Ok(plain);
+        }
+        let resumed = Task {
+            start: Some(plain.x.clone()),
+            ..task.clone()
+        };
+        let mut found = self.follow(&self.solver, plan, &resumed, variables, watch)?;
+        found.iterations += plain.iterations;
+        let objective = |outcome: &Outcome| {
+            task.measure::<f64>(outcome)
+                .map(|solution| solution.objective)
+        };
+        if found.x == plain.x || objective(&found)? <= objective(&plain)? * (1.0 + 1e-12) {
+            return Ok(found);
+        }
+        Ok(Outcome {
+            status: watch.stopped().unwrap_or(plain.status),
+            bound: found.bound,
+            iterations: found.iterations,
+            ..plain
+        })
+    }
+
     fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
         let tame = restatements::with_tame_lambda(task, watch).filter(|_| task.sum == Sum::Free);
         let stated = tame.as_ref().unwrap_or(task);
@@ -150,8 +200,11 @@ impl<'a> Engine<'a> {
         if let (Some(stopped), true) = (watch.stopped(), self.is_unread(&shape)) {
             return Ok(Outcome::new(vec![0.0; task.len], 1.0, 0, stopped));
         }
-        let plan = choice::plan(&shape)?;
-        let follow = |task: &Task| self.follow(plan, task, variables.as_ref(), watch);
+        let (plan, first) = Self::plans(&shape)?;
+        let follow = |task: &Task| match first {
+            Some(first) => self.anytime([first, plan], task, variables.as_ref(), watch),
+            None => self.follow(&self.solver, plan, task, variables.as_ref(), watch),
+        };
         let mut outcome = match &winsorised {
             Some(moved) => restatements::solve_winsorised(stated, moved, watch, follow)?,
             None => follow(stated)?,
@@ -171,6 +224,7 @@ impl<'a> Engine<'a> {
             outcome.status = Status::Stalled;
             outcome.stationarity = outcome.stationarity.max(task.epsilon);
         }
+        let plan = first.map_or(plan, |first| plan.union(first));
         Ok(Outcome { plan, ..outcome })
     }
 
@@ -221,12 +275,12 @@ impl<'a> Engine<'a> {
 
     fn follow(
         &self,
+        solver: &Solver,
         plan: Plan,
         task: &Task,
         variables: Option<&Variables>,
         watch: Watch,
     ) -> Result<Outcome> {
-        let solver = &self.solver;
         let program = self.matrices.program(solver, task, watch);
         let program = program.as_ref();
         let job = program.map(|program| Job {

@@ -4,12 +4,12 @@ use std::sync::OnceLock;
 
 use crate::Solver;
 use crate::control::Watch;
-use crate::convex::Program;
+use crate::convex::{Columns, Program};
 use crate::numerics::{
     Design, SparseRows, SparseSum, dense_unless_mostly_zero, sparse_if_mostly_zero,
 };
 use crate::objective::{Regulariser, Task, stacked_transforms};
-use crate::plan::{Overlap, Shape, Storage, Transform, choice};
+use crate::plan::{FEW_COLUMNS, Shape, Storage, Transform, choice};
 
 /// The columns from which the overlap of a sparse A is judged.
 const SAMPLED_COLUMNS: usize = 7;
@@ -17,7 +17,8 @@ const SAMPLED_COLUMNS: usize = 7;
 pub struct Matrices<'a> {
     pub design: Option<Box<dyn Design + 'a>>,
     pub transforms: Option<SparseRows>,
-    overlap: OnceLock<Overlap>,
+    spread: OnceLock<f64>,
+    coherence: OnceLock<f64>,
 }
 
 impl<'a> Matrices<'a> {
@@ -35,7 +36,8 @@ impl<'a> Matrices<'a> {
         Self {
             design,
             transforms,
-            overlap: OnceLock::new(),
+            spread: OnceLock::new(),
+            coherence: OnceLock::new(),
         }
     }
 
@@ -58,6 +60,20 @@ impl<'a> Matrices<'a> {
         })
     }
 
+    /// `None` unless `B = I` and the columns are many.
+    fn coherence(&self, task: &Task) -> Option<f64> {
+        let model = task
+            .data
+            .linear()
+            .filter(|_| task.len > FEW_COLUMNS && task.direct_regulariser().is_some())?;
+        // Not `get_or_init`: products run on the thread pool, whose threads may be waiting here.
+        if self.coherence.get().is_none() {
+            let columns = Columns::new(self.design.as_deref()?, model, false).ok()?;
+            self.coherence.set(columns.coherence()).ok();
+        }
+        self.coherence.get().copied()
+    }
+
     /// The shape of `task`, which is used once. `order` is that of its first B.
     pub fn shape(&self, solver: &Solver, task: &Task, order: Option<usize>) -> Shape {
         let model = task.data.linear();
@@ -70,9 +86,11 @@ impl<'a> Matrices<'a> {
             Some(design) if !design.is_sparse() => Storage::Dense,
             // Measuring it copies A, which only a search needs.
             Some(_) if is_convex || solver.effort == 0.0 || !solver.searches() => {
-                Storage::Sparse(Overlap::default())
+                Storage::Sparse { spread: 0.0 }
             }
-            Some(design) => Storage::Sparse(*self.overlap.get_or_init(|| overlap(design))),
+            Some(design) => Storage::Sparse {
+                spread: *self.spread.get_or_init(|| spread(design)),
+            },
         };
         let first = &task.blocks[0];
         let has_bound = task.blocks.iter().any(|block| block.is_bound);
@@ -93,6 +111,7 @@ impl<'a> Matrices<'a> {
             loss: model.map(|model| model.loss),
             has_intercept: model.is_some_and(|model| model.intercept),
             has_start: task.start.is_some(),
+            is_resumed: false,
             sum: task.sum,
             rows: model.map_or(0, |model| model.y.len()),
             cols: task.len,
@@ -109,13 +128,16 @@ impl<'a> Matrices<'a> {
             is_one_sided: any(|regulariser| regulariser.is_coupled() && regulariser.is_one_sided()),
             mixture: None,
             dominance: 1.0,
+            coherence: (!is_convex && solver.searches())
+                .then(|| self.coherence(task))
+                .flatten(),
             has_extreme_lambda: false,
             has_extreme_outliers: false,
         }
     }
 }
 
-fn overlap(design: &dyn Design) -> Overlap {
+fn spread(design: &dyn Design) -> f64 {
     let (rows, cols) = design.shape();
     let mut scratch = SparseSum::new(cols);
     let mut met = |j: usize| design.overlaps(j, None, &mut scratch).len();
@@ -127,8 +149,5 @@ fn overlap(design: &dyn Design) -> Overlap {
         .clone()
         .for_each(|j| design.for_each(j, &mut |_, _| entries += 1.0));
     let row_entries = entries.max(1.0) * (cols as f64 / rows as f64).max(1.0);
-    Overlap {
-        spread: sampled.map(&mut met).sum::<usize>() as f64 / row_entries,
-        is_orthogonal: (0..cols).all(|j| met(j) <= 1),
-    }
+    sampled.map(&mut met).sum::<usize>() as f64 / row_entries
 }

@@ -121,7 +121,9 @@ fn in_z(
         point.z[..partial.z.len()].copy_from_slice(&partial.z);
         incumbent.descend_from(&point)
     };
-    let mut point = model.origin();
+    // Pieces go on from the best point, unless a start of theirs follows.
+    let mut point = incumbent.best.point.clone();
+    point.z.truncate(variables.b.rows());
     let mut improves = false;
     if plan.has(Stage::ChangeOfVariables) {
         let found = variables.solve(solver, model, regulariser, given)?;

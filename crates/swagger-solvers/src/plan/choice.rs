@@ -32,8 +32,13 @@ const MAX_ENUMERATED: f64 = 1e9;
 
 /// Above this many columns a sparse A that is local is searched only in windows.
 const LONG: usize = 2000;
-/// The most [`Overlap::spread`] of a local A, in which the columns that meet one column mostly meet each other too.
+/// The most spread of a local A, in which the columns that meet one column mostly meet each other too.
 const LOCAL_SPREAD: f64 = 6.0;
+
+/// The coherence up to which columns may be orthogonal, from which they are coherent, and from which they are a fine grid.
+const ORTHOGONAL: f64 = 1e-5;
+const COHERENT: f64 = 0.5;
+const FINE: f64 = 0.99;
 
 /// From this dominance on, the Gram matrix has too few digits left for the rest of A.
 const DOMINANT: f64 = 300.0;
@@ -102,6 +107,23 @@ pub fn plan(shape: &Shape) -> Result<Plan> {
             shape.is_convex && shape.loss.is_some() && !plan.has(Tree),
             Duality,
         ))
+}
+
+/// The plan of effort 0, if a search of this `shape` is to finish that first. One that begins with a few milliseconds
+/// of enumeration need not.
+pub fn first_descent(shape: &Shape) -> Result<Option<Plan>> {
+    let whole = plan(shape)?;
+    let is_brief = [Enumeration, Pairs, ShortTree]
+        .into_iter()
+        .any(|stage| whole.has(stage))
+        && shape.effort <= 1.0;
+    let first = plan(&Shape {
+        effort: 0.0,
+        ..*shape
+    })?;
+    let is_searched = shape.method == Method::Auto && !shape.is_convex && shape.effort > 0.0;
+    let has_effort = whole != first || whole.has(Factorisation);
+    Ok((is_searched && has_effort && !is_brief && !whole.has(SumAsRow)).then_some(first))
 }
 
 fn unsupported(method: &'static str, what: &'static str) -> Result<Plan> {
@@ -189,22 +211,31 @@ fn by_columns(shape: &Shape) -> Plan {
         );
     }
     let plan = plan.with_if(shape.dominance > DOMINANT, Damped);
+    let is_coherence = |holds: fn(f64) -> bool| shape.coherence.is_some_and(holds);
+    let plan = plan.with_if(
+        is_coherence(|coherence| coherence <= ORTHOGONAL),
+        Projection,
+    );
     if effort == 0.0 {
         return plan.with(if shape.is_soft { Easing } else { Continuation });
     }
+    let is_coherent = is_coherence(|coherence| coherence >= COHERENT);
+    let plan = plan.with(Continuation).with_if(is_coherent, Relaxation);
     let plan = match shape.storage {
-        Storage::Sparse(overlap) if cols > FEW_COLUMNS => {
-            let is_local = overlap.spread <= LOCAL_SPREAD;
-            let plan = plan
-                .with(if is_local { Windows } else { ShallowWindows })
-                .with_if(overlap.is_orthogonal, Projection);
-            match is_local && cols > LONG {
-                true => plan.with(Pursuit),
-                false => plan.with(Continuation).with(Exchanges),
-            }
+        Storage::Sparse { spread } if cols > FEW_COLUMNS => {
+            let is_local = spread <= LOCAL_SPREAD;
+            plan.with(if is_local { Windows } else { ShallowWindows })
+                .with_if(!is_local || cols <= LONG, Exchanges)
         }
-        _ => plan.with(Continuation).with(Exchanges),
+        _ => plan
+            .with(Exchanges)
+            .with_if(is_coherence(|coherence| coherence >= FINE), Slides),
     };
+    let is_wide = shape.coherence.is_some() && rows < cols;
+    let plan = plan.with_if(
+        is_wide && !is_coherent && !plan.has(Windows),
+        MessagePassing,
+    );
     let plan = plan
         .with_if(shape.is_soft, Easing)
         .with_if(!shape.is_least_squares() && !shape.is_soft, Refits);
@@ -275,12 +306,16 @@ fn transformed(shape: &Shape) -> Plan {
     let has_pieces = is_banded && (rows > TINY || !is_changed);
     let is_searched = is_changed || has_pieces;
     let needs_regions = !is_searched || !is_alone || shape.is_soft;
+    let is_new = !shape.is_resumed;
     with_tiny(shape, plan)
         .with_if(is_searched && !shape.is_least_squares(), Models)
         .with_if(is_changed, ChangeOfVariables)
         .with_if(has_pieces, Pieces)
-        .with_if(has_pieces && (shape.is_soft || !is_changed), EvenBreaks)
-        .with_if(shape.is_soft && !shape.has_l0, Easing)
-        .with_if(!is_searched || count > 1, AdmmStart)
+        .with_if(
+            has_pieces && (shape.is_soft || (is_new && !is_changed)),
+            EvenBreaks,
+        )
+        .with_if(is_new && shape.is_soft && !shape.has_l0, Easing)
+        .with_if(is_new && (!is_searched || count > 1), AdmmStart)
         .with_if(needs_regions && shape.effort > 0.0, Regions)
 }

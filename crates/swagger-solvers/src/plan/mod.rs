@@ -5,5 +5,5 @@ mod shape;
 mod stage;
 
 pub use choice::{FEW_COLUMNS, MAX_FILLED, MAX_FULL_GRAM};
-pub use shape::{Overlap, Shape, Storage, Transform};
+pub use shape::{Shape, Storage, Transform};
 pub use stage::{Plan, Stage};

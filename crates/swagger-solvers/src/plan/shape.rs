@@ -12,6 +12,8 @@ pub struct Shape {
     pub loss: Option<Loss>,
     pub has_intercept: bool,
     pub has_start: bool,
+    /// Whether the plan of effort 0 has been followed, and its result is the start.
+    pub is_resumed: bool,
     pub sum: Sum,
     pub rows: usize,
     pub cols: usize,
@@ -33,6 +35,8 @@ pub struct Shape {
     pub mixture: Option<(usize, f64)>,
     /// By how much a few directions dwarf the rest of the columns.
     pub dominance: f64,
+    /// The correlation of a typical column with the one most like it, if a search needs to know.
+    pub coherence: Option<f64>,
     pub has_extreme_lambda: bool,
     pub has_extreme_outliers: bool,
 }
@@ -43,15 +47,10 @@ pub enum Storage {
     /// Only its products can be had.
     Hidden,
     Dense,
-    Sparse(Overlap),
-}
-
-/// How the columns of a sparse A meet.
-#[derive(Clone, Copy, PartialEq, Default)]
-pub struct Overlap {
-    /// The columns that one column meets, over the entries of a row: 2, 4 and 8 for a blur in 1 to 3 dimensions.
-    pub spread: f64,
-    pub is_orthogonal: bool,
+    /// With the columns that one column meets, over the entries of a row: 2, 4 and 8 for a blur in 1 to 3 dimensions.
+    Sparse {
+        spread: f64,
+    },
 }
 
 /// What B is.
@@ -73,7 +72,7 @@ pub enum Transform {
 
 impl Shape {
     pub fn is_sparse(&self) -> bool {
-        matches!(self.storage, Storage::Sparse(_))
+        matches!(self.storage, Storage::Sparse { .. })
     }
 
     pub fn is_least_squares(&self) -> bool {

@@ -26,8 +26,9 @@ stages! {
     "starts" {
         Given = "given",
         Projection = "projection",
-        Pursuit = "pursuit",
         Continuation = "continuation",
+        Relaxation = "relaxation",
+        MessagePassing = "message passing",
         /// A continuation that ends at a finite λ.
         Easing = "easing",
         EvenBreaks = "even breaks",
@@ -35,7 +36,10 @@ stages! {
     }
     "search" {
         Pairs = "pairs of groups",
+        /// With restarts.
         Exchanges = "exchanges",
+        /// All nonzeros move at once, along columns that are nearly alike.
+        Slides = "slides",
         Windows = "windows",
         /// Where every column meets different ones, a window holds little that exchanges would not find.
         ShallowWindows = "shallow windows",
@@ -85,6 +89,10 @@ impl Plan {
 
     pub(crate) fn with(self, stage: Stage) -> Self {
         self.with_if(true, stage)
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub(crate) fn with_if(self, is_wanted: bool, stage: Stage) -> Self {

@@ -2,21 +2,22 @@
 
 use std::sync::OnceLock;
 
-use rand_chacha::ChaCha8Rng;
-use swagger_core::internal::vector::count_nonzeros;
+use swagger_core::internal::vector::{count_nonzeros, support};
 
 use super::restarts::{self, Attempt};
-use super::{column_windows, prices, swaps, tabu};
+use super::{column_windows, prices, slides, swaps, tabu};
 use crate::control::Watch;
 use crate::convex::{Descent, Model, SCOUTING_TOLERANCE};
 use crate::objective::Regulariser;
 use crate::plan::Stage;
-use crate::starts::{Draw, Start, continuation, list};
+use crate::starts::{Draw, Start, continuation, list, projection};
 use crate::{Plan, Result, Solver};
 
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;
 const BUDGET_PASSES: f64 = 30.0;
+/// On a fine grid a restart costs more and is right less often: of 16 sums of exponentials, 3 were missed at 1e9.
+const FINE_BUDGET: f64 = 3e9;
 /// The most sweeps of a descent whose result is only compared.
 const SCOUTING_SWEEPS: usize = 2000;
 /// The exchanges without a gain after which a tabu search ends at effort 1, besides one for each nonzero.
@@ -24,6 +25,8 @@ const PATIENCE: f64 = 30.0;
 /// The most rounds of swaps, and the relative gain at effort 1 for which another is made.
 const SWAP_ROUNDS: usize = 10;
 const SWAP_GAIN: f64 = 1e-3;
+/// Noise reaches `√(2 ln N)` standard deviations; a nonzero below twice its square is in doubt.
+const DOUBT: f64 = 4.0;
 
 struct Search<'a> {
     solver: &'a Solver<'a>,
@@ -44,8 +47,12 @@ pub fn best_point(
     given: Option<&[f64]>,
     watch: Watch,
 ) -> Result<Attempt> {
-    let pass = model.columns.len() as f64 * model.columns.design.column_cost();
-    let budget = solver.share_of(BASE_BUDGET + BUDGET_PASSES * pass);
+    let base = if plan.has(Stage::Slides) {
+        FINE_BUDGET
+    } else {
+        BASE_BUDGET
+    };
+    let budget = solver.share_of(base + BUDGET_PASSES * model.columns.pass_cost());
     let search = Search {
         solver,
         plan,
@@ -59,7 +66,7 @@ pub fn best_point(
         return search.constrained(&constraint, given, watch);
     }
     let eased = |index| search.attempt(regulariser, continuation::to_lambda, None, index);
-    let mut best = restarts::best_of(eased, solver, budget, model.null_loss, watch)?;
+    let mut best = restarts::best_of(eased(0)?, eased, solver, budget, model.null_loss, watch)?;
     // When λ is large, the best feasible point is a start like no other.
     let feasible = match solver.effort > 0.0 && watch.stopped().is_none() {
         true => Some(search.constrained(&constraint, None, watch.nested())?.x),
@@ -88,14 +95,20 @@ impl<'a> Search<'a> {
             model,
             ..
         } = *self;
-        let start = |index| list::start_of(plan, given.is_some(), index);
-        let mut best = if plan.has(Stage::Continuation) {
-            let attempt = |index| self.attempt(constraint, start(index), given, index);
-            restarts::best_of(attempt, solver, self.budget, model.null_loss, watch)?
-        } else {
-            let descent = self.begin(constraint, start(0), given, 0, &mut solver.rng(0));
-            Attempt::of(descent, f64::INFINITY)
-        };
+        if plan.has(Stage::Projection) && model.columns.are_orthogonal() {
+            let mut descent = self.descent(constraint);
+            if projection::project(&mut descent) {
+                descent.make_feasible();
+                descent.refresh();
+                return Ok(Attempt::of(descent, f64::INFINITY));
+            }
+        }
+        let mut best = self.best_start(constraint, given)?;
+        if plan.has(Stage::Exchanges) {
+            let attempt =
+                |index| self.attempt(constraint, continuation::to_constraint, None, index);
+            best = restarts::best_of(best, attempt, solver, self.budget, model.null_loss, watch)?;
+        }
         let effort = match (plan.has(Stage::Windows), plan.has(Stage::ShallowWindows)) {
             _ if watch.stopped().is_some() => return Ok(best),
             (true, _) => solver.effort,
@@ -119,30 +132,52 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
-    /// A descent at a feasible point from `start`.
-    fn begin(
-        &self,
-        regulariser: &'a Regulariser,
-        start: Start,
-        given: Option<&[f64]>,
-        index: usize,
-        rng: &mut ChaCha8Rng,
-    ) -> Descent<'a> {
-        let zero = vec![0.0; self.model.columns.len()];
-        let mut descent = Descent::new(self.model, regulariser, zero, self.watch);
-        let (effort, origin) = (self.solver.effort, &self.origin);
-        start(
-            &mut descent,
-            &mut Draw {
-                index,
-                rng,
-                effort,
-                given,
-                origin,
-            },
-        );
-        descent.make_feasible();
-        descent
+    /// The best attempt from the starts of the plan. It is charged the work of the first, so that the others take nothing
+    /// from the restarts.
+    fn best_start(&self, constraint: &Regulariser, given: Option<&[f64]>) -> Result<Attempt> {
+        let is_planned = |stage: Stage| match stage {
+            Stage::Given => given.is_some(),
+            // The restarts will bring it, and a single descent is from the given point alone.
+            Stage::Continuation | Stage::Projection => self.plan.has(stage) && given.is_none(),
+            _ => self.plan.has(stage),
+        };
+        let mut starts = list::STARTS
+            .into_iter()
+            .filter(|&(stage, _)| is_planned(stage));
+        let (_, first) = starts.next().expect("every search has a start");
+        let mut best = self.attempt(constraint, first, given, 0)?;
+        let (work, null_loss) = (best.work, self.model.null_loss);
+        for (stage, start) in starts {
+            if self.watch.stopped().is_some() || best.is_exact_fit(null_loss) {
+                break;
+            }
+            if stage != Stage::MessagePassing || self.is_doubtful(&best.x) {
+                best.absorb(
+                    self.attempt(constraint, start, given, 0)?,
+                    best.resolution(null_loss),
+                );
+            }
+        }
+        Ok(Attempt { work, ..best })
+    }
+
+    /// Whether the noise that `x` leaves could have produced some of its nonzeros, were the columns incoherent.
+    fn is_doubtful(&self, x: &[f64]) -> bool {
+        let columns = self.model.columns;
+        let (samples, size) = (columns.samples(), count_nonzeros(x) as f64);
+        // The fit has taken a share of the noise, and inflates that of each coefficient by as much again.
+        let noise = 2.0 * self.model.residual(x).1 * samples / (samples - size).max(1.0).powi(2);
+        let chance = DOUBT * noise * (columns.len() as f64).ln();
+        size == 0.0 || support(x).any(|j| (x[j] * columns.norms[j]).powi(2) < chance)
+    }
+
+    fn descent(&self, regulariser: &'a Regulariser) -> Descent<'a> {
+        Descent::new(
+            self.model,
+            regulariser,
+            vec![0.0; self.model.columns.len()],
+            self.watch,
+        )
     }
 
     /// Restart number `index`.
@@ -156,7 +191,19 @@ impl<'a> Search<'a> {
         let effort = self.solver.effort;
         let max_sweeps = self.solver.iteration_limit().min(SCOUTING_SWEEPS);
         let rng = &mut self.solver.rng(index);
-        let mut descent = self.begin(regulariser, start, given, index, rng);
+        let mut descent = self.descent(regulariser);
+        let origin = &self.origin;
+        start(
+            &mut descent,
+            &mut Draw {
+                index,
+                rng,
+                effort,
+                given,
+                origin,
+            },
+        );
+        descent.make_feasible();
         descent.converge(SCOUTING_TOLERANCE, max_sweeps)?;
         if !self.plan.has(Stage::Exchanges)
             || regulariser.is_soft()
@@ -164,10 +211,18 @@ impl<'a> Search<'a> {
         {
             return Ok(Attempt::of(descent, f64::INFINITY));
         }
+        let slide = |descent: &mut Descent| match self.plan.has(Stage::Slides)
+            && slides::improve(descent, self.budget)
+        {
+            true => descent.converge(SCOUTING_TOLERANCE, max_sweeps).map(drop),
+            false => Ok(()),
+        };
+        slide(&mut descent)?;
         let patience = (PATIENCE * effort.sqrt()) as usize + count_nonzeros(&descent.x);
         let runner_up = tabu::improve(&mut descent, patience, self.budget, rng);
         if runner_up.is_some() {
             descent.converge(SCOUTING_TOLERANCE, max_sweeps)?;
+            slide(&mut descent)?;
         }
         // Without the whole Gram matrix the tabu search may have seen only a shortlist, or not run.
         for _ in (0..SWAP_ROUNDS).filter(|_| self.model.columns.gram.is_none()) {

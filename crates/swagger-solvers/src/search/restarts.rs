@@ -37,6 +37,15 @@ impl Attempt {
         }
     }
 
+    pub fn is_exact_fit(&self, null_loss: f64) -> bool {
+        self.objective.abs() <= 1e-12 * null_loss
+    }
+
+    /// The least difference from its objective that counts.
+    pub fn resolution(&self, null_loss: f64) -> f64 {
+        1e-8 * self.objective.abs() + 1e-12 * null_loss
+    }
+
     /// Adds up the work, and keeps the better point unless they are within `resolution`. Returns how `next` compared.
     pub fn absorb(&mut self, next: Self, resolution: f64) -> Ordering {
         self.work += next.work;
@@ -56,17 +65,17 @@ impl Attempt {
     }
 }
 
-/// The best of `attempt(0)`, `attempt(1)`, and so on, for a problem whose loss at zero is `null_loss`.
+/// The best of `best`, `attempt(1)`, `attempt(2)`, and so on, for a problem whose loss at zero is `null_loss`.
 ///
 /// Attempts run in parallel but are judged in order, so the number of threads does not change the answer.
 pub fn best_of(
+    mut best: Attempt,
     attempt: impl Fn(usize) -> Result<Attempt> + Sync,
     solver: &Solver,
     budget: f64,
     null_loss: f64,
     watch: Watch,
 ) -> Result<Attempt> {
-    let mut best = attempt(0)?;
     let mut agreeing = 1.0;
     let mut waiting = Vec::new().into_iter();
     for done in 1.. {
@@ -80,8 +89,7 @@ pub fn best_of(
             };
         let spent = best.work * (1.0 + 1.0 / done as f64) / budget;
         let stopped = watch.report(done, spent.max(agreeing / needed), Some(best.objective));
-        let is_exact_fit = best.objective.abs() <= 1e-12 * null_loss;
-        if stopped.is_some() || is_exact_fit || agreeing >= needed || spent >= 1.0 {
+        if stopped.is_some() || best.is_exact_fit(null_loss) || agreeing >= needed || spent >= 1.0 {
             break;
         }
         if waiting.len() == 0 {
@@ -98,7 +106,7 @@ pub fn best_of(
             waiting = results.into_iter();
         }
         let next = waiting.next().expect("a wave has at least one attempt")?;
-        match best.absorb(next, 1e-8 * best.objective.abs() + 1e-12 * null_loss) {
+        match best.absorb(next, best.resolution(null_loss)) {
             Ordering::Less => agreeing = 1.0,
             Ordering::Equal => agreeing += 1.0,
             Ordering::Greater => {}

@@ -3,11 +3,11 @@
 pub mod continuation;
 mod draw;
 pub mod list;
-mod projection;
-mod pursuit;
+mod message_passing;
+pub mod projection;
+mod relaxation;
 mod transformed;
 
 pub use draw::Draw;
 pub use list::Start;
-pub use pursuit::Pursuit;
 pub use transformed::{eased, even_breaks};

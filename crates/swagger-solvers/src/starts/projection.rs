@@ -1,12 +1,15 @@
-//! The exact answer where no columns overlap.
+//! The exact answer where `AᵀA` is diagonal.
 
-use swagger_core::internal::vector::support;
+use swagger_core::internal::Form;
+use swagger_core::internal::vector::{count_nonzeros, support};
 
-use crate::Phi;
 use crate::convex::{Descent, Model};
+use crate::{Phi, Structure};
 
-/// Keeps the heaviest admissible set of the entries that are worth their cost, if the structure has such a projection.
-pub fn project(descent: &mut Descent) {
+/// Keeps the heaviest admissible set of the entries that are worth their cost, as far as the structure has such a
+/// projection; the rest is left to the greedy pass that makes every start feasible. Returns whether the result is the
+/// minimum for orthogonal columns.
+pub fn project(descent: &mut Descent) -> bool {
     let Model {
         columns, moments, ..
     } = descent.model;
@@ -17,22 +20,49 @@ pub fn project(descent: &mut Descent) {
         let curvature = columns.norms[j].powi(2);
         let value = descent.penalty.at(j, 0.0).minimise(curvature, moments[j]);
         descent.x[j] = value;
-        worth[j] = (0.5 * curvature * value * value - regulariser.l0)
-            .max(0.0)
-            .sqrt();
+        worth[j] = (0.5 * curvature * value * value - regulariser.l0).max(0.0);
     }
-    if let [term] = &regulariser.terms[..]
-        && term.phi == Phi::Abs
-    {
-        // Any other structure is left to the greedy pass that makes every start feasible.
-        swagger_prox::project(&mut worth, &term.structure, &mut Default::default()).ok();
-    }
-    for (t, _) in descent
-        .x
-        .iter_mut()
-        .zip(worth)
+    let is_projected = match &regulariser.terms[..] {
+        [] => true,
+        [term] => term.phi == Phi::Abs && keep_heaviest(&mut worth, &term.structure),
+        _ => false,
+    };
+    let pairs = descent.x.iter_mut().zip(worth);
+    pairs
         .filter(|(_, worth)| *worth == 0.0)
-    {
-        *t = 0.0;
+        .for_each(|(t, _)| *t = 0.0);
+    // Where no choice bars another but its rivals, a cap just keeps the largest.
+    let is_disjoint = |structure: &Structure| matches!(structure.form(), Form::Groups(groups) if groups.is_disjoint());
+    let is_greedy = regulariser
+        .terms
+        .iter()
+        .all(|term| is_disjoint(&term.structure));
+    is_projected && (is_greedy || count_nonzeros(&descent.x) <= regulariser.max_nonzeros)
+}
+
+/// Sets the other `weights` to zero. Returns false if some part of `structure` has no exact method.
+fn keep_heaviest(weights: &mut [f64], structure: &Structure) -> bool {
+    if let Form::Blocks(blocks) = structure.form() {
+        let keep = |(start, block): &(usize, Structure)| {
+            keep_heaviest(&mut weights[*start..][..block.len()], block)
+        };
+        return blocks.iter().map(keep).filter(|is_exact| !is_exact).count() == 0;
     }
+    let mut kept = vec![0.0; weights.len()];
+    if let Some(heaviest) = structure.heaviest(weights) {
+        heaviest.into_iter().for_each(|j| kept[j] = 1.0);
+    } else {
+        kept.iter_mut()
+            .zip(&*weights)
+            .for_each(|(size, weight)| *size = weight.sqrt());
+        if swagger_prox::project(&mut kept, structure, &mut Default::default()).is_err() {
+            return false;
+        }
+    }
+    weights
+        .iter_mut()
+        .zip(kept)
+        .filter(|(_, kept)| *kept == 0.0)
+        .for_each(|(weight, _)| *weight = 0.0);
+    true
 }

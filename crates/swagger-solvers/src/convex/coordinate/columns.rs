@@ -2,7 +2,7 @@
 
 use swagger_core::internal::products::in_pieces;
 use swagger_core::internal::vector::{
-    add_scaled, all_finite, dot, max_abs, picked, sum, sum_pairs,
+    add_scaled, all_finite, count_nonzeros, dot, max_abs, picked, sum, sum_pairs,
 };
 
 use super::gram::Gram;
@@ -83,6 +83,28 @@ impl<'a> Columns<'a> {
 
     pub fn len(&self) -> usize {
         self.norms.len()
+    }
+
+    /// The work of one pass over A.
+    pub fn pass_cost(&self) -> f64 {
+        self.len() as f64 * self.design.column_cost()
+    }
+
+    /// The weighted sum of squares of what `residual` holds with its weights on.
+    pub fn energy(&self, residual: &Residual) -> f64 {
+        let values = &residual.values;
+        let unweighted = |r: f64, w: f64| if w > 0.0 { r * r / w } else { 0.0 };
+        self.weights.as_ref().map_or_else(
+            || dot(values, values),
+            |weights| sum_pairs(values, weights, unweighted),
+        )
+    }
+
+    /// The number of samples that count.
+    pub fn samples(&self) -> f64 {
+        self.weights
+            .as_deref()
+            .map_or(self.design.shape().0, count_nonzeros) as f64
     }
 
     /// The most zeros that may join a working set with this many `nonzeros`.
@@ -184,6 +206,9 @@ impl<'a> Columns<'a> {
 
     /// Column `j` of the whole Gram matrix.
     pub fn gram_column(&self, j: usize) -> Vec<f64> {
+        if let Some(gram) = &self.gram {
+            return gram.column(j).to_vec();
+        }
         let mut column = self.zero_residual();
         self.shift(j, -1.0, &mut column);
         let mut overlaps = vec![0.0; self.len()];
@@ -247,6 +272,17 @@ impl<'a> Columns<'a> {
             .map(|weights| weights.iter().map(|w| w.sqrt()).collect())
     }
 
+    /// Centres `values` and multiplies them by the weights. Returns their weighted sum of squares in between.
+    pub fn weigh(&self, values: &mut [f64]) -> f64 {
+        self.centre(values);
+        let Some(weights) = &self.weights else {
+            return dot(values, values);
+        };
+        let energy = sum_pairs(values, weights, |r, w| r * w * r);
+        values.iter_mut().zip(weights).for_each(|(r, w)| *r *= w);
+        energy
+    }
+
     /// Subtracts the weighted mean, if there is an intercept.
     pub fn centre(&self, values: &mut [f64]) {
         if self.centred {
@@ -294,6 +330,11 @@ impl<'a> Model<'a> {
         model
     }
 
+    /// `y`, weighted and centred as the columns are.
+    pub fn target(&self) -> Vec<f64> {
+        self.columns.target(self.y)
+    }
+
     /// The residual at `x`, and `f(x)`.
     pub fn residual(&self, x: &[f64]) -> (Residual, f64) {
         let mut residual = self.columns.zero_residual();
@@ -302,13 +343,7 @@ impl<'a> Model<'a> {
             self.columns.design.forward(x, values);
         }
         values.iter_mut().zip(self.y).for_each(|(r, y)| *r = y - *r);
-        self.columns.centre(values);
-        let Some(weights) = &self.columns.weights else {
-            let loss = 0.5 * dot(values, values);
-            return (residual, loss);
-        };
-        let energy = sum_pairs(values, weights, |r, w| r * w * r);
-        values.iter_mut().zip(weights).for_each(|(r, w)| *r *= w);
+        let energy = self.columns.weigh(values);
         (residual, 0.5 * energy)
     }
 

@@ -101,7 +101,13 @@ impl<'a> Descent<'a> {
 
     /// The objective as of the last refresh.
     pub fn objective(&self) -> f64 {
-        self.loss + self.penalty.regulariser.cost(&self.x)
+        let extra = self
+            .penalty
+            .extra_l1
+            .iter()
+            .zip(&self.x)
+            .map(|(weight, t)| weight * t.abs());
+        self.loss + self.penalty.regulariser.cost(&self.x) + extra.sum::<f64>()
     }
 
     pub fn make_feasible(&mut self) {

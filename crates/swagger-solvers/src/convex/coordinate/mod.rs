@@ -4,6 +4,7 @@ pub mod columns;
 pub mod cross_products;
 pub mod descent;
 pub mod dominant;
+pub mod geometry;
 pub mod gram;
 pub mod narrow;
 pub mod newton;

@@ -8,8 +8,8 @@ use crate::Control;
 #[non_exhaustive]
 pub enum Method {
     /// A search for the global minimum, for any B and any built-in loss: continuation, exchange moves and restarts,
-    /// in windows where A is sparse. It hands your own loss, or a dense operator above 2²⁴ entries, to
-    /// [`Method::Accelerated`] or [`Method::Admm`].
+    /// in windows where A is sparse, and by products where it is a large operator. It hands your own loss, or such an
+    /// operator beside a B that is not an orthogonal basis, to [`Method::Accelerated`] or [`Method::Admm`].
     #[default]
     Auto,
     /// The paper's Algorithm 1, proximal subgradient. Needs `B = I`.

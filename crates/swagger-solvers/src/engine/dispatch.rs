@@ -4,10 +4,11 @@ use std::sync::OnceLock;
 
 use swagger_core::internal::vector::count_nonzeros;
 
+use super::basis::Basis;
 use super::change_of_variables::Variables;
 use super::job::Job;
 use super::matrices::Matrices;
-use super::{least_squares, other_losses, restatements, transformed};
+use super::{by_products, least_squares, other_losses, restatements, transformed};
 use crate::control::Watch;
 use crate::convex::{Columns, Dominant};
 use crate::objective::{Bound, DataTerm, Outcome, Task};
@@ -15,7 +16,7 @@ use crate::paper::{Audit, admm, proximal_gradient};
 use crate::plan::{Shape, Stage, Storage, Transform, choice};
 use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, proves};
 use crate::search::pairs;
-use crate::{Loss, Plan, Real, Result, Solution, Solver, Status, Sum};
+use crate::{Loss, Method, Plan, Real, Result, Solution, Solver, Status, Sum};
 
 /// A solver with the set-up that tasks on one matrix share.
 pub struct Engine<'a> {
@@ -105,20 +106,26 @@ impl<'a> Engine<'a> {
                 }),
             _ => task.measure(&outcome),
         }?;
+        let bound = self.bound(task, &outcome, solution.objective, watch);
+        certify(&mut solution, bound, task);
+        Ok(solution)
+    }
+
+    /// The bound of an `outcome` with this `objective`, from its own methods or else from a check.
+    fn bound(&self, task: &Task, outcome: &Outcome, objective: f64, watch: Watch) -> Bound {
         let mut bound = outcome.bound;
         // Sweeps have tried all that they can afford, unless that was on a restated task.
         let plan = outcome.plan;
         let is_unchecked =
             plan.has(Stage::Duality) && (!plan.has(Stage::Sweeps) || plan.has(Stage::Winsorised));
-        if is_unchecked && outcome.status.is_solved() && !proves(bound, solution.objective, task) {
+        if is_unchecked && outcome.status.is_solved() && !proves(bound, objective, task) {
             let program = self.matrices.program(&self.solver, task, watch);
-            bound = bound.or(convex_bound(task, program, &outcome.x, solution.objective));
+            bound = bound.or(convex_bound(task, program, &outcome.x, objective));
         }
         if self.has_lost_column {
             bound = Bound::ZERO;
         }
-        certify(&mut solution, bound, task);
-        Ok(solution)
+        bound
     }
 
     /// The plan for `shape`, and that of effort 0 if it is to be finished first.
@@ -171,7 +178,44 @@ impl<'a> Engine<'a> {
         })
     }
 
+    /// The outcome of a `restated` task, which has matrices of its own.
+    fn run_restated(&self, restated: &Task, watch: Watch) -> Result<Outcome> {
+        let matrices = Matrices::new(&self.solver, restated, watch);
+        let engine = Engine::new(self.solver, restated, &matrices, 1, watch)?;
+        let outcome = engine.run(restated, watch)?;
+        let objective = restated.measure::<f64>(&outcome)?.objective;
+        Ok(Outcome {
+            bound: engine.bound(restated, &outcome, objective, watch),
+            ..outcome
+        })
+    }
+
+    /// `None` unless B is an orthogonal basis that is worth solving in.
+    fn in_basis(&self, task: &Task, watch: Watch) -> Option<Result<Outcome>> {
+        if self.solver.method != Method::Auto
+            || task.sum != Sum::Free
+            || task.direct_regulariser().is_some()
+        {
+            return None;
+        }
+        let longest_row = self
+            .matrices
+            .transforms
+            .as_ref()
+            .and_then(|b| (0..b.rows()).map(|i| b.row(i).len()).max());
+        let is_worthwhile = choice::may_be_basis(self.matrices.design.is_some(), longest_row);
+        let basis = is_worthwhile.then(|| Basis::of(task)).flatten()?;
+        let found = basis.solve(task, |restated| self.run_restated(&restated, watch));
+        Some(found.map(|found| Outcome {
+            plan: found.plan.with(Stage::OrthogonalBasis),
+            ..found
+        }))
+    }
+
     fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
+        if let Some(found) = self.in_basis(task, watch) {
+            return found;
+        }
         let tame = restatements::with_tame_lambda(task, watch).filter(|_| task.sum == Sum::Free);
         let stated = tame.as_ref().unwrap_or(task);
         let winsorised = restatements::winsorised(stated);
@@ -292,6 +336,20 @@ impl<'a> Engine<'a> {
         if let Some(outcome) = job.map_or(Ok(None), |job| self.by_entries(job, variables))? {
             return Ok(outcome);
         }
+        let by_products = self
+            .matrices
+            .any_design()
+            .filter(|_| plan.has(Stage::Products));
+        if let Some(program) =
+            &by_products.and_then(|design| self.matrices.program_on(design, solver, task, watch))
+        {
+            return by_products::solve(Job {
+                solver,
+                plan,
+                task,
+                program,
+            });
+        }
         let audit = &Audit {
             solver,
             task,
@@ -309,10 +367,7 @@ impl<'a> Engine<'a> {
         let outcome = if let Some(outcome) = self.unmix(job) {
             outcome
         } else if plan.has(Stage::SumAsRow) {
-            restatements::solve_with_sum(job, |restated| {
-                let matrices = Matrices::new(&self.solver, &restated, watch);
-                Engine::new(self.solver, &restated, &matrices, 1, watch)?.run(&restated, watch)
-            })?
+            restatements::solve_with_sum(job, |restated| self.run_restated(&restated, watch))?
         } else if plan.has(Stage::Factorisation) {
             return transformed::solve(job, variables);
         } else if plan.has(Stage::Models) {

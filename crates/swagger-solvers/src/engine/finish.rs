@@ -17,8 +17,6 @@ const FIRST_SWEEPS: usize = 200;
 const MAX_TURNS: usize = 12;
 /// A problem is solved if its relative duality gap is at most this many tolerances.
 const GAP_ALLOWANCE: f64 = 900.0;
-/// Beyond this relative gap a LASSO is not converged unless a factorisation says so, however little each coordinate moves.
-const WIDE_GAP: f64 = 1e-2;
 /// The share of a check and of the sweeps' work that a first test of the Gram matrix may take.
 const FIRST_SHARE: f64 = 0.1;
 /// The work of factorisations, relative to that of the sweeps.
@@ -125,8 +123,7 @@ impl Finish<'_> {
         if status.is_solved() && is_small(gap) {
             return None;
         }
-        if status.is_solved() && regulariser.has_duality_gap() && gap > WIDE_GAP * tangent.objective
-        {
+        if status.is_solved() && self.descent.has_wide_gap() {
             *status = Status::Stalled;
         }
         let (pass, work) = (program.pass_cost(), self.descent.work);

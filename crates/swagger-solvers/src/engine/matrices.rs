@@ -6,7 +6,7 @@ use crate::Solver;
 use crate::control::Watch;
 use crate::convex::{Columns, Program};
 use crate::numerics::{
-    Design, SparseRows, SparseSum, dense_unless_mostly_zero, sparse_if_mostly_zero,
+    Design, Products, SparseRows, SparseSum, dense_unless_mostly_zero, sparse_if_mostly_zero,
 };
 use crate::objective::{Regulariser, Task, stacked_transforms};
 use crate::plan::{FEW_COLUMNS, Shape, Storage, Transform, choice};
@@ -16,6 +16,8 @@ const SAMPLED_COLUMNS: usize = 7;
 
 pub struct Matrices<'a> {
     pub design: Option<Box<dyn Design + 'a>>,
+    /// Present in its place for a search.
+    pub products: Option<Products<'a>>,
     pub transforms: Option<SparseRows>,
     spread: OnceLock<f64>,
     coherence: OnceLock<f64>,
@@ -33,7 +35,12 @@ impl<'a> Matrices<'a> {
             })
         });
         let transforms = stacked_transforms(task, choice::MAX_TRANSFORM_ENTRIES, watch);
+        let model = task
+            .data
+            .linear()
+            .filter(|_| design.is_none() && solver.searches());
         Self {
+            products: model.map(|model| Products::new(model.a)),
             design,
             transforms,
             spread: OnceLock::new(),
@@ -48,8 +55,27 @@ impl<'a> Matrices<'a> {
         task: &'t Task,
         watch: Watch<'t>,
     ) -> Option<Program<'t>> {
+        self.program_on(self.design.as_deref()?, solver, task, watch)
+    }
+
+    /// The entries of A, or else its products.
+    pub fn any_design(&self) -> Option<&dyn Design> {
+        let products = self
+            .products
+            .as_ref()
+            .map(|products| products as &dyn Design);
+        self.design.as_deref().or(products)
+    }
+
+    pub fn program_on<'t>(
+        &'t self,
+        design: &'t dyn Design,
+        solver: &Solver,
+        task: &'t Task,
+        watch: Watch<'t>,
+    ) -> Option<Program<'t>> {
         Some(Program {
-            design: self.design.as_deref()?,
+            design,
             data: task.data.linear()?,
             b: self.transforms.as_ref()?,
             is_direct: task.direct_regulariser().is_some(),
@@ -68,7 +94,7 @@ impl<'a> Matrices<'a> {
             .filter(|_| task.len > FEW_COLUMNS && task.direct_regulariser().is_some())?;
         // Not `get_or_init`: products run on the thread pool, whose threads may be waiting here.
         if self.coherence.get().is_none() {
-            let columns = Columns::new(self.design.as_deref()?, model, false).ok()?;
+            let columns = Columns::new(self.any_design()?, model, false).ok()?;
             self.coherence.set(columns.coherence()).ok();
         }
         self.coherence.get().copied()

@@ -1,5 +1,7 @@
 //! Runs the methods of a plan on a task.
 
+mod basis;
+mod by_products;
 mod change_of_variables;
 mod dispatch;
 mod finish;

@@ -16,6 +16,10 @@ use crate::faer::MatRef;
 pub trait Design: Sync {
     fn shape(&self) -> (usize, usize);
     fn is_sparse(&self) -> bool;
+    /// Whether reading one column costs as much as a product with all.
+    fn is_implicit(&self) -> bool {
+        false
+    }
     /// The time to read an average column, in units of one contiguous entry. Budgets rest on it, so the order in which
     /// the entries lie must not change it.
     fn column_cost(&self) -> f64;

@@ -27,6 +27,15 @@ impl ScalarPenalty {
             .sum()
     }
 
+    /// What each further unit costs above zero and below, at the value `t`.
+    pub fn slopes_at(&self, t: f64) -> [f64; 2] {
+        let mut slopes = self.slope;
+        let steepness = |&(w, kappa): &(f64, f64)| w * kappa * t.abs().powf(kappa - 1.0);
+        let powers: f64 = self.powers.iter().map(steepness).sum();
+        slopes[side(t)] += self.curvature[side(t)] * t.abs();
+        slopes.map(|slope| slope + powers)
+    }
+
     /// The cost of `new` less the cost of `old`.
     #[inline]
     pub fn change(&self, old: f64, new: f64) -> f64 {

@@ -9,6 +9,9 @@ use crate::{Error, Method, Plan, Result, Sum};
 /// The most entries of a dense operator that is written out: for a search, and only to audit a gradient method.
 const SEARCHED_ENTRIES: usize = 1 << 24;
 const AUDITED_ENTRIES: usize = 1 << 20;
+/// The most columns and entries that are written out of a larger one at a time.
+pub const MAX_WORKING_SET: usize = 600;
+pub const MAX_WORKING_ENTRIES: usize = 1 << 22;
 /// Up to this many columns the restarts see all of a problem, so its zeros and its geometry are not worth a look.
 pub const FEW_COLUMNS: usize = 100;
 /// The most entries of a sparse A that is filled in, so that its storage does not decide how it is searched.
@@ -85,6 +88,7 @@ pub fn plan(shape: &Shape) -> Result<Plan> {
     let plan = match shape.method {
         Method::Exact => exact(shape)?,
         Method::Auto if is_stored && is_direct => by_columns(shape),
+        Method::Auto if is_direct && shape.loss.is_some() => by_products(shape),
         _ if shape.is_capped() && is_direct => {
             return unsupported("a gradient method", "a cap on nonzeros; use l0");
         }
@@ -211,15 +215,11 @@ fn by_columns(shape: &Shape) -> Plan {
         );
     }
     let plan = plan.with_if(shape.dominance > DOMINANT, Damped);
-    let is_coherence = |holds: fn(f64) -> bool| shape.coherence.is_some_and(holds);
-    let plan = plan.with_if(
-        is_coherence(|coherence| coherence <= ORTHOGONAL),
-        Projection,
-    );
+    let plan = plan.with_if(shape.is_orthogonal(), Projection);
     if effort == 0.0 {
         return plan.with(if shape.is_soft { Easing } else { Continuation });
     }
-    let is_coherent = is_coherence(|coherence| coherence >= COHERENT);
+    let is_coherent = shape.is_coherent();
     let plan = plan.with(Continuation).with_if(is_coherent, Relaxation);
     let plan = match shape.storage {
         Storage::Sparse { spread } if cols > FEW_COLUMNS => {
@@ -227,9 +227,7 @@ fn by_columns(shape: &Shape) -> Plan {
             plan.with(if is_local { Windows } else { ShallowWindows })
                 .with_if(!is_local || cols <= LONG, Exchanges)
         }
-        _ => plan
-            .with(Exchanges)
-            .with_if(is_coherence(|coherence| coherence >= FINE), Slides),
+        _ => plan.with(Exchanges).with_if(shape.is_fine(), Slides),
     };
     let is_wide = shape.coherence.is_some() && rows < cols;
     let plan = plan.with_if(
@@ -243,6 +241,55 @@ fn by_columns(shape: &Shape) -> Plan {
         Method::Auto => with_tiny(shape, with_mixture(shape, plan)),
         _ => plan,
     }
+}
+
+/// `B = I`, with only the products of A. Under a λ, the last descent starts from the best point under the constraint.
+fn by_products(shape: &Shape) -> Plan {
+    let plan = Plan::EMPTY
+        .with(Products)
+        .with_if(!shape.is_least_squares(), Models);
+    if shape.is_convex {
+        return plan;
+    }
+    let plan = plan
+        .with(Thresholding)
+        .with_if(shape.is_orthogonal(), Projection);
+    if shape.effort == 0.0 {
+        return plan;
+    }
+    plan.with_if(shape.is_coherent(), Relaxation)
+        .with_if(
+            !shape.is_coherent() && shape.rows < shape.cols,
+            MessagePassing,
+        )
+        .with(WorkingSet)
+}
+
+/// The search of the columns that an operator has had written out.
+pub fn within_working_set() -> Plan {
+    Plan::EMPTY.with(Given).with(Continuation).with(Exchanges)
+}
+
+impl Shape {
+    fn is_orthogonal(&self) -> bool {
+        self.coherence
+            .is_some_and(|coherence| coherence <= ORTHOGONAL)
+    }
+
+    fn is_coherent(&self) -> bool {
+        self.coherence
+            .is_some_and(|coherence| coherence >= COHERENT)
+    }
+
+    fn is_fine(&self) -> bool {
+        self.coherence.is_some_and(|coherence| coherence >= FINE)
+    }
+}
+
+/// Whether a square B, whose longest row has so many entries, is worth a test for orthogonal rows. A band is not,
+/// beside an A whose entries are at hand.
+pub fn may_be_basis(is_stored: bool, longest_row: Option<usize>) -> bool {
+    !is_stored || longest_row.is_none_or(|len| len > MAX_ORDER)
 }
 
 fn with_mixture(shape: &Shape, plan: Plan) -> Plan {

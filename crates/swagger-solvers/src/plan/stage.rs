@@ -22,11 +22,14 @@ stages! {
         /// Another loss as a sequence of least-squares problems.
         Models = "quadratic models",
         ChangeOfVariables = "change of variables",
+        /// The inverse of B is its transpose, so A times that is an operator like any other.
+        OrthogonalBasis = "orthogonal basis",
     }
     "starts" {
         Given = "given",
         Projection = "projection",
         Continuation = "continuation",
+        Thresholding = "hard thresholding",
         Relaxation = "relaxation",
         MessagePassing = "message passing",
         /// A continuation that ends at a finite λ.
@@ -40,6 +43,8 @@ stages! {
         Exchanges = "exchanges",
         /// All nonzeros move at once, along columns that are nearly alike.
         Slides = "slides",
+        /// The columns in doubt are written out, and searched as a dense problem.
+        WorkingSet = "working set",
         Windows = "windows",
         /// Where every column meets different ones, a window holds little that exchanges would not find.
         ShallowWindows = "shallow windows",
@@ -52,6 +57,7 @@ stages! {
     "descent" {
         Screening = "screening",
         Sweeps = "sweeps",
+        Products = "products",
         DualNewton = "dual Newton",
         Factorisation = "factorisation",
         Proximal = "Algorithm 1",

@@ -5,11 +5,11 @@ use std::sync::OnceLock;
 use swagger_core::internal::vector::{count_nonzeros, support};
 
 use super::restarts::{self, Attempt};
-use super::{column_windows, prices, slides, swaps, tabu};
+use super::{column_windows, prices, slides, swaps, tabu, working_set};
 use crate::control::Watch;
 use crate::convex::{Descent, Model, SCOUTING_TOLERANCE};
 use crate::objective::Regulariser;
-use crate::plan::Stage;
+use crate::plan::{Stage, choice};
 use crate::starts::{Draw, Start, continuation, list, projection};
 use crate::{Plan, Result, Solver};
 
@@ -25,6 +25,8 @@ const PATIENCE: f64 = 30.0;
 /// The most rounds of swaps, and the relative gain at effort 1 for which another is made.
 const SWAP_ROUNDS: usize = 10;
 const SWAP_GAIN: f64 = 1e-3;
+/// The most working sets at effort 1.
+const WORKING_SETS: f64 = 8.0;
 /// Noise reaches `√(2 ln N)` standard deviations; a nonzero below twice its square is in doubt.
 const DOUBT: f64 = 4.0;
 
@@ -109,6 +111,9 @@ impl<'a> Search<'a> {
                 |index| self.attempt(constraint, continuation::to_constraint, None, index);
             best = restarts::best_of(best, attempt, solver, self.budget, model.null_loss, watch)?;
         }
+        if plan.has(Stage::WorkingSet) {
+            return self.in_working_sets(constraint, best);
+        }
         let effort = match (plan.has(Stage::Windows), plan.has(Stage::ShallowWindows)) {
             _ if watch.stopped().is_some() => return Ok(best),
             (true, _) => solver.effort,
@@ -132,13 +137,53 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
+    /// Searches working sets around `best`, for as long as that pays.
+    fn in_working_sets(&self, constraint: &Regulariser, mut best: Attempt) -> Result<Attempt> {
+        let Self {
+            solver,
+            watch,
+            model,
+            ..
+        } = *self;
+        let search = |model: &Model, part: &Regulariser, x: &[f64]| {
+            Ok(best_point(
+                solver,
+                choice::within_working_set(),
+                model,
+                part,
+                Some(x),
+                watch,
+            )?
+            .x)
+        };
+        for _ in 0..(WORKING_SETS * solver.effort.sqrt()).ceil() as usize {
+            let is_clear = !self.plan.has(Stage::Relaxation) && !self.is_doubtful(&best.x);
+            if watch.stopped().is_some() || best.is_exact_fit(model.null_loss) || is_clear {
+                break;
+            }
+            let mut descent = Descent::new(model, constraint, best.x.clone(), watch);
+            descent.refresh();
+            let (before, x) = (best.objective, working_set::improved(&descent, search)?);
+            best.absorb(
+                self.attempt(constraint, list::given, Some(&x), 0)?,
+                best.resolution(model.null_loss),
+            );
+            if best.objective > before * (1.0 - SWAP_GAIN / solver.effort) {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
     /// The best attempt from the starts of the plan. It is charged the work of the first, so that the others take nothing
     /// from the restarts.
     fn best_start(&self, constraint: &Regulariser, given: Option<&[f64]>) -> Result<Attempt> {
         let is_planned = |stage: Stage| match stage {
             Stage::Given => given.is_some(),
-            // The restarts will bring it, and a single descent is from the given point alone.
-            Stage::Continuation | Stage::Projection => self.plan.has(stage) && given.is_none(),
+            // A given point takes the place of the first start.
+            Stage::Continuation | Stage::Thresholding | Stage::Projection => {
+                self.plan.has(stage) && given.is_none()
+            }
             _ => self.plan.has(stage),
         };
         let mut starts = list::STARTS

@@ -20,6 +20,7 @@ mod swaps;
 mod tabu;
 mod trials;
 mod windows;
+mod working_set;
 
 pub use incumbent::Incumbent;
 pub use piece_windows::Band;

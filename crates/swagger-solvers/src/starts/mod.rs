@@ -6,6 +6,7 @@ pub mod list;
 mod message_passing;
 pub mod projection;
 mod relaxation;
+mod thresholding;
 mod transformed;
 
 pub use draw::Draw;

@@ -18,7 +18,8 @@ pub struct Columns<'a> {
     /// All zero without an intercept.
     pub means: Vec<f64>,
     centred: bool,
-    /// Zero for a column that is zero, or constant beside an intercept; its coefficient stays zero.
+    /// Zero for a column that is zero, or constant beside an intercept; its coefficient stays zero. Those of an implicit
+    /// design are estimates.
     pub norms: Vec<f64>,
     /// Of all columns, in order.
     pub gram: Option<Gram>,
@@ -49,7 +50,9 @@ impl<'a> Columns<'a> {
         let rough = screened
             .then(|| design.rough(&means, weights, total_weight, &mut norms))
             .flatten();
-        if rough.is_none() {
+        if design.is_implicit() {
+            design.spreads(0, &means, weights, total_weight, &mut norms);
+        } else if rough.is_none() {
             let measure = |first: usize, out: &mut [f64]| {
                 design.spreads(first, &means[first..], weights, total_weight, out)
             };
@@ -333,6 +336,14 @@ impl<'a> Model<'a> {
     /// `y`, weighted and centred as the columns are.
     pub fn target(&self) -> Vec<f64> {
         self.columns.target(self.y)
+    }
+
+    /// What `x` leaves of the [`Model::target`].
+    pub fn remainder(&self, x: &[f64]) -> Vec<f64> {
+        let mut left = vec![0.0; self.y.len()];
+        self.columns.design.forward(x, &mut left);
+        left.iter_mut().zip(self.y).for_each(|(r, y)| *r = y - *r);
+        self.columns.target(&left)
     }
 
     /// The residual at `x`, and `f(x)`.

@@ -20,7 +20,11 @@ impl Columns<'_> {
         let cost = self.design.column_cost();
         let passes = uses as f64 * if searching { 60.0 } else { 5.0 };
         let repaid = self.gram_cost(len, len) <= (passes * len * cost).max(2e6);
-        if self.len() <= MAX_FULL_GRAM && repaid && len <= (4.0 * cost).max(256.0) {
+        if !self.design.is_implicit()
+            && self.len() <= MAX_FULL_GRAM
+            && repaid
+            && len <= (4.0 * cost).max(256.0)
+        {
             let mut gram = Gram::default();
             self.gram = gram
                 .cover(self, &(0..self.len()).collect::<Vec<_>>(), watch)

@@ -1,5 +1,7 @@
 //! Coordinate descent on working sets, to a coordinate-wise minimum.
 
+use std::collections::BTreeSet;
+
 use swagger_core::internal::vector::{count_nonzeros, picked, support};
 
 use super::columns::{Model, Residual};
@@ -28,6 +30,8 @@ const USUAL_SWEEPS: usize = 8;
 const FEWEST_DROPS: usize = 8;
 const SWEEPS_FOR_A_DROP: usize = 4;
 const CHEAP_DROPS_WORK: f64 = 2e6;
+/// Beyond this relative gap a LASSO is not converged unless a factorisation says so, however little each coordinate moves.
+const WIDE_GAP: f64 = 1e-2;
 /// Steps are measured against the data, or against this many times the residual if that is less.
 const RESIDUAL_ALLOWANCE: f64 = 1e3;
 
@@ -53,7 +57,9 @@ pub struct Descent<'a> {
     /// If present, it may end a descent early, as at the limit of its sweeps.
     pub handover: Option<Handover>,
     pub watch: Watch<'a>,
-    residual: Residual,
+    pub(super) residual: Residual,
+    /// The entries and exits that a refit by products did not confirm.
+    pub(super) refuted: BTreeSet<usize>,
     cache: Gram,
     copies: Copies,
 
@@ -63,12 +69,12 @@ pub struct Descent<'a> {
 
 /// How far one visit to a working set goes.
 #[derive(Clone, Copy)]
-struct Visit {
+pub(super) struct Visit {
     /// The largest move at which to stop.
-    target: f64,
-    max_sweeps: usize,
+    pub target: f64,
+    pub max_sweeps: usize,
     /// Whether to extrapolate and solve directly.
-    thorough: bool,
+    pub thorough: bool,
 }
 
 impl<'a> Descent<'a> {
@@ -91,6 +97,7 @@ impl<'a> Descent<'a> {
             precise: false,
             watch,
             residual: Residual::default(),
+            refuted: BTreeSet::new(),
             cache: Gram::default(),
             copies: Copies::default(),
             screen: None,
@@ -108,6 +115,13 @@ impl<'a> Descent<'a> {
             .zip(&self.x)
             .map(|(weight, t)| weight * t.abs());
         self.loss + self.penalty.regulariser.cost(&self.x) + extra.sum::<f64>()
+    }
+
+    /// Whether it is a LASSO whose duality gap belies any claim to have converged, as of the last refresh.
+    pub fn has_wide_gap(&self) -> bool {
+        let regulariser = self.penalty.regulariser;
+        regulariser.has_duality_gap()
+            && regulariser.lasso_gap(&self.x, &self.slopes, self.loss) > WIDE_GAP * self.objective()
     }
 
     pub fn make_feasible(&mut self) {
@@ -150,7 +164,11 @@ impl<'a> Descent<'a> {
         {
             let scalar = self.penalty.at(j, old);
             let slope = self.slopes[j];
-            let step = (scalar.minimise(norm * norm, slope + norm * norm * old) - old).abs() * norm;
+            let new = scalar.minimise(norm * norm, slope + norm * norm * old);
+            if (new == 0.0) != (old == 0.0) && self.refuted.contains(&j) {
+                continue;
+            }
+            let step = (new - old).abs() * norm;
             worst = worst.max(step);
             let margin = if step > 0.0 {
                 step
@@ -267,6 +285,9 @@ impl<'a> Descent<'a> {
             return self.visit_by_gram(gram, visit);
         }
         let (design, set) = (columns.design, self.working_set(inactive));
+        if design.is_implicit() {
+            return self.visit_by_products(set, visit);
+        }
         design.prepare(&set);
         let price = columns.gram_cost(self.cache.missing(&set) as f64, set.len() as f64);
         // The copy stays within a quarter of the size of A in double precision.

@@ -116,10 +116,17 @@ pub fn lane<'a, T>(a: &'a CsMatView<'_, T>, outer: usize) -> (&'a [usize], &'a [
 /// `Σ values[k] · x[indices[k]]`.
 #[inline]
 pub fn sparse_dot<T: Real, U: Real>((indices, values): (&[usize], &[T]), x: &[U]) -> f64 {
-    indices
-        .iter()
-        .zip(values)
-        .fold(0.0, |sum, (&i, v)| sum + v.wide() * x[i].wide())
+    // Four sums, so that no addition waits for the last.
+    let ((runs, last_indices), (value_runs, last_values)) =
+        (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (indices, values) in runs.iter().zip(value_runs) {
+        (0..4).for_each(|k| sums[k] += values[k].wide() * x[indices[k]].wide());
+    }
+    let last = last_indices.iter().zip(last_values);
+    last.fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, (&i, v)| {
+        sum + v.wide() * x[i].wide()
+    })
 }
 
 /// `out = A x`.

@@ -50,8 +50,17 @@ pub fn solve(job: Job) -> Result<Outcome> {
         let mut columns = Columns::new(program.design, quadratic.data, false)?;
         columns.cache_gram_if_worthwhile(1, true, watch);
         let model = Model::new(&columns, &quadratic.data.y);
+        let best = &incumbent.best.point.x;
         let found = global::best_point(solver, plan, &model, regulariser, None, watch)?;
+        let is_known = found
+            .x
+            .iter()
+            .zip(best)
+            .all(|(a, b)| a.partial_cmp(&0.0) == b.partial_cmp(&0.0));
         incumbent.best.steps += found.sweeps;
+        if is_known && incumbent.best.status.is_solved() && !regulariser.is_soft() {
+            return Ok(false);
+        }
         Ok(incumbent.offer(Some(judge(found.x)?)))
     })?;
     if plan.has(Stage::Refits) {

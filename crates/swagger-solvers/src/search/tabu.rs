@@ -19,6 +19,8 @@ const LISTED_EACH: usize = 4;
 const LISTED_BESIDES: usize = 200;
 /// The work of pricing one candidate, besides that for each member.
 const PRICING_COST: f64 = 60.0;
+/// A move that would cost as much as this many samples' squared residuals is not worth a refit.
+const HOPELESS: f64 = 300.0;
 /// The least change that counts, relative to `f(0)`.
 const RESOLUTION: f64 = 1e-12;
 
@@ -97,7 +99,15 @@ pub fn neighbours(descent: &mut Descent, count: usize, budget: f64) -> Vec<Vec<f
             }
             point
         };
-        moves.ranked(&state).iter().take(count).map(point).collect()
+        let noise = 2.0 * (model.null_loss + state.tableau.value).abs() / columns.samples();
+        let plausible = |chosen: &&Move| chosen.change <= HOPELESS * noise;
+        moves
+            .ranked(&state)
+            .iter()
+            .take(count)
+            .take_while(plausible)
+            .map(point)
+            .collect()
     })
 }
 

@@ -75,9 +75,11 @@ pub trait Design: Sync {
     ) -> Option<Rough> {
         None
     }
-    /// A copy of the columns `set`, where reading them side by side would save many cache misses.
-    fn packed(&self, _set: &[usize]) -> Option<Box<dyn Design>> {
-        None
+    /// Appends the row and `scale · rootsᵢ · aᵢⱼ` of each stored entry of column `j`.
+    fn push_scaled(&self, j: usize, roots: &[f64], scale: f64, out: &mut Vec<(u32, f32)>) {
+        self.for_each(j, &mut |i, a| {
+            out.push((i as u32, (scale * roots[i] * a) as f32))
+        });
     }
 }
 

@@ -188,24 +188,10 @@ impl<T: Real> Design for Sparse<'_, T> {
         (first..).zip(sums).collect()
     }
 
-    fn packed(&self, set: &[usize]) -> Option<Box<dyn Design>> {
-        let a = self.view();
-        if 4 * set.iter().map(|&j| lane(&a, j).0.len()).sum::<usize>() > a.nnz() {
-            return None;
-        }
-        let mut starts = vec![0];
-        let mut rows = Vec::new();
-        let mut values = Vec::<T>::new();
-        for &j in set {
-            rows.extend(lane(&a, j).0);
-            values.extend(lane(&a, j).1);
-            starts.push(rows.len());
-        }
-        Some(Box::new(Sparse::owned(CsMat::new_csc(
-            (a.rows(), set.len()),
-            starts,
-            rows,
-            values,
-        ))))
+    fn push_scaled(&self, j: usize, roots: &[f64], scale: f64, out: &mut Vec<(u32, f32)>) {
+        out.extend(
+            self.column(j)
+                .map(|(i, a)| (i as u32, (scale * roots[i] * a) as f32)),
+        );
     }
 }

@@ -2,7 +2,7 @@
 
 use swagger_core::internal::products::in_pieces;
 use swagger_core::internal::vector::{
-    add_scaled, all_finite, count_nonzeros, dot, max_abs, picked, sum, sum_pairs,
+    add_scaled, all_finite, count_nonzeros, dot, max_abs, sum, sum_pairs,
 };
 
 use super::gram::Gram;
@@ -124,19 +124,6 @@ impl<'a> Columns<'a> {
             self.design.shape().0 as f64 / 12.0
         };
         new * (len - 0.5 * new) * per_entry
-    }
-
-    /// The columns `set` on their own, as `design` holds them.
-    pub fn restricted<'d>(&self, design: &'d dyn Design, set: &[usize]) -> Columns<'d> {
-        Columns {
-            design,
-            weights: self.weights.clone(),
-            means: picked(&self.means, set),
-            norms: picked(&self.norms, set),
-            gram: None,
-            rough: None,
-            ..*self
-        }
     }
 
     /// The centre that the design applies itself.
@@ -319,7 +306,7 @@ impl<'a> Model<'a> {
         model
     }
 
-    /// Saves a pass over A, for a screened descent.
+    /// Saves a pass over A, for a plain descent without the whole Gram matrix.
     pub fn without_moments(columns: &'a Columns<'a>, y: &'a [f64]) -> Self {
         let mut model = Self {
             columns,

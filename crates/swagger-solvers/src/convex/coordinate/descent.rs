@@ -2,9 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{count_nonzeros, picked, support};
 
 use super::columns::{Model, Residual};
+use super::compact::Compact;
 use super::gram::Gram;
 use super::narrow::{Copies, Narrow};
 use super::screening::Screen;
@@ -142,7 +146,7 @@ impl<'a> Descent<'a> {
         (self.residual, self.loss) = self.model.residual(&self.x);
         if let Some(screen) = &mut self.screen {
             screen.slopes(&self.x, &self.residual, &mut self.slopes);
-        } else if self.x.iter().all(|&t| t == 0.0) {
+        } else if !self.model.moments.is_empty() && self.x.iter().all(|&t| t == 0.0) {
             self.slopes.copy_from_slice(&self.model.moments);
         } else {
             columns.slopes(&self.residual, &mut self.slopes);
@@ -205,12 +209,17 @@ impl<'a> Descent<'a> {
 
     /// Descends until no coordinate can move by more than `tolerance`, and ends refreshed.
     pub fn converge(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
+        self.refresh();
+        self.resume(tolerance, max_sweeps)
+    }
+
+    /// [`Descent::converge`] from a point that is refreshed already.
+    pub fn resume(&mut self, tolerance: f64, max_sweeps: usize) -> Result<Status> {
         let last_sweep = self.sweeps.saturating_add(max_sweeps);
         let mut least_stationarity = f64::INFINITY;
         let mut least_objective = f64::INFINITY;
         let mut idle = 0;
         loop {
-            self.refresh();
             let (inactive, objective) = (self.score(), self.objective());
             if !(objective.is_finite() && self.stationarity.is_finite()) {
                 return Err(DIVERGED);
@@ -258,6 +267,7 @@ impl<'a> Descent<'a> {
                     thorough: true,
                 },
             );
+            self.refresh();
         }
     }
 
@@ -379,13 +389,16 @@ impl<'a> Descent<'a> {
 
     fn visit_by_residual(&mut self, set: &[usize], visit: Visit) -> usize {
         let (columns, watch) = (self.model.columns, self.watch);
-        let design = visit.thorough.then(|| columns.design.packed(set)).flatten();
-        let packed = design
-            .as_deref()
-            .map(|design| columns.restricted(design, set));
+        let is_compact = visit.thorough && columns.design.is_sparse();
+        let unit = self.stationarity * self.scale;
+        if let Some(compact) = is_compact
+            .then(|| Compact::new(columns, set, &self.slopes, unit))
+            .flatten()
+        {
+            return run(&mut self.sweeper(compact, set), visit, watch, |_| {});
+        }
         let slopes = ByResidual {
-            columns: packed.as_ref().unwrap_or(columns),
-            packed: packed.is_some(),
+            columns,
             residual: &mut std::mem::take(&mut self.residual),
         };
         run(&mut self.sweeper(slopes, set), visit, watch, |_| {})
@@ -447,14 +460,7 @@ impl<'a> Descent<'a> {
         let all: Vec<usize> = (0..self.x.len()).collect();
         self.work += all.len() as f64 * (VISIT_COST + 2.0 * columns.design.column_cost());
         let residual = &mut std::mem::take(&mut self.residual);
-        work(&mut self.sweeper(
-            ByResidual {
-                columns,
-                packed: false,
-                residual,
-            },
-            &all,
-        ))
+        work(&mut self.sweeper(ByResidual { columns, residual }, &all))
     }
 }
 
@@ -470,15 +476,21 @@ fn run<S: Gradient>(
     mut assist: impl FnMut(&mut Sweeper<S>),
 ) -> usize {
     let mut history = Vec::new();
+    let mut order: Vec<usize> = (0..sweeper.set.len()).collect();
+    let mut shuffler = sweeper
+        .slopes
+        .is_crowded()
+        .then(|| ChaCha8Rng::seed_from_u64(0));
     for done in 1..=visit.max_sweeps {
-        let moved = sweeper.sweep();
+        shuffler.iter_mut().for_each(|rng| order.shuffle(rng));
+        let moved = sweeper.sweep(order.iter().copied());
         if moved <= visit.target
             || !moved.is_finite()
             || (sweeper.set.len() > 256 && watch.poll().is_some())
         {
             return done;
         }
-        if visit.thorough {
+        if visit.thorough && shuffler.is_none() {
             history.push(sweeper.values());
             if history.len() > HISTORY {
                 sweeper.extrapolate(&history);

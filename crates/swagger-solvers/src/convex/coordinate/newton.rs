@@ -11,6 +11,8 @@ use crate::objective::{LinearModel, Regulariser};
 use crate::{Result, Solver, Status};
 
 const MAX_STEPS: usize = 500;
+/// Each model is solved to this share of its first stationarity. It is too rough to deserve more.
+const FORCING: f64 = 0.1;
 /// A start whose loss is this many times that of zero is halved.
 const FAR: f64 = 2e3;
 /// Steps are measured against the loss at zero, or against this many times the present one if that is less.
@@ -61,7 +63,10 @@ impl<'a> Newton<'a> {
         let tolerance = self.solver.tolerance_for(f64::EPSILON);
         let mut columns = Columns::new(self.program.design, quadratic, false)?;
         columns.cache_gram_if_worthwhile(1, false, self.watch);
-        let mut model = Model::new(&columns, &quadratic.y);
+        let mut model = match columns.gram {
+            Some(_) => Model::new(&columns, &quadratic.y),
+            None => Model::without_moments(&columns, &quadratic.y),
+        };
         let size = (LOSS_ALLOWANCE * objective.abs())
             .clamp(self.null_loss / LOSS_ALLOWANCE, self.null_loss);
         model.scale = (2.0 * size).sqrt();
@@ -69,7 +74,7 @@ impl<'a> Newton<'a> {
         descent.converge(f64::INFINITY, 0)?;
         let stationarity = descent.stationarity;
         if stationarity > tolerance {
-            descent.converge((0.01 * stationarity).max(0.3 * tolerance), max_sweeps)?;
+            descent.resume((FORCING * stationarity).max(0.3 * tolerance), max_sweeps)?;
         }
         Ok((stationarity, descent.x, descent.sweeps))
     }

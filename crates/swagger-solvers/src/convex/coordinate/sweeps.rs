@@ -13,6 +13,10 @@ pub trait Gradient {
     fn get(&self, k: usize, j: usize) -> f64;
     /// Accounts for `xⱼ += step`.
     fn shift(&mut self, k: usize, j: usize, step: f64);
+    /// Whether sweeps should take a new order each time, and so do without extrapolation.
+    fn is_crowded(&self) -> bool {
+        false
+    }
 }
 
 /// Slopes kept up to date through the Gram matrix: free to read, `O(set)` to move.
@@ -24,8 +28,6 @@ pub struct ByGram<'a> {
 /// Slopes computed from the residual: one column to read, one to move.
 pub struct ByResidual<'a> {
     pub columns: &'a Columns<'a>,
-    /// Whether `columns` holds the working set alone, in its order.
-    pub packed: bool,
     pub residual: &'a mut Residual,
 }
 
@@ -43,15 +45,13 @@ impl Gradient for ByGram<'_> {
 
 impl Gradient for ByResidual<'_> {
     #[inline]
-    fn get(&self, k: usize, j: usize) -> f64 {
-        self.columns
-            .slope(if self.packed { k } else { j }, self.residual)
+    fn get(&self, _: usize, j: usize) -> f64 {
+        self.columns.slope(j, self.residual)
     }
 
     #[inline]
-    fn shift(&mut self, k: usize, j: usize, step: f64) {
-        self.columns
-            .shift(if self.packed { k } else { j }, step, self.residual);
+    fn shift(&mut self, _: usize, j: usize, step: f64) {
+        self.columns.shift(j, step, self.residual);
     }
 }
 
@@ -96,9 +96,9 @@ impl<S: Gradient> Sweeper<'_, '_, S> {
     }
 
     /// Minimises over each coordinate in turn. Returns the largest move, in the units of the data.
-    pub fn sweep(&mut self) -> f64 {
+    pub fn sweep(&mut self, order: impl Iterator<Item = usize>) -> f64 {
         let mut largest = 0.0;
-        for k in 0..self.set.len() {
+        for k in order {
             let j = self.set[k];
             let value = self.best(k).0;
             let moved = (value - self.x[j]).abs() * self.norms[j];

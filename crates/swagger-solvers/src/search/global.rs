@@ -130,8 +130,15 @@ impl<'a> Search<'a> {
             ..in_windows(constraint, best.x, effort)?
         };
         if count_nonzeros(&best.x) == constraint.max_nonzeros {
+            // Where every column meets all others, windows at each price would only cost time.
+            let at_price = |regulariser: &Regulariser, x: Vec<f64>, effort: f64| match plan
+                .has(Stage::Windows)
+            {
+                true => in_windows(regulariser, x, effort),
+                false => self.descended(regulariser, x),
+            };
             let priced =
-                prices::meet_cap(model, constraint, best.x.clone(), effort, watch, in_windows)?;
+                prices::meet_cap(model, constraint, best.x.clone(), effort, watch, at_price)?;
             best.absorb(in_windows(constraint, priced, effort)?, 0.0);
         }
         Ok(best)
@@ -165,7 +172,7 @@ impl<'a> Search<'a> {
             descent.refresh();
             let (before, x) = (best.objective, working_set::improved(&descent, search)?);
             best.absorb(
-                self.attempt(constraint, list::given, Some(&x), 0)?,
+                self.descended(constraint, x)?,
                 best.resolution(model.null_loss),
             );
             if best.objective > before * (1.0 - SWAP_GAIN / solver.effort) {
@@ -214,6 +221,17 @@ impl<'a> Search<'a> {
         let noise = 2.0 * self.model.residual(x).1 * samples / (samples - size).max(1.0).powi(2);
         let chance = DOUBT * noise * (columns.len() as f64).ln();
         size == 0.0 || support(x).any(|j| (x[j] * columns.norms[j]).powi(2) < chance)
+    }
+
+    /// The nearest minimum below `x`.
+    fn descended(&self, regulariser: &Regulariser, x: Vec<f64>) -> Result<Attempt> {
+        let mut descent = Descent::new(self.model, regulariser, x, self.watch);
+        descent.make_feasible();
+        descent.converge(
+            SCOUTING_TOLERANCE,
+            self.solver.iteration_limit().min(SCOUTING_SWEEPS),
+        )?;
+        Ok(Attempt::of(descent, f64::INFINITY))
     }
 
     fn descent(&self, regulariser: &'a Regulariser) -> Descent<'a> {

@@ -25,6 +25,7 @@ fn least_squares(job: Job, regulariser: &Regulariser) -> Result<Outcome> {
         plan,
         task,
         program,
+        ..
     } = job;
     let columns = Columns::new(program.design, program.data, false)?;
     let model = Model::new(&columns, &program.data.y);
@@ -62,6 +63,7 @@ fn other_loss(job: Job, regulariser: &Regulariser) -> Result<Outcome> {
         plan,
         task,
         program,
+        ..
     } = job;
     let stack = &Stack::new(task);
     let watch = if regulariser.is_convex() {

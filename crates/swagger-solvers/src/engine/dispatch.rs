@@ -152,6 +152,7 @@ impl<'a> Engine<'a> {
             first,
             task,
             variables,
+            None,
             watch.nested(),
         )?;
         if watch.stopped().is_some() {
@@ -161,7 +162,8 @@ impl<'a> Engine<'a> {
             start: Some(plain.x.clone()),
             ..task.clone()
         };
-        let mut found = self.follow(&self.solver, plan, &resumed, variables, watch)?;
+        let settled = Some(&plain).filter(|plain| plain.status.is_solved());
+        let mut found = self.follow(&self.solver, plan, &resumed, variables, settled, watch)?;
         found.iterations += plain.iterations;
         let objective = |outcome: &Outcome| {
             task.measure::<f64>(outcome)
@@ -247,7 +249,7 @@ impl<'a> Engine<'a> {
         let (plan, first) = Self::plans(&shape)?;
         let follow = |task: &Task| match first {
             Some(first) => self.anytime([first, plan], task, variables.as_ref(), watch),
-            None => self.follow(&self.solver, plan, task, variables.as_ref(), watch),
+            None => self.follow(&self.solver, plan, task, variables.as_ref(), None, watch),
         };
         let mut outcome = match &winsorised {
             Some(moved) => restatements::solve_winsorised(stated, moved, watch, follow)?,
@@ -297,6 +299,7 @@ impl<'a> Engine<'a> {
             plan,
             task,
             program,
+            ..
         }: Job,
     ) -> Option<Outcome> {
         let is_planned = plan.has(Stage::Enumeration) || plan.has(Stage::Pairs);
@@ -323,6 +326,7 @@ impl<'a> Engine<'a> {
         plan: Plan,
         task: &Task,
         variables: Option<&Variables>,
+        settled: Option<&Outcome>,
         watch: Watch,
     ) -> Result<Outcome> {
         let program = self.matrices.program(solver, task, watch);
@@ -332,6 +336,7 @@ impl<'a> Engine<'a> {
             plan,
             task,
             program,
+            settled,
         });
         if let Some(outcome) = job.map_or(Ok(None), |job| self.by_entries(job, variables))? {
             return Ok(outcome);
@@ -348,6 +353,7 @@ impl<'a> Engine<'a> {
                 plan,
                 task,
                 program,
+                settled,
             });
         }
         let audit = &Audit {

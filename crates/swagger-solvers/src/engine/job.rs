@@ -1,7 +1,7 @@
 //! What every route through the methods is given.
 
 use crate::convex::Program;
-use crate::objective::{Regulariser, Task};
+use crate::objective::{Outcome, Regulariser, Task};
 use crate::{Plan, Solver};
 
 #[derive(Clone, Copy)]
@@ -10,6 +10,8 @@ pub struct Job<'a> {
     pub plan: Plan,
     pub task: &'a Task<'a>,
     pub program: &'a Program<'a>,
+    /// What effort 0 has found, if that is the start. It need not be finished again.
+    pub settled: Option<&'a Outcome>,
 }
 
 impl<'a> Job<'a> {
@@ -17,4 +19,11 @@ impl<'a> Job<'a> {
     pub fn regulariser(self) -> &'a Regulariser {
         &self.task.blocks[0].regulariser
     }
+}
+
+/// Under a hard constraint, two such points have the same refit.
+pub fn have_same_signs(a: &[f64], b: &[f64]) -> bool {
+    a.iter()
+        .zip(b)
+        .all(|(a, b)| a.partial_cmp(&0.0) == b.partial_cmp(&0.0))
 }

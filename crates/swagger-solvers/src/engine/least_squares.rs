@@ -1,7 +1,7 @@
 //! Least squares with `B = I`: the search, the last descent and the tree, in the order of the plan.
 
 use super::finish;
-use super::job::Job;
+use super::job::{Job, have_same_signs};
 use super::matrices::Matrices;
 use crate::control::Watch;
 use crate::convex::{Allowance, Columns, Descent, Dominant, Model, Program, Screen, reweighting};
@@ -51,6 +51,7 @@ pub fn solve_dense(
         plan,
         task: &task,
         program: &program,
+        settled: None,
     };
     solve(job, &columns, None)
 }
@@ -62,6 +63,7 @@ pub fn solve(job: Job, columns: &Columns, dominant: Option<&Dominant>) -> Result
         plan,
         task,
         program,
+        ..
     } = job;
     let explore = |record, max_nodes| subsets::explore(program, columns, task, record, max_nodes);
     if plan.has(Stage::Tree) {
@@ -137,6 +139,16 @@ fn descend(
     x = rival
         .filter(|rival| objective(rival) < objective(&x))
         .unwrap_or(x);
+    if let Some(settled) = job
+        .settled
+        .filter(|settled| !regulariser.is_soft() && have_same_signs(&settled.x, &x))
+    {
+        return Ok(Outcome {
+            iterations: search_sweeps,
+            status: watch.stopped().unwrap_or(settled.status),
+            ..settled.clone()
+        });
+    }
     let inner = if is_searched { watch.nested() } else { watch };
     let mut descent = Descent::new(&model, regulariser, x, inner);
     descent.screen = screen;

@@ -1,6 +1,6 @@
 //! The logistic, Poisson and Huber losses with `B = I`. Least-squares models propose supports, and the true loss judges them.
 
-use super::job::Job;
+use super::job::{Job, have_same_signs};
 use crate::convex::{Allowance, Columns, Minimum, Model, Newton, reweighting};
 use crate::objective::{Bound, Outcome, Stack, Task};
 use crate::plan::Stage;
@@ -17,6 +17,7 @@ pub fn solve(job: Job) -> Result<Outcome> {
         plan,
         task,
         program,
+        settled,
     } = job;
     let (regulariser, stack) = (&task.blocks[0].regulariser, &Stack::new(task));
     let program = &program.with_allowance(Allowance::Check);
@@ -41,10 +42,18 @@ pub fn solve(job: Job) -> Result<Outcome> {
         let refitted = if regulariser.is_soft() { None } else { refit() };
         refitted.map_or_else(|| Ok(descend(&newton, task, stack, x)?.0), Ok)
     };
+    let best = match settled {
+        Some(settled) => Minimum {
+            gap: settled.stationarity,
+            recedes: settled.is_separable,
+            ..program.unfinished(program.iterate(x), settled.status)
+        },
+        None => judge(x)?,
+    };
     let mut incumbent = Incumbent {
         program,
         stack,
-        best: judge(x)?,
+        best,
     };
     incumbent.by_models(|incumbent, quadratic| {
         let mut columns = Columns::new(program.design, quadratic.data, false)?;
@@ -52,11 +61,7 @@ pub fn solve(job: Job) -> Result<Outcome> {
         let model = Model::new(&columns, &quadratic.data.y);
         let best = &incumbent.best.point.x;
         let found = global::best_point(solver, plan, &model, regulariser, None, watch)?;
-        let is_known = found
-            .x
-            .iter()
-            .zip(best)
-            .all(|(a, b)| a.partial_cmp(&0.0) == b.partial_cmp(&0.0));
+        let is_known = have_same_signs(&found.x, best);
         incumbent.best.steps += found.sweeps;
         if is_known && incumbent.best.status.is_solved() && !regulariser.is_soft() {
             return Ok(false);
@@ -70,7 +75,9 @@ pub fn solve(job: Job) -> Result<Outcome> {
         refits::vary_zeros(&mut incumbent, solver);
     }
     let bound = incumbent.try_short_tree(solver, plan);
-    if !proves(bound, incumbent.objective(), task)
+    let is_settled = settled.is_some_and(|settled| settled.x == incumbent.best.point.x);
+    if !is_settled
+        && !proves(bound, incumbent.objective(), task)
         && !regulariser.is_soft()
         && watch.stopped().is_none()
     {

@@ -18,6 +18,7 @@ pub fn solve(job: Job, variables: Option<&Variables>) -> Result<Option<Outcome>>
         plan,
         task,
         program,
+        ..
     } = job;
     let program = &program.with_allowance(Allowance::Rescue);
     let stack = &Stack::new(task);

@@ -38,7 +38,7 @@ impl<'a> Matrices<'a> {
         let model = task
             .data
             .linear()
-            .filter(|_| design.is_none() && solver.searches());
+            .filter(|_| design.is_none() && solver.searches() && watch.stopped().is_none());
         Self {
             products: model.map(|model| Products::new(model.a)),
             design,
@@ -111,9 +111,7 @@ impl<'a> Matrices<'a> {
             None => Storage::Hidden,
             Some(design) if !design.is_sparse() => Storage::Dense,
             // Measuring it copies A, which only a search needs.
-            Some(_) if is_convex || solver.effort == 0.0 || !solver.searches() => {
-                Storage::Sparse { spread: 0.0 }
-            }
+            Some(_) if is_convex || !solver.searches() => Storage::Sparse { spread: 0.0 },
             Some(design) => Storage::Sparse {
                 spread: *self.spread.get_or_init(|| spread(design)),
             },

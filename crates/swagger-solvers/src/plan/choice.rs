@@ -216,18 +216,20 @@ fn by_columns(shape: &Shape) -> Plan {
     }
     let plan = plan.with_if(shape.dominance > DOMINANT, Damped);
     let plan = plan.with_if(shape.is_orthogonal(), Projection);
+    let is_local = matches!(shape.storage, Storage::Sparse { spread } if spread <= LOCAL_SPREAD);
+    let is_long = is_local && cols > LONG;
+    let first = if is_long { Pursuit } else { Continuation };
     if effort == 0.0 {
-        return plan.with(if shape.is_soft { Easing } else { Continuation });
+        return plan.with(if shape.is_soft { Easing } else { first });
     }
     let is_coherent = shape.is_coherent();
-    let plan = plan.with(Continuation).with_if(is_coherent, Relaxation);
-    let plan = match shape.storage {
-        Storage::Sparse { spread } if cols > FEW_COLUMNS => {
-            let is_local = spread <= LOCAL_SPREAD;
-            plan.with(if is_local { Windows } else { ShallowWindows })
-                .with_if(!is_local || cols <= LONG, Exchanges)
-        }
-        _ => plan.with(Exchanges).with_if(shape.is_fine(), Slides),
+    let plan = plan
+        .with(first)
+        .with_if(is_coherent, Relaxation)
+        .with_if(!is_long, Exchanges);
+    let plan = match shape.is_sparse() && cols > FEW_COLUMNS {
+        true => plan.with(if is_local { Windows } else { ShallowWindows }),
+        false => plan.with_if(shape.is_fine(), Slides),
     };
     let is_wide = shape.coherence.is_some() && rows < cols;
     let plan = plan.with_if(

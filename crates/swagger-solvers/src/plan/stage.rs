@@ -29,6 +29,7 @@ stages! {
         Given = "given",
         Projection = "projection",
         Continuation = "continuation",
+        Pursuit = "pursuit",
         Thresholding = "hard thresholding",
         Relaxation = "relaxation",
         MessagePassing = "message passing",
@@ -80,7 +81,7 @@ stages! {
 /// use swagger_solvers::{Matrix, Problem};
 ///
 /// let solution = Problem::new(Matrix::identity(2), &[3.0, 0.5]).l1(1.0).solve()?;
-/// assert_eq!(solution.plan.to_string(), "descent: sweeps; proof: duality");
+/// assert_eq!(solution.plan.to_string(), "descent: sweeps, dual Newton; proof: duality");
 /// # Ok::<(), swagger_solvers::Error>(())
 /// ```
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

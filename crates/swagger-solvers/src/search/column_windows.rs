@@ -7,11 +7,11 @@ use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{count_nonzeros, picked, support};
 
 use super::neighbourhood::{Depth, EXCLUSION_CORRELATION, Scratch, gather};
-use super::pursuit::Pursuit;
 use super::trials::{self, Trials, Window};
 use super::windows::{self, Windows};
 use crate::control::Watch;
 use crate::convex::{Descent, SCOUTING_TOLERANCE};
+use crate::starts::Pursuit;
 use crate::{Result, Solver};
 
 /// For every nonzero.

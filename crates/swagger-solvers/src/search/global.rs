@@ -16,6 +16,8 @@ use crate::{Plan, Result, Solver};
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;
 const BUDGET_PASSES: f64 = 30.0;
+/// The passes of a continuation, at the least.
+const CONTINUATION_PASSES: f64 = 15.0;
 /// On a fine grid a restart costs more and is right less often: of 16 sums of exponentials, 3 were missed at 1e9.
 const FINE_BUDGET: f64 = 3e9;
 /// The most sweeps of a descent whose result is only compared.
@@ -188,7 +190,7 @@ impl<'a> Search<'a> {
         let is_planned = |stage: Stage| match stage {
             Stage::Given => given.is_some(),
             // A given point takes the place of the first start.
-            Stage::Continuation | Stage::Thresholding | Stage::Projection => {
+            Stage::Continuation | Stage::Pursuit | Stage::Thresholding | Stage::Projection => {
                 self.plan.has(stage) && given.is_none()
             }
             _ => self.plan.has(stage),
@@ -198,12 +200,22 @@ impl<'a> Search<'a> {
             .filter(|&(stage, _)| is_planned(stage));
         let (_, first) = starts.next().expect("every search has a start");
         let mut best = self.attempt(constraint, first, given, 0)?;
-        let (work, null_loss) = (best.work, self.model.null_loss);
+        let null_loss = self.model.null_loss;
+        // Restarts are priced by this work, and each of them makes a continuation.
+        let spared = given.map_or(0.0, |_| {
+            CONTINUATION_PASSES * self.model.columns.pass_cost()
+        });
+        let work = best.work + spared;
         for (stage, start) in starts {
             if self.watch.stopped().is_some() || best.is_exact_fit(null_loss) {
                 break;
             }
-            if stage != Stage::MessagePassing || self.is_doubtful(&best.x) {
+            let may_gain = match stage {
+                Stage::MessagePassing => self.is_doubtful(&best.x),
+                Stage::Relaxation if self.plan.has(Stage::Pursuit) => self.is_crowded(&best.x),
+                _ => true,
+            };
+            if may_gain {
                 best.absorb(
                     self.attempt(constraint, start, given, 0)?,
                     best.resolution(null_loss),
@@ -221,6 +233,14 @@ impl<'a> Search<'a> {
         let noise = 2.0 * self.model.residual(x).1 * samples / (samples - size).max(1.0).powi(2);
         let chance = DOUBT * noise * (columns.len() as f64).ln();
         size == 0.0 || support(x).any(|j| (x[j] * columns.norms[j]).powi(2) < chance)
+    }
+
+    /// Whether the nonzeros of `x` meet each sample once or more, on average. Short of that, a window holds all that interact.
+    fn is_crowded(&self, x: &[f64]) -> bool {
+        let design = self.model.columns.design;
+        let mut entries = 0;
+        support(x).for_each(|j| design.for_each(j, &mut |_, _| entries += 1));
+        entries >= design.shape().0
     }
 
     /// The nearest minimum below `x`.

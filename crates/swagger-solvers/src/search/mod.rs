@@ -10,7 +10,6 @@ pub mod pairs;
 mod piece_windows;
 mod pieces;
 mod prices;
-mod pursuit;
 pub mod refits;
 pub mod regions;
 mod restarts;

@@ -1,7 +1,7 @@
 //! The starts for least squares with `B = I` under a hard constraint.
 
 use super::draw::Draw;
-use super::{continuation, message_passing, projection, relaxation, thresholding};
+use super::{Pursuit, continuation, message_passing, projection, relaxation, thresholding};
 use crate::convex::Descent;
 use crate::plan::Stage;
 
@@ -9,12 +9,15 @@ use crate::plan::Stage;
 pub type Start = fn(&mut Descent, &mut Draw);
 
 /// A search tries those of its plan in this order.
-pub const STARTS: [(Stage, Start); 6] = [
+pub const STARTS: [(Stage, Start); 7] = [
     (Stage::Given, given),
     (Stage::Projection, |descent, _| {
         _ = projection::project(descent)
     }),
     (Stage::Continuation, continuation::to_constraint),
+    (Stage::Pursuit, |descent, _| {
+        _ = Pursuit::new(descent).add_greedily()
+    }),
     (Stage::Thresholding, thresholding::threshold),
     (Stage::Relaxation, relaxation::relax),
     (Stage::MessagePassing, message_passing::pass_messages),

@@ -180,3 +180,108 @@ pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
             .all(|(a, b)| (a - b).abs() <= tolerance * size);
     assert!(close, "found {found:?}\nexpected {expected:?}");
 }
+
+/// Some rows of the orthonormal Walsh-Hadamard transform, with random signs on its columns; then `padding` rows of zeros.
+pub struct Hadamard {
+    kept: Vec<usize>,
+    signs: Vec<f64>,
+    pub padding: usize,
+}
+
+impl Hadamard {
+    pub fn new(rows: usize, cols: usize) -> Self {
+        let keys = normals(cols, 1);
+        let mut kept: Vec<usize> = (0..cols).collect();
+        kept.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
+        kept.truncate(rows);
+        let sign = |key: f64| key.signum() / (cols as f64).sqrt();
+        let signs = normals(cols, 2).into_iter().map(sign).collect();
+        Self {
+            kept,
+            signs,
+            padding: 0,
+        }
+    }
+
+    fn transform(values: &mut [f64]) {
+        for half in (0..values.len().ilog2()).map(|level| 1 << level) {
+            for block in values.chunks_mut(2 * half) {
+                let (left, right) = block.split_at_mut(half);
+                for (a, b) in left.iter_mut().zip(right) {
+                    (*a, *b) = (*a + *b, *a - *b);
+                }
+            }
+        }
+    }
+
+    /// One nonzero in each group of this `size`, and their image in `noise`.
+    pub fn sample(&self, size: usize, noise: f64) -> (Vec<f64>, Vec<f64>) {
+        let mut truth = vec![0.0; self.cols()];
+        for (group, key) in truth.chunks_mut(size).zip(normals(self.cols(), 3)) {
+            group[(1e6 * key.abs()) as usize % size] = key.signum() + 0.2 * key;
+        }
+        let mut y = vec![0.0; self.rows()];
+        self.apply(&truth, &mut y);
+        y.iter_mut()
+            .zip(normals(self.kept.len(), 4))
+            .for_each(|(y, e)| *y += noise * e);
+        (truth, y)
+    }
+}
+
+impl Operator<f64> for Hadamard {
+    fn rows(&self) -> usize {
+        self.kept.len() + self.padding
+    }
+
+    fn cols(&self) -> usize {
+        self.signs.len()
+    }
+
+    fn apply(&self, x: &[f64], out: &mut [f64]) {
+        let mut values: Vec<f64> = x
+            .iter()
+            .zip(&self.signs)
+            .map(|(t, sign)| t * sign)
+            .collect();
+        Self::transform(&mut values);
+        out.fill(0.0);
+        out.iter_mut()
+            .zip(&self.kept)
+            .for_each(|(out, &i)| *out = values[i]);
+    }
+
+    fn adjoint(&self, y: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        y.iter().zip(&self.kept).for_each(|(y, &i)| out[i] = *y);
+        Self::transform(out);
+        out.iter_mut()
+            .zip(&self.signs)
+            .for_each(|(t, sign)| *t *= sign);
+    }
+}
+
+/// A Gaussian blur of this `width`, cut off at four times that.
+pub fn blur(len: usize, width: f64) -> Mat<f64> {
+    Mat::from_fn(len, len, |i, j| match i.abs_diff(j) as f64 / width {
+        distance @ ..=4.0 => (-0.5 * distance * distance).exp(),
+        _ => 0.0,
+    })
+}
+
+/// `a` times ones at these `places`, in `noise`; and the loss of the least-squares fit on those places.
+pub fn planted(a: &Mat<f64>, places: &[usize], noise: f64, seed: u64) -> (Vec<f64>, f64) {
+    let used = Mat::from_fn(a.nrows(), places.len(), |i, k| a[(i, places[k])]);
+    let mut y = product(&used, &vec![1.0; places.len()]);
+    y.iter_mut()
+        .zip(normals(a.nrows(), seed))
+        .for_each(|(y, e)| *y += noise * e);
+    let target = Mat::from_fn(y.len(), 1, |i, _| y[i]);
+    let residual = &used * used.qr().solve_lstsq(&target) - &target;
+    (y, 0.5 * residual.squared_norm_l2())
+}
+
+pub fn gaussian(rows: usize, cols: usize, seed: u64) -> Mat<f64> {
+    let entries = normals(rows * cols, seed);
+    Mat::from_fn(rows, cols, |i, j| entries[j * rows + i])
+}

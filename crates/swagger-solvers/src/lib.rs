@@ -1,7 +1,7 @@
 //! Solvers for estimation under mutual exclusivity. Every one minimises
 //!
 //! ```text
-//! f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx),     R(x) = Φ(Bx)ᵀ S Φ(Bx),
+//! f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx) + l2 · ‖x‖² / 2,     R(x) = Φ(Bx)ᵀ S Φ(Bx),
 //! ```
 //!
 //! and without a `lambda`, `R(x) = 0` is a hard constraint. State a [`Problem`] once and give it to any [`Solver`].

@@ -50,12 +50,12 @@ pub struct Path<T> {
 impl<T: Real> Problem<'_, T> {
     /// `count` values of `weight`, falling geometrically over the range in which it matters.
     ///
-    /// For [`Weight::L1`] the first is the smallest at which `x = 0`. Needs `B = I`.
+    /// For [`Weight::L1`] the first is the smallest at which `x = 0`. All but [`Weight::L2`] need `B = I`.
     pub fn weight_grid(&self, weight: Weight, count: usize) -> Result<Vec<f64>> {
         check::limit("the number of weights on a path", count, 1 << 20)?;
         let session = Session::start(Control::new());
-        Task::with(&self.clone().lambda(0.0), session.watch(), |task| {
-            if task.direct_regulariser().is_none() {
+        Task::with(&self.varied(weight).lambda(0.0), session.watch(), |task| {
+            if task.direct_regulariser().is_none() && weight != Weight::L2 {
                 return Err(Error::Unsupported {
                     method: "weight_grid",
                     what: "a B other than I; give the values",
@@ -69,6 +69,10 @@ impl<T: Real> Problem<'_, T> {
                 Weight::L1 => (max_abs(&gradient), 1e-3f64),
                 Weight::L0 => (loss.abs(), 1e-6),
                 Weight::Lambda => (smooth::curvature(&f, &origin, 1, session.watch()), 1e-5),
+                Weight::L2 => (
+                    10.0 * smooth::curvature(&f, &origin, 1, session.watch()),
+                    1e-6,
+                ),
             };
             let top = if top.is_normal() { top } else { 1.0 };
             Ok((0..count)
@@ -78,10 +82,10 @@ impl<T: Real> Problem<'_, T> {
     }
 
     fn varied(&self, weight: Weight) -> Self {
-        if weight == Weight::Lambda {
-            self.clone().lambda(1.0)
-        } else {
-            self.clone()
+        match weight {
+            Weight::Lambda => self.clone().lambda(1.0),
+            Weight::L2 => self.clone().l2(0.0),
+            _ => self.clone(),
         }
     }
 }

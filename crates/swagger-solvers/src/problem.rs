@@ -1,6 +1,6 @@
 use crate::{Loss, Matrix, Penalty, Real, SmoothLoss};
 
-/// What to minimise: `f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx)`.
+/// What to minimise: `f(x) + lambda · R(x) + l1 · ‖Bx‖₁ + l0 · nnz(Bx) + l2 · ‖x‖² / 2`.
 ///
 /// `l1` and `l0` apply once to each distinct B of the penalty's terms, and to `x` itself if there are no terms.
 /// A problem borrows its data, and is checked when it is solved.
@@ -14,6 +14,7 @@ pub struct Problem<'a, T: Real> {
     pub(crate) lambda: Option<f64>,
     pub(crate) l1: f64,
     pub(crate) l0: f64,
+    pub(crate) l2: f64,
     pub(crate) max_nonzeros: Option<usize>,
     pub(crate) nonneg: bool,
     pub(crate) sum: Sum,
@@ -43,6 +44,8 @@ pub enum Weight {
     L1,
     /// [`Problem::l0`].
     L0,
+    /// [`Problem::l2`].
+    L2,
 }
 
 #[derive(Clone, Copy)]
@@ -72,6 +75,7 @@ impl<'a, T: Real> Problem<'a, T> {
             lambda: None,
             l1: 0.0,
             l0: 0.0,
+            l2: 0.0,
             max_nonzeros: None,
             nonneg: false,
             sum: Sum::Free,
@@ -124,6 +128,21 @@ impl<'a, T: Real> Problem<'a, T> {
         Self { l0, ..self }
     }
 
+    /// Adds the ridge term `l2 · ‖x‖² / 2`, whatever B is. With `l1` it gives the elastic net, and under exclusivity it
+    /// makes proofs of optimality far cheaper.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem, Structure};
+    ///
+    /// let problem = Problem::new(Matrix::identity(2), &[6.0f64, 1.0]).penalty(Structure::one_sparse(2)?);
+    /// let solution = problem.l2(1.0).solve()?;
+    /// assert!((solution.x[0] - 3.0).abs() < 1e-9 && solution.is_global);
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn l2(self, l2: f64) -> Self {
+        Self { l2, ..self }
+    }
+
     /// Allows `x` at most `count` nonzeros.
     pub fn max_nonzeros(self, count: usize) -> Self {
         Self {
@@ -166,7 +185,8 @@ impl<T: Real> std::fmt::Debug for Problem<'_, T> {
             .field("loss", &self.loss)
             .field("lambda", &self.lambda)
             .field("l1", &self.l1)
-            .field("l0", &self.l0);
+            .field("l0", &self.l0)
+            .field("l2", &self.l2);
         fields.finish_non_exhaustive()
     }
 }

@@ -95,6 +95,11 @@ pub fn idle_options<T: Real>(
             "a fixed `l0`",
             on_path,
         ),
+        (
+            varies(Weight::L2) && problem.l2 > 0.0,
+            "a fixed `l2`",
+            on_path,
+        ),
     ])
 }
 
@@ -115,7 +120,7 @@ fn separable(loss: Loss) -> Note {
         "labels"
     };
     let text = format!(
-        "the {what} are separable, so the loss has no minimum and the size of x means nothing; add `l1`"
+        "the {what} are separable, so the loss has no minimum and the size of x means nothing; add `l2` or `l1`"
     );
     Note::warning(Topic::Unsettled, text)
 }

@@ -12,7 +12,7 @@ pub struct Solution<T> {
     pub intercept: T,
     /// The whole objective at `x`.
     pub objective: f64,
-    /// The smooth loss `f(x)` alone.
+    /// The smooth loss `f(x)` alone, without the ridge term.
     pub loss: f64,
     /// `R(x)`; exactly zero for a constrained problem.
     pub penalty: f64,

@@ -69,6 +69,7 @@ impl Walker<'_> {
                 Weight::Lambda => block.regulariser.lambda = value,
                 Weight::L1 => block.regulariser.l1 = value,
                 Weight::L0 => block.regulariser.l0 = value,
+                Weight::L2 => task.data.set_ridge(value),
             }
         }
         match (self.route.watch.stopped(), from) {
@@ -77,6 +78,16 @@ impl Walker<'_> {
                 let mut outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
                 outcome.plan = from.plan;
                 task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
+            }
+            // The ridge is part of the set-up.
+            _ if self.route.weight == Weight::L2 => {
+                let Route {
+                    solver,
+                    matrices,
+                    watch,
+                    ..
+                } = self.route;
+                Engine::new(solver, &task, matrices, 1, watch)?.solve(&task, watch.nested())
             }
             _ => self.engine.solve(&task, self.route.watch.nested()),
         }

@@ -5,7 +5,7 @@
 
 use std::cell::OnceCell;
 
-use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, support};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, sum_pairs, support};
 
 use super::face::{Face, Quadratic, Step, feasible_point};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
@@ -40,13 +40,16 @@ struct ActiveSet<'a> {
     is_deficient: bool,
 }
 
-/// The derivative of the loss along `step`, a share `t` of the way.
-pub(super) fn loss_slope(program: &Program, eta: &[f64], step: &Step, t: f64) -> f64 {
+/// The derivative of `f` along `step` from `x` with its predictions `eta`, a share `t` of the way.
+pub(super) fn loss_slope(program: &Program, x: &[f64], eta: &[f64], step: &Step, t: f64) -> f64 {
     let data = program.data;
     let term = |(i, w): (usize, f64)| {
         w * step.eta[i] * data.loss.at(eta[i] + t * step.eta[i], data.y[i]).1
     };
-    let slope: f64 = data.samples().map(term).sum();
+    let mut slope: f64 = data.samples().map(term).sum();
+    if data.ridge > 0.0 {
+        slope += data.ridge * sum_pairs(x, &step.x, |x, step| step * (x + t * step));
+    }
     if slope.is_finite() {
         slope
     } else {
@@ -66,9 +69,9 @@ pub fn minimise(
         .filter(|&i| !zero[i] && has_kink(slopes[i]))
         .count();
     let null_loss = program.data.loss_of(&vec![0.0; eta.len()]);
-    let is_near = program.data.loss_of(&eta) <= FAR * null_loss;
+    let is_near = program.data.value_of(&point.x, &eta) <= FAR * null_loss;
     // From far away, or with more kinks to reach than there are samples, it is shorter to begin afresh.
-    if !is_near || (program.is_direct && kinked > eta.len()) {
+    if !is_near || (program.is_direct && kinked > eta.len() && program.data.ridge == 0.0) {
         (point, face, zero) = feasible_point(program, slopes, &program.origin())?;
         eta = program.predict(&point.x);
     }
@@ -98,7 +101,8 @@ pub fn minimise(
 
 impl<'a> ActiveSet<'a> {
     fn objective(&self) -> f64 {
-        self.program.data.loss_of(&self.eta) + linear_cost(self.slopes, &self.point.z)
+        self.program.data.value_of(&self.point.x, &self.eta)
+            + linear_cost(self.slopes, &self.point.z)
     }
 
     /// The status, and the floor.
@@ -159,7 +163,8 @@ impl<'a> ActiveSet<'a> {
             };
             let slack = program.slack(self.objective());
             let linear_slope = dot(&linear, &step.z);
-            let slope_at = |t: f64| loss_slope(program, &self.eta, &step, t) + linear_slope;
+            let slope_at =
+                |t: f64| loss_slope(program, &self.point.x, &self.eta, &step, t) + linear_slope;
             let decrement = -slope_at(0.0);
             let to_kinks = (0..self.signs.len()).map(|i| self.share_to_kink(i, &step));
             let longest = to_kinks.fold(f64::INFINITY, f64::min);
@@ -184,6 +189,7 @@ impl<'a> ActiveSet<'a> {
             } else {
                 let is_moving = |(i, _): (usize, f64)| step.eta[i].abs() > RECEDING_STEP;
                 self.recedes = matches!(program.data.loss, Loss::Logistic | Loss::Poisson)
+                    && program.data.ridge == 0.0
                     && program.data.samples().any(is_moving);
                 return Status::Converged;
             }
@@ -206,7 +212,7 @@ impl<'a> ActiveSet<'a> {
         self.settle_values();
         let (loss, objective) = (program.loss(&self.point.x), self.objective());
         let null_loss = program.data.loss_of(&vec![0.0; self.eta.len()]);
-        if loss - program.data.loss_of(&self.eta)
+        if loss - program.data.value_of(&self.point.x, &self.eta)
             > DRIFT * objective + program.slack(0.0).max(1e-22 * null_loss)
         {
             status = status.max(Status::Stalled);
@@ -343,7 +349,9 @@ impl<'a> ActiveSet<'a> {
         )?;
         let step = self.newton_step(&face, &linear)?;
         self.is_deficient = step.is_deficient;
-        let gain = (loss_slope(self.program, &self.eta, &step, 0.0) + dot(&linear, &step.z)).abs();
+        let gain = (loss_slope(self.program, &self.point.x, &self.eta, &step, 0.0)
+            + dot(&linear, &step.z))
+        .abs();
         let mut after = self.eta.clone();
         add_scaled(&mut after, 1.0, &step.eta);
         let (_, margins) = self.margins(&self.program.data.slopes_of(&after));

@@ -20,8 +20,10 @@ pub struct Face<'a> {
     program: &'a Program<'a>,
     /// The unknowns of each variable.
     members: SparseRows,
-    /// In the variables: the samples, then `constraints`, then `weighted`.
+    /// In the variables: the samples, then `ridged`, then `constraints`, then `weighted`.
     rows: SparseRows,
+    /// The variables that have a row for the ridge term: all or none.
+    ridged: usize,
     /// The other rows of B that are zero.
     constraints: Vec<usize>,
     /// Rows of B that each step gives a weight and a target.
@@ -46,6 +48,8 @@ pub struct Quadratic<'a> {
     pub rows: &'a [(f64, f64)],
     /// A linear term in `z`, or nothing.
     pub linear: &'a [f64],
+    /// Whether the ridge term pulls toward zero, rather than toward where the step begins.
+    pub shrinks: bool,
 }
 
 impl<'a> Quadratic<'a> {
@@ -64,6 +68,7 @@ impl<'a> Quadratic<'a> {
             samples,
             rows: &[],
             linear: &[],
+            shrinks: true,
         }
     }
 }
@@ -140,6 +145,8 @@ impl<'a> Face<'a> {
             columns.push_row((0..samples).map(|i| (i, 1.0)));
         }
         let mut rows = columns.transposed();
+        let ridged = if program.data.ridge > 0.0 { count } else { 0 };
+        (0..ridged).for_each(|variable| rows.push_row([(variable, 1.0)]));
         for &i in constraints.iter().chain(weighted) {
             for &(j, value) in b.row(i) {
                 variable_of
@@ -154,6 +161,7 @@ impl<'a> Face<'a> {
             program,
             members,
             rows,
+            ridged,
             constraints,
             weighted: weighted.len(),
             envelope,
@@ -180,6 +188,10 @@ impl<'a> Face<'a> {
             .adjoint(&(0..self.members.rows()).map(mean).collect::<Vec<_>>());
     }
 
+    fn ridge_of(&self, variable: usize) -> f64 {
+        self.program.data.ridge * self.members.row(variable).len() as f64
+    }
+
     /// The curvature of the loss in each variable. One that no sample sees is given the mean.
     fn curvatures(&self, samples: &[(f64, f64)]) -> Vec<f64> {
         let mut curvatures = vec![0.0; self.rows.cols()];
@@ -189,6 +201,7 @@ impl<'a> Face<'a> {
                 .iter()
                 .for_each(|&(k, a)| curvatures[k] += weight * a * a);
         }
+        (0..self.ridged).for_each(|k| curvatures[k] += self.ridge_of(k));
         let mean = curvatures.iter().sum::<f64>() / curvatures.len() as f64;
         let usual = if mean.is_normal() { mean } else { 1.0 };
         curvatures
@@ -226,8 +239,15 @@ impl<'a> Face<'a> {
         program.budget.spend(self.step_cost())?;
         let samples = quadratic.samples.len();
         let curvatures = self.curvatures(&quadratic.samples);
-        let row = |i: usize| match i.checked_sub(samples) {
-            None => quadratic.samples[i],
+        let row = |i: usize| match i.checked_sub(samples + self.ridged) {
+            None if i < samples => quadratic.samples[i],
+            None => {
+                let value = x[self.members.row(i - samples)[0].0];
+                (
+                    self.ridge_of(i - samples),
+                    if quadratic.shrinks { -value } else { 0.0 },
+                )
+            }
             Some(k) if k < self.constraints.len() => (
                 HEAVY / self.compliance(i, &curvatures),
                 -program.b.significant_dot(self.constraints[k], x),
@@ -280,6 +300,7 @@ impl<'a> Face<'a> {
                     samples,
                     rows: &[],
                     linear: &[],
+                    shrinks: false,
                 },
             )?;
             add_scaled(x, 1.0, &step.x);

@@ -9,7 +9,7 @@ use super::active_set::{self, loss_slope};
 use super::face::{Face, Quadratic, Step};
 use super::program::{Iterate, Minimum, Program, has_kink, linear_cost};
 use crate::numerics::search_line;
-use crate::objective::{FORBIDDEN, Slopes};
+use crate::objective::{FORBIDDEN, Slopes, ridge_cost};
 use crate::{Loss, Status};
 
 const MAX_STEPS: usize = 200;
@@ -163,7 +163,7 @@ impl<'a> InteriorPoint<'a> {
             return None;
         }
         let eta = program.predict(&start.x);
-        let first = program.data.loss_of(&eta) + linear_cost(slopes, &start.z).abs();
+        let first = program.data.value_of(&start.x, &eta) + linear_cost(slopes, &start.z).abs();
         let centre = (first + program.data.resolution()) / rows.len() as f64;
         let compliances = face.compliances(&Quadratic::of_loss(program, &eta).samples);
         let kink = |(i, compliance): (usize, f64)| {
@@ -210,8 +210,12 @@ impl<'a> InteriorPoint<'a> {
             .iter()
             .flatten()
             .map(|kink| (kink.multiplier * z[kink.row]).abs());
-        let slack = program.slack(program.data.loss_of(&self.eta) + costs.sum::<f64>());
-        let distance = complementarity + decrement + self.infeasibility;
+        let slack =
+            program.slack(program.data.value_of(&self.point.x, &self.eta) + costs.sum::<f64>());
+        let distance = complementarity
+            + decrement
+            + 2.0 * ridge_cost(program.data.ridge, &step.x)
+            + self.infeasibility;
         self.is_deficient = step.is_deficient;
         if distance > MARGIN * slack {
             self.advance(&step, &rows, centre, slack);
@@ -242,7 +246,7 @@ impl<'a> InteriorPoint<'a> {
             let pulls = moves
                 .zip(rows)
                 .map(|(moved, (w, target))| w * moved * (t * moved - target));
-            loss_slope(self.program, &self.eta, step, t) + pulls.sum::<f64>()
+            loss_slope(self.program, &self.point.x, &self.eta, step, t) + pulls.sum::<f64>()
         };
         // Newton's model of another loss may hold for only part of the step.
         if self.program.data.loss != Loss::Squares && slope_at(0.0) < -least_gain {

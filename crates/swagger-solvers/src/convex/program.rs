@@ -116,7 +116,7 @@ impl<'a> Program<'a> {
 
     /// `f(x)`; infinite if it overflows.
     pub fn loss(&self, x: &[f64]) -> f64 {
-        let loss = self.data.loss_of(&self.predict(x));
+        let loss = self.data.value_of(x, &self.predict(x));
         if loss.is_nan() { f64::INFINITY } else { loss }
     }
 

@@ -109,7 +109,10 @@ pub fn minimise(
     let a = Matrix::from_columns(&triangle.values[..(len + 1) * len], len + 1, len).ok()?;
     let short = Program {
         design: &Sparse::from_columns(&entries),
-        data: &LinearModel::plain(&a, triangle.column(len).to_vec()),
+        data: &LinearModel {
+            ridge: columns.ridge,
+            ..LinearModel::plain(&a, triangle.column(len).to_vec())
+        },
         b: &SparseRows::identity(len),
         ..program.clone()
     };

@@ -40,7 +40,10 @@ impl<'a> Basis<'a> {
         let (squares, others) = (ratios(), ratios());
         let agrees =
             |(a, b): (&f64, f64)| a.is_normal() && (a - b).abs() <= ROUNDINGS * task.epsilon * a;
-        squares.iter().zip(others).all(agrees).then_some(Self {
+        // A ridge on `x` is one on `z` only if the rows are of one length.
+        let is_even =
+            model.ridge == 0.0 || squares.iter().all(|square| agrees((square, squares[0])));
+        (is_even && squares.iter().zip(others).all(agrees)).then_some(Self {
             model,
             b: *b,
             squares,
@@ -76,6 +79,7 @@ impl<'a> Basis<'a> {
         let found = solve(Task {
             data: DataTerm::Linear(LinearModel {
                 a: &a,
+                ridge: self.model.ridge / self.squares.first().unwrap_or(&1.0),
                 ..self.model.clone()
             }),
             blocks: vec![Block {

@@ -1,7 +1,8 @@
 //! With `x = B⁺z + Nw`, where N spans the null space of B, the problem in `z` has `B = I` and a dense design.
+//! A ridge on `x` is none on `z`, so that design has a row for each of its terms.
 
 use swagger_core::internal::products::in_pieces;
-use swagger_core::internal::vector::{norm, sum_pairs};
+use swagger_core::internal::vector::{add_scaled, norm, sum_pairs};
 
 use super::least_squares;
 use crate::control::Watch;
@@ -42,12 +43,18 @@ impl<'a> Variables<'a> {
         start: Option<Vec<f64>>,
     ) -> Result<Minimum> {
         let Program { design, data, .. } = *program;
-        let (rows, cols) = design.shape();
-        let roots: Vec<f64> = (0..rows).map(|i| data.weight(i).sqrt()).collect();
+        let (samples, cols) = design.shape();
+        let rows = samples + if data.ridge > 0.0 { cols } else { 0 };
+        let mut roots: Vec<f64> = (0..samples).map(|i| data.weight(i).sqrt()).collect();
+        roots.resize(rows, data.ridge.sqrt());
         let nuisance = self.nuisance(program, &roots);
-        let mut values = self
-            .inverse
-            .adjoint(|j, scale, out| design.add(j, 0.0, scale, None, out), rows);
+        let add = |j: usize, scale: f64, out: &mut [f64]| {
+            design.add(j, 0.0, scale, None, &mut out[..samples]);
+            if let Some(own) = out.get_mut(samples + j) {
+                *own += scale;
+            }
+        };
+        let mut values = self.inverse.adjoint(add, rows);
         let mut columns: Vec<&mut [f64]> = values.chunks_mut(rows.max(1)).collect();
         in_pieces(&mut columns, rows * self.b.rows(), |_, columns| {
             for column in columns {
@@ -60,12 +67,9 @@ impl<'a> Variables<'a> {
             }
         });
         let residual = |x: &[f64]| {
-            let mut residual = vec![0.0; rows];
-            design.forward(x, &mut residual);
-            residual
-                .iter_mut()
-                .zip(&data.y)
-                .for_each(|(r, y)| *r = y - *r);
+            let mut residual = image(program, x);
+            residual.iter_mut().for_each(|r| *r = -*r);
+            add_scaled(&mut residual[..samples], 1.0, &data.y);
             weigh(&mut residual, &roots);
             residual
         };
@@ -76,7 +80,8 @@ impl<'a> Variables<'a> {
         nuisance.remove(&mut y);
 
         let a = MatRef::from_column_major_slice(&values, rows, self.b.rows());
-        let outcome = least_squares::solve_dense(solver, a, y, regulariser, start, program.watch)?;
+        let outcome =
+            least_squares::solve_dense(solver, a, (y, 0.0), regulariser, start, program.watch)?;
         self.inverse.move_onto(&mut x, &outcome.x);
         let coordinates = nuisance.remove(&mut residual(&x));
         nuisance.add_to(&mut x, coordinates);
@@ -99,7 +104,9 @@ impl<'a> Variables<'a> {
         let origin = program.origin().x;
         let mut nuisance = Nuisance::default();
         if data.intercept {
-            nuisance.push(&origin, roots, 0.0);
+            let mut image = roots.to_vec();
+            image[data.y.len()..].fill(0.0);
+            nuisance.push(&origin, &image, 0.0);
         }
         let sizes = data.column_sizes(design);
         for direction in self
@@ -108,14 +115,23 @@ impl<'a> Variables<'a> {
             .iter()
             .take_while(|_| watch.poll().is_none())
         {
-            let mut image = vec![0.0; roots.len()];
-            design.forward(direction, &mut image);
+            let mut image = image(program, direction);
             weigh(&mut image, roots);
             let energy = sum_pairs(direction, &sizes, |t, size| (t * size).powi(2));
             nuisance.push(direction, &image, energy.sqrt());
         }
         nuisance
     }
+}
+
+/// `Ax`, and then `x` if there is a ridge term.
+fn image(program: &Program, x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; program.data.y.len()];
+    program.design.forward(x, &mut image);
+    if program.data.ridge > 0.0 {
+        image.extend(x);
+    }
+    image
 }
 
 fn weigh(values: &mut [f64], roots: &[f64]) {

@@ -19,13 +19,16 @@ const SHORT_TREE: f64 = 1000.0;
 pub fn solve_dense(
     solver: &Solver,
     a: MatRef<f64>,
-    y: Vec<f64>,
+    (y, ridge): (Vec<f64>, f64),
     regulariser: &Regulariser,
     start: Option<Vec<f64>>,
     watch: Watch,
 ) -> Result<Outcome> {
     let (matrix, identity) = (Matrix::from(a), Matrix::<f64>::identity(a.ncols()));
-    let model = LinearModel::plain(&matrix, y);
+    let model = LinearModel {
+        ridge,
+        ..LinearModel::plain(&matrix, y)
+    };
     let block = Block {
         transform: &identity,
         regulariser: regulariser.clone(),
@@ -173,7 +176,14 @@ fn search_damped(job: Job, columns: &Columns, dominant: &Dominant) -> Result<(Ve
     let start = task.start.clone();
     // A tree on the damped problem would prove nothing.
     let solver = job.solver.method(Method::Auto);
-    let found = solve_dense(&solver, a, y, job.regulariser(), start, program.watch)?;
+    let found = solve_dense(
+        &solver,
+        a,
+        (y, columns.ridge),
+        job.regulariser(),
+        start,
+        program.watch,
+    )?;
     // Sweeps would let any unknown enter to mend the dominant part of the residual.
     let (start, program) = (
         program.iterate(found.x),

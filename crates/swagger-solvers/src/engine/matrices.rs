@@ -147,6 +147,7 @@ impl<'a> Matrices<'a> {
             has_lambda: !first.regulariser.is_constrained(),
             has_l1: first.regulariser.l1 > 0.0,
             has_l0: first.regulariser.l0 > 0.0,
+            has_l2: task.data.ridge() > 0.0,
             max_nonzeros: first.regulariser.max_nonzeros,
             is_lasso: first.regulariser.is_lasso(),
             is_one_sided: any(|regulariser| regulariser.is_coupled() && regulariser.is_one_sided()),

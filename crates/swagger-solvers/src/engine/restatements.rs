@@ -14,6 +14,8 @@ const FAR: f64 = 1e3;
 /// A λ this many times the curvature of `f` leaves violations below rounding error. None below `LARGE` is looked at.
 const OVERWHELMING: f64 = 1e18;
 const LARGE: f64 = 1e12;
+/// The shade is counted in units this large, so that a ridge term on it is below rounding error.
+const SHADE_UNIT: f64 = 268_435_456.0;
 /// The largest λ whose products stay finite.
 const LARGEST: f64 = 1e250;
 
@@ -144,13 +146,17 @@ pub fn solve_with_sum(job: Job, solve: impl FnOnce(Task) -> Result<Outcome>) -> 
     }
     let distances: Vec<f64> = entries
         .chunks(rows + 1)
-        .map(|column| dot(column, column))
+        .map(|column| dot(column, column) + data.ridge)
         .collect();
     let simplex = Simplex::new(distances.iter().copied(), 0.0);
     let target = simplex.target(rows);
     entries
         .chunks_mut(rows + 1)
         .for_each(|column| column[rows] = target[rows]);
+    let unit = if data.ridge > 0.0 { SHADE_UNIT } else { 1.0 };
+    entries[len * (rows + 1)..]
+        .iter_mut()
+        .for_each(|entry| *entry *= unit);
     let with_shade = |term: &ExclusivityTerm| {
         let shade = (width > len)
             .then(|| Structure::unconstrained(1))
@@ -167,9 +173,11 @@ pub fn solve_with_sum(job: Job, solve: impl FnOnce(Task) -> Result<Outcome>) -> 
         .collect::<Result<_>>()?;
     let problem = Problem::new(Matrix::from_columns(&entries, rows + 1, width)?, &target)
         .nonneg(true)
+        .l2(data.ridge)
         .max_nonzeros(regulariser.max_nonzeros)
         .penalty(Penalty::new(terms));
     let mut outcome = Task::with(&problem, watch, solve)?;
+    outcome.x[len..].iter_mut().for_each(|shade| *shade *= unit);
     let nearest = (0..width).min_by(|&a, &b| distances[a].total_cmp(&distances[b]));
     if let (0, Some(nearest)) = (count_nonzeros(&outcome.x), nearest) {
         // It was stopped before its first step.

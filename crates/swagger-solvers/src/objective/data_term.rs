@@ -1,9 +1,9 @@
-//! The smooth loss `f`, in `f64`.
+//! The smooth part of the objective, in `f64`: the loss, and the ridge term `l2 ‖x‖² / 2`. The methods call both `f`.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
-use swagger_core::internal::vector::{dot, sum_pairs};
+use swagger_core::internal::vector::{add_scaled, dot, sum_pairs};
 
 use crate::Loss;
 use crate::numerics::{Design, LinearMap};
@@ -11,7 +11,8 @@ use crate::numerics::{Design, LinearMap};
 #[derive(Clone)]
 pub enum DataTerm<'a> {
     Linear(LinearModel<'a>),
-    Custom(&'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync)),
+    /// With the weight of the ridge term.
+    Custom(&'a (dyn Fn(&[f64], &mut [f64]) -> f64 + Sync), f64),
 }
 
 /// A loss on the predictions of a linear model. The intercept is minimised out, so `f` depends on `x` alone.
@@ -22,6 +23,17 @@ pub struct LinearModel<'a> {
     pub weights: Option<Vec<f64>>,
     pub loss: Loss,
     pub intercept: bool,
+    /// The weight of the ridge term.
+    pub ridge: f64,
+}
+
+/// `ridge ‖x‖² / 2`.
+pub fn ridge_cost(ridge: f64, x: &[f64]) -> f64 {
+    if ridge > 0.0 {
+        0.5 * ridge * dot(x, x)
+    } else {
+        0.0
+    }
 }
 
 impl<'a> LinearModel<'a> {
@@ -33,6 +45,7 @@ impl<'a> LinearModel<'a> {
             weights: None,
             loss: Loss::Squares,
             intercept: false,
+            ridge: 0.0,
         }
     }
     #[inline]
@@ -118,6 +131,11 @@ impl<'a> LinearModel<'a> {
         })
     }
 
+    /// `f(x)`, where `x` has the predictions `eta`.
+    pub fn value_of(&self, x: &[f64], eta: &[f64]) -> f64 {
+        self.loss_of(eta) + ridge_cost(self.ridge, x)
+    }
+
     /// The weighted derivative of each sample's loss.
     pub fn slopes_of(&self, eta: &[f64]) -> Vec<f64> {
         let mut slopes = vec![0.0; eta.len()];
@@ -169,9 +187,9 @@ impl<'a> LinearModel<'a> {
         ]
     }
 
-    /// Whether the predictions at `x` put every logistic label on its own side.
+    /// Whether the predictions at `x` put every logistic label on its own side, with no ridge to hold `x` back.
     pub fn separates(&self, x: &[f64]) -> bool {
-        if self.loss != Loss::Logistic || self.y.is_empty() {
+        if self.loss != Loss::Logistic || self.y.is_empty() || self.ridge > 0.0 {
             return false;
         }
         let eta = self.predict(x).0;
@@ -248,13 +266,31 @@ impl<'a> DataTerm<'a> {
     pub fn linear(&self) -> Option<&LinearModel<'a>> {
         match self {
             Self::Linear(model) => Some(model),
-            Self::Custom(_) => None,
+            Self::Custom(..) => None,
         }
     }
-    /// `f(x)` and the intercept.
-    pub fn value(&self, x: &[f64]) -> (f64, f64) {
+    pub fn ridge(&self) -> f64 {
         match self {
-            Self::Custom(f) => (f(x, &mut vec![0.0; x.len()]), 0.0),
+            Self::Linear(model) => model.ridge,
+            Self::Custom(_, ridge) => *ridge,
+        }
+    }
+
+    pub fn set_ridge(&mut self, weight: f64) {
+        match self {
+            Self::Linear(LinearModel { ridge, .. }) | Self::Custom(_, ridge) => *ridge = weight,
+        }
+    }
+
+    /// `f(x)`.
+    pub fn value(&self, x: &[f64]) -> f64 {
+        self.fit(x).0 + ridge_cost(self.ridge(), x)
+    }
+
+    /// The loss alone, and the intercept.
+    pub fn fit(&self, x: &[f64]) -> (f64, f64) {
+        match self {
+            Self::Custom(f, _) => (f(x, &mut vec![0.0; x.len()]), 0.0),
             Self::Linear(model) => {
                 let (eta, intercept) = model.predict(x);
                 (model.loss_of(&eta), intercept)
@@ -264,8 +300,8 @@ impl<'a> DataTerm<'a> {
 
     /// Returns `f(x)` and writes `∇f(x)`.
     pub fn evaluate(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        match self {
-            Self::Custom(f) => f(x, gradient),
+        let loss = match self {
+            Self::Custom(f, _) => f(x, gradient),
             Self::Linear(model) => {
                 let (eta, _) = model.predict(x);
                 let mut slopes = vec![0.0; eta.len()];
@@ -278,7 +314,11 @@ impl<'a> DataTerm<'a> {
                 model.a.backward(&slopes, gradient);
                 value
             }
+        };
+        if self.ridge() > 0.0 {
+            add_scaled(gradient, self.ridge(), x);
         }
+        loss + ridge_cost(self.ridge(), x)
     }
 
     pub fn is_quadratic(&self) -> bool {

@@ -10,7 +10,7 @@ mod simplex;
 mod stack;
 mod task;
 
-pub use data_term::{DataTerm, LinearModel};
+pub use data_term::{DataTerm, LinearModel, ridge_cost};
 pub use outcome::{Bound, Outcome};
 pub use regulariser::{ExclusivityTerm, FORBIDDEN, Regulariser, Slopes, excess, imbalance};
 pub use running_penalty::RunningPenalty;

@@ -5,7 +5,7 @@ use swagger_core::internal::{Parts, check};
 
 use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
-use super::{DataTerm, LinearModel};
+use super::{DataTerm, LinearModel, ridge_cost};
 use crate::control::Watch;
 use crate::numerics::{LinearMap, in_precision};
 use crate::problem::{Source, Sum};
@@ -52,6 +52,7 @@ impl<'a> Task<'a> {
         watch: Watch,
         work: impl FnOnce(Task) -> Result<R>,
     ) -> Result<R> {
+        check::nonnegative("l2", problem.l2)?;
         let custom;
         let (len, data) = match &problem.source {
             Source::Linear(a, y) => {
@@ -70,6 +71,7 @@ impl<'a> Task<'a> {
                         weights,
                         loss: problem.loss,
                         intercept: problem.intercept,
+                        ridge: problem.l2,
                     }),
                 )
             }
@@ -84,7 +86,7 @@ impl<'a> Task<'a> {
                 custom = |x: &[f64], gradient: &mut [f64]| {
                     in_precision(x, gradient, |x, g| loss.evaluate(x, g))
                 };
-                (loss.unknowns(), DataTerm::Custom(&custom))
+                (loss.unknowns(), DataTerm::Custom(&custom, problem.l2))
             }
         };
         if let Some(start) = problem.start {
@@ -113,7 +115,7 @@ impl<'a> Task<'a> {
 
     /// Rounds an outcome to the caller's precision and measures it there. It makes no claim.
     pub fn measure<T: Real>(&self, outcome: &Outcome) -> Result<Solution<T>> {
-        self.measure_with(outcome, |x| self.data.value(x))
+        self.measure_with(outcome, |x| self.data.fit(x))
     }
 
     /// [`Task::measure`], where `fit` gives the loss and the intercept.
@@ -126,7 +128,7 @@ impl<'a> Task<'a> {
         let x: Vec<T> = outcome.x.iter().map(|&t| T::of(t) + T::zero()).collect();
         let rounded: Vec<f64> = convert(&x);
         let (loss, intercept) = fit(&rounded);
-        let mut objective = loss;
+        let mut objective = loss + ridge_cost(self.data.ridge(), &rounded);
         let mut penalty = 0.0;
         for (k, block) in self.blocks.iter().enumerate() {
             let mut z = vec![0.0; block.transform.shape().0];

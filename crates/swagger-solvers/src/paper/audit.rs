@@ -25,7 +25,7 @@ impl Audit<'_> {
         let tolerance = self.solver.tolerance_for(self.task.epsilon);
         let allowed = (ALLOWANCE * tolerance).min(LOOSEST).max(tolerance);
         let stack = Stack::new(self.task);
-        let objective = self.task.data.value(&point.x).0 + stack.cost(&point.z);
+        let objective = self.task.data.value(&point.x) + stack.cost(&point.z);
         let size = objective.abs() + self.negligible_loss(tolerance) / allowed;
         if let Some(program) = self.program {
             let program = program.with_allowance(Allowance::Audit);

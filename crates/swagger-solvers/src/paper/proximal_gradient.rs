@@ -36,7 +36,7 @@ pub fn solve(audit: &Audit, watch: Watch) -> Result<Outcome> {
     stepper.backtracking = solver.step.is_none();
     stepper.sign_rule = solver.sign_rule;
     stepper.epsilon = task.epsilon;
-    let null_loss = task.data.value(&vec![0.0; task.len]).0.abs();
+    let null_loss = task.data.value(&vec![0.0; task.len]).abs();
     stepper.first_loss = if null_loss.is_finite() {
         null_loss
     } else {

@@ -298,7 +298,12 @@ fn with_mixture(shape: &Shape, plan: Plan) -> Plan {
     let Some((groups, supports)) = shape.mixture else {
         return plan;
     };
-    if !shape.is_least_squares() || shape.has_lambda || shape.has_l1 || shape.has_intercept {
+    if !shape.is_least_squares()
+        || shape.has_lambda
+        || shape.has_l1
+        || shape.has_l2
+        || shape.has_intercept
+    {
         return plan;
     }
     let is_whole = groups <= 2 || supports <= (ENUMERATED * shape.effort).min(MAX_ENUMERATED);
@@ -332,8 +337,8 @@ fn transformed(shape: &Shape) -> Plan {
     let is_alone = count == 1 && !has_bound;
     let is_sparse = shape.is_sparse();
     // The design in `z`, with the null space.
-    let changed = shape
-        .rows
+    let ridged = if shape.has_l2 { shape.cols } else { 0 };
+    let changed = (shape.rows + ridged)
         .max(shape.cols.saturating_sub(rows))
         .saturating_mul(shape.cols);
     if shape.is_convex {

@@ -27,6 +27,7 @@ pub struct Shape {
     pub has_lambda: bool,
     pub has_l1: bool,
     pub has_l0: bool,
+    pub has_l2: bool,
     /// `usize::MAX` if there is no cap.
     pub max_nonzeros: usize,
     pub is_lasso: bool,

@@ -25,16 +25,26 @@ pub fn explore(
     if let Some(stopped) = watch.poll() {
         return Outcome::new(Vec::new(), 1.0, 0, stopped);
     }
+    // To a QR factorisation, the ridge term is a row for each unknown.
+    let ridged = if columns.ridge > 0.0 { len } else { 0 };
     let fetch = |j: usize| {
         let rotated = triangle
             .as_ref()
             .map(|triangle| triangle.column(j).to_vec());
-        (rotated.unwrap_or_else(|| columns.whole(j)), columns.size(j))
+        let mut column = rotated.unwrap_or_else(|| columns.whole(j));
+        let root = if columns.norms[j] > 0.0 {
+            columns.ridge.sqrt()
+        } else {
+            0.0
+        };
+        column.extend((0..ridged).map(|k| if k == j { root } else { 0.0 }));
+        (column, columns.size(j))
     };
-    let y = triangle.as_ref().map_or_else(
+    let mut y = triangle.as_ref().map_or_else(
         || columns.target(&data.y),
         |triangle| triangle.column(len).to_vec(),
     );
+    y.resize(y.len() + ridged, 0.0);
     let stack = &Stack::new(task);
     let tree = Tree {
         stack,

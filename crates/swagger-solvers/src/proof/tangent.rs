@@ -24,6 +24,7 @@ pub struct Tangent {
     /// The rounding error of the objective.
     error: f64,
     is_quadratic: bool,
+    ridge: f64,
 }
 
 /// What the Gram matrix shows.
@@ -60,7 +61,9 @@ impl Tangent {
         let eta = model.predict(x).0;
         let mut pulls = vec![0.0; x.len()];
         model.a.backward(&model.slopes_of(&eta), &mut pulls);
-        pulls.iter_mut().for_each(|pull| *pull = -*pull);
+        for (pull, t) in pulls.iter_mut().zip(x) {
+            *pull = -*pull - model.ridge * t;
+        }
         Self::new(
             model,
             regulariser,
@@ -68,7 +71,7 @@ impl Tangent {
             pulls,
             sizes,
             [
-                model.loss_of(&eta),
+                model.value_of(x, &eta),
                 model.slope_norm(&eta),
                 model.norm_of(&eta),
             ],
@@ -97,6 +100,7 @@ impl Tangent {
             objective,
             error: rounding * (predicted * length + objective.abs()),
             is_quadratic: model.loss == Loss::Squares,
+            ridge: model.ridge,
         }
     }
 
@@ -107,9 +111,27 @@ impl Tangent {
         })
     }
 
+    /// The best bound that takes no further work.
+    pub fn bound(&self) -> Bound {
+        self.by_share().or(self.by_ridge())
+    }
+
+    /// Against the curvature of the ridge term, an imbalance e gains at most `‖e‖² / 2 ridge`.
+    fn by_ridge(&self) -> Bound {
+        if self.ridge == 0.0 {
+            return Bound::ZERO;
+        }
+        let missed = |j: usize| match self.x[j] {
+            0.0 => (excess(self.pulls[j], self.slopes[j]) + self.noise[j]).max(0.0),
+            t => imbalance(self.pulls[j], self.slopes[j], t) + self.noise[j],
+        };
+        let squares: f64 = (0..self.x.len()).map(|j| missed(j).powi(2)).sum();
+        self.below(0.5 * squares / self.ridge)
+    }
+
     /// A loss lies above its tangent and above zero, so above any `share` of its tangent. With the largest share that the
     /// slopes outweigh, the least of that is at zero.
-    pub fn bound(&self) -> Bound {
+    fn by_share(&self) -> Bound {
         let mut share = 1.0f64;
         for ((pull, noise), [above, below]) in self.pulls.iter().zip(&self.noise).zip(&self.slopes)
         {

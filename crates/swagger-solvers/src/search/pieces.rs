@@ -29,6 +29,7 @@ pub struct Span<'a> {
 
 pub struct Scratch {
     rows: IndexMap,
+    /// After those of the data come the ridge term's, one for each unknown.
     samples: IndexMap,
     candidates: IndexMap,
 }
@@ -37,7 +38,7 @@ impl Scratch {
     pub fn new(program: &Program) -> Self {
         Self {
             rows: IndexMap::new(program.b.rows()),
-            samples: IndexMap::new(program.data.y.len()),
+            samples: IndexMap::new(program.data.y.len() + program.b.cols()),
             candidates: IndexMap::new(program.b.rows()),
         }
     }
@@ -134,8 +135,15 @@ impl<'a> Pieces<'a> {
             design.for_each(j, &mut |i, value| {
                 a.push(samples.insert(i), data.weight(i).sqrt() * value)
             });
+            if data.ridge > 0.0 {
+                a.push(samples.insert(data.y.len() + j), data.ridge.sqrt());
+            }
             a.end_row();
         }
+        let residual = |&i: &usize| match i.checked_sub(data.y.len()) {
+            None => data.weight(i).sqrt() * self.residual[i],
+            Some(j) => -data.ridge.sqrt() * self.point.x[j],
+        };
         let all = columns.transposed();
         Local {
             a: a.with_cols(samples.keys().len()),
@@ -143,11 +151,7 @@ impl<'a> Pieces<'a> {
             open,
             loose: all.subrows(set..all.rows()),
             loose_rows: rows.keys()[set..].to_vec(),
-            residual: samples
-                .keys()
-                .iter()
-                .map(|&i| data.weight(i).sqrt() * self.residual[i])
-                .collect(),
+            residual: samples.keys().iter().map(residual).collect(),
         }
     }
 
@@ -246,6 +250,7 @@ impl<'a> Pieces<'a> {
             (weight > 0.0).then(|| (i, change / weight.sqrt()))
         };
         let samples = scratch.samples.keys().iter().zip(&image);
+        let samples = samples.filter(|(i, _)| **i < self.residual.len());
         Some(Proposal {
             moves_breaks: has_new_breaks && norm(&image) > TIE * norm(&local.residual),
             z: set.chain(loose).collect(),
@@ -260,7 +265,9 @@ impl<'a> Pieces<'a> {
         let gain = |&(i, change): &(usize, f64)| {
             data.weight(i) * change * (self.residual[i] - 0.5 * change)
         };
-        let gain: f64 = proposal.eta.iter().map(gain).sum();
+        let growth = |(&j, change): (&usize, &f64)| change * (self.point.x[j] + 0.5 * change);
+        let growth: f64 = span.unknowns.iter().zip(&proposal.x).map(growth).sum();
+        let gain = proposal.eta.iter().map(gain).sum::<f64>() - data.ridge * growth;
         let moves: Vec<(usize, f64)> = proposal
             .z
             .iter()

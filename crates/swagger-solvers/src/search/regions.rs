@@ -272,11 +272,14 @@ impl<'a> Mover<'a> {
             self.sum.add(i, value);
         }
         let rows = self.sum.take();
-        let slope: f64 = samples.iter().map(|&(i, a)| a * self.slopes[i]).sum();
-        let curvature: f64 = samples
+        let ridge = self.program.data.ridge;
+        let mut slope: f64 = samples.iter().map(|&(i, a)| a * self.slopes[i]).sum();
+        slope += ridge * set.iter().map(|&j| self.point.x[j]).sum::<f64>();
+        let mut curvature: f64 = samples
             .iter()
             .map(|&(i, a)| a * a * self.curvatures[i])
             .sum();
+        curvature += ridge * set.len() as f64;
         let smooth = if curvature > 0.0 {
             -slope / curvature
         } else {

@@ -3,7 +3,7 @@
 //! Exchanges move one at a time, and crawl along the narrow valleys that such columns make. A fit to the support and to
 //! each member's difference from its nearest column is a Gauss-Newton step in their places, with no need to know them.
 
-use swagger_core::internal::vector::{add_scaled, dot, support};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, support};
 
 use crate::convex::{Columns, Descent};
 use crate::numerics::ThinQr;
@@ -63,10 +63,25 @@ impl Slider {
     }
 }
 
-/// The least-squares coefficients of `vectors`, with zero for one that depends on those before it; and the loss.
-fn fit<'a>(vectors: impl Iterator<Item = &'a Vec<f64>>, target: &[f64]) -> (Vec<f64>, f64) {
+/// The least-squares coefficients of `vectors`, with zero for one that depends on those before it; and the loss. The
+/// first of them have these `ridges`.
+fn fit<'a>(
+    vectors: impl Iterator<Item = &'a Vec<f64>>,
+    ridges: &[f64],
+    target: &[f64],
+) -> (Vec<f64>, f64) {
+    let ridged = count_nonzeros(ridges);
+    let extended = |(k, vector): (usize, &Vec<f64>)| {
+        let roots = (0..ridged).map(|row| if row == k { ridges[k].sqrt() } else { 0.0 });
+        vector.iter().copied().chain(roots).collect::<Vec<f64>>()
+    };
+    let target = &[target, &vec![0.0; ridged]].concat();
     let mut qr = ThinQr::default();
-    let entered: Vec<bool> = vectors.map(|vector| qr.push(vector).1).collect();
+    let entered: Vec<bool> = vectors
+        .enumerate()
+        .map(extended)
+        .map(|vector| qr.push(&vector).1)
+        .collect();
     let mut rest = target.to_vec();
     let mut values = qr.orthogonalise(&mut rest, qr.coordinates(target));
     qr.solve(&mut values);
@@ -122,11 +137,17 @@ fn best_step(
     target: &[f64],
     ceiling: f64,
 ) -> Option<f64> {
+    let Columns { ridge, norms, .. } = descent.model.columns;
+    let ridges: Vec<f64> = sliders
+        .iter()
+        .map(|slider| ridge / norms[slider.place].powi(2))
+        .collect();
     let mut free: Vec<usize> = (0..sliders.len()).collect();
     while !free.is_empty() {
         let tangents = free.iter().map(|&k| &sliders[k].tangent);
         let (values, _) = fit(
             sliders.iter().map(|slider| &slider.column).chain(tangents),
+            &ridges,
             target,
         );
         let mut slides = vec![0.0; sliders.len()];
@@ -196,7 +217,7 @@ fn refit(descent: &mut Descent, target: &[f64]) -> f64 {
     let columns = descent.model.columns;
     let places: Vec<usize> = support(&descent.x).collect();
     let vectors: Vec<Vec<f64>> = places.iter().map(|&j| columns.whole(j)).collect();
-    let (values, loss) = fit(vectors.iter(), target);
+    let (values, loss) = fit(vectors.iter(), &vec![columns.ridge; places.len()], target);
     places
         .iter()
         .zip(values)

@@ -41,7 +41,10 @@ pub fn improved(
         rows,
         set.len(),
     ));
-    let data = LinearModel::plain(&a, descent.model.remainder(&x));
+    let data = LinearModel {
+        ridge: columns.ridge,
+        ..LinearModel::plain(&a, descent.model.remainder(&x))
+    };
     let mut own = Columns::new(&design, &data, false)?;
     own.cache_gram_if_worthwhile(1, true, descent.watch);
     let part = Regulariser {

@@ -7,14 +7,17 @@ use swagger_core::internal::vector::{
 
 use super::gram::Gram;
 use crate::numerics::{Design, Rough};
-use crate::objective::LinearModel;
+use crate::objective::{LinearModel, ridge_cost};
 use crate::{Error, Result};
 
 /// `W^½ (A - 1 meansᵀ)`, never formed. Centring takes the intercept out of the problem.
+///
+/// Norms, slopes and Gram matrices include the ridge term. Copies of a column do not.
 pub struct Columns<'a> {
     pub design: &'a dyn Design,
     pub weights: Option<Vec<f64>>,
     pub total_weight: f64,
+    pub ridge: f64,
     /// All zero without an intercept.
     pub means: Vec<f64>,
     centred: bool,
@@ -32,6 +35,16 @@ pub struct Columns<'a> {
 pub struct Residual {
     pub values: Vec<f64>,
     total: f64,
+    /// The slopes of the ridge term, `-ridge · x`; empty without one.
+    shrinkage: Vec<f64>,
+}
+
+impl Residual {
+    /// Accounts for a move by `scale` times the direction that has this `image`.
+    pub fn subtract(&mut self, scale: f64, image: &Self) {
+        add_scaled(&mut self.values, -scale, &image.values);
+        add_scaled(&mut self.shrinkage, -scale, &image.shrinkage);
+    }
 }
 
 impl<'a> Columns<'a> {
@@ -69,13 +82,18 @@ impl<'a> Columns<'a> {
         }
         for (norm, mean) in norms.iter_mut().zip(&means) {
             let varies = *norm > (1e-26 * total_weight * mean * mean).max(1e-280);
-            *norm = if varies { norm.sqrt() } else { 0.0 };
+            *norm = if varies {
+                (*norm + model.ridge).sqrt()
+            } else {
+                0.0
+            };
         }
         let weights = model.weights.clone();
         Ok(Self {
             design,
             weights,
             total_weight,
+            ridge: model.ridge,
             means,
             centred,
             norms,
@@ -139,7 +157,8 @@ impl<'a> Columns<'a> {
     /// `-∂f/∂xⱼ`.
     #[inline]
     pub fn slope(&self, j: usize, residual: &Residual) -> f64 {
-        let plain = self.design.dot(j, self.own_centre(j), &residual.values);
+        let plain = self.design.dot(j, self.own_centre(j), &residual.values)
+            + residual.shrinkage.get(j).unwrap_or(&0.0);
         if residual.total == 0.0 {
             plain
         } else {
@@ -158,6 +177,9 @@ impl<'a> Columns<'a> {
             self.weights.as_deref(),
             &mut residual.values,
         );
+        if let Some(shrinkage) = residual.shrinkage.get_mut(j) {
+            *shrinkage -= self.ridge * step;
+        }
         if self.centred {
             residual.total -= step * (self.means[j] - centre) * self.total_weight;
         }
@@ -168,6 +190,9 @@ impl<'a> Columns<'a> {
         self.design.backward(&residual.values, out);
         if self.centred {
             add_scaled(out, -sum(&residual.values), &self.means);
+        }
+        if self.ridge > 0.0 {
+            add_scaled(out, 1.0, &residual.shrinkage);
         }
     }
 
@@ -191,7 +216,19 @@ impl<'a> Columns<'a> {
         Residual {
             values: vec![0.0; self.design.shape().0],
             total: 0.0,
+            shrinkage: vec![0.0; if self.ridge > 0.0 { self.len() } else { 0 }],
         }
+    }
+
+    /// The weighted, centred image of `direction`, as the residual of `-direction`; and its squared length.
+    pub fn image(&self, direction: &[f64]) -> (Residual, f64) {
+        let mut image = self.zero_residual();
+        self.design.forward(direction, &mut image.values);
+        if self.ridge > 0.0 {
+            add_scaled(&mut image.shrinkage, self.ridge, direction);
+        }
+        let energy = self.weigh(&mut image.values);
+        (image, energy + 2.0 * ridge_cost(self.ridge, direction))
     }
 
     /// Column `j` of the whole Gram matrix.
@@ -286,7 +323,7 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// `f(x) = ½ Σ wᵢ (yᵢ - (Ax)ᵢ - intercept)²` at the best intercept.
+/// `f(x) = ½ Σ wᵢ (yᵢ - (Ax)ᵢ - intercept)² + ridge ‖x‖² / 2` at the best intercept.
 pub struct Model<'a> {
     pub columns: &'a Columns<'a>,
     y: &'a [f64],
@@ -341,8 +378,11 @@ impl<'a> Model<'a> {
             self.columns.design.forward(x, values);
         }
         values.iter_mut().zip(self.y).for_each(|(r, y)| *r = y - *r);
-        let energy = self.columns.weigh(values);
-        (residual, 0.5 * energy)
+        let (energy, ridge) = (self.columns.weigh(values), self.columns.ridge);
+        if ridge > 0.0 {
+            add_scaled(&mut residual.shrinkage, -ridge, x);
+        }
+        (residual, 0.5 * energy + ridge_cost(ridge, x))
     }
 
     /// Each sample's share of `2 f(x)`.

@@ -20,6 +20,7 @@ pub struct Compact {
     total: f64,
     unit: f64,
     total_weight: f64,
+    ridge: f64,
 }
 
 struct Member {
@@ -61,6 +62,7 @@ impl Compact {
             total: 0.0,
             unit,
             total_weight: columns.total_weight,
+            ridge: columns.ridge,
         })
     }
 }
@@ -103,6 +105,7 @@ impl Gradient for Compact {
     #[inline]
     fn shift(&mut self, k: usize, _: usize, step: f64) {
         let Member { norm, mean, .. } = self.members[k];
+        self.members[k].slope -= self.ridge * step;
         let scale = (step * norm / self.unit) as f32;
         for &(i, a) in &self.entries[self.starts[k]..self.starts[k + 1]] {
             self.change[i as usize] += scale * a;

@@ -1,6 +1,6 @@
 //! A visit to a working set by products alone: all its coordinates move at once, along conjugate directions.
 
-use swagger_core::internal::vector::{add_scaled, dot, max_abs, picked, support};
+use swagger_core::internal::vector::{dot, max_abs, picked, support};
 
 use super::columns::Residual;
 use super::descent::{Descent, Visit};
@@ -255,7 +255,7 @@ impl Descent<'_> {
             .zip(&step)
             .for_each(|(&j, step)| self.x[j] += step);
         self.loss += 0.5 * energy - dot(&pulls, &step);
-        add_scaled(&mut self.residual.values, -scale, &image.values);
+        self.residual.subtract(scale, &image);
         self.model.columns.slopes(&self.residual, &mut self.slopes);
         self.work += self.model.columns.pass_cost();
         Some(())

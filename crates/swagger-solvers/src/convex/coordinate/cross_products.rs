@@ -92,6 +92,7 @@ impl Gram {
                 );
             });
         }
+        (kept..len).for_each(|k| self.values[k * len + k] += columns.ridge);
     }
 
     fn fill_sparse(&mut self, columns: &Columns, kept: usize, watch: Watch) {

@@ -378,12 +378,12 @@ impl<'a> Descent<'a> {
     fn visit_narrowly(&mut self, set: &[usize], visit: Visit) -> usize {
         let watch = self.watch;
         let mut copies = std::mem::take(&mut self.copies);
-        let slopes = std::mem::take(&mut self.slopes);
+
         let unit = self.stationarity * self.scale;
-        let narrow = Narrow::new(self.model.columns, set, &slopes, unit, &mut copies);
+        let narrow = Narrow::new(self.model.columns, set, &self.slopes, unit, &mut copies);
         let sweeps = run(&mut self.sweeper(narrow, set), visit, watch, |_| {});
         self.copies = copies;
-        self.slopes = slopes;
+
         sweeps
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Sweeps and Gram matrices see nothing else. Shrunk to a moderate size they still hold the fit as firmly as matters.
 
-use swagger_core::internal::vector::{add_scaled, dot, max_abs, support};
+use swagger_core::internal::vector::{add_scaled, dot, max_abs, norm, support};
 
 use super::columns::Columns;
 use crate::numerics::ThinQr;
@@ -31,11 +31,9 @@ impl Dominant {
         let mut found = Self::default();
         let mut distances = Vec::new();
         for j in (0..count).map(|k| usable[k * usable.len() / count]) {
-            let unit: Vec<f64> = columns
-                .whole(j)
-                .iter()
-                .map(|a| a / columns.norms[j])
-                .collect();
+            let mut unit = columns.whole(j);
+            let length = norm(&unit);
+            unit.iter_mut().for_each(|a| *a /= length);
             if let (coordinates, true) = found.qr.push(&unit) {
                 distances.extend(coordinates.last());
             }

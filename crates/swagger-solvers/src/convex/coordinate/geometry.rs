@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{quantile, support};
 
-use super::columns::{Columns, Residual};
+use super::columns::Columns;
 
 /// The columns from which coherence is judged.
 const SAMPLED: usize = 3;
@@ -12,14 +12,6 @@ const SAMPLED: usize = 3;
 const ROUNDING: f64 = 1e-5;
 
 impl Columns<'_> {
-    /// The weighted, centred image of `direction`, as the residual of `-direction`; and its squared length.
-    pub fn image(&self, direction: &[f64]) -> (Residual, f64) {
-        let mut image = self.zero_residual();
-        self.design.forward(direction, &mut image.values);
-        let energy = self.weigh(&mut image.values);
-        (image, energy)
-    }
-
     /// The other column that is most like column `j`, whose `overlaps` with all are given, and their correlation.
     pub fn nearest(&self, j: usize, overlaps: &[f64]) -> Option<(usize, f64)> {
         let others = support(&self.norms).filter(|&k| k != j);

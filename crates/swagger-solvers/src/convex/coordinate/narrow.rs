@@ -4,7 +4,7 @@
 //! so the next visit corrects what this one got wrong, and the final accuracy is that of double precision.
 
 use swagger_core::internal::products::in_pieces;
-use swagger_core::internal::vector::{dot_in_single, widely_vectorised};
+use swagger_core::internal::vector::{dot_in_single, picked, widely_vectorised};
 
 use super::columns::Columns;
 use super::sweeps::Gradient;
@@ -83,7 +83,9 @@ impl Copies {
 pub struct Narrow<'a> {
     values: &'a [Column],
     norms: &'a [f64],
-    first_slopes: &'a [f64],
+    /// The slopes at the start, and what the ridge term has changed of them since.
+    slopes: Vec<f64>,
+    ridge: f64,
     /// The change of the residual so far, in units of `unit`.
     change: &'a mut [f32],
     unit: f64,
@@ -94,7 +96,7 @@ impl<'a> Narrow<'a> {
     pub fn new(
         columns: &'a Columns,
         set: &[usize],
-        slopes: &'a [f64],
+        slopes: &[f64],
         unit: f64,
         copies: &'a mut Copies,
     ) -> Self {
@@ -106,7 +108,8 @@ impl<'a> Narrow<'a> {
         Self {
             values: &copies.values,
             norms: &columns.norms,
-            first_slopes: slopes,
+            slopes: picked(slopes, set),
+            ridge: columns.ridge,
             change: &mut copies.change[aligned..][..height],
             unit,
         }
@@ -118,12 +121,13 @@ impl Gradient for Narrow<'_> {
     fn get(&self, k: usize, j: usize) -> f64 {
         let column = &self.values[k];
         let product = column.step * f64::from(dot_in_single(&column.entries, self.change));
-        self.first_slopes[j] + self.unit * self.norms[j] * product
+        self.slopes[k] + self.unit * self.norms[j] * product
     }
 
     #[inline]
     fn shift(&mut self, k: usize, j: usize, step: f64) {
         let column = &self.values[k];
+        self.slopes[k] -= self.ridge * step;
         let scale = (step * column.step * self.norms[j] / self.unit) as f32;
         widely_vectorised(
             #[inline(always)]

@@ -47,7 +47,7 @@ impl<'a> Newton<'a> {
     /// The predictions and the objective.
     fn evaluate(&self, x: &[f64]) -> (Vec<f64>, f64) {
         let eta = self.program.predict(x);
-        let objective = self.program.data.loss_of(&eta) + self.regulariser.cost(x);
+        let objective = self.program.data.value_of(x, &eta) + self.regulariser.cost(x);
         (eta, objective.min(f64::INFINITY))
     }
 

@@ -11,7 +11,7 @@ const CACHED_ENTRIES: usize = 1 << 22;
 
 type Column = Box<[(usize, f64)]>;
 
-/// Columns of `AᵀWA`, without centring.
+/// Columns of `AᵀWA + ridge I`, without centring.
 pub struct Overlaps<'a> {
     columns: &'a Columns<'a>,
     cache: Vec<OnceLock<Column>>,
@@ -32,10 +32,14 @@ impl<'a> Overlaps<'a> {
 
     pub fn of(&self, j: usize, scratch: &mut SparseSum) -> &[(usize, f64)] {
         self.cache[j].get_or_init(|| {
-            let column = self
-                .columns
-                .design
-                .overlaps(j, self.columns.weights.as_deref(), scratch);
+            let mut column =
+                self.columns
+                    .design
+                    .overlaps(j, self.columns.weights.as_deref(), scratch);
+            column
+                .iter_mut()
+                .filter(|(k, _)| *k == j)
+                .for_each(|(_, own)| *own += self.columns.ridge);
             self.cached.fetch_add(column.len(), Relaxed);
             column.into()
         })

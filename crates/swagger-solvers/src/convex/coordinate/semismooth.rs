@@ -3,9 +3,10 @@
 //! Each stage adds `Σ nⱼ² (xⱼ - anchorⱼ)² / 2σ` to the objective, where `nⱼ` is a column's norm, and solves the dual by
 //! Newton's method. The dual's unknown is the residual `u`, of which `x` is a soft threshold. Its Hessian is
 //! `I + σ Σ aⱼaⱼᵀ / nⱼ²` over the support, so its size is the number of rows however many columns are in play.
+//! A ridge term takes the place of part of that pull, and so limits σ.
 
 use swagger_core::internal::dense::{Cholesky, add_outer_product};
-use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm};
+use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm, support};
 
 use super::columns::{Columns, Model};
 use crate::control::Watch;
@@ -66,8 +67,11 @@ pub fn minimise(
     let mut best = start.to_vec();
     let mut least_objective = model.residual(start).1 + regulariser.cost(start);
     let mut last_gap = f64::INFINITY;
+    let Columns { norms, ridge, .. } = model.columns;
+    let limits = support(norms).map(|j| norms[j].powi(2) / ridge);
+    let limit = limits.fold(f64::INFINITY, f64::min);
     for stage in 0..STAGES {
-        let Some(x) = dual.stage(2f64.powi(stage), watch) else {
+        let Some(x) = dual.stage(2f64.powi(stage).min(limit), watch) else {
             break;
         };
         let (residual, loss) = model.residual(x);
@@ -142,8 +146,9 @@ impl<'a> Dual<'a> {
             return 0.0;
         }
         let reach = sigma / norm / norm;
-        let positive = (self.anchor[j] + reach * (slope - self.regulariser.l1)).max(0.0);
-        let negative = (self.anchor[j] + reach * (slope + self.regulariser.l1)).min(0.0);
+        let anchor = self.anchor[j] * (1.0 - reach * self.model.columns.ridge);
+        let positive = (anchor + reach * (slope - self.regulariser.l1)).max(0.0);
+        let negative = (anchor + reach * (slope + self.regulariser.l1)).min(0.0);
         if self.regulariser.nonneg {
             positive
         } else {

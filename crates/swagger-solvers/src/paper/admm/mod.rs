@@ -200,7 +200,7 @@ impl<'a> Admm<'a> {
         self.watch.report(
             self.iterations,
             fraction,
-            Some(task.data.value(&self.x).0 + cost),
+            Some(task.data.value(&self.x) + cost),
         );
         Ok((primal, dual))
     }

@@ -72,7 +72,8 @@ fn weight(name: String) -> PyResult<Weight> {
         "lam" => Ok(Weight::Lambda),
         "l1" => Ok(Weight::L1),
         "l0" => Ok(Weight::L0),
-        _ => Err(unknown("path", &name, "lam, l1 or l0")),
+        "l2" => Ok(Weight::L2),
+        _ => Err(unknown("path", &name, "lam, l1, l0 or l2")),
     }
 }
 
@@ -101,7 +102,7 @@ fn solve_in<'py, T: Real + Element>(
     configure!(problem, options,
         "lam" => lambda,
         "l1" => l1,
-        "l0" => l0,
+        "l0" => l0, "l2" => l2,
         "max_nonzeros" => max_nonzeros,
         "nonneg" => nonneg,
         "intercept" => intercept,

@@ -27,7 +27,8 @@ Examples:
 
 /// Fit y = Ax where some entries of x exclude each other
 ///
-/// Minimises f(x) + lambda R(x) + l1 |Bx|_1 + l0 nnz(Bx), with R(x) = Phi(Bx)' S Phi(Bx).
+/// Minimises f(x) + lambda R(x) + l1 |Bx|_1 + l0 nnz(Bx) + l2 |x|^2 / 2,
+/// with R(x) = Phi(Bx)' S Phi(Bx).
 /// Without --lambda, R(x) = 0 holds exactly.
 #[derive(Args)]
 #[command(after_help = AFTER_HELP, allow_negative_numbers = true, verbatim_doc_comment)]
@@ -64,6 +65,9 @@ pub struct Arguments {
     /// Cost of each nonzero
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     pub l0: Option<f64>,
+    /// Weight of the ridge term |x|^2 / 2; it also makes proofs cheap
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    pub l2: Option<f64>,
     /// Allow at most this many nonzeros
     #[arg(long, value_name = "K")]
     pub max_nonzeros: Option<usize>,
@@ -197,6 +201,7 @@ pub enum WeightName {
     Lambda,
     L1,
     L0,
+    L2,
 }
 
 impl From<WeightName> for Weight {
@@ -205,6 +210,7 @@ impl From<WeightName> for Weight {
             WeightName::Lambda => Self::Lambda,
             WeightName::L1 => Self::L1,
             WeightName::L0 => Self::L0,
+            WeightName::L2 => Self::L2,
         }
     }
 }

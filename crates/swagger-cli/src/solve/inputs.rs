@@ -64,6 +64,7 @@ fn check_path(arguments: &Arguments) -> Result<()> {
         Some(WeightName::Lambda) => arguments.lambda,
         Some(WeightName::L1) => arguments.l1,
         Some(WeightName::L0) => arguments.l0,
+        Some(WeightName::L2) => arguments.l2,
     };
     if let (Some(weight), Some(_)) = (arguments.path, fixed) {
         return Err(format!(

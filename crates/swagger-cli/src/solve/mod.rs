@@ -126,7 +126,8 @@ fn problem<'a, T: Real>(
         .sum(sum)
         .penalty(penalty.clone())
         .l1(arguments.l1.unwrap_or(0.0))
-        .l0(arguments.l0.unwrap_or(0.0));
+        .l0(arguments.l0.unwrap_or(0.0))
+        .l2(arguments.l2.unwrap_or(0.0));
     if let Some(lambda) = arguments.lambda {
         problem = problem.lambda(lambda);
     }

@@ -103,6 +103,7 @@ pub fn report<T: Real>(
         "lambda": arguments.lambda,
         "l1": arguments.l1,
         "l0": arguments.l0,
+        "l2": arguments.l2,
         "max_nonzeros": arguments.max_nonzeros,
         "nonneg": arguments.nonneg,
         "effort": arguments.effort,

@@ -131,7 +131,7 @@ class Path(Noted):
     Attributes
     ----------
     weight : str
-        "lam", "l1" or "l0".
+        "lam", "l1", "l0" or "l2".
     values : ndarray
         Its values.
     solutions : list of Solution

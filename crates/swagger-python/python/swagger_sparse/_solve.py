@@ -35,6 +35,7 @@ class _Options(TypedDict, total=False):
     lam: float | None
     l1: float
     l0: float
+    l2: float
     max_nonzeros: int | None
     nonneg: bool
     sum_to_one: bool
@@ -110,6 +111,7 @@ def solve(
     lam: float | None = None,
     l1: float = 0.0,
     l0: float = 0.0,
+    l2: float = 0.0,
     max_nonzeros: int | None = None,
     nonneg: bool = False,
     sum_to_one: bool = False,
@@ -135,7 +137,9 @@ def solve(
     threads: int | None = None,
     progress: bool = False,
 ) -> Solution | Path | LazySolution:
-    """Minimises ``f(x) + lam R(x) + l1 |Bx|_1 + l0 nnz(Bx)``. Without `lam`, R(x) = 0 is a hard constraint.
+    """Minimises ``f(x) + lam R(x) + l1 |Bx|_1 + l0 nnz(Bx) + l2 |x|^2 / 2``.
+
+    Without `lam`, R(x) = 0 is a hard constraint.
 
     Parameters
     ----------
@@ -153,6 +157,8 @@ def solve(
         The weight of the l1 norm.
     l0 : float
         The cost of each nonzero.
+    l2 : float
+        The weight of the ridge term, which also makes proofs cheap.
     max_nonzeros : int, optional
         The most nonzeros in x.
     nonneg : bool
@@ -176,7 +182,7 @@ def solve(
     start : array, optional
         An x to start from.
     path : str, optional
-        "lam", "l1" or "l0", to solve along values of that weight.
+        "lam", "l1", "l0" or "l2", to solve along values of that weight.
     path_values : array, optional
         Those values.
     path_length : int
@@ -218,6 +224,7 @@ def solve(
         "lam": lam,
         "l1": l1,
         "l0": l0,
+        "l2": l2,
         "max_nonzeros": max_nonzeros,
         "nonneg": nonneg,
         "sum_to_one": sum_to_one,

@@ -46,6 +46,9 @@ def _checked_for_score(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, An
 
 
 class _Exclusive(BaseEstimator):
+    # For estimators that were pickled without it.
+    l2 = 0.0
+
     def __init__(
         self,
         groups: Any = None,
@@ -54,6 +57,7 @@ class _Exclusive(BaseEstimator):
         max_nonzeros: int | None = None,
         l1: float = 0.0,
         l0: float = 0.0,
+        l2: float = 0.0,
         lam: float | None = None,
         nonneg: bool = False,
         fit_intercept: bool = True,
@@ -67,6 +71,7 @@ class _Exclusive(BaseEstimator):
         self.max_nonzeros = max_nonzeros
         self.l1 = l1
         self.l0 = l0
+        self.l2 = l2
         self.lam = lam
         self.nonneg = nonneg
         self.fit_intercept = fit_intercept
@@ -107,7 +112,7 @@ class _Exclusive(BaseEstimator):
             weights = np.full(X.shape[0], weights)
         if weights is not None and not weights.any():
             raise ValueError("every sample weight is zero")
-        names = ("max_nonzeros", "l1", "l0", "lam", "nonneg", "solver", "effort", "time_limit")
+        names = ("max_nonzeros", "l1", "l0", "l2", "lam", "nonneg", "solver", "effort", "time_limit")
         options = {name: getattr(self, name) for name in names if hasattr(self, name)}
         state = self.random_state
         seed = state if state is None or isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
@@ -182,6 +187,8 @@ class ExclusiveRegressor(_Regressor):
         The weight of the l1 norm.
     l0 : float
         The cost of each feature.
+    l2 : float
+        The weight of the ridge term, half the squared norm of the coefficients.
     lam : float, optional
         Penalises exclusions with this weight instead of forbidding them.
     nonneg : bool
@@ -249,7 +256,7 @@ class ExclusiveRegressorCV(_Regressor):
     max_correlation : float, optional
         Also forbids any two features whose correlation in the training data exceeds this in size.
     weight : str
-        "l0" or "l1".
+        "l0", "l1" or "l2".
     cv : int, splitter or iterable of (train, test) indices
         A number means that many random folds. The structure, and so `max_correlation`, comes from all the data.
     path_length : int
@@ -350,6 +357,8 @@ class ExclusiveClassifier(ClassifierMixin, _Exclusive):
         The weight of the l1 norm.
     l0 : float
         The cost of each feature.
+    l2 : float
+        The weight of the ridge term, half the squared norm of the coefficients.
     lam : float, optional
         Penalises exclusions with this weight instead of forbidding them.
     nonneg : bool

@@ -155,11 +155,14 @@ impl<'a> Job<'a> {
         let observer = |progress: &Progress| {
             if visible && started.elapsed() > Duration::from_millis(400) {
                 let style = || {
-                    ProgressStyle::with_template("{bar:40} {percent:>3}% {elapsed}")
+                    ProgressStyle::with_template("{bar:40} {percent:>3}% {elapsed} {msg}")
                         .expect("the template is valid")
                 };
-                bar.get_or_init(|| ProgressBar::new(1000).with_style(style()))
-                    .set_position((1000.0 * progress.fraction) as u64);
+                let bar = bar.get_or_init(|| ProgressBar::new(1000).with_style(style()));
+                bar.set_position((1000.0 * progress.fraction) as u64);
+                if let Some((objective, bound)) = progress.objective.zip(progress.lower_bound) {
+                    bar.set_message(format!("gap {:.3}%", 100.0 * (1.0 - bound / objective)));
+                }
             }
             if INTERRUPTED.load(Relaxed) {
                 ControlFlow::Break(())

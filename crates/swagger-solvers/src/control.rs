@@ -25,6 +25,8 @@ pub struct Progress {
     pub fraction: f64,
     /// The current objective, when a new one is known.
     pub objective: Option<f64>,
+    /// No feasible point is below this, when a proof has raised it.
+    pub lower_bound: Option<f64>,
     /// The time since the work began.
     pub elapsed: Duration,
 }
@@ -90,7 +92,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn consult(&self, objective: Option<f64>) -> Option<Status> {
+    fn consult(&self, objective: Option<f64>, lower_bound: Option<f64>) -> Option<Status> {
         let Control {
             time_limit,
             observer,
@@ -102,6 +104,7 @@ impl<'a> Session<'a> {
                 iterations,
                 fraction,
                 objective,
+                lower_bound,
                 elapsed: self.started.elapsed(),
             };
             if observer.is_some_and(|observer| observer(&progress).is_break()) {
@@ -134,7 +137,7 @@ impl Watch<'_> {
 
     /// Why the work must stop, if it must.
     pub fn poll(self) -> Option<Status> {
-        self.session.consult(None)
+        self.session.consult(None, None)
     }
 
     /// An observer that stops a solve within this work when this work must stop.
@@ -157,6 +160,17 @@ impl Watch<'_> {
         fraction: f64,
         objective: Option<f64>,
     ) -> Option<Status> {
+        self.report_proof(iterations, fraction, objective, None)
+    }
+
+    /// [`Watch::report`] with a lower bound.
+    pub fn report_proof(
+        self,
+        iterations: usize,
+        fraction: f64,
+        objective: Option<f64>,
+        lower_bound: Option<f64>,
+    ) -> Option<Status> {
         if self.nested {
             return self.poll();
         }
@@ -170,7 +184,7 @@ impl Watch<'_> {
             },
             Relaxed,
         );
-        self.session.consult(objective)
+        self.session.consult(objective, lower_bound)
     }
 
     /// Reports that one more of `total` items is done.

@@ -16,6 +16,14 @@ pub fn check_problem(rows: usize, unknowns: usize) -> Result<()> {
     require(peak, format_args!("a problem of {rows} x {unknowns}"))
 }
 
+/// Likewise for a tree that factors columns of this length.
+pub fn check_tree(rows: usize, unknowns: usize) -> Result<()> {
+    require(
+        bytes(unknowns, bytes(rows, 8)),
+        format_args!("an exact solve of {rows} x {unknowns} by factorisations"),
+    )
+}
+
 /// Likewise for keeping `count` solutions.
 pub fn check_solutions(count: usize, unknowns: usize) -> Result<()> {
     let peak = bytes(count, bytes(unknowns, BYTES_PER_RESULT));

@@ -11,7 +11,7 @@ pub mod reweighting;
 pub mod triangle;
 
 pub use budget::Allowance;
-pub use coordinate::columns::{Columns, Model};
+pub use coordinate::columns::{Columns, Model, Residual};
 pub use coordinate::descent::{Descent, SCOUTING_TOLERANCE};
 pub use coordinate::dominant::Dominant;
 pub use coordinate::gram::Gram;

@@ -14,7 +14,7 @@ use crate::convex::{Columns, Dominant};
 use crate::objective::{Bound, DataTerm, Outcome, Task};
 use crate::paper::{Audit, admm, proximal_gradient};
 use crate::plan::{Shape, Stage, Storage, Transform, choice};
-use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, proves};
+use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, perspective, proves};
 use crate::search::pairs;
 use crate::{Loss, Method, Plan, Real, Result, Solution, Solver, Status, Sum};
 
@@ -125,7 +125,29 @@ impl<'a> Engine<'a> {
         if self.has_lost_column {
             bound = Bound::ZERO;
         }
+        if plan.has(Stage::Perspective)
+            && !plan.has(Stage::Tree)
+            && outcome.status.is_solved()
+            && !proves(bound, objective, task)
+        {
+            bound = bound.or(self.root_bound(task, &outcome.x).unwrap_or(Bound::ZERO));
+        }
         bound
+    }
+
+    /// What the ridge term proves from the slopes at `x`.
+    fn root_bound(&self, task: &Task, x: &[f64]) -> Option<Bound> {
+        let (model, regulariser) = (
+            task.data.linear()?,
+            task.direct_regulariser()
+                .filter(|_| task.sum == Sum::Free)?,
+        );
+        let sizes = match (&self.columns, self.matrices.design.as_deref()) {
+            (Some(columns), _) => (0..task.len).map(|j| columns.size(j)).collect(),
+            (None, Some(design)) => model.column_sizes(design),
+            (None, None) => model.probed_sizes(),
+        };
+        Some(perspective::bound_at(model, regulariser, x, &sizes))
     }
 
     /// The plan for `shape`, and that of effort 0 if it is to be finished first.
@@ -158,6 +180,17 @@ impl<'a> Engine<'a> {
         if watch.stopped().is_some() {
             return Ok(plain);
         }
+        let objective = |outcome: &Outcome| {
+            task.measure::<f64>(outcome)
+                .map(|solution| solution.objective)
+        };
+        if plan.has(Stage::Perspective)
+            && plain.status.is_solved()
+            && let Some(bound) = self.root_bound(task, &plain.x)
+            && proves(bound, objective(&plain)?, task)
+        {
+            return Ok(Outcome { bound, ..plain });
+        }
         let resumed = Task {
             start: Some(plain.x.clone()),
             ..task.clone()
@@ -165,10 +198,6 @@ impl<'a> Engine<'a> {
         let settled = Some(&plain).filter(|plain| plain.status.is_solved());
         let mut found = self.follow(&self.solver, plan, &resumed, variables, settled, watch)?;
         found.iterations += plain.iterations;
-        let objective = |outcome: &Outcome| {
-            task.measure::<f64>(outcome)
-                .map(|solution| solution.objective)
-        };
         if found.x == plain.x || objective(&found)? <= objective(&plain)? * (1.0 + 1e-12) {
             return Ok(found);
         }

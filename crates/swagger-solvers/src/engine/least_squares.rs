@@ -8,9 +8,9 @@ use crate::convex::{Allowance, Columns, Descent, Dominant, Model, Program, Scree
 use crate::faer::MatRef;
 use crate::objective::{Block, DataTerm, LinearModel, Outcome, Regulariser, Stack, Task};
 use crate::plan::{Stage, choice};
-use crate::proof::subsets;
+use crate::proof::{perspective, proves, subsets};
 use crate::search::global;
-use crate::{Matrix, Method, Result, Solver, Sum};
+use crate::{Matrix, Method, Result, Solver, Sum, footprint};
 
 /// The nodes of a short tree at effort 1, which take about as long as a search.
 const SHORT_TREE: f64 = 1000.0;
@@ -68,43 +68,79 @@ pub fn solve(job: Job, columns: &Columns, dominant: Option<&Dominant>) -> Result
         program,
         ..
     } = job;
-    let explore = |record, max_nodes| subsets::explore(program, columns, task, record, max_nodes);
+
     if plan.has(Stage::Tree) {
-        let max_nodes = solver.max_iterations.unwrap_or(usize::MAX);
-        let solver = &Solver {
-            max_iterations: None,
-            ..*solver
-        };
-        let program = &Program {
-            max_steps: usize::MAX,
-            watch: program.watch.nested(),
-            ..program.clone()
-        };
-        let searched = descend(
-            Job {
-                solver,
-                program,
-                ..job
-            },
-            columns,
-            dominant,
-            None,
-        )?;
-        let record = program.loss(&searched.x) + job.regulariser().cost(&searched.x);
-        let mut explored = explore(record, max_nodes);
-        if explored.x.is_empty() {
-            (explored.x, explored.stationarity) = (searched.x, searched.stationarity);
-        }
-        return Ok(explored);
+        return prove(job, columns, dominant);
     }
     let max_nodes = solver.share_of(SHORT_TREE) as usize;
     let short = plan
         .has(Stage::ShortTree)
-        .then(|| explore(f64::INFINITY, max_nodes));
+        .then(|| subsets::explore(program, columns, task, f64::INFINITY, max_nodes));
     match short.filter(|explored| !explored.x.is_empty()) {
         Some(explored) if explored.status.is_solved() => Ok(explored),
         unfinished => descend(job, columns, dominant, unfinished.map(|found| found.x)),
     }
+}
+
+/// The search, and then a tree that proves its point best or finds a better one.
+fn prove(job: Job, columns: &Columns, dominant: Option<&Dominant>) -> Result<Outcome> {
+    let Job {
+        plan,
+        task,
+        program,
+        ..
+    } = job;
+    let max_nodes = job.solver.max_iterations.unwrap_or(usize::MAX);
+    let quiet = Job {
+        solver: &Solver {
+            max_iterations: None,
+            ..*job.solver
+        },
+        program: &Program {
+            max_steps: usize::MAX,
+            watch: program.watch.nested(),
+            ..program.clone()
+        },
+        ..job
+    };
+    let objective = |x: &[f64]| program.loss(x) + job.regulariser().cost(x);
+    let mut best = Outcome {
+        iterations: 0,
+        ..descend(quiet, columns, dominant, None)?
+    };
+    if plan.has(Stage::Perspective) {
+        let explored = perspective::explore(
+            program,
+            columns,
+            task,
+            (&best.x, objective(&best.x)),
+            max_nodes,
+        );
+        if !explored.x.is_empty() {
+            let model = Model::new(columns, &program.data.y);
+            best = finish::solve(
+                quiet,
+                Descent::new(&model, job.regulariser(), explored.x, quiet.program.watch),
+            )?;
+        }
+        (best.bound, best.iterations, best.status) =
+            (explored.bound, explored.iterations, explored.status);
+        // If not, a Gram matrix has too few digits for it.
+        if !best.status.is_solved() || proves(best.bound, objective(&best.x), task) {
+            return Ok(best);
+        }
+    }
+    let (rows, cols) = columns.design.shape();
+    footprint::check_tree(
+        rows.min(2 * cols + 16) + if columns.ridge > 0.0 { cols } else { 0 },
+        cols,
+    )?;
+    let mut explored = subsets::explore(program, columns, task, objective(&best.x), max_nodes);
+    if explored.x.is_empty() {
+        (explored.x, explored.stationarity) = (best.x, best.stationarity);
+    }
+    explored.bound = explored.bound.or(best.bound);
+    Ok(explored)
 }
 
 /// Descends from the best of the search and of a `rival` point.

@@ -2,7 +2,8 @@
 
 use std::sync::OnceLock;
 
-use crate::Solver;
+use swagger_core::internal::vector::quantile;
+
 use crate::control::Watch;
 use crate::convex::{Columns, Program};
 use crate::numerics::{
@@ -10,8 +11,9 @@ use crate::numerics::{
 };
 use crate::objective::{Regulariser, Task, stacked_transforms};
 use crate::plan::{FEW_COLUMNS, Shape, Storage, Transform, choice};
+use crate::{Method, Solver};
 
-/// The columns from which the overlap of a sparse A is judged.
+/// The columns from which lengths and overlaps are judged.
 const SAMPLED_COLUMNS: usize = 7;
 
 pub struct Matrices<'a> {
@@ -100,6 +102,26 @@ impl<'a> Matrices<'a> {
         self.coherence.get().copied()
     }
 
+    fn ridge_share(&self, task: &Task) -> Option<f64> {
+        let (design, model) = (
+            self.design.as_deref()?,
+            task.data.linear().filter(|model| model.ridge > 0.0)?,
+        );
+        let square = |j: usize| {
+            let mut column = vec![0.0; model.y.len()];
+            design.copy(j, 0, &mut column);
+            let mean =
+                model.samples().map(|(i, w)| w * column[i]).sum::<f64>() / model.total_weight();
+            column
+                .iter_mut()
+                .filter(|_| model.intercept)
+                .for_each(|a| *a -= mean);
+            model.norm_of(&column).powi(2)
+        };
+        let mut squares: Vec<f64> = sampled(task.len).map(square).collect();
+        Some(model.ridge / quantile(&mut squares, 0.5))
+    }
+
     /// The shape of `task`, which is used once. `order` is that of its first B.
     pub fn shape(&self, solver: &Solver, task: &Task, order: Option<usize>) -> Shape {
         let model = task.data.linear();
@@ -148,6 +170,10 @@ impl<'a> Matrices<'a> {
             has_l1: first.regulariser.l1 > 0.0,
             has_l0: first.regulariser.l0 > 0.0,
             has_l2: task.data.ridge() > 0.0,
+            ridge_share: (solver.method == Method::Exact)
+                .then(|| self.ridge_share(task))
+                .flatten()
+                .unwrap_or(0.0),
             max_nonzeros: first.regulariser.max_nonzeros,
             is_lasso: first.regulariser.is_lasso(),
             is_one_sided: any(|regulariser| regulariser.is_coupled() && regulariser.is_one_sided()),
@@ -162,13 +188,17 @@ impl<'a> Matrices<'a> {
     }
 }
 
+fn sampled(cols: usize) -> impl Iterator<Item = usize> + Clone {
+    (1..=SAMPLED_COLUMNS)
+        .map(move |k| k * cols / (SAMPLED_COLUMNS + 1))
+        .filter(move |&j| j < cols)
+}
+
 fn spread(design: &dyn Design) -> f64 {
     let (rows, cols) = design.shape();
     let mut scratch = SparseSum::new(cols);
     let mut met = |j: usize| design.overlaps(j, None, &mut scratch).len();
-    let sampled = (1..=SAMPLED_COLUMNS)
-        .map(|k| k * cols / (SAMPLED_COLUMNS + 1))
-        .filter(|&j| j < cols);
+    let sampled = sampled(cols);
     let mut entries = 0.0f64;
     sampled
         .clone()

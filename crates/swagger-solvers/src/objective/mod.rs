@@ -1,6 +1,7 @@
 //! The objective as the methods see it: a smooth data term, and a regulariser on each `Bx`.
 
 mod data_term;
+mod heaviest;
 mod neighbour_sums;
 mod outcome;
 mod regulariser;
@@ -11,6 +12,7 @@ mod stack;
 mod task;
 
 pub use data_term::{DataTerm, LinearModel, ridge_cost};
+pub use heaviest::keep_heaviest;
 pub use outcome::{Bound, Outcome};
 pub use regulariser::{ExclusivityTerm, FORBIDDEN, Regulariser, Slopes, excess, imbalance};
 pub use running_penalty::RunningPenalty;

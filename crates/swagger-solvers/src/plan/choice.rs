@@ -24,9 +24,8 @@ const MAX_RESTATED_ENTRIES: usize = 1 << 27;
 const TINY: usize = 32;
 /// The same for least squares whose nonzeros are counted. That leaves weaker bounds, and a search that is soon over.
 const TINY_IF_COUNTED: usize = 16;
-/// The most unknowns and entries of an exact solve, whose factors are dense.
-const MAX_EXACT: (usize, usize) = (2048, 1 << 26);
-
+/// From this share of a column's squared length on, a ridge gives a tree better bounds than it costs.
+const USEFUL_RIDGE: f64 = 1e-4;
 /// The largest library of spectra, and the most work on its Gram matrix.
 const MAX_LIBRARY: (usize, usize) = (2048, 1 << 30);
 /// The supports of a mixture that are enumerated at effort 1, in some milliseconds, and at any effort.
@@ -103,7 +102,14 @@ pub fn plan(shape: &Shape) -> Result<Plan> {
         }
         _ => Plan::EMPTY.with(Admm),
     };
+    let has_root = shape.method == Method::Auto
+        && shape.has_l2
+        && is_direct
+        && shape.loss.is_some()
+        && !shape.is_convex
+        && !shape.is_soft;
     Ok(plan
+        .with_if(has_root, Perspective)
         .with_if(shape.has_extreme_lambda, TameLambda)
         .with_if(shape.has_extreme_outliers, Winsorised)
         .with_if(shape.has_start, Given)
@@ -180,17 +186,17 @@ fn exact(shape: &Shape) -> Result<Plan> {
     if shape.is_soft || shape.is_one_sided {
         return unsupported("the exact solver", "a lambda or a one-sided Phi");
     }
-    check::limit(
-        "the number of unknowns of an exact solve",
-        shape.cols,
-        MAX_EXACT.0,
-    )?;
-    check::limit(
-        "the number of entries of A in an exact solve",
-        shape.size(),
-        MAX_EXACT.1,
-    )?;
-    Ok(by_columns(shape).with(Tree))
+    let plan = by_columns(shape);
+    let is_ridged = shape.ridge_share >= USEFUL_RIDGE;
+    Ok(plan
+        .with(Tree)
+        .with_if(is_ridged, Perspective)
+        .with_if(is_ridged && is_worth_screening(shape), Screening))
+}
+
+fn is_worth_screening(shape: &Shape) -> bool {
+    let (rows, cols, entries) = MIN_SCREENED;
+    shape.rows >= rows && shape.cols >= cols && shape.size() >= entries && !shape.is_sparse()
 }
 
 /// `B = I`, with the columns of A at hand.
@@ -207,12 +213,13 @@ fn by_columns(shape: &Shape) -> Plan {
             && (shape.has_l1 || shape.uses > 1)
             && shape.is_least_squares()
             && !shape.is_sparse();
-        let is_large =
-            rows >= MIN_SCREENED.0 && cols >= MIN_SCREENED.1 && shape.size() >= MIN_SCREENED.2;
-        return plan.with_if(is_dense_lasso && is_large, Screening).with_if(
-            is_dense_lasso && shape.has_l1 && rows <= MAX_DUAL_ROWS,
-            DualNewton,
-        );
+
+        return plan
+            .with_if(is_dense_lasso && is_worth_screening(shape), Screening)
+            .with_if(
+                is_dense_lasso && shape.has_l1 && rows <= MAX_DUAL_ROWS,
+                DualNewton,
+            );
     }
     let plan = plan.with_if(shape.dominance > DOMINANT, Damped);
     let plan = plan.with_if(shape.is_orthogonal(), Projection);

@@ -28,6 +28,8 @@ pub struct Shape {
     pub has_l1: bool,
     pub has_l0: bool,
     pub has_l2: bool,
+    /// The ridge over the squared length of a typical column, if an exact solve needs to know.
+    pub ridge_share: f64,
     /// `usize::MAX` if there is no cap.
     pub max_nonzeros: usize,
     pub is_lasso: bool,

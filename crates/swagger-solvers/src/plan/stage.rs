@@ -67,7 +67,9 @@ stages! {
     }
     "proof" {
         Duality = "duality",
-        Enumeration = "enumeration",
+        /// Bounds from the ridge term.
+Perspective = "perspective",
+Enumeration = "enumeration",
         ShortTree = "short tree",
         Tree = "tree",
     }

@@ -3,11 +3,12 @@
 //! Its result is exact for data that differ from the given ones by rounding, which sets the error of its bound.
 
 use std::borrow::Cow;
-use std::cell::{Cell, OnceCell};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed as Unordered};
 
 use swagger_core::internal::vector::{add_scaled, norm};
 
-use super::tree::{Explored, Relaxation, Relaxed, Role, Tree};
+use super::tree::{Explored, Relaxation, Relaxed, Role};
 use crate::control::Watch;
 use crate::convex::Program;
 use crate::numerics::{DEPENDENT, ThinQr, hides_detail, relative_error, short_dot};
@@ -22,15 +23,15 @@ struct Column {
 
 pub struct ActiveColumns<'a> {
     /// A column, weighted and centred, and its length before that.
-    fetch: &'a dyn Fn(usize) -> (Vec<f64>, f64),
-    columns: Vec<OnceCell<Column>>,
+    fetch: &'a (dyn Fn(usize) -> (Vec<f64>, f64) + Sync),
+    columns: Vec<OnceLock<Column>>,
     y: Vec<f64>,
     /// The size from which the rounding error of `y` stems.
     y_size: f64,
     l1: f64,
     rounding: f64,
     /// Whether a bound rests on taking a column to depend on others.
-    has_met_dependence: Cell<bool>,
+    has_met_dependence: AtomicBool,
     watch: Watch<'a>,
 }
 
@@ -52,32 +53,32 @@ impl<'a> ActiveColumns<'a> {
     /// For `len` columns that stem from the `rows` of `program`.
     pub fn new(
         program: &Program<'a>,
-        fetch: &'a dyn Fn(usize) -> (Vec<f64>, f64),
+        fetch: &'a (dyn Fn(usize) -> (Vec<f64>, f64) + Sync),
         len: usize,
         (y, y_size): (Vec<f64>, f64),
         l1: f64,
     ) -> Self {
         Self {
             fetch,
-            columns: (0..len).map(|_| OnceCell::new()).collect(),
+            columns: (0..len).map(|_| OnceLock::new()).collect(),
             y,
             y_size,
             l1,
             rounding: relative_error(program.data.y.len()),
-            has_met_dependence: Cell::new(false),
+            has_met_dependence: AtomicBool::new(false),
             watch: program.watch,
         }
     }
 
-    /// Runs `tree` from the `roots`. The point is empty unless one beat the record.
-    pub fn explore(&self, program: &Program, tree: Tree, roots: Vec<Vec<Role>>) -> Outcome {
+    /// The end of a tree on these columns. The point is empty unless one beat the record.
+    pub fn outcome(&self, program: &Program, explored: Explored<Fit>) -> Outcome {
         let Explored {
             best,
             mut bound,
             nodes,
             status,
-        } = tree.explore(self, roots, Fit::default());
-        if self.has_met_dependence.get()
+        } = explored;
+        if self.has_met_dependence.load(Unordered)
             && hides_detail(program.design, program.data.weights.as_deref())
         {
             bound = Bound::ZERO;
@@ -185,7 +186,7 @@ impl<'a> ActiveColumns<'a> {
                 }
                 _ if margin > DEPENDENT / self.rounding * noise => f64::INFINITY,
                 _ => {
-                    self.has_met_dependence.set(true);
+                    self.has_met_dependence.store(true, Unordered);
                     0.0
                 }
             };
@@ -196,7 +197,9 @@ impl<'a> ActiveColumns<'a> {
 impl Relaxation for ActiveColumns<'_> {
     type Fit = Fit;
 
-    fn solve(&self, roles: &[Role], from: &Fit) -> Option<Relaxed<Fit>> {
+    type Scratch = ();
+
+    fn solve(&self, roles: &mut [Role], from: &Fit, _: f64, (): &mut ()) -> Option<Relaxed<Fit>> {
         let has_kink = |j: usize| self.l1 > 0.0 || roles[j].signs.contains(&false);
         let mut fit = from.restricted(roles, has_kink);
         // Rounding could make the method cycle, so no column enters twice without a gain.
@@ -239,6 +242,7 @@ impl Relaxation for ActiveColumns<'_> {
                 return Some(Relaxed {
                     fit,
                     z,
+                    weakest: 0.0,
                     objective: value + error,
                     bound,
                 });

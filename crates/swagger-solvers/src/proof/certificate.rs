@@ -54,10 +54,11 @@ pub fn proves(bound: Bound, objective: f64, task: &Task) -> bool {
 
 /// Gives the measured `solution` of `task` the claims that `bound` supports.
 ///
-/// Only an exhaustive method turns a proof into the status. A descent that was stopped claims nothing.
+/// Only a method that covers every support turns a proof into the status. A descent that was stopped claims nothing.
 pub fn certify<T>(solution: &mut Solution<T>, bound: Bound, task: &Task) {
     let is_exact = solution.plan.has(Stage::Tree);
-    let is_exhaustive = is_exact || solution.plan.has(Stage::Enumeration);
+    let is_exhaustive =
+        is_exact || solution.plan.has(Stage::Enumeration) || solution.plan.has(Stage::Perspective);
     solution.is_global =
         (is_exact || solution.status.is_solved()) && proves(bound, solution.objective, task);
     if solution.is_global || is_exact {

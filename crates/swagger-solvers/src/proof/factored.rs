@@ -78,9 +78,17 @@ impl<'a> Factored<'a> {
 impl Relaxation for Factored<'_> {
     type Fit = Minimum;
 
-    fn solve(&self, roles: &[Role], from: &Minimum) -> Option<Relaxed<Minimum>> {
+    type Scratch = ();
+
+    fn solve(
+        &self,
+        roles: &mut [Role],
+        from: &Minimum,
+        _: f64,
+        (): &mut (),
+    ) -> Option<Relaxed<Minimum>> {
         let mut slopes = self.stack.plain_slopes();
-        for (slopes, role) in slopes.iter_mut().zip(roles) {
+        for (slopes, role) in slopes.iter_mut().zip(&*roles) {
             *slopes = [0, 1].map(|s| {
                 if role.signs[s] {
                     slopes[s]
@@ -97,6 +105,7 @@ impl Relaxation for Factored<'_> {
         Some(Relaxed {
             objective: fit.loss + linear_cost(&slopes, &z),
             bound: self.bound(&fit),
+            weakest: 0.0,
             z,
             fit,
         })

@@ -303,7 +303,10 @@ impl<'a> Pixel<'a> {
             max_nodes: MAX_NODES,
             watch: program.watch.nested(),
         };
-        let outcome = relaxation.explore(program, tree, roots);
+        let outcome = relaxation.outcome(
+            program,
+            tree.explore(&relaxation, roots, Default::default()),
+        );
         // Under a sum, `u = 0` is no point at all.
         let has_point =
             outcome.x.len() == len && (self.simplex.is_none() || count_nonzeros(&outcome.x) > 0);

@@ -5,9 +5,11 @@ mod certificate;
 mod enumeration;
 mod factored;
 mod library;
+pub mod perspective;
 pub mod subsets;
 mod tangent;
 mod tree;
+mod waves;
 
 pub use certificate::{certify, exact_fit, proves};
 pub use enumeration::{Group, Support};

@@ -53,7 +53,14 @@ pub fn explore(
         max_nodes,
         watch,
     };
-    let roots = vec![tree.root()];
+
     let (y_size, l1) = (norm(&y), task.blocks[0].regulariser.l1);
-    ActiveColumns::new(program, &fetch, len, (y, y_size), l1).explore(program, tree, roots)
+    let relaxation = ActiveColumns::new(program, &fetch, len, (y, y_size), l1);
+    let roots = vec![tree.root()];
+    // With no record to prune by, one dive finds one soonest.
+    let explored = match record.is_finite() {
+        true => tree.explore_in_waves(&relaxation, Default::default()),
+        false => tree.explore(&relaxation, roots, Default::default()),
+    };
+    relaxation.outcome(program, explored)
 }

@@ -4,7 +4,7 @@
 //! on: it loses its sign, or it keeps it, pays for it, and takes theirs from its neighbours.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use swagger_core::internal::vector::{count_nonzeros, support};
 
@@ -14,8 +14,8 @@ use crate::objective::{Bound, Regulariser, Slopes, Stack, side};
 
 /// A node whose bound is within this share of the best objective is not split.
 const PRUNING: f64 = 1e-10;
-/// With fewer entries than this, a node takes microseconds, and only one in so many is reported.
-const NODES_FOR_A_REPORT: usize = 64;
+/// With fewer entries than this, a node takes microseconds, and the watch is polled only once in so many.
+const NODES_FOR_A_POLL: usize = 64;
 
 /// What a node allows one entry of `z`.
 #[derive(Clone, Copy, Default)]
@@ -31,27 +31,39 @@ pub trait Relaxation {
     /// A solution, from which a child starts.
     type Fit: Clone;
 
-    /// `None` if it is out of budget or stopped.
-    fn solve(&self, roles: &[Role], from: &Self::Fit) -> Option<Relaxed<Self::Fit>>;
+    /// What one dive keeps from node to node.
+    type Scratch: Default;
+
+    /// `None` if it is out of budget or stopped. It may stop at a bound above `cutoff`, and take from `roles` the signs
+    /// that no point below that has. The cutoff is without the `l0` cost of the chosen entries.
+    fn solve(
+        &self,
+        roles: &mut [Role],
+        from: &Self::Fit,
+        cutoff: f64,
+        scratch: &mut Self::Scratch,
+    ) -> Option<Relaxed<Self::Fit>>;
 }
 
 pub struct Relaxed<F> {
     pub fit: F,
     /// Each entry may be in units of its own.
     pub z: Vec<f64>,
-    /// At least the objective of the fit, and at most that of the node; both without `l0`.
+    /// An entry below this size is counted only in part.
+    pub weakest: f64,
+    /// At least the objective of the fit, without `l0`.
     pub objective: f64,
+    /// At most that of the node, without the `l0` cost of the chosen entries.
     pub bound: Bound,
 }
 
-struct Node<F> {
+pub(super) struct Node<F> {
     roles: Vec<Role>,
-    parent: Rc<F>,
-    bound: Bound,
-    /// The share of the whole tree that lies below, were it balanced.
-    share: f64,
+    parent: Arc<F>,
+    pub bound: Bound,
 }
 
+#[derive(Clone)]
 pub struct Tree<'a> {
     pub stack: &'a Stack,
     /// The objective of the best point that is known.
@@ -71,6 +83,42 @@ pub struct Explored<F> {
     pub status: Status,
 }
 
+impl<F> Explored<F> {
+    pub(super) fn new() -> Self {
+        Self {
+            best: None,
+            bound: Bound {
+                value: f64::INFINITY,
+                error: 0.0,
+            },
+            nodes: 0,
+            status: Status::Converged,
+        }
+    }
+
+    /// Takes in the bounds of the nodes that are left `open`.
+    pub(super) fn ended(mut self, open: &[Node<F>]) -> Self {
+        self.bound = open
+            .iter()
+            .map(|node| node.bound)
+            .fold(self.bound, Bound::and);
+        if !open.is_empty() {
+            self.status = self.status.max(Status::IterationLimit);
+        }
+        self
+    }
+}
+
+impl<F> Node<F> {
+    pub(super) fn new(roles: Vec<Role>, parent: Arc<F>) -> Self {
+        Self {
+            roles,
+            parent,
+            bound: Bound::ZERO,
+        }
+    }
+}
+
 impl Tree<'_> {
     /// The node that allows everything.
     pub fn root(&self) -> Vec<Role> {
@@ -88,52 +136,33 @@ impl Tree<'_> {
         roots: Vec<Vec<Role>>,
         start: R::Fit,
     ) -> Explored<R::Fit> {
-        let (start, share) = (Rc::new(start), 1.0 / roots.len() as f64);
-        let node = |roles| Node {
-            roles,
-            parent: start.clone(),
-            bound: Bound::ZERO,
-            share,
-        };
+        let start = Arc::new(start);
+        let node = |roles| Node::new(roles, start.clone());
         let mut open: Vec<_> = roots.into_iter().map(node).collect();
-        let bound = Bound {
-            value: f64::INFINITY,
-            error: 0.0,
-        };
-        let mut found = Explored {
-            best: None,
-            bound,
-            nodes: 0,
-            status: Status::Converged,
-        };
-        let mut done = 0.0;
+        self.dive(relaxation, &mut open).ended(&open)
+    }
+
+    /// Takes the last of the `open` nodes and adds its children, up to the most nodes. The bound is that of the leaves.
+    pub(super) fn dive<R: Relaxation>(
+        &mut self,
+        relaxation: &R,
+        open: &mut Vec<Node<R::Fit>>,
+    ) -> Explored<R::Fit> {
+        let mut found = Explored::new();
+        let scratch = &mut R::Scratch::default();
         while found.status.is_solved()
+            && found.nodes < self.max_nodes.max(1)
             && let Some(mut node) = open.pop()
         {
             found.nodes += 1;
-            if let Some(children) = self.split(relaxation, &mut node, &mut found) {
-                open.extend(children);
-            } else {
-                found.bound = found.bound.and(node.bound);
-                done += node.share;
+            match self.split(relaxation, &mut node, &mut found, scratch) {
+                Some(children) => open.extend(children),
+                None => found.bound = found.bound.and(node.bound),
             }
-            if found.nodes >= self.max_nodes && !open.is_empty() {
-                found.status = Status::IterationLimit;
-            }
-            if found.nodes.is_multiple_of(NODES_FOR_A_REPORT)
-                || self.stack.len() > NODES_FOR_A_REPORT
-            {
-                let record = self.record.is_finite().then_some(self.record);
-                found.status = self
-                    .watch
-                    .report(found.nodes, done, record)
-                    .unwrap_or(found.status);
+            if found.nodes.is_multiple_of(NODES_FOR_A_POLL) || self.stack.len() > NODES_FOR_A_POLL {
+                found.status = self.watch.poll().unwrap_or(found.status);
             }
         }
-        found.bound = open
-            .iter()
-            .map(|node| node.bound)
-            .fold(found.bound, Bound::and);
         found
     }
 
@@ -143,12 +172,14 @@ impl Tree<'_> {
         relaxation: &R,
         node: &mut Node<R::Fit>,
         found: &mut Explored<R::Fit>,
+        scratch: &mut R::Scratch,
     ) -> Option<[Node<R::Fit>; 2]> {
         if self.prunes(node.bound) {
             return None;
         }
         let paid = self.settle_counts(&mut node.roles);
-        let Some(mut relaxed) = relaxation.solve(&node.roles, &node.parent) else {
+        let solved = relaxation.solve(&mut node.roles, &node.parent, self.cutoff() - paid, scratch);
+        let Some(mut relaxed) = solved else {
             found.status = self.watch.stopped().unwrap_or(Status::IterationLimit);
             return None;
         };
@@ -160,12 +191,11 @@ impl Tree<'_> {
             found.best = Some(relaxed.fit.clone());
         }
         let i = offender.filter(|_| !self.prunes(node.bound))?;
-        let (parent, share) = (Rc::new(relaxed.fit), 0.5 * node.share);
+        let parent = Arc::new(relaxed.fit);
         let child = |roles| Node {
             roles,
             parent: parent.clone(),
             bound: node.bound,
-            share,
         };
         Some(
             self.branch(&node.roles, i, relaxed.z[i].signum())
@@ -173,8 +203,13 @@ impl Tree<'_> {
         )
     }
 
+    /// The objective that a point has to beat to be of interest.
+    pub(super) fn cutoff(&self) -> f64 {
+        self.record * (1.0 - PRUNING) - self.resolution
+    }
+
     fn prunes(&self, bound: Bound) -> bool {
-        bound.lower() >= self.record * (1.0 - PRUNING) - self.resolution
+        bound.lower() >= self.cutoff()
     }
 
     /// Forbids the entries for which a cap leaves no room, and returns the `l0` cost of the chosen ones.
@@ -194,7 +229,7 @@ impl Tree<'_> {
     }
 
     /// The whole objective of a fit, infinite if it is not feasible. And the entry to branch on: that with the largest
-    /// share in a conflict, or else the largest that is counted but not yet chosen.
+    /// share in a conflict or in a partial count, or else the largest that is counted but not yet chosen.
     fn inspect<F>(&self, roles: &[Role], relaxed: &Relaxed<F>) -> (f64, Option<usize>) {
         let mut objective = relaxed.objective;
         let mut worst = None;
@@ -214,7 +249,8 @@ impl Tree<'_> {
                         rivals += z[other].abs();
                     }
                 });
-                let offence = (z[i].abs() * f64::sqrt(rivals), z[i].abs());
+                let shortfall = f64::max(rivals, relaxed.weakest - z[i].abs());
+                let offence = (z[i].abs() * shortfall.sqrt(), z[i].abs());
                 if (rivals > 0.0 || regulariser.counts_nonzeros()) && offence > most {
                     (worst, most) = (Some(range.start + i), offence);
                 }

@@ -42,7 +42,15 @@ impl Gram {
         if kept == len {
             return true;
         }
-        if columns.design.is_sparse() {
+        if let Some(whole) = &columns.gram {
+            for (column, &j) in self.values.chunks_mut(len).zip(&self.members).skip(kept) {
+                let known = whole.column(j);
+                column
+                    .iter_mut()
+                    .zip(&self.members)
+                    .for_each(|(entry, &i)| *entry = known[i]);
+            }
+        } else if columns.design.is_sparse() {
             self.fill_sparse(columns, kept, watch)
         } else {
             self.fill_dense(columns, kept, watch)

@@ -16,8 +16,8 @@ use crate::{Plan, Result, Solver};
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;
 const BUDGET_PASSES: f64 = 30.0;
-/// The passes of a continuation, at the least.
-const CONTINUATION_PASSES: f64 = 15.0;
+/// The passes of a usual continuation.
+const CONTINUATION_PASSES: f64 = 30.0;
 /// On a fine grid a restart costs more and is right less often: of 16 sums of exponentials, 3 were missed at 1e9.
 const FINE_BUDGET: f64 = 3e9;
 /// The most sweeps of a descent whose result is only compared.

@@ -78,6 +78,7 @@ fn draw(seed: u64, pick: &mut impl FnMut(usize) -> usize) -> (Plain, bool) {
         lambda: [None, None, None, Some(0.3), Some(20.0)][pick(5)],
         l1: [0.0, 0.0, 0.4][pick(3)],
         l0: [0.0, 0.3][pick(2)],
+        l2: [0.0, 0.0, 0.01, 3.0][seed as usize % 4],
         nonneg: pick(4) == 0,
         a,
         b,
@@ -130,6 +131,7 @@ fn solve(plain: &Plain, is_direct: bool, pick: &mut impl FnMut(usize) -> usize) 
         ))
         .l1(plain.l1 * unit_of_f / unit_of_x)
         .l0(plain.l0 * unit_of_f)
+        .l2(plain.l2 * unit_of_f / unit_of_x.powi(2))
         .nonneg(plain.nonneg);
     if let Some(lambda) = plain.lambda {
         problem =

@@ -17,6 +17,7 @@ pub struct Plain {
     pub lambda: Option<f64>,
     pub l1: f64,
     pub l0: f64,
+    pub l2: f64,
     pub nonneg: bool,
 }
 
@@ -95,6 +96,10 @@ impl Plain {
                 .iter_mut()
                 .zip(row.iter().chain(&[1.0]))
                 .for_each(|(g, a)| *g += w * slope * a);
+        }
+        for j in 0..self.unknowns() {
+            value += 0.5 * self.l2 * v[j] * v[j];
+            gradient[j] += self.l2 * v[j];
         }
         let sizes: Vec<f64> = self
             .b

@@ -17,5 +17,6 @@ mod mixtures;
 mod operators;
 mod precise;
 mod regression;
+mod ridge;
 mod starts;
 mod thresholds;

@@ -99,6 +99,7 @@ impl<T: Real + Element> Solutions<T> {
             solution.iterations as f64,
             solution.lower_bound.unwrap_or(f64::NAN),
             f64::from(solution.is_global),
+            solution.l0,
             residual,
             f64::from(solution.status as u8),
         ]);
@@ -116,7 +117,7 @@ impl<T: Real + Element> Solutions<T> {
 
     fn push_blank(&mut self, status: f64) {
         self.x.resize(self.x.len() + self.unknowns, T::zero());
-        self.numbers.extend([0.0; 8]);
+        self.numbers.extend([0.0; 9]);
         self.numbers.push(status);
         let materials = self.groups.as_ref().map_or(0, |(_, count)| *count);
         self.shares.extend([0.0, -1.0].repeat(materials));

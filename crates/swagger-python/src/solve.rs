@@ -102,11 +102,16 @@ fn solve_in<'py, T: Real + Element>(
     configure!(problem, options,
         "lam" => lambda,
         "l1" => l1,
-        "l0" => l0, "l2" => l2,
+        "l2" => l2,
         "max_nonzeros" => max_nonzeros,
         "nonneg" => nonneg,
         "intercept" => intercept,
     );
+    problem = match option::<String>(options, "l0") {
+        Ok(Some(word)) if word == "auto" => problem.automatic_l0(),
+        Ok(Some(word)) => return Err(unknown("l0", &word, "a number or \"auto\"")),
+        _ => problem.l0(option(options, "l0")?.unwrap_or(0.0)),
+    };
     if let Some(weights) = &weights {
         problem = problem.sample_weights(weights.as_slice()?);
     }

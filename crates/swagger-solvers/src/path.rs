@@ -84,6 +84,7 @@ impl<T: Real> Problem<'_, T> {
     fn varied(&self, weight: Weight) -> Self {
         match weight {
             Weight::Lambda => self.clone().lambda(1.0),
+            Weight::L0 => self.clone().l0(0.0),
             Weight::L2 => self.clone().l2(0.0),
             _ => self.clone(),
         }

@@ -14,6 +14,7 @@ pub struct Problem<'a, T: Real> {
     pub(crate) lambda: Option<f64>,
     pub(crate) l1: f64,
     pub(crate) l0: f64,
+    pub(crate) is_l0_automatic: bool,
     pub(crate) l2: f64,
     pub(crate) max_nonzeros: Option<usize>,
     pub(crate) nonneg: bool,
@@ -75,6 +76,7 @@ impl<'a, T: Real> Problem<'a, T> {
             lambda: None,
             l1: 0.0,
             l0: 0.0,
+            is_l0_automatic: false,
             l2: 0.0,
             max_nonzeros: None,
             nonneg: false,
@@ -125,7 +127,31 @@ impl<'a, T: Real> Problem<'a, T> {
 
     /// Adds `l0` for each nonzero of `Bx`, so that a group stays empty unless it explains more than noise.
     pub fn l0(self, l0: f64) -> Self {
-        Self { l0, ..self }
+        Self {
+            l0,
+            is_l0_automatic: false,
+            ..self
+        }
+    }
+
+    /// Finds `l0` from the data: `2 ln N` times the variance of what the N entries of `Bx` explain by chance.
+    /// [`Solution::l0`](crate::Solution::l0) states it.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem};
+    ///
+    /// let mut y: Vec<f64> = (0..100).map(|i| 0.1 * f64::from(i * i).sin()).collect();
+    /// y[7] = 3.0;
+    /// assert_eq!(Problem::new(Matrix::identity(100), &y).automatic_l0().solve()?.support(), [7]);
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn automatic_l0(self) -> Self {
+        // Until it is known, any cost gives the problem its shape.
+        Self {
+            l0: f64::MIN_POSITIVE,
+            is_l0_automatic: true,
+            ..self
+        }
     }
 
     /// Adds the ridge term `l2 · ‖x‖² / 2`, whatever B is. With `l1` it gives the elastic net, and under exclusivity it

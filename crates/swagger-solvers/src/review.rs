@@ -1,10 +1,12 @@
 //! Notes on options that do nothing, and on results that are not what was asked for.
 
+use swagger_core::internal::vector::{count_nonzeros, support};
 use swagger_core::internal::{Form, Parts, short};
 
+use crate::objective::Task;
 use crate::problem::Source;
 use crate::{
-    Criterion, Loss, Note, Operator, Path, Phi, Problem, Real, Solution, Solver, Topic, Weight,
+    Criterion, Loss, Note, Operator, Path, Phi, Problem, Real, Solution, Solver, Sum, Topic, Weight,
 };
 
 impl<T: Real> Problem<'_, T> {
@@ -103,10 +105,29 @@ pub fn idle_options<T: Real>(
     ])
 }
 
+/// A remark if nothing but exclusions keeps noise out of `x`, and much of it is no more than noise. The columns have
+/// these `norms`.
+pub fn filled_with_noise(task: &Task, norms: &[f64], x: &[f64], loss: f64) -> Option<Note> {
+    let (regulariser, model) = (task.direct_regulariser()?, task.data.linear()?);
+    let is_unweighted =
+        regulariser.l1 == 0.0 && !regulariser.counts_nonzeros() && model.ridge == 0.0;
+    if !(regulariser.excludes() && is_unweighted && task.sum == Sum::Free) {
+        return None;
+    }
+    let count = count_nonzeros(x);
+    let chance = 2.0 * (x.len() as f64).ln() * model.noise_variance(loss, count);
+    let weak = support(x)
+        .filter(|&j| (x[j] * norms[j]).powi(2) < chance)
+        .count();
+    let text = "many nonzeros are no more than noise; `l0 auto` would leave their places empty";
+    (weak >= 3 && 3 * weak >= count)
+        .then(|| Note::remark(Topic::Misfit, text).detail(format!("{weak} of {count}")))
+}
+
 impl<T: Real> Solution<T> {
     /// With the `idle` options of its problem, which has this `loss`, and with its own doubts.
     pub(crate) fn reviewed(mut self, idle: &[Note], loss: Loss) -> Self {
-        self.notes = idle.to_vec();
+        self.notes.splice(..0, idle.iter().cloned());
         self.notes
             .extend(self.is_separable.then(|| separable(loss)));
         self
@@ -145,6 +166,11 @@ impl<T: Real> Path<T> {
             self.notes.push(separable(loss));
         }
         let Some(k) = self.chosen else { return self };
+        let own = self.solutions[k]
+            .notes
+            .iter()
+            .filter(|note| !self.notes.contains(note));
+        self.notes.extend(own.cloned().collect::<Vec<_>>());
         let score = self.scores[k];
         let nearest = match criterion {
             Some(Criterion::Nonzeros(target)) if score != target as f64 => {

@@ -16,6 +16,8 @@ pub struct Solution<T> {
     pub loss: f64,
     /// `R(x)`; exactly zero for a constrained problem.
     pub penalty: f64,
+    /// The cost of each nonzero, as given or as [found](crate::Problem::automatic_l0).
+    pub l0: f64,
     /// By how much the optimality conditions are missed, free of units; zero at a stationary point.
     pub stationarity: f64,
     /// Sweeps, proximal steps, ADMM rounds or tree nodes, according to the method.

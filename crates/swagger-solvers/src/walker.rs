@@ -64,14 +64,7 @@ impl Walker<'_> {
     pub fn solve<T: Real>(&self, value: f64, from: Option<&Solution<T>>) -> Result<Solution<T>> {
         let mut task = self.task.clone();
         task.start = from.map(|solution| convert(&solution.x)).or(task.start);
-        for block in task.blocks.iter_mut().filter(|block| !block.is_bound) {
-            match self.route.weight {
-                Weight::Lambda => block.regulariser.lambda = value,
-                Weight::L1 => block.regulariser.l1 = value,
-                Weight::L0 => block.regulariser.l0 = value,
-                Weight::L2 => task.data.set_ridge(value),
-            }
-        }
+        task.set(self.route.weight, value);
         match (self.route.watch.stopped(), from) {
             // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
             (Some(status), Some(from)) if task.direct_regulariser().is_some() => {

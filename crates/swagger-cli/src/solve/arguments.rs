@@ -22,7 +22,7 @@ Structures:
 
 Examples:
   swagger solve --matrix A.csv --data y.csv --structure groups:4 -o x.csv
-  swagger solve --kernel pulse.csv --data y.csv --structure band:9 --l0 0.1 -o spikes.csv
+  swagger solve --kernel pulse.csv --data y.csv --structure band:9 --l0 auto -o spikes.csv
   swagger solve --matrix d.mat:A --data d.mat:y --path l1 --select cv:5 --plot path.svg -o x.npy";
 
 /// Fit y = Ax where some entries of x exclude each other
@@ -62,9 +62,9 @@ pub struct Arguments {
     /// Weight of the l1 norm
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     pub l1: Option<f64>,
-    /// Cost of each nonzero
-    #[arg(long, value_name = "W", value_parser = nonnegative)]
-    pub l0: Option<f64>,
+    /// Cost of each nonzero, or auto to find it from the data
+    #[arg(long, value_name = "W", value_parser = cost)]
+    pub l0: Option<Cost>,
     /// Weight of the ridge term |x|^2 / 2; it also makes proofs cheap
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     pub l2: Option<f64>,
@@ -220,6 +220,19 @@ pub fn spelling(value: impl ValueEnum) -> String {
     value
         .to_possible_value()
         .map_or(String::new(), |value| value.get_name().into())
+}
+
+#[derive(Clone, Copy)]
+pub enum Cost {
+    Given(f64),
+    Automatic,
+}
+
+fn cost(text: &str) -> Parsed<Cost> {
+    match text {
+        "auto" => Ok(Cost::Automatic),
+        _ => nonnegative(text).map(Cost::Given),
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -59,14 +59,13 @@ impl Model {
 }
 
 fn check_path(arguments: &Arguments) -> Result<()> {
-    let fixed = match arguments.path {
-        None => None,
-        Some(WeightName::Lambda) => arguments.lambda,
-        Some(WeightName::L1) => arguments.l1,
-        Some(WeightName::L0) => arguments.l0,
-        Some(WeightName::L2) => arguments.l2,
+    let is_fixed = |weight: &WeightName| match weight {
+        WeightName::Lambda => arguments.lambda.is_some(),
+        WeightName::L1 => arguments.l1.is_some(),
+        WeightName::L0 => arguments.l0.is_some(),
+        WeightName::L2 => arguments.l2.is_some(),
     };
-    if let (Some(weight), Some(_)) = (arguments.path, fixed) {
+    if let Some(weight) = arguments.path.filter(is_fixed) {
         return Err(format!(
             "--{0} cannot be fixed while --path {0} varies it",
             spelling(weight)

@@ -9,7 +9,7 @@ mod scene;
 mod structure;
 
 pub use arguments::Arguments;
-use arguments::{Shift, spelling};
+use arguments::{Cost, Shift, spelling};
 use inputs::{Design, Inputs, Model};
 use report::{report, summary};
 use swagger_io::{Observations, Operand, Output, Table};
@@ -126,8 +126,12 @@ fn problem<'a, T: Real>(
         .sum(sum)
         .penalty(penalty.clone())
         .l1(arguments.l1.unwrap_or(0.0))
-        .l0(arguments.l0.unwrap_or(0.0))
         .l2(arguments.l2.unwrap_or(0.0));
+    problem = match arguments.l0 {
+        Some(Cost::Given(l0)) => problem.l0(l0),
+        Some(Cost::Automatic) => problem.automatic_l0(),
+        None => problem,
+    };
     if let Some(lambda) = arguments.lambda {
         problem = problem.lambda(lambda);
     }

@@ -64,7 +64,7 @@ class Problem:
         if data.ndim == 3 and self.structure is not None and (materials := self.materials()):
             options["materials"] = (self.structure.native, len(materials))
         found = run(lambda options: _native.solve(a, sides, rows, options), options)
-        found["numbers"] = found["numbers"].reshape(-1, 9)
+        found["numbers"] = found["numbers"].reshape(-1, 10)
         found["x"] = found["x"].reshape(len(found["numbers"]), unknowns)
         if is_single:
             found["x"], found["notes"] = found["x"].astype(np.float32, copy=False), rounded + found["notes"]
@@ -88,7 +88,7 @@ class Problem:
 
     def _single(self, x: Array, numbers: Array, description: tuple[str, str, Any], y: Any) -> Solution:
         status, plan, told = description
-        objective, loss, penalty, intercept, iterations, bound, is_global, residual, _ = numbers.tolist()
+        objective, loss, penalty, intercept, iterations, bound, is_global, l0, residual, _ = numbers.tolist()
         return Solution(
             labelled(x, self.A.columns, y) if is_pandas(self.A) else x,
             status,
@@ -100,6 +100,7 @@ class Problem:
             None if math.isnan(bound) else bound,
             bool(is_global),
             plan=plan,
+            l0=l0,
             notes=noted(told),
             residual=None if math.isnan(residual) else residual,
         )

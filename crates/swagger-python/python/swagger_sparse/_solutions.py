@@ -20,6 +20,7 @@ _NUMBERS = {
     "iterations": int,
     "lower_bound": float,
     "is_global": bool,
+    "l0": float,
     "residual": float,
 }
 
@@ -67,6 +68,8 @@ class Solution(Noted):
         For each pixel and material, the sum of its unknowns.
     chosen : array of int or None
         For each pixel and material, the column of A that has its largest unknown, or -1.
+    l0 : float
+        The cost of each nonzero, as given or as found.
     """
 
     x: Any = field(repr=False)
@@ -86,6 +89,7 @@ class Solution(Noted):
     materials: list[Any] | None = None
     abundances: Any = field(default=None, repr=False)
     chosen: Any = field(default=None, repr=False)
+    l0: Any = field(default=None, repr=False)
 
     @property
     def support(self) -> Array:

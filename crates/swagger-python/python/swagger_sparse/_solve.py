@@ -34,7 +34,7 @@ class _Options(TypedDict, total=False):
 
     lam: float | None
     l1: float
-    l0: float
+    l0: float | str
     l2: float
     max_nonzeros: int | None
     nonneg: bool
@@ -110,7 +110,7 @@ def solve(
     *,
     lam: float | None = None,
     l1: float = 0.0,
-    l0: float = 0.0,
+    l0: float | str = 0.0,
     l2: float = 0.0,
     max_nonzeros: int | None = None,
     nonneg: bool = False,
@@ -155,8 +155,8 @@ def solve(
         The weight of R(x), which makes exclusivity a penalty.
     l1 : float
         The weight of the l1 norm.
-    l0 : float
-        The cost of each nonzero.
+    l0 : float or "auto"
+        The cost of each nonzero; "auto" finds it from the data.
     l2 : float
         The weight of the ridge term, which also makes proofs cheap.
     max_nonzeros : int, optional

@@ -8,22 +8,23 @@ use super::basis::Basis;
 use super::change_of_variables::Variables;
 use super::job::Job;
 use super::matrices::Matrices;
-use super::{by_products, least_squares, other_losses, restatements, transformed};
+use super::{automatic, by_products, least_squares, other_losses, restatements, transformed};
 use crate::control::Watch;
 use crate::convex::{Columns, Dominant};
 use crate::objective::{Bound, DataTerm, Outcome, Task};
 use crate::paper::{Audit, admm, proximal_gradient};
 use crate::plan::{Shape, Stage, Storage, Transform, choice};
 use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, perspective, proves};
+use crate::review::filled_with_noise;
 use crate::search::pairs;
 use crate::{Loss, Method, Plan, Real, Result, Solution, Solver, Status, Sum};
 
 /// A solver with the set-up that tasks on one matrix share.
 pub struct Engine<'a> {
-    solver: Solver<'a>,
-    matrices: &'a Matrices<'a>,
+    pub(super) solver: Solver<'a>,
+    pub(super) matrices: &'a Matrices<'a>,
     /// Present for least squares with `B = I`; other losses reweight the columns as they go.
-    columns: Option<Columns<'a>>,
+    pub(super) columns: Option<Columns<'a>>,
     /// Present for non-negative mixtures from a few groups.
     library: Option<Library>,
     /// See [`Shape::mixture`].
@@ -94,7 +95,43 @@ impl<'a> Engine<'a> {
     }
 
     pub fn solve<T: Real>(&self, task: &Task, watch: Watch) -> Result<Solution<T>> {
-        let outcome = self.run(task, watch)?;
+        Ok(self
+            .solve_together(std::slice::from_ref(task), watch)?
+            .remove(0))
+    }
+
+    /// Solves `tasks` that differ only in `y` and the start, and that share one support.
+    pub fn solve_together<T: Real>(
+        &self,
+        tasks: &[Task],
+        watch: Watch,
+    ) -> Result<Vec<Solution<T>>> {
+        match tasks[0].is_l0_automatic {
+            true => automatic::solve(self, tasks, watch),
+            false => self.solve_as_stated(&self.solver, tasks, watch),
+        }
+    }
+
+    /// The same at their own `l0`, by a `solver` that may differ from the engine's in its effort.
+    pub(super) fn solve_as_stated<T: Real>(
+        &self,
+        solver: &Solver,
+        tasks: &[Task],
+        watch: Watch,
+    ) -> Result<Vec<Solution<T>>> {
+        tasks
+            .iter()
+            .map(|task| self.solve_one(solver, task, watch))
+            .collect()
+    }
+
+    fn solve_one<T: Real>(
+        &self,
+        solver: &Solver,
+        task: &Task,
+        watch: Watch,
+    ) -> Result<Solution<T>> {
+        let outcome = self.run(solver, task, watch)?;
         let mut solution = match (&task.data, &self.columns) {
             // The design has kept the columns of the support, which A itself may hold far apart.
             (DataTerm::Linear(model), Some(columns)) if columns.rough.is_some() => task
@@ -108,6 +145,11 @@ impl<'a> Engine<'a> {
         }?;
         let bound = self.bound(task, &outcome, solution.objective, watch);
         certify(&mut solution, bound, task);
+        solution
+            .notes
+            .extend(self.columns.as_ref().and_then(|columns| {
+                filled_with_noise(task, &columns.norms, &outcome.x, solution.loss)
+            }));
         Ok(solution)
     }
 
@@ -164,13 +206,14 @@ impl<'a> Engine<'a> {
     /// soon it is stopped.
     fn anytime(
         &self,
+        solver: &Solver,
         [first, plan]: [Plan; 2],
         task: &Task,
         variables: Option<&Variables>,
         watch: Watch,
     ) -> Result<Outcome> {
         let plain = self.follow(
-            &self.solver.effort(0.0),
+            &solver.effort(0.0),
             first,
             task,
             variables,
@@ -196,7 +239,7 @@ impl<'a> Engine<'a> {
             ..task.clone()
         };
         let settled = Some(&plain).filter(|plain| plain.status.is_solved());
-        let mut found = self.follow(&self.solver, plan, &resumed, variables, settled, watch)?;
+        let mut found = self.follow(solver, plan, &resumed, variables, settled, watch)?;
         found.iterations += plain.iterations;
         if found.x == plain.x || objective(&found)? <= objective(&plain)? * (1.0 + 1e-12) {
             return Ok(found);
@@ -210,10 +253,10 @@ impl<'a> Engine<'a> {
     }
 
     /// The outcome of a `restated` task, which has matrices of its own.
-    fn run_restated(&self, restated: &Task, watch: Watch) -> Result<Outcome> {
-        let matrices = Matrices::new(&self.solver, restated, watch);
-        let engine = Engine::new(self.solver, restated, &matrices, 1, watch)?;
-        let outcome = engine.run(restated, watch)?;
+    fn run_restated(solver: &Solver, restated: &Task, watch: Watch) -> Result<Outcome> {
+        let matrices = Matrices::new(solver, restated, watch);
+        let engine = Engine::new(*solver, restated, &matrices, 1, watch)?;
+        let outcome = engine.run(solver, restated, watch)?;
         let objective = restated.measure::<f64>(&outcome)?.objective;
         Ok(Outcome {
             bound: engine.bound(restated, &outcome, objective, watch),
@@ -222,8 +265,8 @@ impl<'a> Engine<'a> {
     }
 
     /// `None` unless B is an orthogonal basis that is worth solving in.
-    fn in_basis(&self, task: &Task, watch: Watch) -> Option<Result<Outcome>> {
-        if self.solver.method != Method::Auto
+    fn in_basis(&self, solver: &Solver, task: &Task, watch: Watch) -> Option<Result<Outcome>> {
+        if solver.method != Method::Auto
             || task.sum != Sum::Free
             || task.direct_regulariser().is_some()
         {
@@ -236,15 +279,17 @@ impl<'a> Engine<'a> {
             .and_then(|b| (0..b.rows()).map(|i| b.row(i).len()).max());
         let is_worthwhile = choice::may_be_basis(self.matrices.design.is_some(), longest_row);
         let basis = is_worthwhile.then(|| Basis::of(task)).flatten()?;
-        let found = basis.solve(task, |restated| self.run_restated(&restated, watch));
+        let found = basis.solve(task, |restated| {
+            Self::run_restated(solver, &restated, watch)
+        });
         Some(found.map(|found| Outcome {
             plan: found.plan.with(Stage::OrthogonalBasis),
             ..found
         }))
     }
 
-    fn run(&self, task: &Task, watch: Watch) -> Result<Outcome> {
-        if let Some(found) = self.in_basis(task, watch) {
+    fn run(&self, solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
+        if let Some(found) = self.in_basis(solver, task, watch) {
             return found;
         }
         let tame = restatements::with_tame_lambda(task, watch).filter(|_| task.sum == Sum::Free);
@@ -254,7 +299,7 @@ impl<'a> Engine<'a> {
             .matrices
             .transforms
             .as_ref()
-            .filter(|_| self.solver.searches() && task.direct_regulariser().is_none());
+            .filter(|_| solver.searches() && task.direct_regulariser().is_none());
         let first_transform =
             first_transform.map(|b| b.subrows(0..task.blocks[0].transform.shape().0));
         let variables = first_transform
@@ -267,7 +312,7 @@ impl<'a> Engine<'a> {
             has_extreme_lambda: tame.is_some(),
             has_extreme_outliers: winsorised.is_some(),
             ..self.matrices.shape(
-                &self.solver,
+                solver,
                 stated,
                 variables.as_ref().map(|variables| variables.band.order),
             )
@@ -277,8 +322,8 @@ impl<'a> Engine<'a> {
         }
         let (plan, first) = Self::plans(&shape)?;
         let follow = |task: &Task| match first {
-            Some(first) => self.anytime([first, plan], task, variables.as_ref(), watch),
-            None => self.follow(&self.solver, plan, task, variables.as_ref(), None, watch),
+            Some(first) => self.anytime(solver, [first, plan], task, variables.as_ref(), watch),
+            None => self.follow(solver, plan, task, variables.as_ref(), None, watch),
         };
         let mut outcome = match &winsorised {
             Some(moved) => restatements::solve_winsorised(stated, moved, watch, follow)?,
@@ -294,7 +339,7 @@ impl<'a> Engine<'a> {
                 .linear()
                 .is_some_and(|model| model.separates(&outcome.x));
         // The methods work in f64, but the caller's precision bounds what the result can be said to meet.
-        let is_too_fine = self.solver.tolerance_for(task.epsilon) < task.epsilon;
+        let is_too_fine = solver.tolerance_for(task.epsilon) < task.epsilon;
         if outcome.status == Status::Converged && is_too_fine && count_nonzeros(&outcome.x) > 0 {
             outcome.status = Status::Stalled;
             outcome.stationarity = outcome.stationarity.max(task.epsilon);
@@ -402,7 +447,9 @@ impl<'a> Engine<'a> {
         let outcome = if let Some(outcome) = self.unmix(job) {
             outcome
         } else if plan.has(Stage::SumAsRow) {
-            restatements::solve_with_sum(job, |restated| self.run_restated(&restated, watch))?
+            restatements::solve_with_sum(job, |restated| {
+                Self::run_restated(job.solver, &restated, watch)
+            })?
         } else if plan.has(Stage::Factorisation) {
             return transformed::solve(job, variables);
         } else if plan.has(Stage::Models) {

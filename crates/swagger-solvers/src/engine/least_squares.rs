@@ -40,6 +40,7 @@ pub fn solve_dense(
         blocks: vec![block],
         start,
         sum: Sum::Free,
+        is_l0_automatic: false,
         epsilon: f64::EPSILON,
     };
     let matrices = Matrices::new(solver, &task, watch);

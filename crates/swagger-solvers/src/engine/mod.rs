@@ -1,7 +1,9 @@
 //! Runs the methods of a plan on a task.
 
+mod automatic;
 mod basis;
 mod by_products;
+mod chance;
 mod change_of_variables;
 mod dispatch;
 mod finish;

@@ -162,6 +162,37 @@ impl<'a> LinearModel<'a> {
         }
     }
 
+    /// Least-squares models of the `models` around their points `xs`, all with the mean of their weights.
+    pub fn quadratics(models: &[&Self], xs: &[Vec<f64>]) -> Vec<Self> {
+        if models[0].loss == Loss::Squares {
+            return models.iter().copied().cloned().collect();
+        }
+        let etas: Vec<Vec<f64>> = models
+            .iter()
+            .zip(xs)
+            .map(|(model, x)| model.predict(x).0)
+            .collect();
+        let mut weights = vec![0.0; models[0].y.len()];
+        for (model, eta) in models.iter().zip(&etas) {
+            for (i, w) in model.samples() {
+                weights[i] += w * model.loss.curvature(eta[i], model.y[i]) / models.len() as f64;
+            }
+        }
+        let quadratic = |(model, mut y): (&&Self, Vec<f64>)| {
+            let slopes = model.slopes_of(&y);
+            model
+                .samples()
+                .for_each(|(i, _)| y[i] -= slopes[i] / weights[i]);
+            Self {
+                y,
+                weights: Some(weights.clone()),
+                loss: Loss::Squares,
+                ..**model
+            }
+        };
+        models.iter().zip(etas).map(quadratic).collect()
+    }
+
     /// Least-squares models that need no fit to start from. Counts are modelled around themselves; since a few huge
     /// ones would drown the rest, also with their weights capped.
     pub fn first_models(&self) -> Vec<Self> {
@@ -196,6 +227,22 @@ impl<'a> LinearModel<'a> {
         let is_right =
             |i: usize| (eta[i] > 0.0 && self.y[i] == 1.0) || (eta[i] < 0.0 && self.y[i] <= 0.0);
         self.samples().all(|(i, _)| is_right(i))
+    }
+
+    /// The variance that a `loss` shows of the noise, once `fitted` values are fitted. That of labels is known.
+    pub fn noise_variance(&self, loss: f64, fitted: usize) -> f64 {
+        let left = self
+            .samples()
+            .count()
+            .saturating_sub(fitted + usize::from(self.intercept));
+        self.known_variance()
+            .unwrap_or(2.0 * loss / left.max(1) as f64)
+    }
+
+    pub fn known_variance(&self) -> Option<f64> {
+        let is_label = |(i, _): (usize, f64)| self.y[i].fract() == 0.0;
+        (self.loss == Loss::Logistic && self.samples().all(is_label))
+            .then(|| self.total_weight() / self.samples().count().max(1) as f64)
     }
 
     /// A change of the loss that is too small to tell from rounding error in the predictions.

@@ -8,7 +8,7 @@ use super::regulariser::{ExclusivityTerm, Regulariser};
 use super::{DataTerm, LinearModel, ridge_cost};
 use crate::control::Watch;
 use crate::numerics::{LinearMap, in_precision};
-use crate::problem::{Source, Sum};
+use crate::problem::{Source, Sum, Weight};
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, footprint};
 
 pub const DIVERGED: Error = Error::Overflow {
@@ -32,6 +32,7 @@ pub struct Task<'a> {
     pub blocks: Vec<Block<'a>>,
     pub start: Option<Vec<f64>>,
     pub sum: Sum,
+    pub is_l0_automatic: bool,
     /// The machine epsilon of the caller's precision.
     pub epsilon: f64,
 }
@@ -46,6 +47,18 @@ impl<'a> Task<'a> {
             ..*self
         }
     }
+    /// Gives `weight` this `value` wherever it applies.
+    pub fn set(&mut self, weight: Weight, value: f64) {
+        for block in self.blocks.iter_mut().filter(|block| !block.is_bound) {
+            match weight {
+                Weight::Lambda => block.regulariser.lambda = value,
+                Weight::L1 => block.regulariser.l1 = value,
+                Weight::L0 => block.regulariser.l0 = value,
+                Weight::L2 => self.data.set_ridge(value),
+            }
+        }
+    }
+
     /// Checks `problem` and runs `work` on it. The entries of A are left to the methods, which read them anyway.
     pub fn with<T: Real, R>(
         problem: &Problem<T>,
@@ -101,6 +114,7 @@ impl<'a> Task<'a> {
             blocks,
             start: problem.start.map(convert),
             sum: problem.sum,
+            is_l0_automatic: problem.is_l0_automatic,
             epsilon: T::epsilon().wide(),
         })
     }
@@ -149,6 +163,7 @@ impl<'a> Task<'a> {
             objective,
             loss,
             penalty,
+            l0: self.blocks[0].regulariser.l0,
             stationarity: outcome.stationarity,
             iterations: outcome.iterations,
             status: outcome.status,

@@ -1,0 +1,243 @@
+//! Finds the cost of a nonzero from the data.
+//!
+//! The cost is a fixed point: the solution at it leaves the chance that sets it. From above that can run away to `x = 0`,
+//! and from far below it sticks at a fit of the noise. So it begins where white noise would put it.
+
+use swagger_core::internal::short;
+use swagger_core::internal::vector::{convert, count_nonzeros, max_abs, support};
+
+use super::{Engine, chance};
+use crate::control::Watch;
+use crate::convex::Columns;
+use crate::objective::{LinearModel, Task};
+use crate::{Error, Loss, Note, Real, Result, Solution, Solver, Topic, Weight};
+
+/// The factor by which the cost falls while the beginning is sought, and the least that it reaches, relative to `f(0)`.
+const FALL: f64 = 5.0;
+const FLOOR: f64 = 1e-22;
+const MAX_ROUNDS: usize = 10;
+/// The cost is settled once it changes by less than this factor.
+const SETTLED: f64 = 1.15;
+
+/// The tasks that share the cost.
+struct Pricing<'a> {
+    engine: &'a Engine<'a>,
+    tasks: &'a [Task<'a>],
+    models: Vec<&'a LinearModel<'a>>,
+    samples: usize,
+    /// The entries of `Bx` that are charged, and the logarithm of their number.
+    entries: usize,
+    log_entries: f64,
+    null_loss: f64,
+    watch: Watch<'a>,
+}
+
+/// The solutions at one cost.
+struct Fit<T> {
+    l0: f64,
+    solutions: Vec<Solution<T>>,
+    loss: f64,
+    /// Of all `Bx`, summed in size over the tasks.
+    z: Vec<f64>,
+    nonzeros: usize,
+}
+
+/// The solutions of the `tasks` at the cost that they ask for.
+pub fn solve<T: Real>(engine: &Engine, tasks: &[Task], watch: Watch) -> Result<Vec<Solution<T>>> {
+    let models: Option<Vec<_>> = tasks.iter().map(|task| task.data.linear()).collect();
+    let models = models.ok_or(Error::Unsupported {
+        method: "an automatic l0",
+        what: "a problem with its own loss",
+    })?;
+    let blocks = tasks[0].blocks.iter().filter(|block| !block.is_bound);
+    let entries: usize = blocks.map(|block| block.transform.shape().0).sum();
+    let null_loss = tasks
+        .iter()
+        .map(|task| task.data.value(&vec![0.0; task.len]))
+        .sum();
+    let pricing = Pricing {
+        engine,
+        tasks,
+        samples: models[0].samples().count(),
+        models,
+        entries,
+        log_entries: (entries.max(8) as f64).ln(),
+        null_loss,
+        watch: watch.nested(),
+    };
+    let mut fit = pricing.beginning()?;
+    let mut is_settled = false;
+    for round in (1..=MAX_ROUNDS).take_while(|_| watch.stopped().is_none()) {
+        let l0 = pricing.asked_by(&fit)?;
+        is_settled = round > 1 && (SETTLED.recip()..SETTLED).contains(&(l0 / fit.l0));
+        if is_settled {
+            break;
+        }
+        let next = pricing.fit(l0, &engine.solver, Some(&fit))?;
+        is_settled = round > 1 && support(&next.z).eq(support(&fit.z));
+        fit = next;
+        if is_settled {
+            break;
+        }
+        watch.report(round, 1.0 - 0.5f64.powi(round as i32), None);
+    }
+    let notes = pricing.notes(&fit, is_settled || watch.stopped().is_some());
+    let noted = |solution: Solution<T>| Solution {
+        notes: notes.clone(),
+        status: watch.stopped().unwrap_or(solution.status),
+        ..solution
+    };
+    Ok(fit.solutions.into_iter().map(noted).collect())
+}
+
+impl Pricing<'_> {
+    fn fit<T: Real>(&self, l0: f64, solver: &Solver, from: Option<&Fit<T>>) -> Result<Fit<T>> {
+        let mut tasks = self.tasks.to_vec();
+        for (k, task) in tasks.iter_mut().enumerate() {
+            task.set(Weight::L0, l0);
+            task.start = from
+                .map(|fit| convert(&fit.solutions[k].x))
+                .or(task.start.take());
+        }
+        let solutions: Vec<Solution<T>> =
+            self.engine.solve_as_stated(solver, &tasks, self.watch)?;
+        let mut z = vec![0.0; self.entries];
+        for solution in &solutions {
+            let x: Vec<f64> = convert(&solution.x);
+            let mut first = 0;
+            for block in tasks[0].blocks.iter().filter(|block| !block.is_bound) {
+                let mut own = vec![0.0; block.transform.shape().0];
+                block.transform.forward(&x, &mut own);
+                let rounding = if block.transform.is_identity() {
+                    0.0
+                } else {
+                    tasks[0].epsilon.sqrt() * max_abs(&own)
+                };
+                for (sum, t) in z[first..]
+                    .iter_mut()
+                    .zip(&own)
+                    .filter(|(_, t)| t.abs() > rounding)
+                {
+                    *sum += t.abs();
+                }
+                first += own.len();
+            }
+        }
+        Ok(Fit {
+            l0,
+            loss: solutions.iter().map(|solution| solution.loss).sum(),
+            solutions,
+            nonzeros: count_nonzeros(&z),
+            z,
+        })
+    }
+
+    /// Of the residual, for each task.
+    fn variance<T>(&self, fit: &Fit<T>) -> f64 {
+        self.models[0].noise_variance(fit.loss / self.tasks.len() as f64, fit.nonzeros)
+    }
+
+    /// The gain of one entry, over the variance, that chance reaches about once in `N^rarity` times (Laurent and Massart).
+    fn chance(&self, rarity: f64) -> f64 {
+        let (others, level) = ((self.tasks.len() - 1) as f64, rarity * self.log_entries);
+        level + 0.5 * others + (others * level).sqrt()
+    }
+
+    /// The logarithm of the odds for `fit` against `x = 0`, were the noise white.
+    fn evidence<T>(&self, fit: &Fit<T>) -> f64 {
+        let left = (self.samples.saturating_sub(fit.nonzeros) * self.tasks.len()) as f64;
+        let gain = match self.models[0].known_variance() {
+            Some(variance) => (self.null_loss - fit.loss) / variance,
+            None => 0.5 * left * (self.null_loss / fit.loss.max(FLOOR * self.null_loss)).ln(),
+        };
+        gain - self.chance(1.0) * fit.nonzeros as f64
+    }
+
+    /// The fit with most evidence among single descents at falling costs.
+    fn beginning<T: Real>(&self) -> Result<Fit<T>> {
+        let solver = &self.engine.solver.effort(0.0);
+        let mut l0 = self.null_loss.max(f64::MIN_POSITIVE);
+        let mut best = self.fit(l0, solver, None)?;
+        while l0 > FLOOR * self.null_loss && self.null_loss > 0.0 && self.watch.stopped().is_none()
+        {
+            l0 /= FALL;
+            let fit = self.fit(l0, solver, None)?;
+            let is_last = 2 * fit.nonzeros > self.samples
+                || l0 < 0.5 * self.tasks.len() as f64 * self.variance(&fit)
+                || fit.loss <= FLOOR * self.null_loss;
+            if self.evidence(&fit) > self.evidence(&best) {
+                best = fit;
+            }
+            if is_last {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// The cost that keeps out what chance could add to `fit`.
+    fn asked_by<T: Real>(&self, fit: &Fit<T>) -> Result<f64> {
+        let Engine {
+            solver, matrices, ..
+        } = self.engine;
+        let xs: Vec<Vec<f64>> = fit
+            .solutions
+            .iter()
+            .map(|solution| convert(&solution.x))
+            .collect();
+        let quadratics = LinearModel::quadratics(&self.models, &xs);
+        let targets: Vec<&[f64]> = quadratics.iter().map(|model| &model.y[..]).collect();
+        let task = &self.tasks[0];
+        let estimates = match (
+            &self.engine.columns,
+            matrices.any_design(),
+            task.direct_regulariser(),
+        ) {
+            (Some(columns), ..) if self.models[0].loss == Loss::Squares => {
+                chance::by_columns(columns, &targets, &fit.z, solver, self.watch)?
+            }
+            (_, Some(design), Some(_)) => chance::by_columns(
+                &Columns::new(design, &quadratics[0], false)?,
+                &targets,
+                &fit.z,
+                solver,
+                self.watch,
+            )?,
+            _ => matrices
+                .program(solver, task, self.watch)
+                .map_or_else(Vec::new, |program| {
+                    let mut point = program.iterate(xs[0].clone());
+                    point
+                        .z
+                        .iter_mut()
+                        .zip(&fit.z)
+                        .filter(|(_, size)| **size == 0.0)
+                        .for_each(|(t, _)| *t = 0.0);
+                    chance::by_refits(&program, &quadratics[0], &point, self.entries, solver)
+                }),
+        };
+        let variance = chance::variance(estimates, self.variance(fit))
+            .max(self.models[0].known_variance().unwrap_or(0.0));
+        let floor = FLOOR.max(100.0 * task.epsilon.powi(2)) * self.null_loss;
+        Ok((self.chance(2.0) * variance)
+            .max(floor)
+            .max(f64::MIN_POSITIVE))
+    }
+
+    fn notes<T>(&self, fit: &Fit<T>, is_settled: bool) -> Vec<Note> {
+        let doubt = match () {
+            () if fit.nonzeros == 0 && self.null_loss > 0.0 => {
+                Some("nothing stands out from what chance explains, so there is no nonzero")
+            }
+            () if 3 * fit.nonzeros > self.samples && fit.loss > FLOOR * self.null_loss => {
+                Some("the fit leaves too few samples to judge the noise by")
+            }
+            () if !is_settled => Some("the cost did not settle"),
+            () => None,
+        };
+        let stated =
+            Note::remark(Topic::Estimate, "`l0` was found from the data").detail(short(fit.l0));
+        let warned = doubt.map(|doubt| Note::warning(Topic::Unsettled, format!("`l0 auto` cannot tell signal from noise: {doubt}; give `l0` a value if you know the noise")));
+        [stated].into_iter().chain(warned).collect()
+    }
+}

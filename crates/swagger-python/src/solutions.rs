@@ -63,7 +63,17 @@ impl<T: Real + Element> Solutions<T> {
         Ok(self)
     }
 
-    /// Likewise for the pixels of a cube.
+    /// The `solutions` of columns that share a support.
+    pub fn of_all(mut self, solutions: &[Solution<T>]) -> Self {
+        solutions
+            .iter()
+            .for_each(|solution| self.push(solution, f64::NAN));
+        let digest: Digest = solutions.iter().map(|solution| &solution.notes).collect();
+        self.notes = digest.notes("columns");
+        self
+    }
+
+    /// Solves for the pixels of a cube.
     pub fn of_pixels(
         mut self,
         batch: &mut Batch<T>,

@@ -2,10 +2,10 @@
 
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use swagger_solvers::internal::{check_solutions, parse_criterion, parse_loss, parse_phis};
+use swagger_solvers::internal::{Digest, check_solutions, parse_criterion, parse_loss, parse_phis};
 use swagger_solvers::{
-    Control, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solution, Solver, Status, Sum,
-    Term, Weight,
+    Control, Criterion, Matrix, Method, Operator, Penalty, Phi, Problem, Real, Solution, Solver,
+    Status, Sum, Term, Weight,
 };
 
 use crate::convert::{Dict, configure, option, parsed, raised, required, told, unknown};
@@ -92,13 +92,16 @@ fn solve_in<'py, T: Real + Element>(
     let start: Option<PyReadonlyArray1<T>> = option(options, "start")?;
     let penalty = terms(options, b.as_ref().map(Held::matrix).transpose()?)?;
     let unknowns = a.matrix()?.cols();
+    let always: Vec<usize> = option(options, "always")?.unwrap_or_default();
+    let sides = || y.chunks(rows).collect::<Vec<_>>();
     let loss = parsed(options, "loss", parse_loss)?.unwrap_or_default();
     let mut problem = Problem::new(
         a.matrix()?,
         y.get(..rows).filter(|_| !is_cube).unwrap_or(&blank),
     )
     .penalty(penalty)
-    .loss(loss);
+    .loss(loss)
+    .always(&always);
     configure!(problem, options,
         "lam" => lambda,
         "l1" => l1,
@@ -135,6 +138,12 @@ fn solve_in<'py, T: Real + Element>(
             unknowns,
             materials.map(|(groups, count)| (groups.get().0.clone(), count)),
         );
+        if required(options, "joint")? {
+            let solutions = run(options, &failure, |control| {
+                solver.control(control).solve_jointly(&problem, &sides())
+            })?;
+            return found.of_all(&solutions).describe(options.py());
+        }
         let solve = if is_cube {
             Solutions::of_pixels
         } else {
@@ -162,20 +171,19 @@ fn solve_in<'py, T: Real + Element>(
     for [train, test] in folds.iter().flatten() {
         splits.push((train.as_slice()?, test.as_slice()?));
     }
-    let has_folds = folds.is_some();
-    let path = run(options, &failure, |control| {
+    let splits = folds.as_ref().map(|_| &splits[..]);
+    let criterion = criterion.or(splits.map(|splits| Criterion::CrossValidation(splits.len())));
+    let paths = run(options, &failure, |control| {
         let values = values.map_or_else(|| problem.weight_grid(weight, length), Ok)?;
-        let solver = solver.control(control);
-        match criterion {
-            _ if has_folds => solver.cross_validate(&problem, weight, &values, &splits),
-            Some(criterion) => solver.select(&problem, weight, &values, criterion),
-            None => solver.path(&problem, weight, &values),
-        }
+        solver
+            .control(control)
+            .trace(&problem, Some(&sides()), weight, &values, criterion, splits)
     })?;
+    let path = &paths[0];
+    let by_value =
+        || (0..path.values.len()).flat_map(|k| paths.iter().map(move |path| &path.solutions[k]));
     let mut found = Solutions::new(unknowns, None);
-    path.solutions
-        .iter()
-        .for_each(|solution| found.push(solution, f64::NAN));
+    by_value().for_each(|solution| found.push(solution, f64::NAN));
     let result = found.describe(options.py())?;
     let describe = |s: &Solution<T>| {
         (
@@ -184,14 +192,18 @@ fn solve_in<'py, T: Real + Element>(
             told(&s.notes, s.status),
         )
     };
-    let statuses: Vec<_> = path.solutions.iter().map(describe).collect();
-    let worst = path.solutions.iter().map(|solution| solution.status).max();
-    let status = path.chosen.map(|k| path.solutions[k].status).or(worst);
-    result.set_item(
-        "notes",
-        told(&path.notes, status.unwrap_or(Status::Optimal)),
-    )?;
-    result.set_item("path", (path.values, path.scores, path.chosen, statuses))?;
+    let statuses: Vec<_> = by_value().map(describe).collect();
+    let kept = paths.iter().flat_map(|path| {
+        path.chosen
+            .map_or(&path.solutions[..], |k| &path.solutions[k..=k])
+    });
+    let status = kept
+        .map(|solution| solution.status)
+        .max()
+        .unwrap_or(Status::Optimal);
+    let digest: Digest = paths.iter().map(|path| &path.notes).collect();
+    result.set_item("notes", told(&digest.notes("columns"), status))?;
+    result.set_item("path", (&path.values, &path.scores, path.chosen, statuses))?;
     Ok(result)
 }
 

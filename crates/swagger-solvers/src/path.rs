@@ -9,7 +9,7 @@ use crate::control::Session;
 use crate::numerics::{bisect_path, smooth};
 use crate::objective::{LinearModel, Task};
 use crate::review::idle_options;
-use crate::walker::{Fold, Route, Split, Walker};
+use crate::walker::{Fold, Route, Split, Step, Walker};
 use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
@@ -99,7 +99,9 @@ impl Solver<'_> {
         weight: Weight,
         values: &[f64],
     ) -> Result<Path<T>> {
-        self.trace(problem, weight, values, None, None)
+        Ok(self
+            .trace(problem, None, weight, values, None, None)?
+            .remove(0))
     }
 
     /// Computes a path and chooses a value on it.
@@ -121,7 +123,9 @@ impl Solver<'_> {
         values: &[f64],
         criterion: Criterion,
     ) -> Result<Path<T>> {
-        self.trace(problem, weight, values, Some(criterion), None)
+        Ok(self
+            .trace(problem, None, weight, values, Some(criterion), None)?
+            .remove(0))
     }
 
     /// [`Solver::select`] by cross-validation on your own `folds`, each the indices of the samples to train on and of
@@ -149,26 +153,42 @@ impl Solver<'_> {
             .map(|(train, test)| (train.as_ref(), test.as_ref()))
             .collect();
         let criterion = Criterion::CrossValidation(folds.len());
-        self.trace(problem, weight, values, Some(criterion), Some(&splits))
+        Ok(self
+            .trace(
+                problem,
+                None,
+                weight,
+                values,
+                Some(criterion),
+                Some(&splits),
+            )?
+            .remove(0))
     }
 
-    fn trace<T: Real>(
+    /// A path for each vector in `data`, which share their support and their choice; without any, that of `problem`.
+    #[doc(hidden)]
+    pub fn trace<T: Real>(
         &self,
         problem: &Problem<T>,
+        data: Option<&[&[T]]>,
         weight: Weight,
         values: &[f64],
         criterion: Option<Criterion>,
         splits: Option<&[Split]>,
-    ) -> Result<Path<T>> {
+    ) -> Result<Vec<Path<T>>> {
         let fewest = usize::from(criterion.is_some());
         check::at_least("the number of weights to choose from", values.len(), fewest)?;
         check::each("values", values, "finite and not negative", |v| {
             v.is_finite() && v >= 0.0
         })?;
-        footprint::check_solutions(values.len(), problem.unknowns())?;
+        footprint::check_solutions(
+            values.len() * data.map_or(1, <[_]>::len),
+            problem.unknowns(),
+        )?;
         let session = Session::start(self.control);
         let watch = session.watch();
-        let path = Task::with(&problem.varied(weight), watch, |task| {
+        let trace = Task::with(&problem.varied(weight), watch, |task| {
+            let tasks = data.map_or_else(|| Ok(vec![task.clone()]), |data| task.for_each(data))?;
             let folds = criterion.map_or(Ok(Vec::new()), |criterion| {
                 criterion.folds(&task, splits, self.seed)
             })?;
@@ -188,47 +208,73 @@ impl Solver<'_> {
                 done,
                 total,
             };
-            let walker = route.walker(task.clone())?;
-            let mut path = Path {
+            let walker = route.walker(tasks.clone())?;
+            let mut trace = Trace {
                 values: values.to_vec(),
-                solutions: walker.walk()?,
+                steps: walker.walk()?,
                 scores: Vec::new(),
                 chosen: None,
-                notes: Vec::new(),
             };
             let Some(criterion) = criterion else {
-                return Ok(path);
+                return Ok(trace);
             };
-            path.score(criterion, &walker, &folds)?;
-            let k = path.best(criterion);
-            if budget_share < 1.0 && !path.solutions[k].is_global {
+            trace.score(criterion, &walker, &folds)?;
+            let k = trace.best(criterion);
+            if budget_share < 1.0 && !trace.steps[k][0].is_global {
                 let whole = Route {
                     solver: *self,
                     values: &values[..1],
                     ..route
                 };
-                path.search_again(k, criterion, &whole.walker(task)?)?;
+                trace.search_again(k, criterion, &whole.walker(tasks)?)?;
             }
             // The choice rests on unfinished solves, even if this one finished.
-            path.solutions[k].status = watch.stopped().unwrap_or(path.solutions[k].status);
-            Ok(Path {
+            trace.steps[k]
+                .iter_mut()
+                .for_each(|solution| solution.status = watch.stopped().unwrap_or(solution.status));
+            Ok(Trace {
                 chosen: Some(k),
-                ..path
+                ..trace
             })
         })?;
         let idle = idle_options(self, problem, Some(weight));
-        Ok(path.reviewed(&idle, problem.loss, criterion))
+        let mut steps: Vec<_> = trace.steps.into_iter().map(Vec::into_iter).collect();
+        let path = |_| {
+            let path = Path {
+                values: trace.values.clone(),
+                solutions: steps.iter_mut().filter_map(Iterator::next).collect(),
+                scores: trace.scores.clone(),
+                chosen: trace.chosen,
+                notes: Vec::new(),
+            };
+            path.reviewed(&idle, problem.loss, criterion)
+        };
+        Ok((0..data.map_or(1, <[_]>::len)).map(path).collect())
     }
+}
+
+/// The paths of tasks that share a support.
+struct Trace<T> {
+    values: Vec<f64>,
+    steps: Vec<Step<T>>,
+    scores: Vec<f64>,
+    chosen: Option<usize>,
+}
+
+/// The unknowns that any solution uses.
+fn count<T: Real>(step: &Step<T>) -> usize {
+    (0..step[0].x.len())
+        .filter(|&j| step.iter().any(|solution| !solution.x[j].is_zero()))
+        .count()
+}
+
+fn total<T>(step: &Step<T>, part: fn(&Solution<T>) -> f64) -> f64 {
+    step.iter().map(part).sum()
 }
 
 impl Criterion {
     /// Checks that it suits `task`, and returns its folds, if it has any: the `splits`, or else random ones.
-    fn folds<'a>(
-        self,
-        task: &Task<'a>,
-        splits: Option<&[Split]>,
-        seed: u64,
-    ) -> Result<Vec<Fold<'a>>> {
+    fn folds(self, task: &Task, splits: Option<&[Split]>, seed: u64) -> Result<Vec<Fold>> {
         match (self, task.data.linear()) {
             (Self::CrossValidation(count), Some(model)) => match splits {
                 Some(splits) => Fold::given(model, splits),
@@ -246,37 +292,33 @@ impl Criterion {
     }
 }
 
-impl<T: Real> Path<T> {
+impl<T: Real> Trace<T> {
     /// Fills in the scores. To meet a number of nonzeros, it first adds values.
     fn score(&mut self, criterion: Criterion, walker: &Walker, folds: &[Fold]) -> Result<()> {
-        let count = |solution: &Solution<T>| solution.support().len();
-        let total = walker
-            .task
-            .data
-            .linear()
-            .map_or(0.0, LinearModel::total_weight)
-            .max(f64::MIN_POSITIVE);
+        let sides = walker.tasks.len() as f64;
+        let model = walker.tasks[0].data.linear();
+        let weight = (sides * model.map_or(0.0, LinearModel::total_weight)).max(f64::MIN_POSITIVE);
         self.scores = match criterion {
             Criterion::Nonzeros(target) => {
-                let solve = |value, before: &Solution<T>| walker.solve(value, Some(before));
+                let solve = |value, before: &Step<T>| walker.solve(value, Some(before));
                 bisect_path(
                     &mut self.values,
-                    &mut self.solutions,
+                    &mut self.steps,
                     target,
                     BISECTIONS,
                     count,
                     solve,
                 )?;
-                self.solutions.iter().map(|s| count(s) as f64).collect()
+                self.steps.iter().map(|step| count(step) as f64).collect()
             }
             Criterion::Noise(_) => self
-                .solutions
+                .steps
                 .iter()
-                .map(|s| (2.0 * s.loss / total).sqrt())
+                .map(|step| (2.0 * total(step, |s| s.loss) / weight).sqrt())
                 .collect(),
             Criterion::CrossValidation(_) => {
                 let sums = walker.held_out_losses(folds)?.into_iter();
-                let held_out = Fold::held_out(folds);
+                let held_out = sides * Fold::held_out(folds);
                 sums.map(|sum| (sum / held_out).min(f64::MAX)).collect()
             }
         };
@@ -295,15 +337,18 @@ impl<T: Real> Path<T> {
 
     /// Gives value `k` the whole search of `walker`, unless that would undo what it was chosen for.
     fn search_again(&mut self, k: usize, criterion: Criterion, walker: &Walker) -> Result<()> {
-        let before = &self.solutions[k];
+        let before = &self.steps[k];
         let after = walker.solve(self.values[k], Some(before))?;
+        let [old_loss, loss] = [before, &after].map(|step| total(step, |s| s.loss));
         let still_serves = matches!(criterion, Criterion::CrossValidation(_))
-            || (after.support().len() == before.support().len() && after.loss <= before.loss);
-        if still_serves && after.objective < before.objective * (1.0 - 1e-9) {
-            if matches!(criterion, Criterion::Noise(_)) && before.loss > 0.0 {
-                self.scores[k] *= (after.loss / before.loss).sqrt();
+            || (count(&after) == count(before) && loss <= old_loss);
+        if still_serves
+            && total(&after, |s| s.objective) < total(before, |s| s.objective) * (1.0 - 1e-9)
+        {
+            if matches!(criterion, Criterion::Noise(_)) && old_loss > 0.0 {
+                self.scores[k] *= (loss / old_loss).sqrt();
             }
-            self.solutions[k] = after;
+            self.steps[k] = after;
         }
         Ok(())
     }

@@ -17,6 +17,7 @@ pub struct Problem<'a, T: Real> {
     pub(crate) is_l0_automatic: bool,
     pub(crate) l2: f64,
     pub(crate) max_nonzeros: Option<usize>,
+    pub(crate) always: &'a [usize],
     pub(crate) nonneg: bool,
     pub(crate) sum: Sum,
     pub(crate) start: Option<&'a [T]>,
@@ -79,6 +80,7 @@ impl<'a, T: Real> Problem<'a, T> {
             is_l0_automatic: false,
             l2: 0.0,
             max_nonzeros: None,
+            always: &[],
             nonneg: false,
             sum: Sum::Free,
             start: None,
@@ -173,6 +175,15 @@ impl<'a, T: Real> Problem<'a, T> {
     pub fn max_nonzeros(self, count: usize) -> Self {
         Self {
             max_nonzeros: Some(count),
+            ..self
+        }
+    }
+
+    /// Keeps these `unknowns` in the support, for `B = I` and a hard constraint. They rule out those that they exclude,
+    /// and neither `l0`, `l1`, `l2` nor the cap applies to them.
+    pub fn always(self, unknowns: &'a [usize]) -> Self {
+        Self {
+            always: unknowns,
             ..self
         }
     }

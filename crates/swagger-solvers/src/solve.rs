@@ -42,6 +42,37 @@ impl Solver<'_> {
         self.batch(problem, data.len(), |batch| batch.solve(data))
     }
 
+    /// Solves `problem` for all vectors in `data` at once, with one support: the structure, `l0` and the cap apply to the
+    /// unknowns that any solution uses. The objectives add up to the whole. Needs `B = I` and a hard constraint.
+    ///
+    /// ```
+    /// use swagger_solvers::{Matrix, Problem, Solver, Structure};
+    ///
+    /// let problem = Problem::new(Matrix::identity(2), &[0.0; 2]).penalty(Structure::one_sparse(2)?);
+    /// let solutions = Solver::new().solve_jointly(&problem, &[[2.0, 1.0], [1.0, 3.0]])?;
+    /// assert!(solutions.iter().all(|solution| solution.support() == [1]));
+    /// # Ok::<(), swagger_solvers::Error>(())
+    /// ```
+    pub fn solve_jointly<T: Real, Y: AsRef<[T]>>(
+        &self,
+        problem: &Problem<T>,
+        data: &[Y],
+    ) -> Result<Vec<Solution<T>>> {
+        let session = Session::start(self.control);
+        let watch = session.watch();
+        Task::with(problem, watch, |task| {
+            let tasks = task.for_each(&data.iter().map(Y::as_ref).collect::<Vec<_>>())?;
+            let matrices = self.matrices(&task, watch)?;
+            let solutions = Engine::new(*self, &task, &matrices, tasks.len(), watch)?
+                .solve_together(&tasks, watch)?;
+            let idle = idle_options(self, problem, None);
+            Ok(solutions
+                .into_iter()
+                .map(|solution| solution.reviewed(&idle, problem.loss))
+                .collect())
+        })
+    }
+
     /// Checks the settings, and reads the entries of A and B.
     pub(crate) fn matrices<'t>(&self, task: &Task<'t>, watch: Watch) -> Result<Matrices<'t>> {
         check::that(

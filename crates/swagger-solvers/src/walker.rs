@@ -1,4 +1,4 @@
-//! Solves one task along the values of a weight, on all its samples or on folds of them.
+//! Solves tasks that share a support along the values of a weight, on all its samples or on folds of them.
 
 use std::sync::atomic::AtomicUsize;
 
@@ -28,32 +28,35 @@ pub struct Route<'a> {
 }
 
 pub struct Walker<'a> {
-    pub task: Task<'a>,
+    pub tasks: Vec<Task<'a>>,
     route: Route<'a>,
     engine: Engine<'a>,
 }
+
+/// The solutions of all tasks at one value.
+pub type Step<T> = Vec<Solution<T>>;
 
 /// The samples to train on, and those to test on.
 pub type Split<'a> = (&'a [usize], &'a [usize]);
 
 /// Samples are held out by a weight of zero, so A is never copied. The training weights keep their sum, so that a
 /// penalty means the same as on all the data.
-pub struct Fold<'a> {
-    train: LinearModel<'a>,
-    test: LinearModel<'a>,
+pub struct Fold {
+    train: Vec<f64>,
+    test: Vec<f64>,
 }
 
 impl<'a> Route<'a> {
-    pub fn walker(self, task: Task<'a>) -> Result<Walker<'a>> {
+    pub fn walker(self, tasks: Vec<Task<'a>>) -> Result<Walker<'a>> {
         let engine = Engine::new(
             self.solver,
-            &task,
+            &tasks[0],
             self.matrices,
             self.values.len(),
             self.watch,
         )?;
         Ok(Walker {
-            task,
+            tasks,
             route: self,
             engine,
         })
@@ -61,54 +64,86 @@ impl<'a> Route<'a> {
 }
 
 impl Walker<'_> {
-    pub fn solve<T: Real>(&self, value: f64, from: Option<&Solution<T>>) -> Result<Solution<T>> {
-        let mut task = self.task.clone();
-        task.start = from.map(|solution| convert(&solution.x)).or(task.start);
-        task.set(self.route.weight, value);
-        match (self.route.watch.stopped(), from) {
+    pub fn solve<T: Real>(&self, value: f64, from: Option<&Step<T>>) -> Result<Step<T>> {
+        let Route {
+            solver,
+            matrices,
+            weight,
+            watch,
+            ..
+        } = self.route;
+        let mut tasks = self.tasks.clone();
+        for (k, task) in tasks.iter_mut().enumerate() {
+            task.start = from.map(|step| convert(&step[k].x)).or(task.start.take());
+            task.set(weight, value);
+        }
+        match (watch.stopped(), from) {
             // What is feasible at one weight is feasible at all, so a stopped path just repeats its last point.
-            (Some(status), Some(from)) if task.direct_regulariser().is_some() => {
-                let mut outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
-                outcome.plan = from.plan;
-                task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
+            (Some(status), Some(from)) if tasks[0].direct_regulariser().is_some() => {
+                let repeat = |(task, from): (&Task, &Solution<T>)| {
+                    let mut outcome = Outcome::new(convert(&from.x), 1.0, 0, status);
+                    outcome.plan = from.plan;
+                    task.measure_with(&outcome, |_| (from.loss, from.intercept.wide()))
+                };
+                tasks.iter().zip(from).map(repeat).collect()
             }
             // The ridge is part of the set-up.
-            _ if self.route.weight == Weight::L2 => {
-                let Route {
-                    solver,
-                    matrices,
-                    watch,
-                    ..
-                } = self.route;
-                Engine::new(solver, &task, matrices, 1, watch)?.solve(&task, watch.nested())
+            _ if weight == Weight::L2 => {
+                Engine::new(solver, &tasks[0], matrices, tasks.len(), watch)?
+                    .solve_together(&tasks, watch.nested())
             }
-            _ => self.engine.solve(&task, self.route.watch.nested()),
+            _ => self.engine.solve_together(&tasks, watch.nested()),
         }
     }
 
-    pub fn walk<T: Real>(&self) -> Result<Vec<Solution<T>>> {
-        let mut solutions = Vec::new();
+    pub fn walk<T: Real>(&self) -> Result<Vec<Step<T>>> {
+        let mut steps = Vec::new();
         for &value in self.route.values {
-            solutions.push(self.solve(value, solutions.last())?);
+            steps.push(self.solve(value, steps.last())?);
             self.route.watch.count(self.route.done, self.route.total);
         }
-        Ok(solutions)
+        Ok(steps)
     }
 
     /// At each value, the loss on the held-out samples of all `folds`.
     pub fn held_out_losses(&self, folds: &[Fold]) -> Result<Vec<f64>> {
         let mut route = self.route;
         route.solver.shares_threads = true;
-        let losses_of = |Fold { train, test }: &Fold| {
-            let loss = |x: &[f64]| test.loss_of(&train.predict(x).0);
+        let losses_of = |fold: &Fold| {
+            let weighted = |weights: &[f64]| -> Vec<LinearModel> {
+                let models = self.tasks.iter().filter_map(|task| task.data.linear());
+                models
+                    .map(|model| LinearModel {
+                        weights: Some(weights.to_vec()),
+                        ..model.clone()
+                    })
+                    .collect()
+            };
+            let (train, test) = (weighted(&fold.train), weighted(&fold.test));
+            let loss = |k: usize, x: &[f64]| test[k].loss_of(&train[k].predict(x).0);
             if route.watch.poll().is_some() {
-                return Ok(vec![loss(&vec![0.0; self.task.len]); route.values.len()]);
+                let origin = vec![0.0; self.tasks[0].len];
+                return Ok(vec![
+                    (0..train.len()).map(|k| loss(k, &origin)).sum();
+                    route.values.len()
+                ]);
             }
-            let solutions = route.walker(self.task.with_model(train.clone()))?.walk()?;
+            let tasks = self
+                .tasks
+                .iter()
+                .zip(&train)
+                .map(|(task, model)| task.with_model(model.clone()));
+            let steps: Vec<Step<f64>> = route.walker(tasks.collect())?.walk()?;
             // A stopped path repeats its last point.
-            let runs = solutions.chunk_by(|a, b| a.x == b.x);
+            let runs = steps.chunk_by(|a, b| a.iter().zip(b).all(|(a, b)| a.x == b.x));
+            let total = |step: &Step<f64>| {
+                step.iter()
+                    .enumerate()
+                    .map(|(k, solution)| loss(k, &solution.x))
+                    .sum::<f64>()
+            };
             Ok(runs
-                .flat_map(|run| vec![loss(&run[0].x); run.len()])
+                .flat_map(|run| vec![total(&run[0]); run.len()])
                 .collect())
         };
         let losses: Vec<Vec<f64>> = folds.par_iter().map(losses_of).collect::<Result<_>>()?;
@@ -117,9 +152,9 @@ impl Walker<'_> {
     }
 }
 
-impl<'a> Fold<'a> {
+impl Fold {
     /// `count` folds of nearly equal size.
-    pub fn random(model: &LinearModel<'a>, count: usize, seed: u64) -> Result<Vec<Self>> {
+    pub fn random(model: &LinearModel, count: usize, seed: u64) -> Result<Vec<Self>> {
         let mut samples: Vec<usize> = model.samples().map(|(i, _)| i).collect();
         let expected = format!("between 2 and the number of samples, {}", samples.len());
         let is_possible = (2..=samples.len()).contains(&count);
@@ -137,7 +172,7 @@ impl<'a> Fold<'a> {
     }
 
     /// A fold for each `(train, test)` of `splits`.
-    pub fn given(model: &LinearModel<'a>, splits: &[Split]) -> Result<Vec<Self>> {
+    pub fn given(model: &LinearModel, splits: &[Split]) -> Result<Vec<Self>> {
         footprint::check_folds(splits.len(), model.y.len())?;
         let fold = |(k, (train, test)): (usize, &Split)| Self::new(model, k, train, test);
         let folds: Vec<Self> = splits.iter().enumerate().map(fold).collect::<Result<_>>()?;
@@ -151,12 +186,7 @@ impl<'a> Fold<'a> {
     }
 
     /// Fold `number`. A sample counts as often as it is listed.
-    fn new(
-        model: &LinearModel<'a>,
-        number: usize,
-        train: &[usize],
-        test: &[usize],
-    ) -> Result<Self> {
+    fn new(model: &LinearModel, number: usize, train: &[usize], test: &[usize]) -> Result<Self> {
         let rows = model.y.len();
         let weights_of = |samples: &[usize]| {
             let mut weights = vec![0.0; rows];
@@ -181,18 +211,14 @@ impl<'a> Fold<'a> {
         }
         let scale = model.total_weight() / kept;
         train.iter_mut().for_each(|w| *w *= scale);
-        let weighted = |weights: Vec<f64>| LinearModel {
-            weights: Some(weights),
-            ..model.clone()
-        };
         Ok(Self {
-            train: weighted(train),
-            test: weighted(weights_of(test)?),
+            train,
+            test: weights_of(test)?,
         })
     }
 
     /// The weight of the samples that `folds` test on.
     pub fn held_out(folds: &[Self]) -> f64 {
-        folds.iter().map(|fold| fold.test.total_weight()).sum()
+        folds.iter().flat_map(|fold| &fold.test).sum()
     }
 }

@@ -71,6 +71,9 @@ pub struct Arguments {
     /// Allow at most this many nonzeros
     #[arg(long, value_name = "K")]
     pub max_nonzeros: Option<usize>,
+    /// Give the columns of Y one support
+    #[arg(long)]
+    pub joint: bool,
     /// Require x >= 0
     #[arg(long)]
     pub nonneg: bool,

@@ -195,38 +195,46 @@ fn solve<T: Real>(
     };
     let (solutions, paths) = job.run(|control| -> swagger_solvers::Result<_> {
         let Some(weight) = arguments.path else {
-            return Ok((
-                solver(arguments, control).solve_each(&problem(0), &data)?,
-                Vec::new(),
-            ));
+            let solver = solver(arguments, control);
+            let solutions = match arguments.joint {
+                true => solver.solve_jointly(&problem(0), &data)?,
+                false => solver.solve_each(&problem(0), &data)?,
+            };
+            return Ok((solutions, Vec::new()));
         };
+        let sides: Vec<&[T]> = data.iter().map(Vec::as_slice).collect();
+        let together = sides.chunks(if arguments.joint { sides.len() } else { 1 });
         let share = arguments.common.time_limit.and_then(|limit| {
-            std::time::Duration::try_from_secs_f64(limit / data.len() as f64).ok()
+            std::time::Duration::try_from_secs_f64(limit / together.len() as f64).ok()
         });
         let solver = solver(
             arguments,
             share.into_iter().fold(control, Control::time_limit),
         );
-        let trace = |k: usize| {
-            let problem = problem(k);
-            let given = &arguments.path_values;
-            let values = if given.is_empty() {
-                problem.weight_grid(weight.into(), arguments.path_length)?
-            } else {
-                given.clone()
-            };
-            let folds = &inputs.model.folds;
-            match arguments.select {
-                _ if !folds.is_empty() => {
-                    solver.cross_validate(&problem, weight.into(), &values, folds)
-                }
-                Some(criterion) => solver.select(&problem, weight.into(), &values, criterion),
-                None => solver.path(&problem, weight.into(), &values),
+        let folds = &inputs.model.folds;
+        let splits: Vec<_> = folds
+            .iter()
+            .map(|(train, test)| (&train[..], &test[..]))
+            .collect();
+        let splits = Some(&splits[..]).filter(|splits| !splits.is_empty());
+        let criterion = arguments
+            .select
+            .or(splits.map(|splits| Criterion::CrossValidation(splits.len())));
+        let mut paths: Vec<Path<T>> = Vec::new();
+        for sides in together {
+            let mut values = arguments.path_values.clone();
+            if values.is_empty() {
+                values = problem(paths.len()).weight_grid(weight.into(), arguments.path_length)?;
             }
-        };
-        let paths: Vec<Path<T>> = (0..data.len())
-            .map(trace)
-            .collect::<swagger_solvers::Result<_>>()?;
+            paths.extend(solver.trace(
+                &problem(0),
+                Some(sides),
+                weight.into(),
+                &values,
+                criterion,
+                splits,
+            )?);
+        }
         let kept = |path: &Path<T>| {
             path.chosen.map_or_else(
                 || path.solutions.clone(),

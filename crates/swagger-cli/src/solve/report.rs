@@ -107,6 +107,7 @@ pub fn report<T: Real>(
         "l2": arguments.l2,
         "max_nonzeros": arguments.max_nonzeros,
         "nonneg": arguments.nonneg,
+        "joint": arguments.joint,
         "effort": arguments.effort,
         "solutions": solutions.iter().map(describe).collect::<Vec<_>>(),
         "paths": paths.iter().map(describe_path).collect::<Vec<_>>(),

@@ -119,11 +119,11 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     let Some(matrix) = arguments
         .matrix
         .as_ref()
-        .filter(|_| arguments.path.is_none() && !arguments.intercept)
+        .filter(|_| arguments.path.is_none() && !arguments.intercept && !arguments.joint)
     else {
         return Err(arguments
             .data
-            .error("a cube needs a --matrix, and takes no --path or --intercept")
+            .error("a cube needs a --matrix, and takes no --path, --intercept or --joint")
             .into());
     };
     let output = job.output(&arguments.output, &Cube::EXTENSIONS)?;

@@ -33,7 +33,7 @@ def solve_lazily(problem: Problem, y: Any) -> LazySolution:
     axis = 0 if y.ndim == 2 else 2
     problem = Problem(problem.A, problem.structure, options | {"threads": options["threads"] or 1, "progress": False})
     # Solving no pixel checks the problem now, and gives the type and the length of x.
-    check_samples(y.shape, y.shape[axis], options["path"])
+    check_samples(y.shape, y.shape[axis], options)
     blank, _ = problem.solve_flat(np.zeros((0, 0, y.shape[axis]), y.dtype))
     unknowns, materials = blank["x"].shape[1], problem.materials() if y.ndim == 3 else None
     y = y.rechunk({axis: -1})

@@ -11,7 +11,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, indices, is_pandas, labelled, matrix, real, vector
 from ._notes import noted
-from ._running import run
+from ._running import STATUSES, run
 from ._solutions import Path, Solution, spread
 from ._structure import Structure, checked
 
@@ -28,18 +28,28 @@ class Problem:
         """For a vector, a matrix or a cube in memory."""
         found, shape = self.solve_flat(y)
         xs, numbers, notes = found["x"], found["numbers"], noted(found["notes"])
-        if shape is not None:
-            parts = spread(xs, numbers, found["shares"], shape)
-            if len(shape) == 1 and (is_pandas(self.A) or is_pandas(y)):
-                parts["x"] = labelled(parts["x"], getattr(self.A, "columns", None), y)
-            materials = self.materials() if len(shape) == 2 else None
-            return Solution(status=found["status"], plan=found["plan"], notes=notes, materials=materials, **parts)
-        if self.options["path"] is None:
+        if self.options["path"] is None and shape is None:
             return self._single(xs[0], numbers[0], (found["status"], found["plan"], found["notes"]), y)
+        if self.options["path"] is None and shape is not None:
+            return self._several(found, shape, y)
         values, scores, chosen, descriptions = found["path"]
-        solutions = [self._single(*parts, y) for parts in zip(xs, numbers, descriptions)]
+        if shape is None:
+            solutions = [self._single(*parts, y) for parts in zip(xs, numbers, descriptions)]
+        else:
+            steps = np.arange(len(xs)).reshape(len(values), shape[0])
+            solutions = [self._several(_step(found, rows), shape, y) for rows in steps]
         path = Path(self.options["path"], np.array(values), solutions, np.array(scores), chosen, found["status"], notes)
-        return path if chosen is None else replace(solutions[chosen], path=path)
+        return path if chosen is None else replace(solutions[chosen], path=path, notes=notes)
+
+    def _several(self, found: dict[str, Any], shape: tuple[int, ...], y: Any) -> Solution:
+        parts = spread(found["x"], found["numbers"], found["shares"], shape)
+        if len(shape) == 1 and (is_pandas(self.A) or is_pandas(y)):
+            parts["x"] = labelled(parts["x"], getattr(self.A, "columns", None), y)
+        if self.options["joint"]:
+            parts["residual"] = None
+        materials = self.materials() if len(shape) == 2 else None
+        notes = noted(found["notes"])
+        return Solution(status=found["status"], plan=found["plan"], notes=notes, materials=materials, **parts)
 
     def materials(self) -> list[Any] | None:
         """The labels of the groups, if a scene has maps of them."""
@@ -58,8 +68,10 @@ class Problem:
             dtype, sides = np.float32, sides.astype(np.float32)
         a = matrix(self.A, "A", dtype)
         rows, unknowns = a[1]
-        check_samples(data.shape, rows, self.options["path"])
+        check_samples(data.shape, rows, self.options)
         options = self._converted(rows, dtype)
+        if options["always"] is not None:
+            options["always"] = indices(options["always"], unknowns, "always").tolist()
         options["is_cube"] = data.ndim == 3
         if data.ndim == 3 and self.structure is not None and (materials := self.materials()):
             options["materials"] = (self.structure.native, len(materials))
@@ -106,9 +118,18 @@ class Problem:
         )
 
 
-def check_samples(shape: tuple[int, ...], rows: int, path: str | None) -> None:
+def _step(found: dict[str, Any], rows: Array) -> dict[str, Any]:
+    """The `rows` of a joint path that belong to one value."""
+    status, plan, _ = max((found["path"][3][row] for row in rows), key=lambda told: STATUSES.index(told[0]))
+    parts = {"x": found["x"][rows], "numbers": found["numbers"][rows]}
+    return found | parts | {"status": status, "plan": plan, "notes": []}
+
+
+def check_samples(shape: tuple[int, ...], rows: int, options: dict[str, Any]) -> None:
     samples = shape[2] if len(shape) == 3 else shape[0]
     if samples != rows or rows == 0:
         raise ValueError(f"y has {samples} samples and A has {rows} rows, but they must be equally many, and not none")
-    if path is not None and len(shape) > 1:
-        raise ValueError("a path needs one vector y")
+    if options["joint"] and len(shape) == 3:
+        raise ValueError("joint needs a vector or a matrix y in memory")
+    if options["path"] is not None and len(shape) > 1 and not options["joint"]:
+        raise ValueError("a path needs one vector y, or joint=True")

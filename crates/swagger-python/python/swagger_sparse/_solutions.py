@@ -59,7 +59,7 @@ class Solution(Noted):
     notes : list of Note
         What the program would print: the choices of the defaults, and the warnings.
     residual : float or None
-        The weighted root mean square of y less its fit; None on a path.
+        The weighted root mean square of y less its fit; None on a path, or with `joint`.
     statuses : array of str or None
         The status of each column or pixel; for a pixel also "no data" or "not reached".
     materials : list or None
@@ -160,10 +160,10 @@ class Path(Noted):
 
     @property
     def x(self) -> Any:
-        """A column for each value; a DataFrame if A has names."""
-        x = np.column_stack([solution.x for solution in self.solutions])
+        """A column for each value; a DataFrame if A has names. For a joint path the values are a third axis."""
+        x = np.stack([solution.x for solution in self.solutions], axis=-1)
         first = self.solutions[0].x
-        return labelled(x, first.index, None).set_axis(self.values, axis=1) if is_pandas(first) else x
+        return labelled(x, first.index, None).set_axis(self.values, axis=1) if is_pandas(first) and x.ndim == 2 else x
 
     def plot(self, ax: Any = None) -> Any:
         """Draws each unknown against the weight.
@@ -179,7 +179,7 @@ class Path(Noted):
             What was drawn on.
         """
         ax = axes(ax)
-        ax.semilogx(self.values, np.asarray(self.x).T)
+        ax.semilogx(self.values, np.asarray(self.x).reshape(-1, len(self.values)).T)
         if self.chosen is not None:
             ax.axvline(self.values[self.chosen], color="grey", linestyle="--")
         ax.set(xlabel=self.weight, ylabel="x")

@@ -37,6 +37,8 @@ class _Options(TypedDict, total=False):
     l0: float | str
     l2: float
     max_nonzeros: int | None
+    joint: bool
+    always: ArrayLike | None
     nonneg: bool
     sum_to_one: bool
     sum_at_most_one: bool
@@ -113,6 +115,8 @@ def solve(
     l0: float | str = 0.0,
     l2: float = 0.0,
     max_nonzeros: int | None = None,
+    joint: bool = False,
+    always: ArrayLike | None = None,
     nonneg: bool = False,
     sum_to_one: bool = False,
     sum_at_most_one: bool = False,
@@ -161,6 +165,10 @@ def solve(
         The weight of the ridge term, which also makes proofs cheap.
     max_nonzeros : int, optional
         The most nonzeros in x.
+    joint : bool
+        Whether the columns of y share one support, and one choice on a path.
+    always : array of int, optional
+        Unknowns that are always in the support, free of `l0`, `l1`, `l2` and `max_nonzeros`.
     nonneg : bool
         Whether x must not be negative.
     sum_to_one : bool
@@ -226,6 +234,8 @@ def solve(
         "l0": l0,
         "l2": l2,
         "max_nonzeros": max_nonzeros,
+        "joint": bool(joint),
+        "always": always,
         "nonneg": nonneg,
         "sum_to_one": sum_to_one,
         "sum_at_most_one": sum_at_most_one,

@@ -8,7 +8,9 @@ use super::basis::Basis;
 use super::change_of_variables::Variables;
 use super::job::Job;
 use super::matrices::Matrices;
-use super::{automatic, by_products, least_squares, other_losses, restatements, transformed};
+use super::{
+    automatic, by_products, joint, least_squares, other_losses, restatements, transformed,
+};
 use crate::control::Watch;
 use crate::convex::{Columns, Dominant};
 use crate::objective::{Bound, DataTerm, Outcome, Task};
@@ -119,6 +121,14 @@ impl<'a> Engine<'a> {
         tasks: &[Task],
         watch: Watch,
     ) -> Result<Vec<Solution<T>>> {
+        let is_apart = tasks.len() == 1
+            || tasks[0]
+                .blocks
+                .iter()
+                .all(|block| block.regulariser.is_convex());
+        if !is_apart || !tasks[0].always.is_empty() {
+            return joint::solve(self, solver, tasks, watch);
+        }
         tasks
             .iter()
             .map(|task| self.solve_one(solver, task, watch))
@@ -250,6 +260,12 @@ impl<'a> Engine<'a> {
             iterations: found.iterations,
             ..plain
         })
+    }
+
+    /// The outcome of a task with matrices of its own, without a further bound.
+    pub(super) fn run_alone(solver: &Solver, task: &Task, watch: Watch) -> Result<Outcome> {
+        let matrices = Matrices::new(solver, task, watch);
+        Engine::new(*solver, task, &matrices, 1, watch)?.run(solver, task, watch)
     }
 
     /// The outcome of a `restated` task, which has matrices of its own.

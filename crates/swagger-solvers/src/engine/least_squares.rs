@@ -41,6 +41,7 @@ pub fn solve_dense(
         start,
         sum: Sum::Free,
         is_l0_automatic: false,
+        always: &[],
         epsilon: f64::EPSILON,
     };
     let matrices = Matrices::new(solver, &task, watch);

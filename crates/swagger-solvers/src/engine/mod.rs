@@ -8,6 +8,7 @@ mod change_of_variables;
 mod dispatch;
 mod finish;
 mod job;
+mod joint;
 mod least_squares;
 mod matrices;
 mod other_losses;

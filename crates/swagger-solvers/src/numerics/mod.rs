@@ -46,4 +46,4 @@ pub use smooth::{Point, Smooth, Stop, search_line};
 pub use sparse::Sparse;
 pub use sparse_rows::SparseRows;
 pub use sum_tree::SumTree;
-pub use tableau::{MAX_DROPS, Member, Tableau};
+pub use tableau::{MAX_DROPS, Member, Other, Tableau};

@@ -18,8 +18,17 @@ pub struct Member {
     pub inverse: Vec<f64>,
 }
 
+/// A further right-hand side on the same support, free of signs and of `l1`. Its gains are added to those of the first.
+#[derive(Clone)]
+pub struct Other {
+    pub slopes: Vec<f64>,
+    /// By slot.
+    pub values: Vec<f64>,
+}
+
 #[derive(Clone)]
 pub struct Tableau {
+    pub others: Vec<Other>,
     pub members: Vec<Member>,
     /// `-∂f/∂x` of each candidate.
     pub slopes: Vec<f64>,
@@ -56,6 +65,7 @@ impl Tableau {
             })
             .collect();
         Self {
+            others: Vec::new(),
             members: Vec::new(),
             slopes: moments,
             remainders: curvatures,
@@ -85,6 +95,16 @@ impl Tableau {
         }
         let value = (self.slopes[j] - self.l1 * sign) / pivot;
         self.value -= 0.5 * pivot * value * value;
+        for Other { slopes, values } in &mut self.others {
+            let value = slopes[j] / pivot;
+            self.value -= 0.5 * pivot * value * value;
+            add_scaled(slopes, -value, &row);
+            values
+                .iter_mut()
+                .zip(&self.members)
+                .for_each(|(old, member)| *old -= member.regression[j] * value);
+            values.push(value);
+        }
         vectorised(
             #[inline(always)]
             || {
@@ -132,6 +152,15 @@ impl Tableau {
         let weight = gone.inverse[slot].recip();
         self.value += 0.5 * weight * gone.value * gone.value;
         add_scaled(&mut self.slopes, weight * gone.value, &gone.regression);
+        for Other { slopes, values } in &mut self.others {
+            let value = values.swap_remove(slot);
+            self.value += 0.5 * weight * value * value;
+            add_scaled(slopes, weight * value, &gone.regression);
+            values
+                .iter_mut()
+                .zip(&self.members)
+                .for_each(|(old, member)| *old -= member.inverse[slot] * weight * value);
+        }
         for (remainder, u) in self.remainders.iter_mut().zip(&gone.regression) {
             *remainder += weight * u * u;
         }
@@ -158,6 +187,7 @@ impl Tableau {
             p[0] = member.value * weight;
             q[0] = member.regression[j] * weight;
         } else if !slots.is_empty() {
+            (0..slots.len()).for_each(|d| p[d] = self.members[slots[d]].value);
             self.solve_dropped(j, slots, &mut p, &mut q);
         }
         let mut cost = 0.0;
@@ -171,13 +201,34 @@ impl Tableau {
         }
         let excess = slope.abs() - self.l1;
         let entry = (excess / remainder).copysign(slope);
-        let change = cost - 0.5 * excess * entry.abs();
-        (excess > 0.0 && remainder > self.floors[j]).then_some(Exchange {
-            change,
-            entry,
-            p,
-            q,
-        })
+        let mut change = cost - 0.5 * excess * entry.abs();
+        for other in &self.others {
+            change += self.change_of(other, j, slots, remainder);
+        }
+        ((excess > 0.0 || !self.others.is_empty()) && remainder > self.floors[j]).then_some(
+            Exchange {
+                change,
+                entry,
+                p,
+                q,
+            },
+        )
+    }
+
+    /// What that exchange changes for `other`, where `j` is then this `remainder` from the span.
+    fn change_of(&self, other: &Other, j: usize, slots: &[usize], remainder: f64) -> f64 {
+        let mut p = [0.0; MAX_DROPS];
+        (0..slots.len()).for_each(|d| p[d] = other.values[slots[d]]);
+        match *slots {
+            [slot] => p[0] /= self.members[slot].inverse[slot],
+            _ => self.solve_dropped(j, slots, &mut p, &mut [0.0; MAX_DROPS]),
+        }
+        let (mut cost, mut slope) = (0.0, other.slopes[j]);
+        for (&slot, p) in slots.iter().zip(p) {
+            cost += 0.5 * other.values[slot] * p;
+            slope += self.members[slot].regression[j] * p;
+        }
+        cost - 0.5 * slope * slope / remainder
     }
 
     /// Writes what each candidate would gain by entering once the member at `slot`, if any, has left; negated where
@@ -209,6 +260,16 @@ impl Tableau {
                 0.0
             };
         }
+        for other in &self.others {
+            let share = slot.map_or(0.0, |slot| other.values[slot] * weight);
+            for (k, (gain, u)) in gains.iter_mut().zip(regression).enumerate() {
+                let remainder = self.remainders[k] + u * u * weight;
+                if remainder > self.floors[k] {
+                    *gain +=
+                        (0.5 * (other.slopes[k] + u * share).powi(2) / remainder).copysign(*gain);
+                }
+            }
+        }
     }
 
     /// Whether candidate `j` in place of the member at `slot` may make a change below `ceiling`. It takes no division.
@@ -222,14 +283,21 @@ impl Tableau {
         } = &self.members[slot];
         let (h, u) = (inverse[slot], regression[j]);
         let excess = (h * self.slopes[j] + u * value).abs() - h * self.l1;
-        excess * excess >= (value * value - 2.0 * h * ceiling) * (h * self.remainders[j] + u * u)
+        !self.others.is_empty()
+            || excess * excess
+                >= (value * value - 2.0 * h * ceiling) * (h * self.remainders[j] + u * u)
     }
 
     /// The rise of the objective if the member at `slot` left.
     #[inline]
     pub fn removal_cost(&self, slot: usize) -> f64 {
         let member = &self.members[slot];
-        0.5 * member.value * member.value / member.inverse[slot]
+        let others: f64 = self
+            .others
+            .iter()
+            .map(|other| other.values[slot].powi(2))
+            .sum();
+        0.5 * (member.value * member.value + others) / member.inverse[slot]
     }
 
     fn solve_dropped(
@@ -243,7 +311,7 @@ impl Tableau {
         let mut h = [[0.0; MAX_DROPS]; MAX_DROPS];
         for (r, &slot) in slots.iter().enumerate() {
             let member = &self.members[slot];
-            p[r] = member.value;
+
             q[r] = member.regression[j];
             (r..count).for_each(|c| h[r][c] = member.inverse[slots[c]]);
         }

@@ -33,6 +33,8 @@ pub struct Task<'a> {
     pub start: Option<Vec<f64>>,
     pub sum: Sum,
     pub is_l0_automatic: bool,
+    /// See [`Problem::always`].
+    pub always: &'a [usize],
     /// The machine epsilon of the caller's precision.
     pub epsilon: f64,
 }
@@ -47,6 +49,24 @@ impl<'a> Task<'a> {
             ..*self
         }
     }
+    /// This task for each vector in `data`, which takes the place of its `y`.
+    pub fn for_each<T: Real>(&self, data: &[&[T]]) -> Result<Vec<Self>> {
+        let model = self.data.linear().ok_or(Error::Unsupported {
+            method: "a shared support",
+            what: "a problem with its own loss",
+        })?;
+        check::at_least("the number of right-hand sides", data.len(), 1)?;
+        footprint::check_solutions(data.len(), self.len + model.y.len())?;
+        let task = |(k, y): (usize, &&[T])| {
+            check_data(model.loss, &format!("data[{k}]"), y, model.y.len())?;
+            Ok(self.with_model(LinearModel {
+                y: convert(y),
+                ..model.clone()
+            }))
+        };
+        data.iter().enumerate().map(task).collect()
+    }
+
     /// Gives `weight` this `value` wherever it applies.
     pub fn set(&mut self, weight: Weight, value: f64) {
         for block in self.blocks.iter_mut().filter(|block| !block.is_bound) {
@@ -106,6 +126,17 @@ impl<'a> Task<'a> {
             check::size("the length of the start", start.len(), len)?;
             check::finite("start", start)?;
         }
+        let mut always = problem.always.to_vec();
+        always.sort_unstable();
+        always.dedup();
+        if let Some(&last) = always.last() {
+            check::that(
+                last < len,
+                "an unknown that is always in",
+                last as f64,
+                &format!("an index below {len}"),
+            )?;
+        }
         let identity = Matrix::identity(len);
         let blocks = blocks(problem, &identity, watch)?;
         work(Task {
@@ -115,6 +146,7 @@ impl<'a> Task<'a> {
             start: problem.start.map(convert),
             sum: problem.sum,
             is_l0_automatic: problem.is_l0_automatic,
+            always: &always,
             epsilon: T::epsilon().wide(),
         })
     }

@@ -274,6 +274,37 @@ fn by_products(shape: &Shape) -> Plan {
         .with(WorkingSet)
 }
 
+/// For right-hand sides that share a support, or unknowns that are always in it. `shape` is that of one.
+pub fn shared(shape: &Shape) -> Result<Plan> {
+    let method = "a shared support, or one with unknowns that are always in,";
+    if shape.transform != Transform::Identity || shape.loss.is_none() || shape.sum != Sum::Free {
+        return unsupported(
+            method,
+            "a B other than I, a constraint on the sum or your own loss",
+        );
+    }
+    if shape.is_soft || shape.is_one_sided || shape.method == Method::Exact {
+        return unsupported(method, "a lambda, a one-sided Phi or the exact solver");
+    }
+    let first = plan(&Shape {
+        method: Method::Auto,
+        effort: 0.0,
+        ..*shape
+    })?;
+    let starts = [Continuation, Pursuit, Thresholding]
+        .into_iter()
+        .filter(|&stage| first.has(stage));
+    Ok(starts
+        .fold(Plan::EMPTY, Plan::with)
+        .with(SharedSupport)
+        .with(Sweeps))
+}
+
+/// Whether a shared support of this size is searched a run of columns at a time.
+pub fn is_shared_in_runs(is_sparse: bool, cols: usize, nonzeros: usize) -> bool {
+    is_sparse && cols > LONG && cols.saturating_mul(nonzeros) > MAX_FILLED / 16
+}
+
 /// The search of the columns that an operator has had written out.
 pub fn within_working_set() -> Plan {
     Plan::EMPTY.with(Given).with(Continuation).with(Exchanges)

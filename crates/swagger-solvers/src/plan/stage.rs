@@ -39,7 +39,9 @@ stages! {
         AdmmStart = "ADMM",
     }
     "search" {
-        Pairs = "pairs of groups",
+        /// The gains of several right-hand sides are summed.
+SharedSupport = "shared support",
+Pairs = "pairs of groups",
         /// With restarts.
         Exchanges = "exchanges",
         /// All nonzeros move at once, along columns that are nearly alike.

@@ -13,6 +13,7 @@ mod prices;
 pub mod refits;
 pub mod regions;
 mod restarts;
+pub mod shared;
 mod slides;
 mod state;
 mod swaps;

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use swagger_core::internal::vector::support;
 
-use crate::numerics::{IndexMap, Member, Tableau};
+use crate::numerics::{IndexMap, Member, Other, Tableau};
 use crate::objective::{Regulariser, RunningPenalty};
 
 /// A blocker adds this and its own number to a candidate's tag. So a tag counts the blockers, and names a lone one.
@@ -111,10 +111,28 @@ impl<'a> Candidates<'a> {
 
     /// The fit on the support of `values`, where `moments` are the slopes at zero.
     pub fn state(&self, moments: Vec<f64>, curvatures: Vec<f64>, values: &[f64]) -> State {
+        self.shared_state(moments, Vec::new(), curvatures, values)
+    }
+
+    /// The same, with the moments of `others` that share the support.
+    pub fn shared_state(
+        &self,
+        moments: Vec<f64>,
+        others: Vec<Vec<f64>>,
+        curvatures: Vec<f64>,
+        values: &[f64],
+    ) -> State {
         let mut state = State {
             tableau: Tableau::new(moments, curvatures, self.regulariser.l1),
             tags: vec![0; self.blocked.len()],
         };
+        state
+            .tableau
+            .others
+            .extend(others.into_iter().map(|slopes| Other {
+                slopes,
+                values: Vec::new(),
+            }));
         if self.regulariser.nonneg {
             state.tags[self.len()..].fill(BARRED);
         }

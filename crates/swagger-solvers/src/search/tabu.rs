@@ -8,6 +8,7 @@ use swagger_core::internal::vector::{count_nonzeros, picked};
 
 use super::moves::{Move, Moves, Rules};
 use super::state::{Candidates, State};
+use crate::control::Watch;
 use crate::convex::{Descent, Gram, Model};
 use crate::numerics::IndexMap;
 
@@ -24,6 +25,21 @@ const HOPELESS: f64 = 300.0;
 /// The least change that counts, relative to `f(0)`.
 const RESOLUTION: f64 = 1e-12;
 
+/// The step until which a candidate is frozen that may never move.
+const PINNED: usize = usize::MAX;
+
+/// How far a search goes.
+pub struct Walk<'a> {
+    /// The objective of an empty support, and the one to beat.
+    pub null_loss: f64,
+    pub best: f64,
+    pub patience: usize,
+    pub max_steps: usize,
+    /// The candidates that neither enter nor leave.
+    pub pinned: &'a [usize],
+    pub watch: Watch<'a>,
+}
+
 struct Tabu {
     /// The step until which each candidate may not move.
     frozen_until: Vec<usize>,
@@ -34,7 +50,8 @@ struct Tabu {
 
 impl Rules for Tabu {
     fn allows(&self, candidate: usize, change: f64) -> bool {
-        self.frozen_until[candidate] < self.step || change < self.record
+        self.frozen_until[candidate] < self.step
+            || (change < self.record && self.frozen_until[candidate] != PINNED)
     }
 }
 
@@ -72,7 +89,21 @@ pub fn improve(
         return None;
     }
     let (steps, runner_up) = with_state(descent, gram, |descent, moves, state| {
-        walk(descent, moves, state, patience, max_steps, rng)
+        let (keys, watch) = (moves.candidates.entries.keys(), descent.watch);
+        let walk = Walk {
+            null_loss: descent.model.null_loss,
+            best: descent.objective(),
+            patience,
+            max_steps,
+            pinned: &[],
+            watch,
+        };
+        walk.run(moves, state, rng, |state| {
+            descent.x.fill(0.0);
+            for member in &state.tableau.members {
+                descent.x[keys[member.candidate]] = member.value;
+            }
+        })
     });
     descent.work += (steps + size) as f64 * step_cost;
     Some(runner_up)
@@ -133,54 +164,61 @@ fn with_state<R>(
     work(descent, &mut Moves::new(&candidates), state)
 }
 
-/// Leaves the best point in `descent`. Returns the number of steps, and the objective of the second-best support.
-fn walk(
-    descent: &mut Descent,
-    moves: &mut Moves,
-    mut state: State,
-    patience: usize,
-    max_steps: usize,
-    rng: &mut ChaCha8Rng,
-) -> (usize, f64) {
-    let (candidates, null_loss) = (moves.candidates, descent.model.null_loss);
-    let resolution = RESOLUTION * null_loss;
-    let mut tabu = Tabu {
-        frozen_until: vec![0; candidates.len()],
-        step: 0,
-        record: 0.0,
-    };
-    let mut best = descent.objective();
-    let mut runner_up = f64::INFINITY;
-    let mut idle = 0;
-    candidates.restore_signs(&mut state);
-    loop {
-        let objective = null_loss + candidates.value(&state);
-        idle += 1;
-        if (objective - best).abs() > 1e3 * resolution {
-            runner_up = runner_up.min(objective.max(best));
-        }
-        if objective < best - resolution {
-            best = objective;
-            idle = 0;
-            descent.x.fill(0.0);
-            for member in &state.tableau.members {
-                descent.x[candidates.entries.keys()[member.candidate]] = member.value;
-            }
-        }
-        let is_stopped = candidates.len() > 256 && descent.watch.poll().is_some();
-        if idle > patience || tabu.step >= max_steps || best <= resolution || is_stopped {
-            return (tabu.step, runner_up);
-        }
-        tabu.step += 1;
-        tabu.record = best - resolution - objective;
-        let Some(chosen) = moves.best(&state, &tabu, f64::INFINITY) else {
-            continue;
+impl Walk<'_> {
+    /// Shows `keep` each state that sets a record. Returns the number of steps, and the objective of the second-best support.
+    pub fn run(
+        self,
+        moves: &mut Moves,
+        mut state: State,
+        rng: &mut ChaCha8Rng,
+        mut keep: impl FnMut(&State),
+    ) -> (usize, f64) {
+        let Self {
+            null_loss,
+            mut best,
+            patience,
+            max_steps,
+            ..
+        } = self;
+        let candidates = moves.candidates;
+        let resolution = RESOLUTION * null_loss;
+        let mut tabu = Tabu {
+            frozen_until: vec![0; candidates.len()],
+            step: 0,
+            record: 0.0,
         };
-        let mut freeze =
-            |k: usize, steps| tabu.frozen_until[k] = tabu.step + rng.random_range(steps);
-        moves.make(&mut state, chosen, |k| freeze(k, EXILE));
-        if let Some((k, _)) = chosen.entering {
-            freeze(k, TENURE);
+        self.pinned
+            .iter()
+            .for_each(|&k| tabu.frozen_until[k] = PINNED);
+        let mut runner_up = f64::INFINITY;
+        let mut idle = 0;
+        candidates.restore_signs(&mut state);
+        loop {
+            let objective = null_loss + candidates.value(&state);
+            idle += 1;
+            if (objective - best).abs() > 1e3 * resolution {
+                runner_up = runner_up.min(objective.max(best));
+            }
+            if objective < best - resolution {
+                best = objective;
+                idle = 0;
+                keep(&state);
+            }
+            let is_stopped = candidates.len() > 256 && self.watch.poll().is_some();
+            if idle > patience || tabu.step >= max_steps || best <= resolution || is_stopped {
+                return (tabu.step, runner_up);
+            }
+            tabu.step += 1;
+            tabu.record = best - resolution - objective;
+            let Some(chosen) = moves.best(&state, &tabu, f64::INFINITY) else {
+                continue;
+            };
+            let mut freeze =
+                |k: usize, steps| tabu.frozen_until[k] = tabu.step + rng.random_range(steps);
+            moves.make(&mut state, chosen, |k| freeze(k, EXILE));
+            if let Some((k, _)) = chosen.entering {
+                freeze(k, TENURE);
+            }
         }
     }
 }

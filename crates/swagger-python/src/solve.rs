@@ -174,10 +174,10 @@ fn solve_in<'py, T: Real + Element>(
     let splits = folds.as_ref().map(|_| &splits[..]);
     let criterion = criterion.or(splits.map(|splits| Criterion::CrossValidation(splits.len())));
     let paths = run(options, &failure, |control| {
-        let values = values.map_or_else(|| problem.weight_grid(weight, length), Ok)?;
-        solver
-            .control(control)
-            .trace(&problem, Some(&sides()), weight, &values, criterion, splits)
+        let solver = solver.control(control);
+        let values =
+            values.map_or_else(|| solver.grid(&problem, Some(&sides()), weight, length), Ok)?;
+        solver.trace(&problem, Some(&sides()), weight, &values, criterion, splits)
     })?;
     let path = &paths[0];
     let by_value =

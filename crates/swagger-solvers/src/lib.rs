@@ -21,6 +21,7 @@ mod control;
 mod convex;
 mod engine;
 mod footprint;
+mod grid;
 mod loss;
 mod numerics;
 mod objective;

@@ -3,14 +3,13 @@
 use std::sync::atomic::AtomicUsize;
 
 use swagger_core::internal::check;
-use swagger_core::internal::vector::max_abs;
 
 use crate::control::Session;
-use crate::numerics::{bisect_path, smooth};
+use crate::numerics::bisect_path;
 use crate::objective::{LinearModel, Task};
 use crate::review::idle_options;
 use crate::walker::{Fold, Route, Split, Step, Walker};
-use crate::{Control, Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
+use crate::{Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
@@ -48,40 +47,7 @@ pub struct Path<T> {
 }
 
 impl<T: Real> Problem<'_, T> {
-    /// `count` values of `weight`, falling geometrically over the range in which it matters.
-    ///
-    /// For [`Weight::L1`] the first is the smallest at which `x = 0`. All but [`Weight::L2`] need `B = I`.
-    pub fn weight_grid(&self, weight: Weight, count: usize) -> Result<Vec<f64>> {
-        check::limit("the number of weights on a path", count, 1 << 20)?;
-        let session = Session::start(Control::new());
-        Task::with(&self.varied(weight).lambda(0.0), session.watch(), |task| {
-            if task.direct_regulariser().is_none() && weight != Weight::L2 {
-                return Err(Error::Unsupported {
-                    method: "weight_grid",
-                    what: "a B other than I; give the values",
-                });
-            }
-            let origin = vec![0.0; task.len];
-            let mut gradient = vec![0.0; task.len];
-            let f = |x: &[f64], gradient: &mut [f64]| task.data.evaluate(x, gradient);
-            let loss = f(&origin, &mut gradient);
-            let (top, range) = match weight {
-                Weight::L1 => (max_abs(&gradient), 1e-3f64),
-                Weight::L0 => (loss.abs(), 1e-6),
-                Weight::Lambda => (smooth::curvature(&f, &origin, 1, session.watch()), 1e-5),
-                Weight::L2 => (
-                    10.0 * smooth::curvature(&f, &origin, 1, session.watch()),
-                    1e-6,
-                ),
-            };
-            let top = if top.is_normal() { top } else { 1.0 };
-            Ok((0..count)
-                .map(|k| top * range.powf(k as f64 / (count.max(2) - 1) as f64))
-                .collect())
-        })
-    }
-
-    fn varied(&self, weight: Weight) -> Self {
+    pub(crate) fn varied(&self, weight: Weight) -> Self {
         match weight {
             Weight::Lambda => self.clone().lambda(1.0),
             Weight::L0 => self.clone().l0(0.0),

@@ -186,9 +186,20 @@ impl<T: Real> Path<T> {
             self.notes
                 .push(missed.detail(format!("the nearest solution has {nearest}")));
         }
-        if k > 0 && k + 1 == self.values.len() {
-            let text = "the chosen weight is the last on the path; `path-values` can go further";
-            self.notes.push(Note::remark(Topic::Choice, text));
+        let value = self.values[k];
+        let is_weakest = value > 0.0 && self.values.iter().all(|&other| other >= value);
+        let is_strongest = self.values.iter().all(|&other| other <= value);
+        let is_validated = matches!(criterion, Some(Criterion::CrossValidation(_)));
+        if is_weakest != is_strongest && (is_validated || is_weakest) {
+            let end = if is_weakest { "weakest" } else { "strongest" };
+            let text =
+                format!("the chosen weight is the {end} on the path; `path-values` can go further");
+            // The other rules have met their target, or say that they have not.
+            self.notes.push(if is_validated {
+                Note::warning(Topic::Choice, text)
+            } else {
+                Note::remark(Topic::Choice, text)
+            });
         }
         self.solutions[k].notes.clone_from(&self.notes);
         self

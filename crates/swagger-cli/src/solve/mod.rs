@@ -224,7 +224,12 @@ fn solve<T: Real>(
         for sides in together {
             let mut values = arguments.path_values.clone();
             if values.is_empty() {
-                values = problem(paths.len()).weight_grid(weight.into(), arguments.path_length)?;
+                values = solver.grid(
+                    &problem(0),
+                    Some(sides),
+                    weight.into(),
+                    arguments.path_length,
+                )?;
             }
             paths.extend(solver.trace(
                 &problem(0),

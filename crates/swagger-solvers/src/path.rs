@@ -13,7 +13,7 @@ use crate::{Error, Note, Problem, Real, Result, Solution, Solver, Weight, footpr
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;
-/// The budgets of single searches that the solves of one path share.
+/// The budgets of single searches that the solves of one path and of its folds share.
 const PATH_BUDGETS: f64 = 2.0;
 
 /// How [`Solver::select`] chooses a weight.
@@ -160,8 +160,8 @@ impl Solver<'_> {
             })?;
             let matrices = self.matrices(&task, watch)?;
             // Each solve inherits the search of the one before, so they share a few budgets.
-            let budget_share = (PATH_BUDGETS / values.len() as f64).min(1.0);
             let (done, total) = (&AtomicUsize::new(0), values.len() * (1 + folds.len()));
+            let budget_share = (PATH_BUDGETS / total as f64).min(1.0);
             let route = Route {
                 solver: Self {
                     budget_share,

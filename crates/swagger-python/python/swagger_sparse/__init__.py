@@ -21,6 +21,7 @@ from ._structure import Penalty, Structure, group_prox, l1_squared_prox, p_shrin
 
 if TYPE_CHECKING:
     from .estimators import ExclusiveClassifier as ExclusiveClassifier
+    from .estimators import ExclusiveClassifierCV as ExclusiveClassifierCV
     from .estimators import ExclusiveRegressor as ExclusiveRegressor
     from .estimators import ExclusiveRegressorCV as ExclusiveRegressorCV
 
@@ -30,7 +31,7 @@ __all__ = [
     "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox",
     "l1_squared_prox", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
-_ESTIMATORS = ("ExclusiveClassifier", "ExclusiveRegressor", "ExclusiveRegressorCV")
+_ESTIMATORS = ("ExclusiveClassifier", "ExclusiveClassifierCV", "ExclusiveRegressor", "ExclusiveRegressorCV")
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,7 @@ use crate::objective::Task;
 use crate::{Error, Problem, Real, Result, Solution, Solver, Sum, Weight};
 
 /// The most times that the range is extended, and the sweeps of each solve that tells how far.
-const EXTENSIONS: usize = 5;
+const EXTENSIONS: usize = 10;
 const SWEEPS: usize = 20;
 /// An extension counts if it changes some entry by this share of itself.
 const CHANGE: f64 = 0.1;
@@ -99,6 +99,7 @@ fn extended(mut task: Task, weight: Weight, mut bottom: f64, watch: Watch) -> Re
     let matrices = solver.matrices(&task, watch)?;
     let engine = Engine::new(solver, &task, &matrices, 1, watch)?;
     let mut last: Solution<f64> = engine.solve(&task, watch)?;
+    let (mut value, mut at_bottom) = (bottom, last.x.clone());
     for _ in (0..EXTENSIONS).take_while(|_| watch.stopped().is_none()) {
         let nonzeros = count_nonzeros(&last.x);
         let variance = model.noise_variance(last.loss, nonzeros);
@@ -116,22 +117,17 @@ fn extended(mut task: Task, weight: Weight, mut bottom: f64, watch: Watch) -> Re
             0.3 * variance.sqrt() * size()
         };
         if 2 * nonzeros > model.samples().count()
-            || !(1e-12 * bottom..0.5 * bottom).contains(&wanted)
+            || !(1e-12 * bottom..0.5 * value).contains(&wanted)
         {
             break;
         }
         task.set(weight, wanted);
         task.start = Some(last.x.clone());
-        let next: Solution<f64> = engine.solve(&task, watch)?;
-        if next
-            .x
-            .iter()
-            .zip(&last.x)
-            .all(|(new, old)| (new - old).abs() <= CHANGE * new.abs())
-        {
-            break;
+        (value, last) = (wanted, engine.solve(&task, watch)?);
+        let has_changed = |(new, old): (&f64, &f64)| (new - old).abs() > CHANGE * new.abs();
+        if last.x.iter().zip(&at_bottom).any(has_changed) {
+            (bottom, at_bottom) = (value, last.x.clone());
         }
-        (bottom, last) = (wanted, next);
     }
     Ok(bottom)
 }

@@ -1,6 +1,7 @@
 //! The solvers against enumeration, optimality conditions and each other.
 
 mod agreement;
+mod automatic;
 mod awkward;
 mod batches;
 mod claims;
@@ -12,6 +13,7 @@ mod distortions;
 mod enumeration;
 mod fixture;
 mod global;
+mod joint;
 mod long;
 mod mixtures;
 mod operators;

@@ -132,6 +132,13 @@ pub fn count(text: &str) -> Parsed<usize> {
     })
 }
 
+/// Row-major `values` with this many `cols`, column after column.
+pub fn by_columns(values: &[f64], cols: usize) -> Vec<f64> {
+    (0..cols)
+        .flat_map(|j| values[j..].iter().step_by(cols).copied())
+        .collect()
+}
+
 /// A loss as `--loss` spells it.
 pub fn loss_name(loss: Loss) -> String {
     match loss {

@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use swagger_io::internal::Demand;
 use swagger_io::plot::Figure;
-use swagger_io::{Output, Reader, Staged};
+use swagger_io::{Output, Reader, Source, Staged};
 pub use swagger_solvers::internal::short;
 use swagger_solvers::{Control, Note, Progress, Status};
 
@@ -133,6 +133,15 @@ impl<'a> Job<'a> {
         let result = read(&mut self.reader);
         self.reader.demand(Demand::default());
         result
+    }
+
+    /// The rows, columns and values of a picture with its channels averaged.
+    pub fn read_grey(&mut self, source: &Source) -> Result<(usize, usize, Vec<f64>)> {
+        let mut picture = self.reader.picture(source)?;
+        let ((rows, cols, channels), values) = (picture.shape(), picture.take_values());
+        let mean =
+            |k: usize| values[k..].iter().step_by(rows * cols).sum::<f64>() / channels as f64;
+        Ok((rows, cols, (0..rows * cols).map(mean).collect()))
     }
 
     /// Passes on what the reader skipped or guessed.

@@ -12,7 +12,7 @@ use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Error, Image, Loss, Note, Restorer};
 
 use crate::Result;
-use crate::common::{Common, Parsed, count, loss_name, nonnegative, positive, source};
+use crate::common::{Common, Parsed, by_columns, count, loss_name, nonnegative, positive, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
 
 const KERNEL_SIDE: usize = 31;
@@ -141,19 +141,6 @@ fn knee(text: &str) -> Parsed<f64> {
     }
 }
 
-/// A picture with its channels averaged.
-fn read_grey(job: &mut Job, source: &Source) -> Result<(usize, usize, Vec<f64>)> {
-    let mut picture = job.reader.picture(source)?;
-    let ((rows, cols, channels), values) = (picture.shape(), picture.take_values());
-    Ok((
-        rows,
-        cols,
-        (0..rows * cols)
-            .map(|k| values[k..].iter().step_by(rows * cols).sum::<f64>() / channels as f64)
-            .collect(),
-    ))
-}
-
 fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Result<Option<Kernel>> {
     let Some(source) = &arguments.kernel else {
         let Some(Blur::Gaussian(sigma)) = arguments.blur else {
@@ -161,7 +148,7 @@ fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Resul
         };
         return Ok(Some(Kernel::gaussian(sigma)?));
     };
-    let (rows, cols, taps) = read_grey(job, source)?;
+    let (rows, cols, taps) = job.read_grey(source)?;
     // A plain vector has no direction of its own, so it follows an image of one row.
     let (rows, cols) = if image_rows == 1 && cols == 1 {
         (1, rows)
@@ -174,7 +161,7 @@ fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Resul
 }
 
 fn read_mask(source: &Source, job: &mut Job, image: &Image<f64>) -> Result<Vec<f64>> {
-    let (rows, cols, values) = read_grey(job, source)?;
+    let (rows, cols, values) = job.read_grey(source)?;
     if (rows, cols) == (image.rows(), image.cols()) {
         return Ok(values);
     }
@@ -294,11 +281,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 
     job.keep(picture.stage_like(restored.image.values(), arguments.upscale, &output)?);
     if let (Some(kernel), Some(output)) = (&kernel, &kernel_output) {
-        let (rows, cols) = kernel.shape();
-        let by_columns: Vec<f64> = (0..rows * cols)
-            .map(|k| kernel.taps()[k % rows * cols + k / rows])
-            .collect();
-        job.keep(Table::new(&by_columns, cols).stage(output)?);
+        let cols = kernel.shape().1;
+        job.keep(Table::new(&by_columns(kernel.taps(), cols), cols).stage(output)?);
     }
     job.plot(|| {
         plot(

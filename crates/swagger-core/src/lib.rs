@@ -20,6 +20,7 @@
 mod convexity;
 mod convolution;
 mod error;
+mod image_convolution;
 #[doc(hidden)]
 pub mod internal;
 mod matrix;
@@ -31,6 +32,7 @@ mod structure;
 
 pub use convolution::Convolution;
 pub use error::{Error, Result};
+pub use image_convolution::ImageConvolution;
 pub use matrix::{Matrix, Operator};
 pub use note::{Note, Topic};
 pub use penalty::{Penalty, Term, Violation};

@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 use sprs::{CsMat, CsMatView};
 
 use crate::internal::{check, products};
-use crate::{Convolution, Real, Result};
+use crate::{Convolution, ImageConvolution, Real, Result};
 
 /// A linear map given by its action, for matrices that are never formed.
 ///
@@ -24,6 +24,10 @@ pub trait Operator<T>: Sync {
 
     #[doc(hidden)]
     fn as_convolution(&self) -> Option<&Convolution> {
+        None
+    }
+    #[doc(hidden)]
+    fn as_image_convolution(&self) -> Option<&ImageConvolution> {
         None
     }
 }

@@ -214,6 +214,19 @@ pub struct Array {
 }
 
 impl Array {
+    #[doc(hidden)]
+    pub fn from_vector(values: Vec<f64>) -> Self {
+        Self {
+            rows: values.len(),
+            cols: 1,
+            flat: true,
+            values: values.into(),
+            names: None,
+            index: None,
+            axis: None,
+        }
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.rows

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use swagger_solvers::internal::check;
 use swagger_solvers::sprs::CsMat;
-use swagger_solvers::{Convolution, Matrix, Operator, Real};
+use swagger_solvers::{Convolution, ImageConvolution, Matrix, Operator, Real};
 
 use crate::convert::raised;
 use crate::run::{Failure, run};
@@ -74,6 +74,7 @@ pub enum Held<'a, 'py, T: Element> {
     },
     Sparse(CsMat<T>),
     Convolution(Convolution),
+    Image(ImageConvolution),
     Callbacks(Callbacks<'a>),
 }
 
@@ -107,6 +108,13 @@ impl<'a, 'py, T: Real + Element> Held<'a, 'py, T> {
                 let a = origin.into_iter().try_fold(centred, Convolution::origin);
                 Self::Convolution(a.map_err(raised)?)
             }
+            "image" => {
+                let (kernel_shape, sides, sampling) = prepared.get_item(3)?.extract()?;
+                Self::Image(
+                    ImageConvolution::new(values()?.as_slice()?, kernel_shape, sides, sampling)
+                        .map_err(raised)?,
+                )
+            }
             "operator" => Self::Callbacks(Callbacks {
                 shape,
                 apply: prepared.get_item(2)?.unbind(),
@@ -133,6 +141,7 @@ impl<'a, 'py, T: Real + Element> Held<'a, 'py, T> {
             }
             Self::Sparse(matrix) => Ok(matrix.into()),
             Self::Convolution(convolution) => Ok(convolution.into()),
+            Self::Image(convolution) => Ok(convolution.into()),
             Self::Callbacks(callbacks) => Ok(Matrix::from_operator(callbacks)),
         }
     }

@@ -49,6 +49,11 @@ impl Structure {
                 )
             }
             "chain" => Inner::chain(&required::<Vec<(f64, f64)>>(arguments, "keys")?),
+            "radius" => Inner::radius(size("rows")?, size("columns")?, number("radius")?),
+            "near" => {
+                let points: PyReadonlyArray1<f64> = required(arguments, "points")?;
+                Inner::near(points.as_slice()?.as_chunks().0, number("radius")?)
+            }
             "blocks" => Inner::blocks(parts()?),
             "from_matrix" => Inner::from_matrix(held()?.matrix()?),
             "correlated" => {

@@ -51,8 +51,8 @@ pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};
 pub use status::Status;
 pub use swagger_core::{
-    Convolution, Error, Matrix, Note, Operator, Penalty, Phi, Real, Result, Structure, Term, Topic,
-    faer, sprs,
+    Convolution, Error, ImageConvolution, Matrix, Note, Operator, Penalty, Phi, Real, Result,
+    Structure, Term, Topic, faer, sprs,
 };
 
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.

@@ -17,6 +17,8 @@ Structures:
   labels:FILE       a group label, word or number, for each unknown
   groups-file:FILE  a group on each line; groups may overlap
   correlated:R      no two columns of A whose correlation exceeds R in size
+  radius:R          with an image as H, nonzeros more than R pixels apart
+  near:R:FILE       the same for unknowns at the points in the rows of FILE
   pairs:FILE        two unknowns on each line, and optionally a strength
   FILE              the matrix S itself
 
@@ -36,7 +38,7 @@ pub struct Arguments {
     /// The matrix A: .npy, .npz, .mat, .mtx or text; FILE:NAME picks a variable
     #[arg(long, value_name = "A", value_parser = source(), required_unless_present = "kernel")]
     pub matrix: Option<Source>,
-    /// Let A convolve with H: same length, zero beyond the ends, centred on entry len / 2
+    /// Let A convolve with H: same length, zero beyond the ends, centred on entry len / 2. If H is an image, so are Y and X
     #[arg(long, value_name = "H", value_parser = source(), conflicts_with = "matrix")]
     pub kernel: Option<Source>,
     /// Centre H on this entry instead, from 0; 0 is causal
@@ -47,6 +49,9 @@ pub struct Arguments {
         conflicts_with = "matrix"
     )]
     pub origin: Option<usize>,
+    /// The samples that an image H has to a pixel; X is on that finer grid
+    #[arg(long, value_name = "K", value_parser = count, requires = "kernel", conflicts_with_all = ["matrix", "origin"])]
+    pub kernel_sampling: Option<usize>,
     /// The data y; each column of a matrix, or pixel of a cube, is a problem of its own
     #[arg(long, value_name = "Y", value_parser = source())]
     pub data: Source,

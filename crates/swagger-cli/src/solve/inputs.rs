@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use swagger_io::internal::Demand;
-use swagger_io::{Array, Observations, Operand, Source};
+use swagger_io::{Array, Operand, Source};
 use swagger_solvers::internal::{BYTES_PER_UNKNOWN, check_folds, check_solutions};
-use swagger_solvers::{Convolution, Matrix, Note, Operator, Real, Structure};
+use swagger_solvers::{Convolution, ImageConvolution, Matrix, Note, Operator, Real, Structure};
 
 use super::arguments::{Arguments, WeightName, spelling};
 use super::structure::{Spec, Unknowns};
@@ -16,6 +16,7 @@ use crate::job::Job;
 pub enum Design {
     Stored(Operand),
     Convolution(Convolution),
+    Image(ImageConvolution),
 }
 
 impl Design {
@@ -23,7 +24,7 @@ impl Design {
     pub fn names(&self) -> Option<&[String]> {
         match self {
             Self::Stored(a) => a.names(),
-            Self::Convolution(_) => None,
+            Self::Convolution(_) | Self::Image(_) => None,
         }
     }
 }
@@ -78,7 +79,8 @@ fn check_path(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-pub fn observations(arguments: &Arguments, job: &mut Job) -> Result<Observations> {
+/// Checks the flags against each other, before anything is read.
+pub fn prepare(arguments: &Arguments, job: &mut Job) -> Result<()> {
     check_path(arguments)?;
     let has_indices = matches!(
         arguments.structure,
@@ -96,7 +98,7 @@ pub fn observations(arguments: &Arguments, job: &mut Job) -> Result<Observations
     {
         job.reader.reserve(source);
     }
-    Ok(job.reader.observations(&arguments.data)?)
+    Ok(())
 }
 
 /// A, its number of columns, and the data as columns.
@@ -106,6 +108,9 @@ fn read_design(
     job: &mut Job,
 ) -> Result<(Design, usize, Array)> {
     let Some(matrix) = &arguments.matrix else {
+        if arguments.kernel_sampling.is_some() {
+            return Err("--kernel-sampling needs an image as --kernel".into());
+        }
         let kernel = job.reader.vector(
             arguments
                 .kernel
@@ -172,13 +177,15 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
     });
     check_solutions(steps.saturating_mul(data.cols()), cols)?;
     let mut model = match &a {
-        Design::Convolution(a) => model::<f64>(arguments, a.into(), None, job),
+        Design::Convolution(a) => model::<f64>(arguments, a.into(), None, None, job),
+        Design::Image(_) => unreachable!("an image is read with its data"),
         Design::Stored(a) => match a.single() {
-            Some(single) => model(arguments, single, a.names(), job),
+            Some(single) => model(arguments, single, a.names(), None, job),
             None => model(
                 arguments,
                 a.double().expect("a matrix has one of the two precisions"),
                 a.names(),
+                None,
                 job,
             ),
         },
@@ -189,11 +196,12 @@ pub fn read(arguments: &Arguments, data: Array, job: &mut Job) -> Result<Inputs>
     Ok(Inputs { a, data, model })
 }
 
-/// For an A whose columns may have names.
+/// For an A whose columns may have names, or lie on a [grid](Unknowns::grid).
 pub fn model<T: Real>(
     arguments: &Arguments,
     a: Matrix<T>,
     names: Option<&[String]>,
+    grid: Option<(usize, usize, usize)>,
     job: &mut Job,
 ) -> Result<Model> {
     let (rows, cols) = (a.rows(), a.cols());
@@ -213,7 +221,11 @@ pub fn model<T: Real>(
             let Some(source) = source else {
                 return Ok(None);
             };
-            let values = job.reader.vector(source)?;
+            let values = if grid.is_some() {
+                job.read_grey(source)?.2
+            } else {
+                job.reader.vector(source)?
+            };
             if values.len() != needed {
                 return Err(mismatch(source, values.len(), "values", needed, side).into());
             }
@@ -241,6 +253,7 @@ pub fn model<T: Real>(
         len,
         names: names.filter(|_| b.is_none()),
         index_base: arguments.index_base,
+        grid: grid.filter(|_| b.is_none()),
     };
     let mut labels = Vec::new();
     let structure = match &arguments.structure {

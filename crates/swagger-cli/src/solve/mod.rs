@@ -1,6 +1,7 @@
 //! `swagger solve`.
 
 mod arguments;
+mod image;
 mod inputs;
 mod maps;
 mod plots;
@@ -20,20 +21,31 @@ use swagger_solvers::{
 };
 
 use crate::Result;
+use crate::common::by_columns;
 use crate::job::{Job, short};
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     Output::new(&arguments.output, &[])?;
-    let data = match inputs::observations(arguments, &mut job)? {
-        Observations::Cube(cube) => return scene::run(arguments, cube, job),
-        Observations::Columns(data) => data,
+    inputs::prepare(arguments, &mut job)?;
+    let (inputs, output) = match image::read(arguments, &mut job)? {
+        Some(inputs) => (inputs, job.output(&arguments.output, &Table::EXTENSIONS)?),
+        None => {
+            let data = match job.reader.observations(&arguments.data)? {
+                Observations::Cube(cube) => return scene::run(arguments, cube, job),
+                Observations::Columns(data) => data,
+            };
+            let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
+            (
+                inputs::read(arguments, data, &mut job).inspect_err(|_| job.flush_notes())?,
+                output,
+            )
+        }
     };
-    let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let inputs = inputs::read(arguments, data, &mut job).inspect_err(|_| job.flush_notes())?;
     let b = inputs.model.b.as_ref().and_then(Operand::double);
     let (stored, source) = match (&inputs.a, &arguments.matrix) {
         (Design::Convolution(a), _) => return solve(arguments, &inputs, a.into(), b, job, &output),
+        (Design::Image(a), _) => return solve(arguments, &inputs, a.into(), b, job, &output),
         (Design::Stored(a), source) => (a, source.as_ref().expect("it was read from there")),
     };
     let result = match stored.double() {
@@ -267,7 +279,10 @@ fn solve<T: Real>(
     let table = table
         .names(path_names.as_deref().or(inputs.data.names()))
         .index(inputs.a.names().map(|names| ("name", names)));
-    job.keep(table.stage(output)?);
+    job.keep(match &inputs.a {
+        Design::Image(a) => Table::new(&by_columns(&values, a.grid().1), a.grid().1).stage(output),
+        _ => table.stage(output),
+    }?);
     job.plot(|| match (arguments.path, paths.first()) {
         (Some(weight), Some(path)) => {
             let folds = inputs.model.folds.len();

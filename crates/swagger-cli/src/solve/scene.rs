@@ -143,7 +143,7 @@ pub fn run(arguments: &Arguments, mut cube: Cube, mut job: Job) -> Result<()> {
     let a = operand.double().expect("it was read in double precision");
     let (samples, unknowns) = operand.shape();
     let bands = bands_of_rows(&mut cube, samples, &arguments.data, &mut job)?;
-    let mut model: Model = inputs::model(arguments, a, operand.names(), &mut job)?;
+    let mut model: Model = inputs::model(arguments, a, operand.names(), None, &mut job)?;
     let bad: Vec<usize> = (0..samples).filter(|&i| !bands[i].1).collect();
     model.leave_out(&[&bad, operand.lacking()].concat(), samples);
     if model.labels.is_empty() && outputs[..2].iter().any(Option::is_some) {

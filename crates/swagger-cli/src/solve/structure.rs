@@ -8,7 +8,7 @@ use swagger_solvers::Structure;
 use swagger_solvers::internal::layout;
 
 use crate::Result;
-use crate::common::{Parsed, count, whole};
+use crate::common::{Parsed, count, nonnegative, whole};
 use crate::job::Job;
 
 #[derive(Clone)]
@@ -21,6 +21,8 @@ pub enum Spec {
     GroupsFile(Source),
     Pairs(Source),
     Correlated(f64),
+    Radius(f64),
+    Near(f64, Source),
     Matrix(Source),
 }
 
@@ -32,6 +34,8 @@ pub struct Unknowns<'a> {
     pub len: usize,
     pub names: Option<&'a [String]>,
     pub index_base: Option<u8>,
+    /// If they are an image: its rows and columns, and how many of those make a pixel.
+    pub grid: Option<(usize, usize, usize)>,
 }
 
 impl Spec {
@@ -43,8 +47,11 @@ impl Spec {
             Some(("ramp", width)) => Self::Ramp(whole(width)?),
             Some(("labels", file)) => Self::Labels(Source::new(file)),
             Some(("groups-file", file)) => Self::GroupsFile(Source::new(file)),
-            Some(("correlated", threshold)) => {
-                Self::Correlated(crate::common::nonnegative(threshold)?)
+            Some(("correlated", threshold)) => Self::Correlated(nonnegative(threshold)?),
+            Some(("radius", radius)) => Self::Radius(nonnegative(radius)?),
+            Some(("near", rest)) => {
+                let (radius, file) = rest.split_once(':').ok_or("use near:RADIUS:FILE")?;
+                Self::Near(nonnegative(radius)?, Source::new(file))
             }
             Some(("pairs", file)) => Self::Pairs(Source::new(file)),
             _ if text.contains(['.', '/']) || Path::new(text).exists() => {
@@ -52,7 +59,7 @@ impl Spec {
             }
             _ => {
                 return Err("use one-sparse, groups:SIZE, band:N, ramp:N, labels:FILE, \
-                            groups-file:FILE, pairs:FILE, correlated:R or a file"
+                            groups-file:FILE, pairs:FILE, correlated:R, radius:R, near:R:FILE or a file"
                     .into());
             }
         })
@@ -71,6 +78,22 @@ impl Spec {
                 return Err(
                     "correlated:R compares the columns of A, so it takes no --transform".into(),
                 );
+            }
+            Self::Radius(radius) => {
+                let (rows, cols, sampling) = unknowns.grid.ok_or("radius:R needs an image as --kernel, and no --transform; near:R:FILE takes any points")?;
+                Structure::radius(rows, cols, radius * sampling as f64)?
+            }
+            Self::Near(radius, source) => {
+                let table = job.reader.array(source)?;
+                if table.rows() != len || table.cols() > 3 {
+                    return Err(source.error(format!("it is {} x {}, but needs a row of up to 3 coordinates for each of {len} unknowns", table.rows(), table.cols())).into());
+                }
+                let point = |j: usize| {
+                    std::array::from_fn(|axis| {
+                        table.columns().nth(axis).map_or(0.0, |column| column[j])
+                    })
+                };
+                Structure::near(&(0..len).map(point).collect::<Vec<_>>(), *radius)?
             }
             Self::OneSparse => Structure::one_sparse(len)?,
             Self::Groups(size) => {
@@ -143,7 +166,6 @@ impl Spec {
     }
 }
 
-/// A mistyped label makes a group of its own, which nothing else would show.
 struct Row {
     line: usize,
     members: Vec<usize>,

@@ -12,7 +12,7 @@ use crate::{Error, Matrix, Operator, Real, Result};
 const MAX_LEN: usize = 1 << 28;
 pub(super) const MAX_STORED_ENTRIES: usize = 1 << 28;
 
-fn check_len(len: usize) -> Result<()> {
+pub(super) fn check_len(len: usize) -> Result<()> {
     check::limit("the size of S", len, MAX_LEN)
 }
 

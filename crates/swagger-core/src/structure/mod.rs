@@ -4,6 +4,7 @@ mod band;
 mod build;
 mod chain;
 mod correlated;
+mod disc;
 mod groups;
 mod lists;
 mod matching;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 
 pub use band::Band;
 use chain::Chain;
+use disc::Disc;
 pub use groups::Groups;
 use sparse::Sparse;
 
@@ -44,6 +46,7 @@ pub enum Form {
     Groups(Groups),
     Band(Band),
     Chain(Chain),
+    Disc(Disc),
     Sparse(Sparse),
     /// Diagonal blocks, each with the index at which it starts.
     Blocks(Vec<(usize, Structure)>),
@@ -78,6 +81,7 @@ impl Structure {
             Form::Groups(groups) => groups.has_exclusions(),
             Form::Band(band) => band.width() > 0,
             Form::Chain(chain) => chain.has_exclusions(),
+            Form::Disc(disc) => disc.has_exclusions(),
             Form::Sparse(sparse) => sparse.has_exclusions(),
             Form::Blocks(blocks) => blocks.iter().any(|(_, block)| block.has_exclusions()),
         }
@@ -92,6 +96,7 @@ impl Structure {
             Form::Groups(groups) => groups.entry(i, j),
             Form::Band(band) => band.entry(i, j),
             Form::Chain(chain) => chain.entry(i, j),
+            Form::Disc(disc) => disc.entry(i, j),
             Form::Sparse(sparse) => sparse.entry(i, j),
             Form::Blocks(blocks) => {
                 let (start, block) = block_of(blocks, i.min(j));
@@ -114,6 +119,7 @@ impl Structure {
                 Form::Groups(groups) => return groups.for_each_neighbour(i - offset, shifted),
                 Form::Band(band) => return band.for_each_neighbour(i - offset, shifted),
                 Form::Chain(chain) => return chain.for_each_neighbour(i - offset, shifted),
+                Form::Disc(disc) => return disc.for_each_neighbour(i - offset, shifted),
                 Form::Sparse(sparse) => return sparse.for_each_neighbour(i - offset, shifted),
                 Form::Blocks(blocks) => {
                     let (start, block) = block_of(blocks, i - offset);
@@ -152,6 +158,7 @@ impl Structure {
             Form::Groups(groups) => groups.multiply(v, out),
             Form::Band(band) => band.multiply(v, out),
             Form::Chain(chain) => chain.multiply(v, out),
+            Form::Disc(disc) => disc.multiply(v, out),
             Form::Sparse(sparse) => sparse.multiply(v, out),
             Form::Blocks(blocks) => {
                 for (start, block) in blocks {

@@ -9,7 +9,7 @@
 from importlib import import_module, metadata, util
 from typing import TYPE_CHECKING, Any
 
-from ._arrays import Convolution
+from ._arrays import Convolution, ImageConvolution
 from ._images import Restored, restore
 from ._notes import ConvergenceWarning, Note
 from ._rig import Rig
@@ -27,9 +27,9 @@ if TYPE_CHECKING:
 
 __version__ = metadata.version("swagger-sparse")
 __all__ = [
-    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "LazySolution", "Note", "Path",
-    "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise", "group_prox",
-    "l1_squared_prox", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
+    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "ImageConvolution", "LazySolution",
+    "Note", "Path", "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise",
+    "group_prox", "l1_squared_prox", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
 _ESTIMATORS = ("ExclusiveClassifier", "ExclusiveClassifierCV", "ExclusiveRegressor", "ExclusiveRegressorCV")
 

@@ -13,8 +13,26 @@ from . import _native
 Array = NDArray[Any]
 
 
+class _Operator:
+    """Multiplies with ``@``, from either side."""
+
+    # NumPy then leaves `x @ A` to `__rmatmul__`.
+    __array_ufunc__ = None
+
+    def __matmul__(self, x: ArrayLike) -> Array:
+        return self._times(real(x, "x", (1, 2)).T, False).T
+
+    def __rmatmul__(self, x: ArrayLike) -> Array:
+        return self._times(real(x, "x", (1, 2)), True)
+
+    def _times(self, vectors: Array, is_transposed: bool) -> Array:
+        a = matrix(self, "A")
+        products = [_native.multiply(a, x.ravel(), is_transposed) for x in np.atleast_2d(vectors)]
+        return np.reshape(products, (*vectors.shape[:-1], a[1][is_transposed]))
+
+
 @dataclass(frozen=True, eq=False)
-class Convolution:
+class Convolution(_Operator):
     """A matrix that convolves with a kernel, and is never written out. It multiplies with ``@``, from either side.
 
     Parameters
@@ -36,24 +54,41 @@ class Convolution:
     n: int
     origin: int | None = None
 
-    # NumPy then leaves `x @ A` to `__rmatmul__`.
-    __array_ufunc__ = None
-
     @property
     def shape(self) -> tuple[int, int]:
         """``(n, n)``."""
         return self.n, self.n
 
-    def __matmul__(self, x: ArrayLike) -> Array:
-        return self._times(real(x, "x", (1, 2)).T, False).T
 
-    def __rmatmul__(self, x: ArrayLike) -> Array:
-        return self._times(real(x, "x", (1, 2)), True)
 
-    def _times(self, vectors: Array, is_transposed: bool) -> Array:
-        a = matrix(self, "A")
-        products = [_native.multiply(a, x.ravel(), is_transposed) for x in np.atleast_2d(vectors)]
-        return np.reshape(products, vectors.shape)
+@dataclass(frozen=True, eq=False)
+class ImageConvolution(_Operator):
+    """A matrix that takes sources on a fine grid to an image, both flattened row by row. It is never written out.
+
+    Parameters
+    ----------
+    kernel : array
+        The image of one source, centred on its middle entry. It is not rescaled.
+    image_shape : (int, int)
+        The rows and columns of the image.
+    sampling : int
+        The kernel's samples to a pixel, and those of the grid.
+
+    Examples
+    --------
+    >>> (ImageConvolution([[1, 2, 3]], (2, 2)) @ [0, 0, 10, 0]).tolist()
+    [0.0, 0.0, 20.0, 30.0]
+    """
+
+    kernel: ArrayLike
+    image_shape: tuple[int, int]
+    sampling: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of pixels and of places on the grid."""
+        pixels = self.image_shape[0] * self.image_shape[1]
+        return pixels, pixels * self.sampling**2
 
 
 def unmasked(values: Any) -> Any:
@@ -111,6 +146,11 @@ def matrix(a: Any, name: str, dtype: DTypeLike = np.float64) -> tuple[Any, ...]:
         if a.origin is not None and a.origin < 0:
             raise ValueError(f"the origin is {a.origin}, but must not be negative")
         return "convolution", (a.n, a.n), vector(a.kernel, "kernel", dtype), a.origin
+    if isinstance(a, ImageConvolution):
+        if min(*a.image_shape, a.sampling) < 1:
+            raise ValueError("the shape and the sampling of an image must be at least 1")
+        taps = real(a.kernel, "kernel", (2,), dtype)
+        return "image", a.shape, taps.ravel(), (taps.shape, tuple(a.image_shape), a.sampling)
     if not isinstance(a, np.ndarray):
         if hasattr(a, "tocsc"):
             a = a.tocsc(copy=True)

@@ -244,6 +244,48 @@ class Structure:
         return cls("chain", {"keys": pairs, "names": names_of(keys)})
 
     @classmethod
+    def radius(cls, shape: tuple[int, int], radius: float) -> Structure:
+        """On a grid that is flattened row by row, nonzeros are more than `radius` steps apart.
+
+        Parameters
+        ----------
+        shape : (int, int)
+            The rows and columns of the grid.
+        radius : float
+            The greatest distance at which two exclude each other.
+
+        Returns
+        -------
+        Structure
+            With an unknown for each place.
+        """
+        rows, columns = shape
+        return cls("radius", {"rows": rows, "columns": columns, "radius": radius})
+
+    @classmethod
+    def near(cls, points: ArrayLike, radius: float) -> Structure:
+        """Nonzeros lie at `points` that are more than `radius` apart.
+
+        Parameters
+        ----------
+        points : array
+            Up to three coordinates for each unknown.
+        radius : float
+            The greatest distance at which two exclude each other.
+
+        Returns
+        -------
+        Structure
+            With an unknown for each row.
+        """
+        given = real(points, "points", (1, 2))
+        table = given[:, None] if given.ndim == 1 else given
+        if table.shape[1] > 3:
+            raise ValueError(f"points has {table.shape[1]} coordinates, but may have at most 3")
+        padded = np.pad(table, ((0, 0), (0, 3 - table.shape[1])))
+        return cls("near", {"points": padded.ravel(), "radius": radius, "names": names_of(points)})
+
+    @classmethod
     def blocks(cls, parts: Iterable[Structure]) -> Structure:
         """The `parts` along the diagonal.
 

@@ -5,6 +5,7 @@ use swagger_core::internal::{Storage, products};
 
 use super::convolution::ConvolutionDesign;
 use super::design::{Dense, Design};
+use super::image_convolution::ImageDesign;
 use super::probing::sparse_columns;
 use super::sparse::Sparse;
 use super::sparse_rows::SparseRows;
@@ -82,6 +83,9 @@ impl<T: Real> LinearMap for Matrix<'_, T> {
         };
         if let Some(convolution) = operator.as_convolution() {
             return Some(Box::new(ConvolutionDesign::new(convolution)));
+        }
+        if let Some(convolution) = operator.as_image_convolution() {
+            return Some(Box::new(ImageDesign(convolution)));
         }
         if cols > FEW_COLUMNS
             && let Some(columns) = sparse_columns(

@@ -7,6 +7,7 @@ mod convolution;
 mod design;
 mod disjoint_sets;
 mod envelope;
+mod image_convolution;
 mod index_map;
 mod lanes;
 mod linear_map;

@@ -17,6 +17,9 @@ const EXACT: f64 = 1e-5;
 /// The work of a product, for each row and column: that of a fast transform.
 const PRODUCT_COST: f64 = 40.0;
 
+/// Just under the most bytes that glibc adapts to. They are never touched.
+const LARGE_BLOCK: usize = 31 << 20;
+
 /// The weights, whether the columns are centred, and their squared lengths.
 type Lengths = (Option<Vec<f64>>, bool, Arc<Vec<f64>>);
 
@@ -27,6 +30,9 @@ pub struct Products<'a> {
 
 impl<'a> Products<'a> {
     pub fn new(a: &'a dyn LinearMap) -> Self {
+        // Once it has seen a large block freed, glibc stops returning each product's temporaries to the system. Their page
+        // faults took 60% of the time of a matrix-free LASSO.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(LARGE_BLOCK)));
         Self {
             a,
             last: Mutex::new(None),

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use crate::binary::variable::{Entry, Request, Variable};
-use crate::binary::{hdf5, mat, netcdf, npy, npz, xlsx};
+use crate::binary::{fits, hdf5, mat, netcdf, npy, npz, xlsx};
 use crate::bytes::{Bytes, TRUNCATED};
 use crate::error::Parsed;
 use crate::format::Format;
@@ -49,6 +49,7 @@ impl<'a> Contents<'a> {
             Format::Mat => mat::Workspace::open(bytes)?.read(request),
             Format::Hdf5 => guarded(|| hdf5::Hierarchy::open(bytes)?.read(request)),
             Format::NetCdf => guarded(|| netcdf::Dataset::open(bytes)?.read(request)),
+            Format::Fits => guarded(|| fits::Units::open(bytes)?.read(request)),
             Format::Xlsx => return guarded(|| Self::of_workbook(bytes, options, taken, request)),
             Format::Text => {
                 let body = text::decode(bytes, options.encoding.as_deref(), request.remarks)?;
@@ -132,6 +133,7 @@ pub fn variables(path: &Path, bytes: &Bytes) -> Parsed<Vec<String>> {
         Ok(Format::Npz) => npz::Archive::open(bytes)?.names,
         Ok(Format::Hdf5) => names(guarded(|| hdf5::Hierarchy::open(bytes))?.entries),
         Ok(Format::NetCdf) => names(guarded(|| netcdf::Dataset::open(bytes))?.entries),
+        Ok(Format::Fits) => names(guarded(|| fits::Units::open(bytes))?.entries),
         Ok(Format::Text) => {
             let workspace = str::from_utf8(bytes).ok().and_then(octave::Workspace::open);
             workspace.map_or(Vec::new(), |workspace| names(workspace.entries))

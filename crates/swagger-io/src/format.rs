@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::binary::npy;
+use crate::binary::{fits, npy};
 use crate::error::Parsed;
 use crate::output::extension;
 
@@ -13,6 +13,7 @@ pub enum Format {
     Mat,
     Hdf5,
     NetCdf,
+    Fits,
     Xlsx,
     Text,
 }
@@ -20,10 +21,10 @@ pub enum Format {
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 const UNPACK: &str = "unpack it first, or pipe it in and give - as the file";
 const EXPORT: &str = "save the numbers as .npy, .mat or CSV";
-const RESTORE: &str = "only `restore` takes images, so save its pixels as .npy";
+const RESTORE: &str = "only `restore` and `locate` take images, so save its pixels as .npy";
 
 /// Signatures that no text table has: where each stands, what it marks, and what to do.
-const FOREIGN: [(usize, &[u8], &str, &str); 23] = [
+const FOREIGN: [(usize, &[u8], &str, &str); 22] = [
     (4, b"1AY&SY", "compressed with bzip2", UNPACK),
     (0, b"\xfd7zXZ\0", "compressed with xz", UNPACK),
     (0, b"\x28\xb5\x2f\xfd", "compressed with Zstandard", UNPACK),
@@ -38,7 +39,6 @@ const FOREIGN: [(usize, &[u8], &str, &str); 23] = [
     ),
     (0, b"PAR1\x15", "a Parquet file", EXPORT),
     (0, b"ARROW1\0", "an Arrow or Feather file", EXPORT),
-    (0, b"SIMPLE  =  ", "a FITS file", EXPORT),
     (8, b"WAVEfmt", "a WAV file", EXPORT),
     (0, b"\x80\x04\x95", "a Python pickle", EXPORT),
     (0, b"\x80\x05\x95", "a Python pickle", EXPORT),
@@ -67,6 +67,7 @@ impl Format {
         let own = match () {
             _ if bytes.is_empty() => return Err("it is empty".into()),
             _ if has(0, npy::MAGIC) => Some(Self::Npy),
+            _ if has(0, fits::MAGIC) => Some(Self::Fits),
             _ if has(0, b"PK\x03\x04") => Some(Self::of_archive(bytes)),
             // The signature may follow a block of the writer's own, as it does in MAT v7.3.
             _ if [0, 512, 1024, 2048, 4096].iter().any(|&at| has(at, HDF5)) => Some(Self::Hdf5),

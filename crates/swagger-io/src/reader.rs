@@ -18,7 +18,7 @@ use crate::text::table::{self, Purpose, Query};
 use crate::text::{self, Options, brackets, libsvm};
 use crate::{Array, Cube, Error, Operand, Result, Source, envi};
 
-/// Reads .npy, .npz, .mat, HDF5, NetCDF, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
+/// Reads .npy, .npz, .mat, HDF5, NetCDF, FITS, .xlsx, Matrix Market, LIBSVM and delimited text, gzipped or not, from files or pipes.
 ///
 /// Whatever it skips or guesses is recorded; see [`Reader::take_notes`].
 #[derive(Debug, Clone, Default)]

@@ -1,6 +1,7 @@
-//! NumPy, MATLAB, HDF5, NetCDF and Excel files.
+//! NumPy, MATLAB, HDF5, NetCDF, FITS and Excel files.
 
 pub mod element;
+pub mod fits;
 pub mod hdf5;
 pub mod mat;
 pub mod netcdf;

@@ -23,6 +23,7 @@ mod cube;
 mod envi;
 mod error;
 mod format;
+mod frames;
 mod labels;
 mod map;
 mod memory;
@@ -48,5 +49,6 @@ pub use source::Source;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::contents::read_text;
+    pub use crate::frames::{Frames, stage_frames};
     pub use crate::memory::Demand;
 }

@@ -27,10 +27,10 @@ const MAX_PADDING: usize = 1 << 14;
 
 /// What the tags say of one page.
 #[derive(PartialEq)]
-struct Page {
+pub(super) struct Page {
     rows: usize,
     cols: usize,
-    samples: usize,
+    pub samples: usize,
     bits: usize,
     kind: Kind,
     photometric: u16,
@@ -43,7 +43,7 @@ struct Page {
 }
 
 impl Page {
-    fn of(file: &mut File) -> Parsed<Self> {
+    pub fn of(file: &mut File) -> Parsed<Self> {
         let (cols, rows) = file.dimensions().map_err(damaged)?;
         let is_tiled = file.get_chunk_type() == ChunkType::Tile;
         let mut tag = |tag: Tag, default: u16| {
@@ -102,7 +102,7 @@ impl Page {
     }
 
     /// The upright picture's rows and columns.
-    fn sides(&self) -> (usize, usize) {
+    pub fn sides(&self) -> (usize, usize) {
         if (5..=8).contains(&self.orientation) {
             (self.cols, self.rows)
         } else {
@@ -130,7 +130,7 @@ impl Page {
     }
 
     /// Every sample as it is stored, in upright planes. Those of a chunk that was never written are `absent`.
-    fn planes(&self, bytes: &[u8], file: &mut File, absent: f64) -> Parsed<Vec<f64>> {
+    pub fn planes(&self, bytes: &[u8], file: &mut File, absent: f64) -> Parsed<Vec<f64>> {
         let tags = if self.is_tiled {
             [Tag::TileOffsets, Tag::TileByteCounts]
         } else {
@@ -212,7 +212,7 @@ fn look_up(indices: &[f64], palette: &[u16]) -> Parsed<Vec<f64>> {
 
 impl Page {
     /// Refuses what cannot be decoded here, or does not fit, in so many `pages` like this one.
-    fn check(&self, pages: usize, file_len: usize, demand: Demand) -> Parsed<()> {
+    pub fn check(&self, pages: usize, file_len: usize, demand: Demand) -> Parsed<()> {
         let sizes: &[usize] = match self.kind {
             Kind::Unsigned => &[1, 2, 4, 8, 16, 32, 64],
             Kind::Signed => &[8, 16, 32, 64],

@@ -5,12 +5,14 @@ mod chunk;
 mod decode;
 mod encode;
 mod jpeg;
+mod series;
 mod tags;
 mod tiff_writer;
 
 use image::ImageFormat;
 use swagger_core::internal::layout::MAX_COLOURS;
 
+pub(crate) use series::Series;
 use swagger_core::internal::spectra::Wavelengths;
 pub(crate) use tiff_writer::{Field, Tiff};
 
@@ -222,7 +224,7 @@ impl Picture {
     }
 
     /// Turns what is stored into values, and finds the gaps.
-    fn unpack(&mut self, remarks: &mut Remarks) {
+    pub(crate) fn unpack(&mut self, remarks: &mut Remarks) {
         if !self.keeps_units && !self.declares_gaps {
             return;
         }

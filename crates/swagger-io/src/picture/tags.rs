@@ -31,13 +31,18 @@ fn words(file: &mut File, tag: u16) -> Option<String> {
 }
 
 /// What ImageJ's description gives for `key`.
-fn imagej(file: &mut File, key: &str) -> Option<String> {
+pub fn imagej(file: &mut File, key: &str) -> Option<String> {
     let description =
         words(file, Tag::ImageDescription.to_u16()).filter(|text| text.starts_with("ImageJ="))?;
     description
         .lines()
         .find_map(|line| line.strip_prefix(key)?.strip_prefix('='))
         .map(String::from)
+}
+
+/// Whether the present page is an image in its own right, and no overview or mask.
+pub fn is_whole(file: &mut File) -> bool {
+    file.get_tag_u32(Tag::NewSubfileType).unwrap_or(0) & (OVERVIEW | MASK) == 0
 }
 
 /// The pages that make up the first image.

@@ -1,0 +1,338 @@
+use swagger_core::internal::{check, memory};
+use swagger_solvers::internal::Watch;
+
+use crate::field::Settings;
+use crate::pattern::Pattern;
+use crate::{Camera, Control, Error, Frame, Psf, Result, Summary, tiles};
+
+/// The least distance between sources by default, in full widths of the PSF.
+const MIN_DISTANCE: f64 = 0.5;
+/// The peak memory for each pixel of a frame.
+const BYTES_PER_PIXEL: u64 = 48;
+/// The highest value is taken for saturation if this many pixels in a square of two by two have it.
+const SATURATED: usize = 3;
+
+/// One point source. Pixel centres are whole numbers from 0.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// Its column.
+    pub x: f64,
+    /// Its row.
+    pub y: f64,
+    /// Its total, in the units of the image.
+    pub flux: f64,
+    /// The standard error of `x`, with its nearest neighbours free too.
+    pub x_error: f64,
+    /// Likewise of `y`.
+    pub y_error: f64,
+    /// Likewise of `flux`.
+    pub flux_error: f64,
+}
+
+impl Source {
+    /// Its row of a catalogue: the `frame`, and then its fields in order.
+    #[doc(hidden)]
+    pub fn row(&self, frame: usize) -> [f64; 7] {
+        [
+            frame as f64,
+            self.x,
+            self.y,
+            self.flux,
+            self.x_error,
+            self.y_error,
+            self.flux_error,
+        ]
+    }
+
+    pub(crate) fn at(x: f64, y: f64, flux: f64) -> Self {
+        Self {
+            x,
+            y,
+            flux,
+            x_error: 0.0,
+            y_error: 0.0,
+            flux_error: 0.0,
+        }
+    }
+}
+
+/// What was found in one frame.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Located {
+    /// Those within the frame, in the order of their rows.
+    pub sources: Vec<Source>,
+    /// For each pixel, with the camera's bias.
+    pub background: Vec<f64>,
+    /// The frame less the background and the sources; NaN where it was left out.
+    pub residual: Vec<f64>,
+    /// The settings that were used, and what there is to say.
+    pub summary: Summary,
+}
+
+/// The settings of a search for sources. The result does not depend on the number of threads.
+#[derive(Debug, Clone, Copy)]
+pub struct Locator<'a> {
+    pub(crate) psf: &'a Psf,
+    pub(crate) gain: Option<f64>,
+    pub(crate) bias: Option<f64>,
+    pub(crate) camera: Option<Camera>,
+    min_distance: Option<f64>,
+    pub(crate) cost: Option<f64>,
+    saturation: Option<f64>,
+    mask: Option<&'a [f64]>,
+    effort: f64,
+    seed: u64,
+    pub(crate) control: Control<'a>,
+}
+
+impl<'a> Locator<'a> {
+    /// With every default.
+    pub fn new(psf: &'a Psf) -> Self {
+        Self {
+            psf,
+            gain: None,
+            bias: None,
+            camera: None,
+            min_distance: None,
+            cost: None,
+            saturation: None,
+            mask: None,
+            effort: 1.0,
+            seed: 0,
+            control: Control::new(),
+        }
+    }
+
+    /// Sets the photons for each count; by default it is estimated.
+    pub fn gain(self, gain: f64) -> Self {
+        Self {
+            gain: Some(gain),
+            ..self
+        }
+    }
+
+    /// Sets the counts of no light; by default it is estimated.
+    pub fn bias(self, bias: f64) -> Self {
+        Self {
+            bias: Some(bias),
+            ..self
+        }
+    }
+
+    /// Takes the noise from an earlier [`Summary::camera`], and estimates nothing of it.
+    pub fn camera(self, camera: Camera) -> Self {
+        Self {
+            camera: Some(camera),
+            ..self
+        }
+    }
+
+    /// Keeps sources this many pixels apart; by default half of the PSF's full width.
+    pub fn min_distance(self, pixels: f64) -> Self {
+        Self {
+            min_distance: Some(pixels),
+            ..self
+        }
+    }
+
+    /// Sets what a source must gain in half the chi-squared. By default that is 12, which noise reaches about once in 10⁶
+    /// pixels, or less where faint sources abound: as little as lets noise add 5% to those under twenty standard errors.
+    pub fn cost(self, cost: f64) -> Self {
+        Self {
+            cost: Some(cost),
+            ..self
+        }
+    }
+
+    /// Leaves out the pixels at or above `level`. By default that is the highest value of a frame, if a patch has it.
+    pub fn saturation(self, level: f64) -> Self {
+        Self {
+            saturation: Some(level),
+            ..self
+        }
+    }
+
+    /// Leaves out the pixels where `mask` is zero or NaN.
+    pub fn mask(self, mask: &'a [f64]) -> Self {
+        Self {
+            mask: Some(mask),
+            ..self
+        }
+    }
+
+    /// Scales the solver's search among crowded sources: 1 by default, 0 for none.
+    pub fn effort(self, effort: f64) -> Self {
+        Self { effort, ..self }
+    }
+
+    /// Seeds that search; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Sets a time limit or an observer.
+    pub fn control(self, control: Control<'a>) -> Self {
+        Self { control, ..self }
+    }
+
+    /// Finds the sources of one frame.
+    pub fn locate(&self, frame: &Frame) -> Result<Located> {
+        let mut found = None;
+        let summary = self.locate_each::<Error>(
+            1,
+            |_| Ok(frame.clone()),
+            |_, located| {
+                found = Some(located);
+                Ok(())
+            },
+        )?;
+        Ok(Located {
+            summary,
+            ..found.expect("the first frame is always kept")
+        })
+    }
+
+    /// Checks the settings against `frame`, and sets what is to be left out to NaN. Returns how many pixels are saturated.
+    pub(crate) fn prepare(&self, frame: &mut Frame) -> Result<usize> {
+        self.gain.map_or(Ok(()), |gain| {
+            check::that(
+                (1e-50..1e50).contains(&gain),
+                "the gain",
+                gain,
+                "positive and finite",
+            )
+        })?;
+        self.bias.map_or(Ok(()), |bias| {
+            check::that(bias.abs() < 1e100, "the bias", bias, "finite")
+        })?;
+        self.saturation.map_or(Ok(()), |level| {
+            check::that(
+                !level.is_nan(),
+                "the level of saturation",
+                level,
+                "a number",
+            )
+        })?;
+        self.cost
+            .map_or(Ok(()), |cost| check::positive("the cost of a source", cost))?;
+        check::nonnegative("the effort", self.effort)?;
+        let (side, widest) = (frame.rows.min(frame.cols), 10.0 * self.psf.full_width);
+        self.min_distance.map_or(Ok(()), |pixels| {
+            check::that(
+                (0.0..=widest).contains(&pixels),
+                "the least distance",
+                pixels,
+                "between 0 and 10 full widths of the PSF",
+            )
+        })?;
+        if 2 * self.psf.core >= side {
+            return Err(Error::Insufficient(format!(
+                "the core of the PSF is {} pixels wide, but the image only {side}; is its sampling right?",
+                2 * self.psf.core + 1
+            )));
+        }
+        memory::require(
+            memory::bytes(frame.values.len(), BYTES_PER_PIXEL),
+            format_args!("a frame of {} x {}", frame.rows, frame.cols),
+        )?;
+        if let Some(mask) = self.mask {
+            check::size(
+                "the number of pixels of the mask",
+                mask.len(),
+                frame.values.len(),
+            )?;
+            frame
+                .values
+                .iter_mut()
+                .zip(mask)
+                .filter(|(_, shown)| **shown == 0.0 || shown.is_nan())
+                .for_each(|(value, _)| *value = f64::NAN);
+        }
+        let level = self
+            .saturation
+            .or_else(|| clipping(frame))
+            .unwrap_or(f64::NAN);
+        Ok(frame
+            .values
+            .iter_mut()
+            .filter(|value| **value >= level)
+            .map(|value| *value = f64::NAN)
+            .count())
+    }
+
+    pub(crate) fn settings(&self, camera: Camera, cost: f64) -> Settings<'a> {
+        Settings {
+            psf: self.psf,
+            camera,
+            min_distance: self
+                .min_distance
+                .unwrap_or(MIN_DISTANCE * self.psf.full_width),
+            cost,
+            effort: self.effort,
+            seed: self.seed,
+        }
+    }
+}
+
+/// The highest value of `frame`, if it is that of a clipped patch and not of a level plain.
+fn clipping(frame: &Frame) -> Option<f64> {
+    let cols = frame.cols;
+    let top = frame
+        .values
+        .iter()
+        .copied()
+        .filter(|value| value.is_finite())
+        .reduce(f64::max)?;
+    let is_patch = |w: &[f64]| {
+        w[0].max(w[1]) == top
+            && [w[0], w[1], w[cols], w[cols + 1]]
+                .iter()
+                .filter(|&&value| value == top)
+                .count()
+                >= SATURATED
+    };
+    let is_rare =
+        || 10 * frame.values.iter().filter(|&&value| value == top).count() < frame.values.len();
+    (frame.values.windows(cols + 2).any(is_patch) && is_rare()).then_some(top)
+}
+
+/// Fits a prepared `frame`.
+pub(crate) fn fit(frame: &Frame, settings: Settings, watch: Watch) -> Result<(Located, Pattern)> {
+    let tiles::Fit {
+        mut sources,
+        background,
+        pattern,
+    } = tiles::fit(frame, settings, watch)?;
+    let difference = |(value, level): (&f64, &f64)| {
+        if value.is_finite() {
+            value - level
+        } else {
+            f64::NAN
+        }
+    };
+    let mut residual = Frame {
+        values: frame
+            .values
+            .iter()
+            .zip(&background)
+            .map(difference)
+            .collect(),
+        ..*frame
+    };
+    sources
+        .iter()
+        .for_each(|source| residual.add(settings.psf, source.x, source.y, -source.flux));
+    let is_inside = |t: f64, len: usize| (-0.5..=len as f64 - 0.5).contains(&t);
+    sources.retain(|source| is_inside(source.x, frame.cols) && is_inside(source.y, frame.rows));
+    Ok((
+        Located {
+            sources,
+            background,
+            residual: residual.values,
+            summary: Summary::new(settings),
+        },
+        pattern,
+    ))
+}

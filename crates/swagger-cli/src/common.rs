@@ -135,7 +135,7 @@ pub fn count(text: &str) -> Parsed<usize> {
 /// Row-major `values` with this many `cols`, column after column.
 pub fn by_columns(values: &[f64], cols: usize) -> Vec<f64> {
     (0..cols)
-        .flat_map(|j| values[j..].iter().step_by(cols).copied())
+        .flat_map(|j| values.iter().skip(j).step_by(cols).copied())
         .collect()
 }
 

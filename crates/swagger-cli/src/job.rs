@@ -144,6 +144,19 @@ impl<'a> Job<'a> {
         Ok((rows, cols, (0..rows * cols).map(mean).collect()))
     }
 
+    /// The same for the mask of an image of this size.
+    pub fn read_mask(&mut self, source: &Source, rows: usize, cols: usize) -> Result<Vec<f64>> {
+        let (height, width, values) = self.read_grey(source)?;
+        if (height, width) == (rows, cols) {
+            return Ok(values);
+        }
+        Err(source
+            .error(format!(
+                "the mask is {width} x {height}, but the image is {cols} x {rows}"
+            ))
+            .into())
+    }
+
     /// Passes on what the reader skipped or guessed.
     pub fn flush_notes(&mut self) {
         for warning in self.reader.take_warnings() {

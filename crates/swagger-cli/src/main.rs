@@ -3,6 +3,7 @@
 mod common;
 mod denoise;
 mod job;
+mod locate;
 mod nlos;
 mod restore;
 mod solve;
@@ -28,6 +29,7 @@ enum Command {
     Solve(Box<solve::Arguments>),
     Denoise(Box<denoise::Arguments>),
     Restore(Box<restore::Arguments>),
+    Locate(Box<locate::Arguments>),
     Nlos(Box<nlos::Arguments>),
     Calibrate(Box<nlos::calibrate::Arguments>),
     Simulate(Box<nlos::simulate::Arguments>),
@@ -46,6 +48,7 @@ fn main() -> ExitCode {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Denoise(arguments) => denoise::run(&arguments),
         Command::Restore(arguments) => restore::run(&arguments),
+        Command::Locate(arguments) => locate::run(&arguments),
         Command::Nlos(arguments) => nlos::run(&arguments),
         Command::Calibrate(arguments) => nlos::calibrate::run(&arguments),
         Command::Simulate(arguments) => nlos::simulate::run(&arguments),

@@ -160,19 +160,6 @@ fn read_kernel(arguments: &Arguments, job: &mut Job, image_rows: usize) -> Resul
     ))
 }
 
-fn read_mask(source: &Source, job: &mut Job, image: &Image<f64>) -> Result<Vec<f64>> {
-    let (rows, cols, values) = job.read_grey(source)?;
-    if (rows, cols) == (image.rows(), image.cols()) {
-        return Ok(values);
-    }
-    let cause = format!(
-        "the mask is {cols} x {rows}, but the image is {} x {}",
-        image.cols(),
-        image.rows()
-    );
-    Err(source.error(cause).into())
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Picture::EXTENSIONS)?;
@@ -193,7 +180,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mask = arguments
         .mask
         .as_ref()
-        .map(|source| read_mask(source, &mut job, &image));
+        .map(|source| job.read_mask(source, rows, cols));
     let gaps = picture.gaps();
     let known = image.known(mask.transpose()?.as_deref(), arguments.missing || gaps > 0);
     if arguments.missing {

@@ -10,6 +10,7 @@ mod run;
 mod signals;
 mod solutions;
 mod solve;
+mod sources;
 mod structure;
 
 #[pyo3::pymodule]
@@ -26,6 +27,8 @@ mod _native {
     use super::signals::{denoise, restore};
     #[pymodule_export]
     use super::solve::{penalty, solve};
+    #[pymodule_export]
+    use super::sources::{camera_frames, locate};
     #[pymodule_export]
     use super::structure::{Structure, prox};
 }

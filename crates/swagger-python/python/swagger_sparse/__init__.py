@@ -17,6 +17,7 @@ from ._rooms import Calibration, Capture, Room, calibrate, reconstruct, simulate
 from ._signals import Denoised, denoise
 from ._solutions import LazySolution, Path, Solution
 from ._solve import solve
+from ._sources import Located, locate
 from ._structure import Penalty, Structure, group_prox, l1_squared_prox, p_shrink, project
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
 __version__ = metadata.version("swagger-sparse")
 __all__ = [
     "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "ImageConvolution", "LazySolution",
-    "Note", "Path", "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise",
-    "group_prox", "l1_squared_prox", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
+    "Located", "Note", "Path", "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise",
+    "group_prox", "l1_squared_prox", "locate", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
 _ESTIMATORS = ("ExclusiveClassifier", "ExclusiveClassifierCV", "ExclusiveRegressor", "ExclusiveRegressorCV")
 

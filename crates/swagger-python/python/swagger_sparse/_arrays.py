@@ -60,7 +60,6 @@ class Convolution(_Operator):
         return self.n, self.n
 
 
-
 @dataclass(frozen=True, eq=False)
 class ImageConvolution(_Operator):
     """A matrix that takes sources on a fine grid to an image, both flattened row by row. It is never written out.

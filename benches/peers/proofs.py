@@ -85,7 +85,7 @@ def gurobi(case: Case, form: str) -> tuple[Array, float]:
         model = gp.Model(env=gp.Env(params={"OutputFlag": 0}))
     model.Params.TimeLimit, model.Params.MIPGap = LIMIT, 1e-6
     a = case.a
-    same: Array = np.eye(case.columns)
+    same: Any = np.eye(case.columns)
     if form == "tight":
         same = np.kron(
             np.eye(case.columns // case.size), np.ones((case.size, case.size))

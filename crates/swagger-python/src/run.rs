@@ -163,9 +163,11 @@ pub fn run_here<R: Send>(
     let progress: Option<Py<PyAny>> = option(options, "progress")?;
     option::<usize>(options, "threads")?;
     let polls = AtomicU64::new(0);
+    let caller = std::thread::current().id();
     let observe = |seen: &Progress| {
         let due = seen.elapsed.div_duration_f64(POLL) as u64;
-        if due > 0 && polls.fetch_max(due, Relaxed) < due {
+        // Only the main thread sees Ctrl-C, so a helper must not use up its turn.
+        if due > 0 && std::thread::current().id() == caller && polls.fetch_max(due, Relaxed) < due {
             limits.attend(failure, progress.as_ref());
         }
     };

@@ -155,7 +155,9 @@ fn solve_in<'py, T: Real + Element>(
                 solve(found, batch, y, rows, &failure)
             })
         };
-        let is_tiny = b.is_none() && y.len().saturating_mul(unknowns) <= TINY;
+        // A proof can take any time, however small its problem.
+        let is_proof = required::<String>(options, "solver")? == "exact";
+        let is_tiny = !is_proof && b.is_none() && y.len().saturating_mul(unknowns) <= TINY;
         let solutions = if is_tiny {
             run_here(options, &failure, work)
         } else {

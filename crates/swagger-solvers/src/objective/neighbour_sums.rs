@@ -45,6 +45,21 @@ impl<'a> NeighbourSums<'a> {
         Self { term, sums }
     }
 
+    /// The work of shifting each of `len` entries, judged from a few.
+    pub fn pass_cost(&self, len: usize) -> f64 {
+        let Sums::Entries(_) = self.sums else {
+            return len as f64;
+        };
+        let stride = len / 8 + 1;
+        let mut neighbours = 0;
+        for j in (stride / 2..len).step_by(stride) {
+            self.term
+                .structure
+                .for_each_neighbour(j, |_, _| neighbours += stride);
+        }
+        neighbours as f64
+    }
+
     pub fn clear(&mut self) {
         match &mut self.sums {
             Sums::Entries(values) | Sums::Groups(_, values) => values.fill(0.0),

@@ -72,6 +72,11 @@ impl<'a> RunningPenalty<'a> {
         }
     }
 
+    /// The work of recording a move of each of `len` coordinates.
+    pub fn pass_cost(&self, len: usize) -> f64 {
+        self.sums.iter().map(|sum| sum.pass_cost(len)).sum()
+    }
+
     pub fn is_hard(&self) -> bool {
         self.lambda == f64::INFINITY
     }

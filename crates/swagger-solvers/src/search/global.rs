@@ -8,7 +8,7 @@ use super::restarts::{self, Attempt};
 use super::{column_windows, prices, slides, swaps, tabu, working_set};
 use crate::control::Watch;
 use crate::convex::{Descent, Model, SCOUTING_TOLERANCE};
-use crate::objective::Regulariser;
+use crate::objective::{Regulariser, RunningPenalty};
 use crate::plan::{Stage, choice};
 use crate::starts::{Draw, Start, continuation, list, projection};
 use crate::{Plan, Result, Solver};
@@ -19,6 +19,7 @@ const BUDGET_PASSES: f64 = 30.0;
 /// The passes of a usual continuation.
 const CONTINUATION_PASSES: f64 = 30.0;
 /// On a fine grid a restart costs more and is right less often: of 16 sums of exponentials, 3 were missed at 1e9.
+/// A lower effort asks for speed, so it gets less than its share of this.
 const FINE_BUDGET: f64 = 3e9;
 /// The most sweeps of a descent whose result is only compared.
 const SCOUTING_SWEEPS: usize = 2000;
@@ -52,7 +53,7 @@ pub fn best_point(
     watch: Watch,
 ) -> Result<Attempt> {
     let base = if plan.has(Stage::Slides) {
-        FINE_BUDGET
+        BASE_BUDGET.max(FINE_BUDGET * solver.effort.min(1.0))
     } else {
         BASE_BUDGET
     };
@@ -203,7 +204,10 @@ impl<'a> Search<'a> {
         let null_loss = self.model.null_loss;
         // Restarts are priced by this work, and each of them makes a continuation.
         let spared = given.map_or(0.0, |_| {
-            CONTINUATION_PASSES * self.model.columns.pass_cost()
+            let columns = self.model.columns;
+            let of_penalty =
+                RunningPenalty::new(constraint, columns.len()).pass_cost(columns.len());
+            CONTINUATION_PASSES * (columns.pass_cost() + of_penalty)
         });
         let work = best.work + spared;
         for (stage, start) in starts {

@@ -1,6 +1,6 @@
 //! The tuned numbers of the reconstruction. Costs and evidence are in nats.
 //!
-//! They were chosen on four rooms of Rapp et al.; the manual says how, and what they are worth on another room. Numbers
+//! They were chosen on five rooms of Rapp et al.; the manual says how, and what they are worth on another room. Numbers
 //! that only set the effort of a search stay beside their code.
 
 // The noise, beyond that of the photon counts.
@@ -35,8 +35,8 @@ pub const GAP_BINS: f64 = 18.0;
 pub const SHORTEST_BINS: f64 = 5.0;
 /// No matte surface is this many times brighter than the median one.
 pub const BRIGHTEST: f64 = 10.0;
-/// A facet darker than this share of it shades no other.
-pub const DARKEST: f64 = 0.25;
+/// A facet shades another only if its own light gives this much evidence.
+pub const OCCLUDER_LIGHT: f64 = 20.0;
 /// The horizon above which a facet returns enough light to show its brightness.
 pub const TALL: f64 = 0.4;
 /// One over the spread of a log height below the ceiling's.
@@ -84,6 +84,8 @@ pub const WALL_DEGREES: f64 = 6.0;
 
 /// An edge lies where brightness halves, and a surface varies twofold anyway; so below about a quarter it is spill.
 pub const SPILL: f64 = 0.24;
+/// A surface ends at its last facet whose light gives this much evidence.
+pub const END_LIGHT: f64 = 3.0;
 /// The share of its height beyond which a facet shows only as a shadow line.
 pub const MOSTLY_HIDDEN: f64 = 0.5;
 /// The share of the ceiling's height at which a wall meets it.
@@ -95,7 +97,7 @@ pub const OVERHEAD_EVIDENCE: f64 = 18.0;
 /// The most of it that one wedge lends another.
 pub const MOST_SHARED: f64 = 10.0;
 /// A wall whose foot is beyond this share of its range may be that echo.
-pub const CONFOUNDED: f64 = 0.8;
+pub const CONFOUNDED: f64 = 0.7;
 /// Unless its facets fit this much better than the echo would.
 pub const IRREPLACEABLE: f64 = 10.0;
 

@@ -1,7 +1,7 @@
 //! Where facets can be, and how bright.
 
 use super::surface::{Content, Surface};
-use crate::constants::{BRIGHTEST, DARKEST, GAP_BINS, SHORTEST_BINS};
+use crate::constants::{BRIGHTEST, GAP_BINS, SHORTEST_BINS};
 
 /// What is possible, and what is typical, in this room.
 #[derive(Debug, Clone, Copy)]
@@ -33,17 +33,6 @@ impl Bounds {
     pub fn brightest(&self) -> f64 {
         self.brightness
             .map_or(f64::INFINITY, |typical| BRIGHTEST * typical)
-    }
-
-    /// Whether a nearly black facet shades another. It would be known only by its shadow, which model error can fake.
-    pub fn has_dark_occluder(&self, content: &Content) -> bool {
-        let darkest = self.brightness.map_or(0.0, |typical| DARKEST * typical);
-        content
-            .surfaces
-            .iter()
-            .rev()
-            .skip(1)
-            .any(|surface| surface.brightness < darkest)
     }
 
     /// Clamps the surfaces to what is possible, and returns whether each then stands clear of the one before.

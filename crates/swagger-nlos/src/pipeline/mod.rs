@@ -158,11 +158,12 @@ impl<'a> Reconstruction<'a> {
         };
         let overhead = self.find_overhead(&last);
         let mut contents: Vec<Content> = last.into_iter().map(|refined| refined.content).collect();
-        let confounded = self.confounded(&contents, &walls, &overhead);
+        let mut doubtful = self.confounded(&contents, &walls, &overhead);
+        doubtful.extend(self.unseen_ends(&contents));
         pruning::drop_unsupported(
             &mut contents,
             &walls,
-            confounded,
+            doubtful,
             self.bounds.ceiling,
             self.turn(),
         );

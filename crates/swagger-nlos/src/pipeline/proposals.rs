@@ -3,8 +3,8 @@
 use swagger_solvers::Solver;
 
 use super::Reconstruction;
-use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, refine};
-use crate::constants::{PROPOSAL_COST, TALL, USUAL_DRIFT};
+use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, own_light, refine};
+use crate::constants::{OCCLUDER_LIGHT, PROPOSAL_COST, TALL, USUAL_DRIFT};
 use crate::model::dictionary::{Dictionary, Spacing, Sparsity};
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::transport::Transport;
@@ -89,6 +89,12 @@ impl Reconstruction<'_> {
         a.surfaces.len() == b.surfaces.len() && a.surfaces.iter().zip(&b.surfaces).all(alike)
     }
 
+    /// Whether each facet that shades another is seen by its own light. Model error can fake a shadow.
+    fn occluders_show(&self, wedge: &Wedge, content: &Content) -> bool {
+        let occluders = content.surfaces.len().saturating_sub(1);
+        (0..occluders).all(|s| own_light(wedge, &self.bounds, content, s) >= OCCLUDER_LIGHT)
+    }
+
     /// Refines each proposal, and each with one surface left out. The empty wedge is always a candidate.
     pub(super) fn candidates(&self, wedge: &Wedge, proposals: Vec<Content>) -> Vec<Refined> {
         let mut distinct = vec![Content::default()];
@@ -106,7 +112,7 @@ impl Reconstruction<'_> {
         let mut found: Vec<Refined> = distinct
             .into_iter()
             .filter_map(|content| self.refine(wedge, content))
-            .filter(|refined| !self.bounds.has_dark_occluder(&refined.content))
+            .filter(|refined| self.occluders_show(wedge, &refined.content))
             .collect();
         if found.is_empty() {
             found.push(Refined {

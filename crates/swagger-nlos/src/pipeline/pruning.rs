@@ -1,8 +1,27 @@
 //! Leaves out facets that the data do not place.
 
+use super::Reconstruction;
+use super::refinement::own_light;
 use super::tracking::{Place, tracks};
-use crate::constants::{MEETS_CEILING, MOSTLY_HIDDEN, SPILL};
+use crate::constants::{END_LIGHT, MEETS_CEILING, MOSTLY_HIDDEN, SPILL};
 use crate::model::surface::Content;
+
+impl Reconstruction<'_> {
+    /// The facets at the ends of each surface that their own light does not show; all of them, if it shows none.
+    /// Neighbours may bridge a gap, but must not draw a surface out.
+    pub(super) fn unseen_ends(&self, contents: &[Content]) -> Vec<Place> {
+        let is_unseen = |&&(k, s): &&Place| {
+            self.faults[k].is_none()
+                && own_light(&self.wedges[k], &self.bounds, &contents[k], s) < END_LIGHT
+        };
+        let mut unseen = Vec::new();
+        for track in tracks(&contents.iter().collect::<Vec<_>>(), self.turn()) {
+            unseen.extend(track.iter().take_while(is_unseen));
+            unseen.extend(track.iter().rev().take_while(is_unseen));
+        }
+        unseen
+    }
+}
 
 /// Drops the surfaces that explain real light but whose place the data do not give, beside those already `dropped`.
 ///

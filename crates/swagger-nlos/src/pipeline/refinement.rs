@@ -86,6 +86,14 @@ fn robust_cost(residual: &[f64]) -> f64 {
             .sum::<f64>()
 }
 
+/// The nats by which the light of surface `s` improves the fit, apart from its shadow.
+pub fn own_light(wedge: &Wedge, bounds: &Bounds, content: &Content, s: usize) -> f64 {
+    let cost = |content: &Content| robust_cost(&wedge.residual_of(content, bounds.ceiling));
+    let mut blackened = content.clone();
+    blackened.surfaces[s].brightness = 0.0;
+    cost(&blackened) - cost(content)
+}
+
 /// Refines `content` for at most `steps`. `None` if it is not physically possible.
 pub fn refine(
     wedge: &Wedge,

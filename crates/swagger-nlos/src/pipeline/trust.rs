@@ -6,7 +6,7 @@ use rand_distr::{Binomial, Distribution};
 use rayon::prelude::*;
 use swagger_core::internal::vector::quantile;
 
-use super::refinement::{Refined, default_priors, refine};
+use super::refinement::{Refined, default_priors, own_light, refine};
 use super::tracking::tracks;
 use super::{Reconstruction, wedges};
 use crate::Halves;
@@ -25,7 +25,7 @@ pub struct Trust {
     pub confidence: f64,
 }
 
-/// `content` refitted to this wedge alone, and the nats by which each surface improves that fit.
+/// `content` refitted to this wedge alone, and the nats by which each surface improves that fit; its shadow adds none.
 pub fn weigh(wedge: &Wedge, bounds: &Bounds, content: &Content) -> Option<(Refined, Vec<f64>)> {
     let refit = |content: Content| {
         let priors = vec![default_priors(bounds); content.surfaces.len()];
@@ -35,7 +35,8 @@ pub fn weigh(wedge: &Wedge, bounds: &Bounds, content: &Content) -> Option<(Refin
     let evidence = |s: usize| {
         let mut rest = whole.content.clone();
         rest.surfaces.remove(s);
-        refit(rest).map_or(0.0, |rest| rest.cost - whole.cost)
+        let gain = refit(rest).map_or(0.0, |rest| rest.cost - whole.cost);
+        gain.min(own_light(wedge, bounds, &whole.content, s))
     };
     let evidence = (0..content.surfaces.len()).map(evidence).collect();
     Some((whole, evidence))

@@ -19,6 +19,8 @@ const ROUNDS: usize = 6;
 /// The cost of a change at the first round and at the last, for an image of unit contrast.
 const FIRST_COST: f32 = 4e-3;
 const LAST_COST: f32 = 3e-4;
+/// The least cost in variances of the noise. A flat image that kept the noise would be best explained by no blur.
+const NOISE_COST: f32 = 20.0;
 const LAST_STIFFNESS: f32 = 100.0;
 const FAINTEST_EDGE: f32 = 0.02;
 /// Smooths the kernel, relative to the gradient's energy.
@@ -228,9 +230,15 @@ impl Scale {
     }
 }
 
-/// The `side × side` taps that blurred an image of unit contrast. `side` is odd, and under half the image's sides.
-pub fn estimate(values: Vec<f32>, grid: Grid, side: usize, watch: Watch) -> Vec<f32> {
-    let image = Plane { grid, values };
+/// The `side × side` taps that blurred an image of unit contrast, from the edges that are not `spoilt`.
+/// `side` is odd, and under half the image's sides.
+pub fn estimate(
+    image: &Plane,
+    spoilt: Option<&Plane>,
+    noise: f32,
+    side: usize,
+    watch: Watch,
+) -> Vec<f32> {
     let count = ((side as f32 / FIRST_SIDE).ln() / GROWTH.ln())
         .ceil()
         .max(0.0) as i32;
@@ -255,14 +263,26 @@ pub fn estimate(values: Vec<f32>, grid: Grid, side: usize, watch: Watch) -> Vec<
             continue;
         }
         let mut scale = Scale::new(&image.shrunk(factor), side);
+        let spoilt = spoilt.map(|spoilt| spoilt.shrunk(factor));
         for round in (0..ROUNDS).take_while(|_| watch.poll().is_none()) {
             let progress = ((count - level) as usize * ROUNDS + round) as f32
                 / ((count + 1) as usize * ROUNDS) as f32;
             // The cost of a change falls, so that finer edges join as the kernel gets good enough for them.
             let cost = FIRST_COST * (LAST_COST / FIRST_COST).powf(progress);
-            let slopes = scale.flat_gradient(&kernel, cost, watch);
+            let cost = cost.max(NOISE_COST * (noise / factor).powi(2));
+            let mut slopes = scale.flat_gradient(&kernel, cost, watch);
             if watch.stopped().is_some() {
                 break;
+            }
+            if let Some(spoilt) = &spoilt {
+                let rows = slopes
+                    .chunks_mut(scale.fourier.grid.cols)
+                    .zip(spoilt.values.chunks(spoilt.grid.cols));
+                for (slope, spoilt) in
+                    rows.flat_map(|(slopes, spoilt)| slopes.iter_mut().zip(spoilt))
+                {
+                    *slope *= f32::from(*spoilt < 0.5);
+                }
             }
             scale.fit(slopes, &mut kernel);
             kernel.clean();

@@ -84,6 +84,7 @@ impl Fidelity {
         let boxes = [(1, upscale), (upscale, 1)].map(|(rows, cols)| Kernel {
             rows,
             cols,
+            is_unfound: false,
             taps: vec![1.0 / upscale as f64; upscale],
         });
         for factor in kernel

@@ -12,11 +12,16 @@ mod fidelity;
 mod fourier;
 mod guess;
 mod noise;
+mod pedestal;
 mod plane;
 mod prior;
+mod quantisation;
 mod restorer;
 mod review;
+mod saturation;
 mod schedule;
+mod spectrum;
+mod unknown_blur;
 
 use rayon::prelude::*;
 pub use restorer::{Restored, Restorer};

@@ -2,23 +2,21 @@ use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::Session;
 
 use super::data_split::PixelLoss;
+use super::review::Findings;
 use super::schedule::{Finished, Run};
-use super::{Grid, Image, blind, noise};
+use super::spectrum::Spectrum;
+use super::{Grid, Image, noise, pedestal, quantisation, saturation};
 use crate::operators::{Border, Kernel};
 use crate::{Control, Error, Loss, Note, Real, Result, Status};
 
 /// The exponent of LN-TV by default.
 pub(super) const KAPPA: f64 = 0.75;
 /// The noise that is assumed at least, as a share of the contrast.
-const LEAST_NOISE: f64 = 5e-4;
-/// A kernel whose peak is below this leaves no lone pixels.
-const BROAD_PEAK: f64 = 0.3;
+pub(super) const LEAST_NOISE: f64 = 5e-4;
 /// The peak memory for each value of the result, as measured.
 const BYTES_PER_PIXEL: u64 = 88;
 /// What a blur may add to that, for the transforms of open borders.
 const BYTES_PER_BLURRED_PIXEL: u64 = 56;
-/// The most rows and columns, about the middle, from which a kernel is estimated.
-const BLIND_SIDE: usize = 512;
 
 /// Denoises, deblurs, inpaints or enlarges an image by minimising
 ///
@@ -103,7 +101,8 @@ impl<'a> Restorer<'a> {
         Self::default()
     }
 
-    /// Undoes convolution with `kernel`, which is scaled to sum to 1.
+    /// Undoes convolution with `kernel`, which is scaled to sum to 1. With no weight given, a flat pedestal under it
+    /// is taken off first.
     pub fn kernel(self, kernel: &'a Kernel) -> Self {
         Self {
             kernel: Some(kernel),
@@ -289,47 +288,6 @@ impl<'a> Restorer<'a> {
         image.check_pixels(self.known)
     }
 
-    /// Estimates the blur of `image`, as a kernel of `side × side` taps, from the image alone. It needs sharp edges in the
-    /// scene, and one blur for all of it. `side` is made odd, and at most a third of the image's sides.
-    pub fn estimate_kernel<T: Real>(&self, image: &Image<T>, side: usize) -> Result<Kernel> {
-        if self.known.is_some() || self.upscale.is_some_and(|factor| factor > 1) {
-            return Err(Error::Unsupported {
-                method: "an unknown blur",
-                what: "a mask or an enlargement",
-            });
-        }
-        image.check_pixels(None)?;
-        check::at_least("the side of the kernel", side, 3)?;
-        check::limit("the side of the kernel", side, 255)?;
-        check::at_least(
-            "the shorter side of the image",
-            image.rows.min(image.cols),
-            16,
-        )?;
-        let most = BLIND_SIDE.max(8 * side);
-        let grid = Grid {
-            rows: image.rows.min(most),
-            cols: image.cols.min(most),
-        };
-        let side = side.min(grid.rows.min(grid.cols) / 3) | 1;
-        let (centre, contrast) = noise::centre_and_contrast(image, None);
-        let corner = (image.rows - grid.rows) / 2 * image.cols + (image.cols - grid.cols) / 2;
-        let grey = |k: usize| {
-            let channels = image.values[corner + k / grid.cols * image.cols + k % grid.cols..]
-                .iter()
-                .step_by(image.rows * image.cols);
-            (channels.map(|value| value.wide() - centre).sum::<f64>()
-                / (contrast * image.channels() as f64)) as f32
-        };
-        let taps = blind::estimate(
-            (0..grid.len()).map(grey).collect(),
-            grid,
-            side,
-            Session::start(self.control).watch(),
-        );
-        Kernel::new(side, side, taps.into_iter().map(f64::from).collect())?.normalised()
-    }
-
     /// The loss in units of the contrast, and the factor by which it exceeds the user's once those units are undone.
     fn pixel_loss(&self, data: &[Vec<f32>], centre: f64, contrast: f64) -> (PixelLoss, f64) {
         match self.loss {
@@ -359,15 +317,82 @@ impl<'a> Restorer<'a> {
     /// Restores `image`.
     pub fn restore<T: Real>(&self, image: &Image<T>) -> Result<Restored<T>> {
         self.check(image)?;
+        let is_automatic = self.tv.is_none() && self.lambda.is_none();
+        let on_pedestal = self.kernel.and_then(pedestal::removed);
+        let spot = on_pedestal
+            .as_ref()
+            .filter(|_| is_automatic)
+            .map(|(_, spot)| spot);
+        let kernel = spot.or(self.kernel).map(Kernel::normalised).transpose()?;
+        let is_unfound = kernel.as_ref().is_some_and(|kernel| kernel.is_unfound);
+        let kernel = kernel.filter(|kernel| kernel.taps.len() > 1 && !is_unfound);
+        let noise = self
+            .noise
+            .unwrap_or_else(|| noise::level(image, self.known));
+        let highlights = kernel
+            .as_ref()
+            .filter(|_| self.is_default())
+            .and_then(|kernel| saturation::highlights(image, kernel, noise));
+        let asks_for_more = self.min_length.unwrap_or(1) > 1
+            || self.noise.or(self.knee).is_some()
+            || self.grey_edges.is_some();
+        let restored = match &highlights {
+            Some(highlights) => {
+                let known: Vec<bool> = highlights
+                    .iter()
+                    .map(|is_highlight| !is_highlight)
+                    .collect();
+                let mut restored = self.mask(&known).fit(image, kernel, noise)?;
+                let pixels = restored
+                    .image
+                    .values
+                    .iter_mut()
+                    .zip(&image.values)
+                    .zip(highlights.iter().cycle());
+                pixels
+                    .filter(|(_, is_highlight)| **is_highlight)
+                    .for_each(|((x, y), _)| *x = *y);
+                restored
+            }
+            None if is_unfound && self.is_default() && !asks_for_more => Restored {
+                image: image.clone(),
+                ..self.tv(0.0).fit(image, None, noise)?
+            },
+            None => self.fit(image, kernel, noise)?,
+        };
+        let findings = Findings {
+            pedestal: on_pedestal.map(|(level, _)| level),
+            highlights: highlights
+                .iter()
+                .flatten()
+                .filter(|&&is_highlight| is_highlight)
+                .count(),
+        };
+        Ok(self.reviewed(restored, findings))
+    }
+
+    /// Whether the weights, the loss and the pixels that count are all left to the defaults.
+    fn is_default(&self) -> bool {
+        self.tv.is_none()
+            && self.lambda.is_none()
+            && self.loss.is_none()
+            && self.known.is_none()
+            && self.upscale.unwrap_or(1) == 1
+    }
+
+    /// `kernel` sums to 1, and `noise` is as given, or as the highest frequencies show it.
+    fn fit<T: Real>(
+        &self,
+        image: &Image<T>,
+        kernel: Option<Kernel>,
+        noise: f64,
+    ) -> Result<Restored<T>> {
         let session = Session::start(self.control);
         let grid = Grid {
             rows: image.rows,
             cols: image.cols,
         };
         let (centre, contrast) = noise::centre_and_contrast(image, self.known);
-        let noise = self
-            .noise
-            .unwrap_or_else(|| noise::level(image, self.known));
         let scaled = |(k, value): (usize, &T)| {
             if self.known.is_none_or(|known| known[k]) {
                 ((value.wide() - centre) / contrast) as f32
@@ -380,30 +405,29 @@ impl<'a> Restorer<'a> {
             .chunks(grid.len())
             .map(|plane| plane.iter().enumerate().map(scaled).collect())
             .collect();
-        let kernel = self
-            .kernel
-            .map(Kernel::normalised)
-            .transpose()?
-            .filter(|kernel| kernel.taps.len() > 1);
         let sigma = (noise / contrast).clamp(LEAST_NOISE, 1e3);
-        let is_default = self.tv.is_none()
-            && self.lambda.is_none()
-            && self.loss.is_none()
-            && self.known.is_none()
-            && self.upscale.unwrap_or(1) == 1;
-        let is_broad = kernel.as_ref().is_some_and(|kernel| {
-            kernel.rows.min(kernel.cols) > 2
-                && kernel
-                    .taps
-                    .iter()
-                    .all(|tap| (0.0..BROAD_PEAK).contains(tap))
-        });
+        let is_broad = kernel.as_ref().is_some_and(Kernel::is_broad);
         let has_noise = noise > 0.0;
         let outliers = data
             .iter_mut()
-            .filter(|_| is_default && is_broad && has_noise)
+            .filter(|_| self.is_default() && is_broad && has_noise)
             .map(|plane| noise::replace_wild(plane, grid, sigma as f32))
             .sum();
+        let noise = match &kernel {
+            Some(kernel) if self.noise.is_none() => {
+                let is_plain = self.known.is_none()
+                    && self.upscale.unwrap_or(1) == 1
+                    && self.loss.is_none_or(|loss| loss == Loss::Squares);
+                let spectrum = is_plain
+                    .then(|| Spectrum::new(&data, grid, kernel))
+                    .flatten();
+                let unexplained =
+                    spectrum.map_or(0.0, |spectrum| contrast * spectrum.unexplained());
+                noise.max(unexplained).hypot(quantisation::noise(image))
+            }
+            _ => noise,
+        };
+        let sigma = (noise / contrast).clamp(LEAST_NOISE, 1e3);
         let (loss, loss_scale) = self.pixel_loss(&data, centre, contrast);
         let watch = session.watch();
         let mut run = Run {
@@ -450,7 +474,7 @@ impl<'a> Restorer<'a> {
         let kappa = self.kappa.unwrap_or(KAPPA);
         let has_blown_up =
             run.kernel.is_some() && swings_beyond(&values, centre, contrast, &run.data);
-        Ok(self.reviewed(Restored {
+        Ok(Restored {
             notes: Vec::new(),
             image: Image { rows, cols, values },
             noise,
@@ -474,7 +498,7 @@ impl<'a> Restorer<'a> {
             } else {
                 status
             },
-        }))
+        })
     }
 }
 

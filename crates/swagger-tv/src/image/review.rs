@@ -10,6 +10,14 @@ use crate::{Note, Topic};
 /// A kernel whose sum is this near to 1 was only rounded.
 const ROUNDED_SUM: f64 = 1e-3;
 
+/// What was noticed of the input.
+pub struct Findings {
+    /// The level that the kernel stands on.
+    pub pedestal: Option<f64>,
+    /// The pixels that were kept as they are, for being saturated or beside such.
+    pub highlights: usize,
+}
+
 impl Restorer<'_> {
     fn idle_options(&self) -> Vec<Note> {
         let has_band = self.min_length.is_some_and(|len| len > 1);
@@ -36,7 +44,7 @@ impl Restorer<'_> {
         ])
     }
 
-    pub(super) fn reviewed<T>(&self, restored: Restored<T>) -> Restored<T> {
+    pub(super) fn reviewed<T>(&self, restored: Restored<T>, findings: Findings) -> Restored<T> {
         let mut notes = self.idle_options();
         let total: f64 = self.kernel.map_or(1.0, |kernel| kernel.taps().iter().sum());
         if (total - 1.0).abs() > ROUNDED_SUM {
@@ -45,6 +53,23 @@ impl Restorer<'_> {
                 short(total)
             );
             notes.push(Note::remark(Topic::Conversion, text));
+        }
+        if let Some(level) = findings.pedestal {
+            let fate = if self.tv.is_none() && self.lambda.is_none() {
+                "was taken off; with `tv` or `lambda` it is kept"
+            } else {
+                "was kept, since weights were given; subtract it if it is the camera's offset"
+            };
+            let text = format!(
+                "the kernel stands on a flat pedestal of {}, which {fate}",
+                short(level)
+            );
+            notes.push(Note::warning(Topic::Conversion, text));
+        }
+        if self.kernel.is_some_and(|kernel| kernel.is_unfound) {
+            let text =
+                "no blur was found that explains the image better than none, so none was undone";
+            notes.push(Note::warning(Topic::Unsettled, text));
         }
         if restored.border == Border::Open && self.border.is_none() {
             let text = "the scene seems to go on beyond the frame, so the borders were left open; `border` settles it";
@@ -59,6 +84,10 @@ impl Restorer<'_> {
             let text =
                 "wild pixels were replaced by their neighbours' median; `loss squares` keeps them";
             notes.push(Note::warning(Topic::LeftOut, text).detail(restored.outliers));
+        }
+        if findings.highlights > 0 {
+            let text = "pixels of saturated highlights were left out of the fit, and stay as they were; `loss squares` fits them";
+            notes.push(Note::warning(Topic::LeftOut, text).detail(findings.highlights));
         }
         if restored.has_blown_up {
             let text = "the result has blown up far beyond the range of the data; check the blur and \

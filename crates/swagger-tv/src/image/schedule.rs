@@ -9,6 +9,7 @@ use super::exchange::{Exchange, Overlap};
 use super::fidelity::Fidelity;
 use super::guess::first_guess;
 use super::prior::{Prior, Thresholds};
+use super::restorer::LEAST_NOISE;
 use super::{Grid, Restorer, dual, edges};
 use crate::operators::{Border, Kernel};
 use crate::{Result, Status};
@@ -25,7 +26,10 @@ const GREY_EDGE_COST: f64 = 1.6;
 /// Grey edges get anisotropic TV if this share of them follows the axes.
 const UPRIGHT: f64 = 0.08;
 /// The noise that stands for the error of a measured kernel, as a share of the contrast.
-const KERNEL_ERROR: f64 = 0.01;
+const MEASURED_ERROR: f64 = 0.01;
+/// The same for a formula, whose width is a guess; but at most so many times the noise, since clean data are made up.
+const FORMULA_ERROR: f64 = 0.004;
+const FORMULA_ERROR_PER_NOISE: f64 = 3.0;
 /// The default LN-TV weight, relative to the weight of the plain TV start.
 const LAMBDA_PER_TV: f32 = 0.7;
 /// A rim this many times steeper than the rest was not blurred with its mirror image.
@@ -193,13 +197,19 @@ impl Run<'_> {
         let kernel = self.kernel.as_ref();
         let may_open = self.settings.border.is_none()
             && kernel.is_some_and(|kernel| kernel.rows <= 2 * rows && kernel.cols <= 2 * cols);
-        if kernel.is_some_and(Kernel::seems_measured) {
-            if self.settings.noise.is_none() {
-                self.sigma = self.sigma.hypot(KERNEL_ERROR);
-            }
-            if may_open {
-                self.border = Border::Open;
-            }
+        let is_measured = kernel.is_some_and(Kernel::seems_measured);
+        if self.settings.noise.is_none() && is_measured {
+            self.sigma = self.sigma.hypot(MEASURED_ERROR);
+        } else if self.settings.noise.is_none()
+            && kernel.is_some_and(Kernel::is_broad)
+            && self.sigma > LEAST_NOISE
+        {
+            self.sigma = self
+                .sigma
+                .hypot(FORMULA_ERROR.min(FORMULA_ERROR_PER_NOISE * self.sigma));
+        }
+        if is_measured && may_open {
+            self.border = Border::Open;
         }
         let depth = kernel.map_or(1, |kernel| (kernel.rows.max(kernel.cols) / 2).clamp(1, 4));
         if may_open

@@ -13,6 +13,8 @@ pub struct Kernel {
     pub(crate) rows: usize,
     pub(crate) cols: usize,
     pub(crate) taps: Vec<f64>,
+    /// Whether it is the dot that stands for an unknown blur which was not found.
+    pub(crate) is_unfound: bool,
 }
 
 impl Kernel {
@@ -26,7 +28,12 @@ impl Kernel {
         )?;
         check::size("the number of kernel values", taps.len(), rows * cols)?;
         check::finite("kernel", &taps)?;
-        Ok(Self { rows, cols, taps })
+        Ok(Self {
+            rows,
+            cols,
+            taps,
+            is_unfound: false,
+        })
     }
 
     /// A Gaussian with standard deviation `sigma` pixels, cut at `4 sigma`, that sums to 1.
@@ -96,6 +103,30 @@ impl Kernel {
             && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
     }
 
+    /// The largest step between neighbouring pixels that it leaves of a scene in the range 0 to 1.
+    pub(crate) fn steepest_step(&self) -> f64 {
+        let variation = |line: &mut dyn Iterator<Item = &f64>| {
+            let (last, total) = line.fold((0.0, 0.0), |(last, total), &tap| {
+                (tap, total + f64::abs(tap - last))
+            });
+            total + last.abs()
+        };
+        let across: f64 = self
+            .taps
+            .chunks(self.cols)
+            .map(|row| variation(&mut row.iter()))
+            .sum();
+        let down: f64 = (0..self.cols)
+            .map(|j| variation(&mut self.taps[j..].iter().step_by(self.cols)))
+            .sum();
+        0.5 * across.max(down)
+    }
+
+    /// Whether, summing to 1, it spreads a point so far both ways that it leaves no lone pixels.
+    pub(crate) fn is_broad(&self) -> bool {
+        self.rows.min(self.cols) > 2 && self.taps.iter().all(|tap| (0.0..0.3).contains(tap))
+    }
+
     /// Whether it looks like a record of real shake or optics: broad, and unlike itself when turned half a circle.
     pub(crate) fn seems_measured(&self) -> bool {
         let slack = 1e-3 * max_abs(&self.taps);
@@ -142,6 +173,7 @@ impl Kernel {
         Some(Self {
             rows: height,
             cols: width,
+            is_unfound: false,
             taps,
         })
     }
@@ -166,11 +198,13 @@ impl Kernel {
                 Self {
                     rows: 1,
                     cols: self.cols,
+                    is_unfound: false,
                     taps: row,
                 },
                 Self {
                     rows: self.rows,
                     cols: 1,
+                    is_unfound: false,
                     taps: column,
                 },
             ];

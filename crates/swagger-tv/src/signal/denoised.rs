@@ -1,5 +1,7 @@
 //! A fitted signal, and its segments.
 
+use std::ops::Range;
+
 use super::pieces;
 use crate::{Loss, Note, Real, Status};
 
@@ -12,7 +14,8 @@ pub enum Shape {
     Level,
     /// Straight. The pieces need not meet.
     Line,
-    /// Whichever of the two explains the signal more cheaply.
+    /// Whichever of the two explains the signal more cheaply. With no jump cost given, a change must also explain it
+    /// better than a random walk or a smooth curve does.
     Auto,
 }
 
@@ -44,6 +47,12 @@ pub struct Denoised<T> {
     pub(super) starts: Vec<usize>,
     /// Empty for levels.
     pub(super) slopes: Vec<T>,
+    /// Empty if they are the slopes.
+    pub(super) rates: Vec<T>,
+    /// The stretches that the default gave a noise level of their own.
+    pub(super) regimes: usize,
+    /// Whether the default raised its cost, since wandering explains the lesser changes.
+    pub(super) wanders: bool,
 }
 
 /// A stretch between two changes.
@@ -56,8 +65,10 @@ pub struct Segment<T> {
     pub end: usize,
     /// Its value at `start`.
     pub level: T,
-    /// Its rise from one sample to the next.
+    /// Its rise from one sample to the next; under uneven times, the mean of those.
     pub slope: T,
+    /// Its rise in one unit of the [times](super::Denoiser::times); without any, the slope.
+    pub rate: T,
 }
 
 impl<T: Real> Denoised<T> {
@@ -75,7 +86,27 @@ impl<T: Real> Denoised<T> {
             notes: Vec::new(),
             starts: Vec::new(),
             slopes: Vec::new(),
+            rates: Vec::new(),
+            regimes: 1,
+            wanders: false,
         }
+    }
+
+    /// With the rates of samples that were taken at these times.
+    pub(super) fn timed(self, times: Option<&[f64]>) -> Self {
+        let Some(times) = times.filter(|_| !self.slopes.is_empty()) else {
+            return self;
+        };
+        let rate = |(range, slope): (Range<usize>, &T)| {
+            let span = times[range.end - 1] - times[range.start];
+            let rise = slope.wide() * (range.len() - 1) as f64;
+            T::of(if span == 0.0 { 0.0 } else { rise / span })
+        };
+        let rates = pieces::ranges(&self.starts, times.len())
+            .zip(&self.slopes)
+            .map(rate)
+            .collect();
+        Self { rates, ..self }
     }
 
     /// The segments; for levels that are not joint, the runs of equal values of `x`.
@@ -94,11 +125,13 @@ impl<T: Real> Denoised<T> {
             .chain(std::iter::repeat(T::zero()));
         let ranges = pieces::ranges(&starts, len).zip(slopes);
         ranges
-            .map(|(range, slope)| Segment {
+            .enumerate()
+            .map(|(k, (range, slope))| Segment {
                 start: range.start,
                 end: range.end,
                 level: self.x[range.start],
                 slope,
+                rate: self.rates.get(k).copied().unwrap_or(slope),
             })
             .collect()
     }

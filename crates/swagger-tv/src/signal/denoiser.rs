@@ -5,6 +5,7 @@ use swagger_core::internal::vector::{convert, dot, sum_pairs};
 use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::{Session, Watch};
 
+use super::clock::{self, Clock};
 use super::partitioned::{self, Choices};
 use super::pelt::Model;
 use super::segmenter::Segmenter;
@@ -17,13 +18,14 @@ use crate::{Control, Error, Loss, Real, Result, Status};
 /// | weights given | method | status |
 /// | --- | --- | --- |
 /// | none, or `jump_cost` | optimal partitioning under the minimum length, in near-linear time | optimal |
+/// | `changes` | the same, with a search for the cost that gives so many | optimal |
 /// | `tv` alone | exact total variation, in linear time | optimal |
 /// | `tv` and `moreau` | Moreau-enhanced TV | converged |
 /// | `lambda`, perhaps with `tv` | soft LN-TV by reweighted TV | converged, locally |
 /// | `tv` with a minimum length or `jump_cost` | the best of several partitions | converged, locally |
 ///
-/// With no weight given, the jump cost is estimated from the noise. Counts then get a Poisson loss, and under a minimum
-/// length wild readings are left out. Partitions can also have another [`Shape`] or loss, or be
+/// With no weight given, the jump cost is estimated from the noise. Counts then get a Poisson loss, noise that changes
+/// its size is weighted to match, and under a minimum length wild readings are left out. Partitions can also have another [`Shape`] or loss, or be
 /// [shared](Denoiser::denoise_joint). Those, and long smooth trends, are optimal while the number of samples times the
 /// length of a segment is modest; beyond that they are the best that was found, with the status converged.
 ///
@@ -37,6 +39,8 @@ pub struct Denoiser<'a> {
     pub(super) min_length: Option<usize>,
     pub(super) free_ends: bool,
     jump_cost: Option<f64>,
+    pub(super) changes: Option<usize>,
+    pub(super) times: Option<&'a [f64]>,
     tv: Option<f64>,
     pub(super) lambda: Option<f64>,
     ramp: bool,
@@ -71,6 +75,28 @@ impl<'a> Denoiser<'a> {
     pub fn jump_cost(self, cost: f64) -> Self {
         Self {
             jump_cost: Some(cost),
+            ..self
+        }
+    }
+
+    /// Asks for the best fit with this many changes, in place of a cost for each.
+    ///
+    /// ```
+    /// let fit = swagger_tv::Denoiser::new().changes(1).denoise(&[0.0, 2.0, 8.0, 10.0])?;
+    /// assert_eq!(fit.x, [1.0, 1.0, 9.0, 9.0]);
+    /// # Ok::<(), swagger_tv::Error>(())
+    /// ```
+    pub fn changes(self, changes: usize) -> Self {
+        Self {
+            changes: Some(changes),
+            ..self
+        }
+    }
+
+    /// Sets when or where each sample was taken, in rising or falling order. Lines are then straight along this axis.
+    pub fn times(self, times: &'a [f64]) -> Self {
+        Self {
+            times: Some(times),
             ..self
         }
     }
@@ -248,8 +274,15 @@ impl<'a> Denoiser<'a> {
         watch: Watch,
     ) -> Result<Vec<Denoised<T>>> {
         let min_length = self.min_length.unwrap_or(1).min(channels[0].len());
+        let ticks = self
+            .times
+            .filter(|_| self.shape != Shape::Level)
+            .and_then(clock::ticks);
         let segmenter = Segmenter {
             channels,
+            clock: Clock(ticks.as_deref()),
+            changes: self.changes,
+            least_variances: &[],
             model: Model::Level,
             min_length,
             free_ends: self.free_ends,
@@ -290,8 +323,32 @@ impl<'a> Denoiser<'a> {
         if let Some(weights) = self.weights {
             check::weights(weights, len)?;
         }
+        if let Some(times) = self.times {
+            clock::check_times(times, len)?;
+        }
+        if let Some(changes) = self.changes {
+            let most = if self.free_ends && len >= 2 {
+                (len - 2) / min_length + 1
+            } else {
+                (len / min_length).saturating_sub(1)
+            };
+            let room =
+                format!("at most {most}, for {len} samples in segments of at least {min_length}");
+            check::that(
+                changes <= most,
+                "the number of changes",
+                changes as f64,
+                &room,
+            )?;
+        }
         let unsupported = |method, what| Err(Error::Unsupported { method, what });
         match self.moreau {
+            _ if self.changes.is_some() && self.jump_cost.or(self.tv).or(self.lambda).is_some() => {
+                unsupported(
+                    "a number of changes",
+                    "a jump cost, a TV weight or a lambda",
+                )
+            }
             Some(strength) if !(0.0..1.0).contains(&strength) => Err(check::invalid(
                 "the Moreau strength",
                 strength,

@@ -1,5 +1,7 @@
 //! Signals made of levels or of straight pieces.
 
+mod clock;
+mod counted;
 mod denoised;
 mod denoiser;
 mod noise;
@@ -8,11 +10,13 @@ mod partitioned;
 mod pelt;
 mod pieces;
 mod recovery;
+mod regimes;
 mod review;
 mod reweighted;
 mod segmenter;
 mod taut_string;
 mod total_variation;
+mod wander;
 
 pub use denoised::{Denoised, Segment, Shape};
 pub use denoiser::Denoiser;
@@ -47,6 +51,13 @@ impl<T: Real> Samples<'_, T> {
     #[inline(always)]
     fn weight(&self, i: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[i])
+    }
+
+    fn part(&self, range: std::ops::Range<usize>) -> Self {
+        Self {
+            y: &self.y[range.clone()],
+            weights: self.weights.map(|weights| &weights[range]),
+        }
     }
 
     /// `½ Σ wᵢ (xᵢ - yᵢ)²`.

@@ -9,6 +9,8 @@ use crate::{GAUSSIAN_MAD, Real};
 pub const IDLE: usize = 24;
 /// A reading is wild if it lies this many standard deviations from the median of its neighbours.
 const WILD: f64 = 25.0;
+/// Rounded readings that were converted or calibrated afterwards differ by up to this share of their step.
+const DITHER: f64 = 0.1;
 /// The samples over which the level of counts is taken.
 const BLOCK: usize = 8;
 
@@ -44,8 +46,8 @@ pub fn white<T: Real>(samples: Samples<T>) -> f64 {
     match quantile(&mut sizes, 0.499) {
         // Coarsely rounded noise has a median of zero too, but unlike clean steps it changes all the time.
         0.0 if 5 * moving > sizes.len() && moving > 10 => quantile(&mut sizes, 0.85) / 1.44,
-        0.0 => Flicker::of(samples).map_or(0.0, |flicker| flicker.variance().sqrt()),
-        median => median / GAUSSIAN_MAD,
+        median => (median / GAUSSIAN_MAD)
+            .max(Flicker::of(samples).map_or(0.0, |flicker| flicker.variance().sqrt())),
     }
 }
 
@@ -58,22 +60,36 @@ pub struct Flicker {
 }
 
 impl Flicker {
-    /// `None` unless most readings repeat the last, and several flicker by about the same step.
+    /// `None` unless many readings repeat the last, and several flicker by about the same step.
     pub fn of<T: Real>(samples: Samples<T>) -> Option<Self> {
         let y = samples.y;
         let repeats = y.windows(2).filter(|pair| pair[0] == pair[1]).count();
         if 3 * repeats < y.len() {
             return None;
         }
+        let gap = |a: usize, b: usize| (y[a].wide() - y[b].wide()).abs();
         let flickers = (1..y.len().saturating_sub(1))
-            .filter(|&i| y[i - 1] == y[i + 1] && y[i] != y[i - 1] && samples.weight(i) > 0.0);
+            .filter(|&i| gap(i - 1, i + 1) < DITHER * gap(i - 1, i) && samples.weight(i) > 0.0);
         let mut heights: Vec<f64> = flickers
-            .map(|i| (y[i].wide() - y[i - 1].wide()).abs() * samples.weight(i).sqrt())
+            .map(|i| gap(i - 1, i) * samples.weight(i).sqrt())
             .collect();
         let step = quantile(&mut heights, 0.499);
-        let is_resolution =
-            |pair: &[T]| pair[0] == pair[1] || (pair[0].wide() - pair[1].wide()).abs() > 0.5 * step;
-        let is_rounded = samples.weights.is_some() || y.windows(2).all(is_resolution);
+        heights.retain(|&height| height > DITHER * step);
+        let moves = || {
+            (1..y.len())
+                .map(|i| gap(i - 1, i) * samples.weight(i).min(samples.weight(i - 1)).sqrt())
+        };
+        let within = |low: f64, high: f64| {
+            moves()
+                .filter(|&size| size > low * step && size <= high * step)
+                .count()
+        };
+        // Far more small moves than flickers are the noise itself, and the flickers its outliers.
+        let is_rounded = within(DITHER, 0.5) == 0 && within(0.0, DITHER) <= 4 * heights.len();
+        let is_rounded = is_rounded
+            || samples
+                .weights
+                .is_some_and(|weights| weights.iter().any(|&w| w != 0.0 && w != 1.0));
         (heights.len() >= 3 && is_rounded).then(|| Self {
             step,
             rate: heights.len() as f64 / y.len() as f64,

@@ -4,8 +4,9 @@ use swagger_core::internal::vector::convert;
 
 use super::denoised::{Denoised, Shape};
 use super::pelt::Model;
+use super::regimes::{self, Evened};
 use super::segmenter::{Segmentation, Segmenter};
-use super::{Samples, noise, pieces};
+use super::{Samples, noise, pieces, wander};
 use crate::{Error, Loss, Real, Result, Status};
 
 /// What the user has settled.
@@ -57,7 +58,8 @@ fn loss_value(loss: Loss, samples: Samples<f64>, x: &[f64]) -> f64 {
 
 /// One fit for each channel of `segmenter`, whose model is ignored.
 pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denoised<T>>> {
-    let is_default = choices.jump_cost.is_none() && choices.loss.is_none();
+    let needs_cost = choices.jump_cost.is_none() && segmenter.changes.is_none();
+    let is_default = needs_cost && choices.loss.is_none();
     let has_counts = is_default
         && choices.shape != Shape::Line
         && segmenter
@@ -81,8 +83,40 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
             weights: weights.as_deref().or(samples.weights),
         })
         .collect();
+    let even = |samples: &Samples<f64>| {
+        let alone = Segmenter {
+            channels: std::slice::from_ref(samples),
+            model: if choices.shape == Shape::Level {
+                Model::Level
+            } else {
+                Model::Line
+            },
+            is_joint: false,
+            ..segmenter
+        };
+        (is_default && !has_counts)
+            .then(|| regimes::evened(alone))
+            .flatten()
+    };
+    let evened: Vec<Option<Evened>> = channels.iter().map(even).collect();
+    let least_variances: Vec<f64> = evened
+        .iter()
+        .map(|evened| evened.as_ref().map_or(0.0, |evened| evened.variance))
+        .collect();
+    let channels: Vec<Samples<f64>> = channels
+        .iter()
+        .zip(&evened)
+        .map(|(samples, evened)| Samples {
+            y: samples.y,
+            weights: evened
+                .as_ref()
+                .map(|evened| &evened.weights[..])
+                .or(samples.weights),
+        })
+        .collect();
     let segmenter = Segmenter {
         channels: &channels,
+        least_variances: &least_variances,
         ..segmenter
     };
 
@@ -92,7 +126,7 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
             let (model, lines) = segmenter.choose_model();
             (
                 model,
-                Some(lines).filter(|_| model == Model::Line && choices.jump_cost.is_none()),
+                Some(lines).filter(|_| model == Model::Line && needs_cost),
             )
         }
         _ => (Model::Level, None),
@@ -119,6 +153,13 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
             Vec::new(),
         ),
     };
+
+    let may_wander = choices.shape == Shape::Auto && needs_cost && loss == Loss::Squares;
+    let steadier = may_wander
+        .then(|| wander::beyond(&segmenter, &found))
+        .flatten();
+    let wanders = steadier.is_some();
+    let found = steadier.unwrap_or(found);
 
     let status = match () {
         _ if found.partition.is_exact => Status::Optimal,
@@ -156,7 +197,7 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
                 cause: "the signal or a weight is too large",
             });
         }
-        let is_checked = choices.shape == Shape::Level && choices.jump_cost.is_none();
+        let is_checked = choices.shape == Shape::Level && needs_cost;
         Ok(Denoised {
             has_trends: is_checked && pieces::levels_misfit(samples, starts, samples.loss(&x)),
             x: super::narrowed(x),
@@ -172,6 +213,9 @@ pub fn fit<T: Real>(segmenter: Segmenter, choices: Choices) -> Result<Vec<Denois
             loss,
             outliers: tamed[k].1,
             notes: Vec::new(),
+            regimes: evened[k].as_ref().map_or(1, |evened| evened.regimes),
+            wanders,
+            rates: Vec::new(),
             starts: if is_plain { Vec::new() } else { starts.clone() },
             slopes: convert(&slopes),
         })

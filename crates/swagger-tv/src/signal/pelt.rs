@@ -4,10 +4,13 @@
 //! (Killick, Fearnhead and Eckley's PELT). That is exact, and costs the length of a segment for each sample. If that
 //! would exceed the budget, the starts that trail most are dropped too, and each change is then moved to its best place.
 
+use std::ops::Range;
+
 use swagger_core::internal::vector::vectorised;
 use swagger_solvers::internal::Watch;
 
 use super::Samples;
+use super::clock::Clock;
 
 /// The fewest starts that are kept, whatever the budget.
 const FEWEST_STARTS: usize = 96;
@@ -48,10 +51,10 @@ impl Fits {
         self.fields().into_iter().for_each(|field| field.push(0.0));
     }
 
-    /// Adds sample `i` to every fit, and what that adds to its loss to `costs`.
+    /// Adds sample `i`, taken at time `t`, to every fit, and what that adds to its loss to `costs`.
     #[inline(always)]
-    fn add(&mut self, model: Model, samples: Samples<f64>, i: usize, costs: &mut [f64]) {
-        let (w, y, t) = (samples.weight(i), samples.y[i], i as f64);
+    fn add(&mut self, model: Model, samples: Samples<f64>, i: usize, t: f64, costs: &mut [f64]) {
+        let (w, y) = (samples.weight(i), samples.y[i]);
         if w == 0.0 {
             return;
         }
@@ -84,7 +87,9 @@ impl Fits {
                     let (dt, dy, pooled) = (t - *time, y - *mean, *weight * share);
                     let wider = *spread + pooled * dt * dt;
                     let error = dy * *spread - dt * *covariance;
-                    *cost += 0.5 * pooled * error * (error / (*spread * wider + TINY));
+                    let square = error * (error / (*spread * wider + TINY));
+                    // No slope helps among samples of one instant.
+                    *cost += 0.5 * pooled * if wider > 0.0 { square } else { dy * dy };
                     *covariance += pooled * dt * dy;
                     *spread = wider;
                     *time += share * dt;
@@ -99,6 +104,7 @@ impl Fits {
 #[derive(Clone, Copy)]
 pub struct Partitioning<'a> {
     pub channels: &'a [Samples<'a, f64>],
+    pub clock: Clock<'a>,
     pub model: Model,
     pub min_length: usize,
     pub free_ends: bool,
@@ -182,7 +188,7 @@ fn lowest(values: &[f64]) -> usize {
 }
 
 impl Partitioning<'_> {
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.channels[0].len()
     }
 
@@ -212,7 +218,13 @@ impl Partitioning<'_> {
                 #[inline(always)]
                 || {
                     for (fits, &samples) in live.fits.iter_mut().zip(self.channels) {
-                        fits.add(self.model, samples, t - 1, &mut live.costs);
+                        fits.add(
+                            self.model,
+                            samples,
+                            t - 1,
+                            self.clock.at(t - 1),
+                            &mut live.costs,
+                        );
                     }
                     lowest(&live.costs[..legal])
                 },
@@ -258,22 +270,29 @@ impl Partitioning<'_> {
         Partition { starts, is_exact }
     }
 
+    /// The loss of one segment.
+    pub fn loss(&self, range: Range<usize>) -> f64 {
+        self.running_loss(range.clone())[range.len()]
+    }
+
     /// The loss of one segment after each of these samples, and zero before them.
-    fn running_loss(&self, indices: impl Iterator<Item = usize>) -> Vec<f64> {
+    pub fn running_loss(&self, indices: impl Iterator<Item = usize>) -> Vec<f64> {
         let mut fits: Vec<Fits> = self.channels.iter().map(|_| Fits::default()).collect();
         fits.iter_mut().for_each(Fits::push);
         let mut cost = [0.0];
         let grow = |i: usize| {
             fits.iter_mut()
                 .zip(self.channels)
-                .for_each(|(fits, &samples)| fits.add(self.model, samples, i, &mut cost));
+                .for_each(|(fits, &samples)| {
+                    fits.add(self.model, samples, i, self.clock.at(i), &mut cost)
+                });
             cost[0]
         };
         std::iter::once(0.0).chain(indices.map(grow)).collect()
     }
 
     /// Moves each change to its best place between its neighbours, or drops it if it does not pay.
-    fn polish(&self, starts: &mut Vec<usize>, jump_cost: f64) {
+    pub fn polish(&self, starts: &mut Vec<usize>, jump_cost: f64) {
         let mut kept = vec![0];
         for (k, &old) in starts.iter().enumerate().skip(1) {
             let first = kept[kept.len() - 1];

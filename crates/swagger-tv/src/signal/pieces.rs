@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Samples;
+use super::clock::Clock;
 use super::partition::{self, Run};
 use crate::Real;
 
@@ -12,20 +13,25 @@ pub fn ranges(starts: &[usize], len: usize) -> impl Iterator<Item = Range<usize>
 }
 
 /// The mean time of a segment, its least-squares slope, and the squared error that the slope removes.
-fn tilt<T: Real>(samples: Samples<T>, range: Range<usize>, run: Run) -> (f64, f64, f64) {
+fn tilt<T: Real>(
+    samples: Samples<T>,
+    clock: Clock,
+    range: Range<usize>,
+    run: Run,
+) -> (f64, f64, f64) {
     let known = || range.clone().filter(|&i| samples.weight(i) > 0.0);
-    let first = known().next().unwrap_or(range.start);
-    let time = first as f64
+    let first = clock.at(known().next().unwrap_or(range.start));
+    let time = first
         + known()
-            .map(|i| samples.weight(i) * (i - first) as f64)
+            .map(|i| samples.weight(i) * (clock.at(i) - first))
             .sum::<f64>()
             / (run.weight + f64::MIN_POSITIVE);
     let moment = |value: &dyn Fn(usize) -> f64| {
         known()
-            .map(|i| samples.weight(i) * (i as f64 - time) * value(i))
+            .map(|i| samples.weight(i) * (clock.at(i) - time) * value(i))
             .sum::<f64>()
     };
-    let spread = moment(&|i| i as f64 - time);
+    let spread = moment(&|i| clock.at(i) - time);
     let slope = if spread > 0.0 {
         moment(&|i| samples.y[i].wide() - run.mean) / spread
     } else {
@@ -34,13 +40,15 @@ fn tilt<T: Real>(samples: Samples<T>, range: Range<usize>, run: Run) -> (f64, f6
     (time, slope, slope * slope * spread)
 }
 
-/// The least-squares line on each segment: the fit, and the slopes.
-pub fn lines(samples: Samples<f64>, starts: &[usize]) -> (Vec<f64>, Vec<f64>) {
+/// The least-squares line on each segment: the fit, and its mean rise from one sample to the next.
+pub fn lines(samples: Samples<f64>, clock: Clock, starts: &[usize]) -> (Vec<f64>, Vec<f64>) {
     let mut x = Vec::with_capacity(samples.len());
     let line = |(range, run): (Range<usize>, Run)| {
-        let (time, slope, _) = tilt(samples, range.clone(), run);
-        x.extend(range.map(|i| run.mean + slope * (i as f64 - time)));
-        slope
+        let (time, slope, _) = tilt(samples, clock, range.clone(), run);
+        let mean_step =
+            (clock.at(range.end - 1) - clock.at(range.start)) / (range.len() - 1).max(1) as f64;
+        x.extend(range.map(|i| run.mean + slope * (clock.at(i) - time)));
+        slope * mean_step
     };
     let slopes = ranges(starts, samples.len())
         .zip(partition::runs(samples, starts))
@@ -55,7 +63,7 @@ pub fn levels_misfit<T: Real>(samples: Samples<T>, starts: &[usize], loss: f64) 
     let mut gain = 0.0;
     let mut agreement = 0.0;
     for (k, range) in ranges(starts, samples.len()).enumerate() {
-        let (_, slope, removed) = tilt(samples, range, runs[k]);
+        let (_, slope, removed) = tilt(samples, Clock::default(), range, runs[k]);
         let rise = runs[(k + 1).min(runs.len() - 1)].mean - runs[k.saturating_sub(1)].mean;
         gain += removed;
         agreement += (slope * rise).signum() * removed.sqrt();

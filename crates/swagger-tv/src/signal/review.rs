@@ -1,11 +1,11 @@
 //! Says what the defaults of a [`Denoiser`] chose, and where they misfit.
 
 use super::{Denoised, Denoiser, Shape};
-use crate::{Loss, Note, Topic};
+use crate::{Loss, Note, Real, Topic};
 
 impl Denoiser<'_> {
     /// `fit` is one of so many `signals`.
-    pub(super) fn reviewed<T>(&self, fit: Denoised<T>, signals: usize) -> Denoised<T> {
+    pub(super) fn reviewed<T: Real>(&self, fit: Denoised<T>, signals: usize) -> Denoised<T> {
         let mut notes = Note::of_idle(&[
             (
                 self.free_ends && self.min_length.unwrap_or(1) == 1,
@@ -41,10 +41,32 @@ impl Denoiser<'_> {
             let text = "wild readings were left out of the fit; `loss squares` keeps them";
             notes.push(Note::warning(Topic::LeftOut, text).detail(fit.outliers));
         }
+        if fit.regimes > 1 {
+            let text = "the noise changes along the signal, so each stretch was weighted by its own; `loss squares` weights all alike";
+            notes.push(
+                Note::remark(Topic::Choice, text).detail(format!("{} stretches", fit.regimes)),
+            );
+        }
+        if fit.wanders {
+            let text = "the signal wanders or curves, so only the changes that stand out of that were kept; `shape line` follows it closely";
+            notes.push(Note::remark(Topic::Choice, text));
+        }
+        if let Some(changes) = self.changes
+            && fit.segments().len() <= changes
+        {
+            let text = "there are fewer changes than `changes` asks for, since no more were found that improve the fit";
+            notes.push(
+                Note::warning(Topic::MissedTarget, text)
+                    .detail(fit.segments().len().saturating_sub(1)),
+            );
+        }
         if fit.has_trends {
             let text = "levels misfit the trends, which become staircases; try `shape auto`";
             notes.push(Note::warning(Topic::Misfit, text));
         }
-        Denoised { notes, ..fit }
+        Denoised {
+            notes,
+            ..fit.timed(self.times)
+        }
     }
 }

@@ -7,13 +7,14 @@
 use swagger_core::internal::vector::{dot, quantile};
 use swagger_solvers::internal::Watch;
 
+use super::clock::Clock;
 use super::noise::{self, Flicker};
 use super::pelt::{Model, Partition, Partitioning};
-use super::{Samples, partition, pieces};
+use super::{Samples, counted, partition, pieces};
 
 /// The updates of a fit that one partition may spend: under a given cost, and in each round of the default.
 const BUDGET: f64 = 3e9;
-const TRIAL_BUDGET: f64 = 2e8;
+pub const TRIAL_BUDGET: f64 = 2e8;
 /// A logarithm costs this many updates of a level.
 const RATE_WORK: f64 = 10.0;
 /// Rounds for levels; more would begin to absorb true steps. Lines go on until the variance settles.
@@ -28,7 +29,12 @@ const SMOOTH: f64 = 25.0;
 #[derive(Clone, Copy)]
 pub struct Segmenter<'a> {
     pub channels: &'a [Samples<'a, f64>],
+    pub clock: Clock<'a>,
     pub model: Model,
+    /// How many there must be, in place of a cost for each.
+    pub changes: Option<usize>,
+    /// For each channel, if any are known.
+    pub least_variances: &'a [f64],
     pub min_length: usize,
     pub free_ends: bool,
     /// Whether each channel is weighted by its inverse variance, so that the jump cost has no units.
@@ -46,20 +52,21 @@ pub struct Segmentation {
 }
 
 impl Segmenter<'_> {
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.channels[0].len()
     }
 
     /// The fit of one channel, and its slopes if it has any.
     pub fn fit(&self, samples: Samples<f64>, starts: &[usize]) -> (Vec<f64>, Vec<f64>) {
         if self.model == Model::Line {
-            pieces::lines(samples, starts)
+            pieces::lines(samples, self.clock, starts)
         } else {
             (partition::fit(samples, starts), Vec::new())
         }
     }
 
-    fn partition(&self, jump_cost: f64, variances: &[f64], budget: f64, watch: Watch) -> Partition {
+    /// Does `work` on the problem that these variances pose.
+    fn posed<R>(&self, variances: &[f64], budget: f64, work: impl FnOnce(&Partitioning) -> R) -> R {
         let weigh = |(samples, variance): (&Samples<f64>, &f64)| {
             (0..self.len())
                 .map(|i| samples.weight(i) / variance)
@@ -86,33 +93,31 @@ impl Segmenter<'_> {
         } else {
             self.channels
         };
-        if let (Model::Level, &[only]) = (self.model, channels)
-            && let Some(starts) = partition::optimal_unless_smooth(
-                only,
-                self.min_length,
-                jump_cost,
-                self.free_ends,
-                watch,
-            )
-        {
-            return Partition {
-                starts,
-                is_exact: true,
-            };
-        }
         let budget = if self.model == Model::Rate {
             budget / RATE_WORK
         } else {
             budget
         };
-        Partitioning {
+        work(&Partitioning {
             channels,
+            clock: self.clock,
             model: self.model,
             min_length: self.min_length,
             free_ends: self.free_ends,
             budget,
-        }
-        .solve(jump_cost, watch)
+        })
+    }
+
+    pub fn partition(
+        &self,
+        jump_cost: f64,
+        variances: &[f64],
+        budget: f64,
+        watch: Watch,
+    ) -> Partition {
+        self.posed(variances, budget, |problem| {
+            solve(problem, jump_cost, watch)
+        })
     }
 
     /// Keeps a clean signal from being cut at its rounding errors, and a constant channel from an infinite weight.
@@ -129,6 +134,14 @@ impl Segmenter<'_> {
         {
             return variance.max(1.0);
         }
+        // Rounded readings must not outvote the other channels with their flicker.
+        let flicker = (self.is_joint && self.model != Model::Rate)
+            .then(|| Flicker::of(samples))
+            .flatten();
+        let log_count = (self.len() as f64).max(3.0).ln();
+        let variance = variance.max(flicker.map_or(0.0, |flicker| {
+            flicker.least_jump_cost(self.len()) / log_count
+        }));
         let known = (0..self.len()).filter(|&i| samples.weight(i) > 0.0);
         let size = known
             .map(|i| samples.weight(i) * samples.y[i] * samples.y[i])
@@ -136,7 +149,7 @@ impl Segmenter<'_> {
         variance.max(if size > 0.0 { 1e-26 * size } else { 1.0 })
     }
 
-    fn white_variances(&self) -> Vec<f64> {
+    pub fn white_variances(&self) -> Vec<f64> {
         let white = |&samples: &Samples<f64>| {
             let variance = match self.model {
                 // The square root of a count has a quarter of its relative variance.
@@ -154,11 +167,8 @@ impl Segmenter<'_> {
                     let known: Vec<usize> = (0..self.len())
                         .filter(|&i| samples.weight(i) > 0.0)
                         .collect();
-                    let bend = |at: &[usize]| {
-                        (samples.y[at[0]] - 2.0 * samples.y[at[1]] + samples.y[at[2]]).powi(2)
-                            * samples.weight(at[1])
-                            / 6.0
-                    };
+                    let bend =
+                        |at: &[usize]| self.clock.bend(samples, [at[0], at[1], at[2]]).powi(2);
                     let bends =
                         quantile(&mut known.windows(3).map(bend).collect::<Vec<_>>(), 0.499)
                             / crate::GAUSSIAN_MAD.powi(2);
@@ -186,7 +196,11 @@ impl Segmenter<'_> {
                     .any(|i| samples.y[i] != samples.y[range.start])
         };
         let busy: Vec<_> = pieces::ranges(starts, self.len()).filter(is_busy).collect();
-        let parameters = busy.len() * if slopes.is_empty() { 1 } else { 2 };
+        let fitted = busy.len() * if slopes.is_empty() { 1 } else { 2 };
+        // A change that is put where it gains most absorbs about two degrees of freedom more.
+        let placed = 2 * busy.len().saturating_sub(1);
+        let parameters =
+            fitted + placed.min(busy.iter().map(|range| range.len()).sum::<usize>() / 4);
         let known = busy
             .into_iter()
             .flatten()
@@ -202,7 +216,7 @@ impl Segmenter<'_> {
     }
 
     /// The cost of a change that noise of these variances seldom pays.
-    fn jump_cost(&self, variances: &[f64]) -> f64 {
+    pub fn jump_cost(&self, variances: &[f64]) -> f64 {
         let first = self.channels[0];
         let count = (0..self.len())
             .filter(|&i| self.channels.iter().any(|samples| samples.weight(i) > 0.0))
@@ -223,10 +237,18 @@ impl Segmenter<'_> {
         (cost * variances[0]).max(flicker.map_or(0.0, |flicker| flicker.least_jump_cost(count)))
     }
 
-    /// The best partition under this cost, or under one from the noise.
+    fn raised(&self, mut variances: Vec<f64>) -> Vec<f64> {
+        for (variance, least) in variances.iter_mut().zip(self.least_variances) {
+            *variance = variance.max(*least);
+        }
+        variances
+    }
+
+    /// The best partition with so many changes, under this cost, or under one from the noise.
     pub fn segment(&self, jump_cost: Option<f64>) -> Segmentation {
-        let mut variances = if jump_cost.is_none() || self.is_joint {
-            self.white_variances()
+        let needs_cost = jump_cost.is_none() && self.changes.is_none();
+        let mut variances = if needs_cost || self.is_joint {
+            self.raised(self.white_variances())
         } else {
             Vec::new()
         };
@@ -251,6 +273,7 @@ impl Segmenter<'_> {
                 .iter()
                 .map(|&samples| self.residual_variance(samples, &partition.starts))
                 .collect();
+            let next = self.raised(next);
             let has_settled = next
                 .iter()
                 .zip(&variances)
@@ -260,6 +283,19 @@ impl Segmenter<'_> {
             if has_settled && self.model == Model::Line {
                 break;
             }
+        }
+        if let Some(changes) = self.changes {
+            let search = |problem: &Partitioning| {
+                let solve = |cost| solve(problem, cost, self.watch.nested());
+                counted::best(problem, changes, solve, self.watch)
+            };
+            let partition = self.posed(&variances, BUDGET, search);
+            return Segmentation {
+                partition,
+                has_settled: true,
+                jump_cost: 0.0,
+                variances,
+            };
         }
         let budget = if jump_cost.is_some() {
             BUDGET
@@ -284,6 +320,7 @@ impl Segmenter<'_> {
     pub fn choose_model(&self) -> (Model, Segmentation) {
         let for_lines = Self {
             model: Model::Line,
+            changes: None,
             ..*self
         };
         let for_levels = Self {
@@ -369,6 +406,25 @@ impl Segmenter<'_> {
             clipped = next;
         }
     }
+}
+
+/// By the fastest method that suits the problem.
+fn solve(problem: &Partitioning, jump_cost: f64, watch: Watch) -> Partition {
+    if let (Model::Level, &[only]) = (problem.model, problem.channels)
+        && let Some(starts) = partition::optimal_unless_smooth(
+            only,
+            problem.min_length,
+            jump_cost,
+            problem.free_ends,
+            watch,
+        )
+    {
+        return Partition {
+            starts,
+            is_exact: true,
+        };
+    }
+    problem.solve(jump_cost, watch)
 }
 
 fn running_median(samples: Samples<f64>, reach: usize) -> Vec<f64> {

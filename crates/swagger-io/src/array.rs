@@ -264,6 +264,22 @@ impl Array {
             .map(|labels| (&labels.heading[..], labels.unpacked()))
     }
 
+    /// The [index](Self::index), unless it only numbers the rows.
+    #[doc(hidden)]
+    pub fn axis_labels(&self) -> Option<&[String]> {
+        self.index
+            .as_ref()
+            .filter(|labels| !labels.is_count)
+            .map(Labels::unpacked)
+    }
+
+    /// The time or position of each row, if a column that was set aside gives them in order.
+    ///
+    /// Times of day are in seconds. Dates are in days since 1970, or in years if each is the first of a month.
+    pub fn times(&self) -> Option<Vec<f64>> {
+        crate::text::times(self.axis_labels()?)
+    }
+
     /// Turns a single row into a column; anything else stays as it is.
     pub fn row_as_column(self) -> Self {
         if self.rows == 1 && self.cols > 1 {

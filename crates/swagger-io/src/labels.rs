@@ -8,15 +8,18 @@ use swagger_core::internal::spectra::Wavelengths;
 #[derive(Debug)]
 pub struct Labels {
     pub heading: String,
+    /// Whether they only number the rows.
+    pub is_count: bool,
     /// Each label is ended by a zero byte, which text never holds.
     packed: String,
     unpacked: OnceLock<Vec<String>>,
 }
 
 impl Labels {
-    pub fn new(heading: String, packed: String) -> Self {
+    pub fn new(heading: String, packed: String, is_count: bool) -> Self {
         Self {
             heading,
+            is_count,
             packed,
             unpacked: OnceLock::new(),
         }

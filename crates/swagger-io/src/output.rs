@@ -135,6 +135,7 @@ pub struct Table<'a> {
     names: Option<&'a [String]>,
     index: Option<(&'a str, &'a [String])>,
     packed_index: Option<&'a Labels>,
+    trailing: &'a [(&'a str, Vec<String>)],
 }
 
 impl<'a> Table<'a> {
@@ -150,6 +151,7 @@ impl<'a> Table<'a> {
             names: None,
             index: None,
             packed_index: None,
+            trailing: &[],
         }
     }
 
@@ -166,6 +168,12 @@ impl<'a> Table<'a> {
     /// Adds a leading column of labels under a heading, in text formats.
     pub fn index(self, index: Option<(&'a str, &'a [String])>) -> Self {
         Self { index, ..self }
+    }
+
+    /// Adds columns of text after the others, each under a heading, in text formats.
+    #[doc(hidden)]
+    pub fn trailing(self, trailing: &'a [(&'a str, Vec<String>)]) -> Self {
+        Self { trailing, ..self }
     }
 
     /// Takes the names, the labels and the dimensions of the `array` that the values were computed from.
@@ -237,6 +245,7 @@ impl<'a> Table<'a> {
                 .map(plain)
                 .into_iter()
                 .chain((0..self.cols).map(name))
+                .chain(self.trailing.iter().map(|column| plain(column.0)))
                 .collect();
             writeln!(out, "{}", header.join(delimiter))?;
         }
@@ -246,7 +255,7 @@ impl<'a> Table<'a> {
             }
             for j in 0..self.cols {
                 let value = self.values[j * rows + i];
-                let end = if j + 1 == self.cols { "\n" } else { delimiter };
+                let end = if j + 1 == self.cols { "" } else { delimiter };
                 // Both forms give the shortest text that reads back exactly.
                 if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
                     write!(out, "{value}{end}")?
@@ -254,6 +263,14 @@ impl<'a> Table<'a> {
                     write!(out, "{value:e}{end}")?
                 }
             }
+            for (_, cells) in self.trailing {
+                write!(
+                    out,
+                    "{delimiter}{}",
+                    plain(cells.get(i).map_or("", String::as_str))
+                )?;
+            }
+            out.write_all(b"\n")?;
         }
         Ok(())
     }

@@ -21,7 +21,9 @@ mod scan;
 mod selection;
 mod summary;
 pub mod table;
+mod times;
 
 pub use decode::decode;
 pub use lists::{labels, ragged_rows};
 pub use options::Options;
+pub use times::times;

@@ -421,13 +421,17 @@ impl<'a> Table<'a> {
             .filter(|name| !name.is_empty())
             .collect::<Vec<_>>()
             .join("-");
+        let is_count = plan
+            .aside
+            .iter()
+            .any(|(j, role)| plan.labels.contains(j) && !role.is_axis());
         Ok(Stored {
             names: self
                 .layout
                 .names
                 .as_ref()
                 .map(|_| plan.kept.iter().map(name).collect()),
-            index: (!plan.labels.is_empty()).then(|| Labels::new(heading, body.labels)),
+            index: (!plan.labels.is_empty()).then(|| Labels::new(heading, body.labels, is_count)),
             axis: plan.axis,
             ..Stored::new(shape, false, Values::Double(values.into()))
         })

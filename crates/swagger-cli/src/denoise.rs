@@ -7,13 +7,13 @@ use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
 use swagger_io::internal::Demand;
 use swagger_io::plot::{Figure, GREY, Mark, PALETTE, Panel};
-use swagger_io::{Array, Output, Source, Staged, Table};
+use swagger_io::{Array, Source, Table};
 use swagger_solvers::internal::{Digest, check, parse_loss};
-use swagger_tv::{Denoised, Denoiser, Loss, Shape, Status};
+use swagger_tv::{Denoised, Denoiser, Loss, Note, Shape, Status, Topic};
 
-use crate::Result;
 use crate::common::{Common, count, loss_name, nonnegative, source};
 use crate::job::{Job, LOCAL_MINIMUM, short};
+use crate::{Result, segments};
 
 /// The most signals that are drawn.
 const PLOTTED: usize = 6;
@@ -56,6 +56,9 @@ pub struct Arguments {
     /// Cost of each change
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     jump_cost: Option<f64>,
+    /// Find the best fit with this many changes
+    #[arg(long, value_name = "K", conflicts_with_all = ["jump_cost", "tv", "lambda"])]
+    changes: Option<usize>,
     /// Weight of total variation
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     tv: Option<f64>,
@@ -74,7 +77,7 @@ pub struct Arguments {
     /// Read NaN and empty cells as missing samples
     #[arg(long)]
     missing: bool,
-    /// Write start (from 0), end (exclusive) and level of each segment; for lines, the level at its start and the slope
+    /// Write start (from 0), end (exclusive) and level of each segment; for lines, the level at its start and the slope; then any values of the axis
     #[arg(long, value_name = "FILE")]
     segments: Option<PathBuf>,
     #[command(flatten)]
@@ -115,6 +118,9 @@ fn denoiser(arguments: &Arguments) -> Denoiser<'static> {
     }
     if let Some(jump_cost) = arguments.jump_cost {
         denoiser = denoiser.jump_cost(jump_cost);
+    }
+    if let Some(changes) = arguments.changes {
+        denoiser = denoiser.changes(changes);
     }
     if let Some(tv) = arguments.tv {
         denoiser = denoiser.tv(tv);
@@ -158,7 +164,7 @@ fn read_signals(arguments: &Arguments, job: &mut Job) -> Result<Array> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut job = Job::start(&arguments.common)?;
     let output = job.output(&arguments.output, &Table::EXTENSIONS)?;
-    let segments = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
+    let table = job.optional_output(&arguments.segments, &Table::EXTENSIONS)?;
     let signals = read_signals(arguments, &mut job)?;
     let weights = arguments
         .weights
@@ -173,6 +179,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut denoiser = denoiser(arguments);
     if let Some(weights) = weights.as_deref() {
         denoiser = denoiser.sample_weights(weights);
+    }
+    let has_slopes = arguments.shape != ShapeName::Level;
+    let times = has_slopes.then(|| signals.times()).flatten();
+    if let Some(times) = &times {
+        denoiser = denoiser.times(times);
+    } else if has_slopes && signals.axis_labels().is_some() {
+        let text = "the labels of the rows are not plainly numbers or dates in order, so the samples were taken as evenly spaced";
+        job.tell(&[Note::remark(Topic::Assumption, text)]);
     }
     let columns: Vec<&[f64]> = signals.columns().collect();
     let fits = job.run(|control| {
@@ -200,11 +214,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         fits.len()
     };
     job.keep(Table::new(&values, cols).like(&signals).stage(&output)?);
-    if let Some(output) = segments {
-        job.keep(stage_segments(
+    if let Some(output) = table {
+        job.keep(segments::stage(
             &fits,
-            signals.names(),
-            arguments.shape != ShapeName::Level,
+            &signals,
+            has_slopes,
+            times.is_some(),
             &output,
         )?);
     }
@@ -276,6 +291,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 "min_length": arguments.min_length,
                 "free_ends": arguments.free_ends,
                 "joint": arguments.joint,
+            "changes": arguments.changes,
                 "tv": arguments.tv,
                 "lambda": arguments.lambda,
                 "moreau": arguments.moreau,
@@ -283,48 +299,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             })
         },
     )
-}
-
-fn stage_segments(
-    fits: &[Denoised<f64>],
-    names: Option<&[String]>,
-    has_slopes: bool,
-    output: &Output,
-) -> swagger_io::Result<Staged> {
-    let of_signal = |(k, fit): (usize, &Denoised<f64>)| {
-        fit.segments().into_iter().map(move |s| {
-            [
-                s.start as f64,
-                s.end as f64,
-                s.level,
-                (k + 1) as f64,
-                s.slope,
-            ]
-        })
-    };
-    let rows: Vec<[f64; 5]> = fits.iter().enumerate().flat_map(of_signal).collect();
-    let has_several = fits.len() > 1;
-    let columns: Vec<usize> = (0..3)
-        .chain(has_several.then_some(3))
-        .chain(has_slopes.then_some(4))
-        .collect();
-    let values: Vec<f64> = columns
-        .iter()
-        .flat_map(|&j| rows.iter().map(move |row| row[j]))
-        .collect();
-    let labels: Option<Vec<String>> = names.filter(|_| has_several).map(|names| {
-        rows.iter()
-            .map(|row| names[row[3] as usize - 1].clone())
-            .collect()
-    });
-    let headings: Vec<String> = columns
-        .iter()
-        .map(|&j| ["start", "end", "level", "signal", "slope"][j].into())
-        .collect();
-    Table::new(&values, columns.len())
-        .names(Some(&headings))
-        .index(labels.as_deref().map(|labels| ("name", labels)))
-        .stage(output)
 }
 
 fn plot(signals: &Array, fits: &[Denoised<f64>]) -> Figure {
@@ -335,13 +309,13 @@ fn plot(signals: &Array, fits: &[Denoised<f64>]) -> Figure {
                 names[k].clone()
             });
         let steps = fit.segments().into_iter().flat_map(|s| {
-            [
-                (s.start as f64 - 0.5, s.level - 0.5 * s.slope),
-                (
-                    s.end as f64 - 0.5,
-                    s.level + ((s.end - s.start) as f64 - 0.5) * s.slope,
-                ),
-            ]
+            // Under uneven times a line is not straight from sample to sample.
+            let inner = (s.start..s.end)
+                .filter(move |_| s.slope != 0.0)
+                .map(|i| (i as f64, fit.x[i]));
+            let first = (s.start as f64 - 0.5, s.level - 0.5 * s.slope);
+            let last = (s.end as f64 - 0.5, fit.x[s.end - 1] + 0.5 * s.slope);
+            [first].into_iter().chain(inner).chain([last])
         });
         let mark = if y.len() > 20_000 {
             Mark::Line

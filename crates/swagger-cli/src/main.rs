@@ -6,6 +6,7 @@ mod job;
 mod locate;
 mod nlos;
 mod restore;
+mod segments;
 mod solve;
 
 use std::io::Write;

@@ -38,6 +38,17 @@ fn lines_get_slopes_and_wide_tables_a_warning() {
 }
 
 #[test]
+fn lines_follow_the_axis_and_report_it() {
+    let desk = Desk::new();
+    desk.write("y.csv", "date,v\n2020-02-27,0\n2020-02-28,1\n2020-03-02,4\n2020-03-03,20\n2020-03-05,16\n2020-03-09,8\n");
+    desk.run("denoise y.csv --shape line --changes 1 --segments s.csv -o x.csv");
+    let table = desk.read("s.csv");
+    assert!(table.starts_with("start,end,level,slope,axis_start,axis_last,axis_slope\n"));
+    assert!(table.contains(",2020-02-27,2020-03-02,") && table.contains(",2020-03-03,2020-03-09,"));
+    assert_close(&desk.last_column("s.csv"), &[1.0, -2.0]);
+}
+
+#[test]
 fn a_cube_gives_cubes_and_skips_pixels_without_data() {
     let desk = Desk::new();
     desk.write("library.csv", "p,q,r\n1,1,0\n0,0.5,0\n0,0,1\n1,0,1\n");

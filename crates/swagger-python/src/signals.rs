@@ -33,6 +33,7 @@ pub fn denoise<'py>(
         "min_length" => min_length,
         "free_ends" => free_ends,
         "jump_cost" => jump_cost,
+        "changes" => changes,
         "tv" => tv,
         "lam" => lambda,
         "ramp" => ramp,
@@ -44,6 +45,10 @@ pub fn denoise<'py>(
         .fold(denoiser, Denoiser::loss);
     if let Some(weights) = &weights {
         denoiser = denoiser.sample_weights(weights.as_slice()?);
+    }
+    let times: Option<PyReadonlyArray1<f64>> = option(options, "times")?;
+    if let Some(times) = &times {
+        denoiser = denoiser.times(times.as_slice()?);
     }
     let is_joint: bool = required(options, "joint")?;
     let fits = run(options, &Failure::default(), |control| {
@@ -65,6 +70,7 @@ pub fn denoise<'py>(
             .collect();
         Ok(dict!(py,
             "segments": PyArray1::from_vec(py, segments),
+            "rates": PyArray1::from_iter(py, fit.segments().iter().map(|s| s.rate)),
             "x": PyArray1::from_vec(py, fit.x),
             "status": fit.status.to_string(),
             "objective": fit.objective,

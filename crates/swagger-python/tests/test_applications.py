@@ -104,3 +104,15 @@ def test_examples_end_in_a_picture(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(Path(__file__).parents[1] / "examples" / f"{name}.py", run_name="__main__")
     assert (tmp_path / f"python-{name}.png").stat().st_size > 1000
+
+
+def test_lines_follow_the_index():
+    dates = pd.to_datetime(["2020-02-27", "2020-02-28", "2020-03-02", "2020-03-03", "2020-03-05", "2020-03-09"])
+    y = [0.0, 1, 4, 20, 16, 8]
+    for index in (dates, dates.tz_localize("UTC"), dates.to_period("D")):
+        fit = sw.denoise(pd.Series(y, index), shape="line", changes=1)
+        assert np.allclose(fit.axis["slope"], [1, -2]) and fit.axis["start"][1] == dates[3]
+    assert np.allclose(sw.denoise(y, times=[0, 1, 4, 5, 7, 11], shape="line", changes=1).x, y)
+    assert sw.denoise(y).axis is None
+    with pytest.raises(ValueError, match="in order"):
+        sw.denoise(y, times=[0, 2, 1, 3, 4, 5])

@@ -12,6 +12,7 @@ from ._arrays import Array, is_pandas, labelled, real, vector
 from ._names import check_aligned
 from ._notes import Note, Noted, noted, warn
 from ._running import STATUSES, axes, run
+from ._times import along, axis_of, numbers, plain
 from ._xarrays import decoded
 
 SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("slope", float)])
@@ -19,7 +20,7 @@ SEGMENT = np.dtype([("start", np.intp), ("end", np.intp), ("level", float), ("sl
 
 @dataclass(eq=False)
 class Denoised(Noted):
-    """The fit of a signal. For a matrix of them, the attributes from `segments` to `shape` are lists.
+    """The fit of a signal. For a matrix of them, the attributes from `segments` to `shape`, and `axis`, are lists.
 
     Attributes
     ----------
@@ -41,6 +42,9 @@ class Denoised(Noted):
         "level" or "line".
     notes : list of Note
         What the program would print: the choices of the defaults, and the warnings.
+    axis : structured array or None
+        If the samples have times: those of the ``start`` and the ``last`` sample of each segment, and its ``slope`` in
+        their unit. That is the second for durations, and for dates the day, or the year if each begins a month.
     """
 
     x: Any = field(repr=False)
@@ -52,6 +56,7 @@ class Denoised(Noted):
     noise: Any
     shape: Any
     notes: list[Note] = field(default_factory=list)
+    axis: Any = field(default=None, repr=False)
 
     def plot(self, ax: Any = None) -> Any:
         """Draws the data and the fit.
@@ -81,6 +86,8 @@ def denoise(
     joint: bool = False,
     loss: str | None = None,
     jump_cost: float | None = None,
+    changes: int | None = None,
+    times: ArrayLike | None = None,
     tv: float | None = None,
     lam: float | None = None,
     ramp: bool = False,
@@ -108,6 +115,10 @@ def denoise(
         "squares", "poisson" or "huber:DELTA". With no weights, counts get "poisson".
     jump_cost : float, optional
         The cost of each change.
+    changes : int, optional
+        The number of changes, in place of a cost for each.
+    times : array, optional
+        When each sample was taken, in order; lines are straight along this axis. By default the index of `y`.
     tv : float, optional
         The weight of total variation.
     lam : float, optional
@@ -145,6 +156,7 @@ def denoise(
         "joint": joint,
         "loss": loss,
         "jump_cost": jump_cost,
+        "changes": changes,
         "tv": tv,
         "lam": lam,
         "ramp": ramp,
@@ -162,13 +174,16 @@ def denoise(
         raise ValueError("y has no columns")
     options["weights"] = None if weights is None else vector(weights, "weights")
     is_one_signal = data.ndim == 1 or len(data) == 1
+    axis = plain(times) if times is not None else axis_of(y)
+    options["times"] = None if axis is None else numbers(axis)
     signals = [data.ravel()] if is_one_signal else [column.ravel() for column in data.T]
     fits, told = run(lambda options: _native.denoise(signals, options), options)
     status = max((fit["status"] for fit in fits), key=STATUSES.index)
     for fit in fits:
         fit["segments"] = unstructured_to_structured(fit["segments"].reshape(-1, 4), SEGMENT)
+        fit["axis"] = None if axis is None else along(axis, fit["segments"], fit["rates"])
     x = fits[0]["x"].reshape(data.shape) if is_one_signal else np.column_stack([fit["x"] for fit in fits])
-    keys = ("segments", "objective", "jump_cost", "noise", "shape")
+    keys = ("segments", "objective", "jump_cost", "noise", "shape", "axis")
     details = {key: fits[0][key] if data.ndim == 1 else [fit[key] for fit in fits] for key in keys}
     return Denoised(
         labelled(x, y.index, y) if is_pandas(y) else x, data, status, **details, notes=warn(notes + noted(told))

@@ -161,3 +161,29 @@ fn a_grid_reaches_the_columns_beside_a_dominant_one() {
         );
     }
 }
+
+#[test]
+fn crowded_spikes_are_not_taken_for_chance() {
+    let pulse: Vec<f64> = (-20..=20)
+        .map(|t| (-f64::from(t * t) / 50.0).exp())
+        .collect();
+    let a = Convolution::new(&pulse, 800).unwrap();
+    let mut spikes = vec![0.0; 800];
+    let mut at = 25;
+    for draw in normals(50, 3) {
+        spikes[at] = 1.0 + 0.4 * (7.0 * draw).sin();
+        at += 10 + (3.0 * draw.abs()) as usize;
+    }
+    let mut y = vec![0.0; 800];
+    a.apply(&spikes, &mut y);
+    y.iter_mut()
+        .zip(normals(800, 4))
+        .for_each(|(y, noise)| *y += 0.02 * noise);
+    let problem = Problem::new(&a, &y).penalty(Structure::band(800, 9).unwrap());
+    let found = problem.nonneg(true).automatic_l0().solve().unwrap();
+    assert!(
+        found.support().len().abs_diff(50) <= 1,
+        "{}",
+        found.support().len()
+    );
+}

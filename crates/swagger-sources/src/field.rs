@@ -161,7 +161,8 @@ impl<'a> Field<'a> {
     }
 
     /// Fits the background to what the sources leave, and the weights to the model.
-    pub fn refresh(&mut self) {
+    /// Returns how far it moved, as a root mean square in standard deviations.
+    pub fn refresh(&mut self) -> f64 {
         let (camera, mut background) = (self.settings.camera, vec![0.0; self.background.len()]);
 
         let pixel = |k: usize| {
@@ -180,7 +181,10 @@ impl<'a> Field<'a> {
             self.settings.psf.full_width,
         )
         .through(pixel, &mut background);
+        let square = |k: usize| self.weights[k] * (background[k] - self.background[k]).powi(2);
+        let moved = (0..background.len()).map(square).sum::<f64>() / background.len() as f64;
         self.background = background;
         self.reweigh();
+        moved.sqrt()
     }
 }

@@ -12,6 +12,21 @@ const SWEEPS: usize = 6;
 /// The most rounds of pruning after each change.
 const PRUNINGS: usize = 3;
 
+/// The most rounds in which the first sources take their light back from the background, and a move that ends them.
+const BACKGROUND_ROUNDS: usize = 10;
+const STILL: f64 = 0.05;
+
+/// Where sources cover the field, the first background holds much of their light, and gives it up only slowly.
+fn lower_background(field: &mut Field, watch: Watch) {
+    for _ in 0..BACKGROUND_ROUNDS {
+        refine(field, 2, watch);
+        if field.refresh() < STILL {
+            return;
+        }
+        field.is_stale.fill(true);
+    }
+}
+
 /// Refines all sources on a fresh background, and prunes them.
 fn settle(field: &mut Field, watch: Watch) {
     refine(field, SWEEPS, watch);
@@ -30,6 +45,9 @@ pub fn fit(field: &mut Field, watch: Watch) -> Result<()> {
         let before = field.sources.len();
         if peaks::add(field)? == 0 && round > 0 {
             break;
+        }
+        if round == 0 {
+            lower_background(field, watch);
         }
         settle(field, watch);
         if field.sources.len() <= before && round > 0 {

@@ -139,16 +139,10 @@ impl Spectrum {
             .sqrt()
     }
 
-    /// The gain in power below which a tenth of the frequencies lie.
-    pub fn low_gain(&self) -> f64 {
-        quantile(
-            &mut self
-                .0
-                .iter()
-                .map(|frequency| frequency.gain)
-                .collect::<Vec<_>>(),
-            0.1,
-        )
+    /// The gain in power below which a tenth of the frequencies lie, over the median gain.
+    pub fn dip(&self) -> f64 {
+        let mut gains: Vec<f64> = self.0.iter().map(|frequency| frequency.gain).collect();
+        quantile(&mut gains, 0.1) / quantile(&mut gains, 0.5).max(f64::MIN_POSITIVE)
     }
 
     /// Whittle's least negative log-likelihood of `a · law + noise`.

@@ -11,8 +11,9 @@ use crate::{Error, Real, Result};
 
 /// The most rows and columns, about the middle, from which a kernel is estimated.
 const BLIND_SIDE: usize = 512;
-/// A real blur all but erases some frequencies. On a sharp image the fit gives a dot in a halo, which passes more.
-const ERASED: f64 = 2e-3;
+/// The gains of a real blur have deep [dips](Spectrum::dip), 0.15 for random taps. On a sharp image the fit gives a dot in
+/// a halo, whose gains are level.
+const DEEP: f64 = 0.22;
 
 impl Restorer<'_> {
     /// Estimates the blur of `image`, as a kernel of `side × side` taps, from the image alone. It needs sharp edges in the
@@ -77,8 +78,7 @@ impl Restorer<'_> {
         };
         let kernel =
             Kernel::new(side, side, taps.into_iter().map(f64::from).collect())?.normalised()?;
-        let is_blur =
-            |spectrum: Spectrum| spectrum.low_gain() < ERASED && spectrum.evidence() > 0.0;
+        let is_blur = |spectrum: Spectrum| spectrum.dip() < DEEP && spectrum.evidence() > 0.0;
         if Spectrum::new(&[judged], grid, &kernel).is_none_or(is_blur) {
             return Ok(kernel);
         }

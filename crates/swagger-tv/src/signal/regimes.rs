@@ -18,6 +18,10 @@ const BLOCK_VARIANCE: f64 = 0.15;
 const CAUTION: f64 = 1.5;
 /// No regime counts as quieter than this share of the usual variance: below it lies drift that nobody calls a change.
 const QUIETEST: f64 = 0.1;
+/// The nats by which a place of change may trail the likeliest.
+const PLAUSIBLE: f64 = 7.0;
+/// The first trial assumes this many times the white variance. One that shatters a short regime would confirm itself.
+const HEAD_START: f64 = 3.0;
 const ROUNDS: usize = 6;
 
 /// The weights that make the noise of one channel even.
@@ -56,26 +60,28 @@ fn loudness(segmenter: &Segmenter, block: Range<usize>, bends: &mut Vec<f64>) ->
     Some(usual.hypot(0.3 * resolution).ln())
 }
 
-/// The likeliest place, within a block of `start`, where the noise changes between these two sizes.
+/// Where the noise changes between these two sizes, within a block of `start`. A loud sample among the quiet ones does
+/// harm and the reverse does none, so the loud side gets every sample that it plausibly has.
 fn boundary(segmenter: &Segmenter, start: usize, [before, after]: [f64; 2]) -> usize {
     // The smaller bends of Gaussian noise average 0.43 of its standard deviation.
     let surprise =
         |bend: f64, loudness: f64| loudness + 0.5 * (0.43 * bend / loudness.exp()).powi(2);
-    let mut total = 0.0;
-    let mut best = (0.0, start - BLOCK + 3);
-    for i in start - BLOCK + 3..start + BLOCK - 3 {
-        total +=
+    let places = start - BLOCK + 1..start + BLOCK;
+    let add = |total: &mut f64, i: usize| {
+        let so_far = *total;
+        *total +=
             bend(segmenter, i).map_or(0.0, |bend| surprise(bend, before) - surprise(bend, after));
-        if total < best.0 {
-            best = (total, i + 1);
-        }
-    }
-    // A loud sample among the quiet ones does harm; the reverse does none.
-    if before > after {
-        best.1 + 2
+        Some(so_far)
+    };
+    let totals: Vec<f64> = places.clone().scan(0.0, add).collect();
+    let least = totals.iter().copied().fold(f64::INFINITY, f64::min);
+    let is_plausible = |total: &f64| *total <= least + PLAUSIBLE;
+    let offset = if before > after {
+        totals.iter().rposition(is_plausible)
     } else {
-        best.1 - 2
-    }
+        totals.iter().position(is_plausible)
+    };
+    offset.map_or(start, |offset| places.start + offset)
 }
 
 /// Where each regime starts.
@@ -128,7 +134,10 @@ pub fn evened(segmenter: Segmenter) -> Option<Evened> {
     };
     let floored = |variance: f64| variance.max(QUIETEST * usual);
     let white = |regime: &Range<usize>| floored(noise::white(samples.part(regime.clone())).powi(2));
-    let mut variances: Vec<f64> = regimes.iter().map(white).collect();
+    let mut variances: Vec<f64> = regimes
+        .iter()
+        .map(|regime| HEAD_START * white(regime))
+        .collect();
     for round in 0..ROUNDS {
         let weights = weigh(&variances);
         let weighted = Samples {
@@ -162,7 +171,7 @@ pub fn evened(segmenter: Segmenter) -> Option<Evened> {
         let has_settled = next
             .iter()
             .zip(&variances)
-            .all(|(new, old)| *new <= 1.1 * old);
+            .all(|(new, old)| (new - old).abs() <= 0.05 * old);
         variances = next;
         if has_settled && round > 0 {
             break;

@@ -60,6 +60,9 @@ fn a_chosen_solution_says_what_its_path_does() {
         .select(&problem, Weight::L1, &[0.1, 2.0], Criterion::Nonzeros(2))
         .unwrap();
     let topics: Vec<Topic> = path.notes.iter().map(|note| note.topic()).collect();
-    assert_eq!(topics, [Topic::IdleOption, Topic::MissedTarget]);
+    assert_eq!(
+        topics,
+        [Topic::IdleOption, Topic::MissedTarget, Topic::Choice]
+    );
     assert_eq!(path.solutions[path.chosen.unwrap()].notes, path.notes);
 }

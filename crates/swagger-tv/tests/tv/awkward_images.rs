@@ -7,7 +7,7 @@ use swagger_tv::operators::{Blur, Border, Kernel};
 use swagger_tv::{Image, Loss, Operator, Restorer, Status};
 
 /// Squares of random greys, `module` pixels wide and turned by `angle`, as pixels of finite size see them.
-fn squares(side: usize, module: f64, angle: f64) -> Vec<f64> {
+pub fn squares(side: usize, module: f64, angle: f64) -> Vec<f64> {
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let greys: Vec<f64> = (0..1024)
         .map(|_| f64::from(rng.random_range(0..3)) / 2.0)
@@ -26,7 +26,13 @@ fn squares(side: usize, module: f64, angle: f64) -> Vec<f64> {
         .collect()
 }
 
-fn observed(truth: &[f64], side: usize, kernel: &Kernel, border: Border, sigma: f64) -> Image<f64> {
+pub fn observed(
+    truth: &[f64],
+    side: usize,
+    kernel: &Kernel,
+    border: Border,
+    sigma: f64,
+) -> Image<f64> {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let mut y = vec![0.0; side * side];
     Blur::new(side, side, kernel, border)
@@ -38,7 +44,7 @@ fn observed(truth: &[f64], side: usize, kernel: &Kernel, border: Border, sigma: 
 }
 
 /// In decibels, how much nearer `x` is to the truth than `rival`.
-fn gain(x: &Image<f64>, rival: &Image<f64>, truth: &[f64]) -> f64 {
+pub fn gain(x: &Image<f64>, rival: &Image<f64>, truth: &[f64]) -> f64 {
     let error = |x: &Image<f64>| {
         x.values()
             .iter()
@@ -50,7 +56,7 @@ fn gain(x: &Image<f64>, rival: &Image<f64>, truth: &[f64]) -> f64 {
 }
 
 /// A bent stroke.
-fn shake() -> Kernel {
+pub fn shake() -> Kernel {
     let mut taps = vec![0.0; 81];
     for (i, j) in [
         (1, 1),

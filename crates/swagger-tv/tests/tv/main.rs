@@ -1,6 +1,9 @@
 //! Operators, signals and images against naive twins and optimality conditions.
 
 mod awkward_images;
+mod counted;
+mod everyday_images;
+mod everyday_signals;
 mod images;
 mod operators;
 mod shapes;

@@ -5,21 +5,21 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use swagger_tv::{Denoised, Denoiser, Loss, Shape, Status};
 
-fn noisy(len: usize, sigma: f64, seed: u64, clean: impl Fn(usize) -> f64) -> Vec<f64> {
+pub fn noisy(len: usize, sigma: f64, seed: u64, clean: impl Fn(usize) -> f64) -> Vec<f64> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     (0..len)
         .map(|i| clean(i) + sigma * rng.sample::<f64, _>(StandardNormal))
         .collect()
 }
 
-fn changes(fit: &Denoised<f64>) -> Vec<usize> {
+pub fn changes(fit: &Denoised<f64>) -> Vec<usize> {
     fit.segments()[1..]
         .iter()
         .map(|segment| segment.start)
         .collect()
 }
 
-fn assert_near(fit: &Denoised<f64>, truth: &[usize], margin: usize) {
+pub fn assert_near(fit: &Denoised<f64>, truth: &[usize], margin: usize) {
     let found = changes(fit);
     assert!(
         found.len() == truth.len()
@@ -32,7 +32,7 @@ fn assert_near(fit: &Denoised<f64>, truth: &[usize], margin: usize) {
 }
 
 /// The least loss of one segment, from the normal equations.
-fn segment_loss(y: &[f64], weights: &[f64], shape: Shape, loss: Loss) -> f64 {
+pub fn segment_loss(y: &[f64], weights: &[f64], shape: Shape, loss: Loss) -> f64 {
     let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
         (0..y.len())
             .map(|i| weights[i] * term(i as f64, y[i]))

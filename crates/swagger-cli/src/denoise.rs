@@ -77,9 +77,12 @@ pub struct Arguments {
     /// Read NaN and empty cells as missing samples
     #[arg(long)]
     missing: bool,
-    /// Write start (from 0), end (exclusive) and level of each segment; for lines, the level at its start and the slope; then any values of the axis
+    /// Write start (from 0), end (exclusive) and level of each segment; for lines, the level at its start and the slope
     #[arg(long, value_name = "FILE")]
     segments: Option<PathBuf>,
+    /// End that table with the values of the time or position column, as is done for lines anyway
+    #[arg(long, requires = "segments")]
+    with_axis: bool,
     #[command(flatten)]
     common: Common,
 }
@@ -219,6 +222,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             &fits,
             &signals,
             has_slopes,
+            has_slopes || arguments.with_axis,
             times.is_some(),
             &output,
         )?);

@@ -8,6 +8,7 @@ pub fn stage(
     fits: &[Denoised<f64>],
     signals: &Array,
     has_slopes: bool,
+    has_axis: bool,
     has_rates: bool,
     output: &Output,
 ) -> swagger_io::Result<Staged> {
@@ -45,7 +46,7 @@ pub fn stage(
         fits.iter().flat_map(Denoised::segments).map(cell).collect()
     };
     let mut of_axis = Vec::new();
-    if let Some(axis) = signals.axis_labels() {
+    if let Some(axis) = has_axis.then(|| signals.axis_labels()).flatten() {
         of_axis.push(("axis_start", cells(&|segment| axis[segment.start].clone())));
         of_axis.push(("axis_last", cells(&|segment| axis[segment.end - 1].clone())));
     }

@@ -150,6 +150,11 @@ fn denoise_keeps_the_time_column_and_lists_segments() {
         "date,level\nMon,1\nTue,1\nWed,1\nThu,4.5\nFri,4.5\n"
     );
     assert_eq!(desk.read("g.csv"), "start,end,level\n0,3,1\n3,5,4.5\n");
+    desk.run("denoise s.csv --missing --min-length 2 --segments g.csv --with-axis -o x.csv");
+    assert!(
+        desk.read("g.csv")
+            .ends_with("axis_start,axis_last\n0,3,1,Mon,Wed\n3,5,4.5,Thu,Fri\n")
+    );
 }
 
 #[test]

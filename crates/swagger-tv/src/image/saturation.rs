@@ -67,55 +67,51 @@ pub fn faded(values: &[f32], spoilt: &Plane, reach: usize) -> Vec<f32> {
         .collect()
 }
 
-/// The saturated pixels and those beside them, if there are few, and some stand out more steeply than anything within
-/// the range of the image could under `kernel`. Deblurring would surround those with rings.
+/// The saturated pixels and those beside them, if there are few, and some stand out more steeply than the rest of the
+/// scene could under `kernel`. Deblurring would surround those with rings.
 pub fn highlights<T: Real>(image: &Image<T>, kernel: &Kernel, noise: f64) -> Option<Vec<bool>> {
     let grid = Grid {
         rows: image.rows,
         cols: image.cols,
     };
     let saturated = saturated(image, 0..grid.len());
-    let steps = |plane: &[T]| {
-        let (low, high) = plane
+    let is_saturated = |k: usize| saturated.get(k) == Some(&true);
+    let count = (0..grid.len()).filter(|&k| saturated[k]).count();
+    let lone = (0..grid.len())
+        .filter(|&k| saturated[k] && !is_saturated(k + 1) && !is_saturated(k + grid.cols))
+        .count();
+    // Much white is paper or sky, and lone hot pixels are replaced as wild instead.
+    if 20 * count >= grid.len() || 4 * lone > 3 * count {
+        return None;
+    }
+    let highlights: Vec<bool> = spoilt(&saturated, grid, 1)?
+        .values
+        .iter()
+        .map(|&value| value > 0.0)
+        .collect();
+    let steep_steps = |plane: &[T]| {
+        let rest = || {
+            (0..grid.len())
+                .filter(|&k| !highlights[k])
+                .map(|k| plane[k].wide())
+        };
+        let low = rest().fold(f64::MAX, f64::min);
+        let top = plane
             .iter()
-            .fold((f64::MAX, f64::MIN), |(low, high), value| {
-                (low.min(value.wide()), high.max(value.wide()))
-            });
-        let most = kernel.steepest_step() * (high - low) + 6.0 * noise;
+            .fold(f64::MIN, |top, value| top.max(value.wide()));
+        // The blur has dimmed the rest, so it gets twice its range.
+        let range = (top - low).min(2.0 * (rest().fold(f64::MIN, f64::max) - low));
+        let most = kernel.steepest_step() * range + 6.0 * noise;
         let is_steep = |&k: &usize| {
-            let across = (k % grid.cols > 0).then(|| k - 1);
-            let before = across.into_iter().chain(k.checked_sub(grid.cols));
-            before
-                .filter(|&other| saturated[k] || saturated[other])
-                .any(|other| (plane[k].wide() - plane[other].wide()).abs() > most)
+            let left = (k % grid.cols > 0).then(|| k - 1);
+            let mut before = left.into_iter().chain(k.checked_sub(grid.cols));
+            before.any(|other| {
+                saturated[k] != saturated[other]
+                    && (plane[k].wide() - plane[other].wide()).abs() > most
+            })
         };
         (0..grid.len()).filter(is_steep).count()
     };
-    let count = saturated
-        .iter()
-        .filter(|&&is_saturated| is_saturated)
-        .count();
-    let is_rare = count > 0 && 20 * count < grid.len();
-    // Lone hot pixels are replaced as wild instead.
-    let is_lone = |k: usize| {
-        !saturated.get(k + 1).is_some_and(|&next| next)
-            && !saturated.get(k + grid.cols).is_some_and(|&next| next)
-    };
-    let are_blobs = || {
-        2 * (0..grid.len())
-            .filter(|&k| saturated[k] && is_lone(k))
-            .count()
-            <= count
-    };
-    let are_steep = || image.values.chunks(grid.len()).map(steps).sum::<usize>() >= FEWEST;
-    if !(is_rare && are_blobs() && are_steep()) {
-        return None;
-    }
-    Some(
-        spoilt(&saturated, grid, 1)?
-            .values
-            .iter()
-            .map(|&value| value > 0.0)
-            .collect(),
-    )
+    let steps: usize = image.values.chunks(grid.len()).map(steep_steps).sum();
+    (steps >= FEWEST).then_some(highlights)
 }

@@ -179,7 +179,7 @@ fn crowded_spikes_are_not_taken_for_chance() {
     y.iter_mut()
         .zip(normals(800, 4))
         .for_each(|(y, noise)| *y += 0.02 * noise);
-    let problem = Problem::new(&a, &y).penalty(Structure::band(800, 9).unwrap());
+    let problem = Problem::new(&a, &y).penalty(Structure::band(800, 9, 1.0).unwrap());
     let found = problem.nonneg(true).automatic_l0().solve().unwrap();
     assert!(
         found.support().len().abs_diff(50) <= 1,

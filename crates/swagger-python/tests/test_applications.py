@@ -99,7 +99,7 @@ def test_a_failed_save_keeps_the_old_rig(tmp_path):
     assert [sw.Rig.load(path) for path in tmp_path.iterdir()] == [sw.Rig(range_offset=0.25)]
 
 
-@pytest.mark.parametrize("name", ["features", "spikes", "scene"])
+@pytest.mark.parametrize("name", ["features", "spikes", "minerals", "scene"])
 def test_examples_end_in_a_picture(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(Path(__file__).parents[1] / "examples" / f"{name}.py", run_name="__main__")

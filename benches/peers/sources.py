@@ -76,7 +76,7 @@ def ours(field: Field, **options: Any) -> Array:
 
 def crowdsource(field: Field, **options: Any) -> Array:
     model = psf.SimplePSF(np.pad(field.stamp, (59 - len(field.stamp)) // 2))
-    flags = np.zeros(field.image.shape, "i4")
+    flags = np.zeros(field.image.shape, "i8")
     stars = crowdsource_base.fit_im(
         field.light, model, weight=1 / field.noise, dq=flags, **options
     )[0]

@@ -3,12 +3,37 @@
 use std::path::Path;
 
 use rand::RngExt;
+use rand_distr::Poisson;
 use swagger_io::{Output, Table};
 use swagger_solvers::{Convolution, Operator};
 
 use crate::Result;
 use crate::experiments::deblurring;
 use crate::statistics::{noisy, rng};
+
+const STARS_SIDE: usize = 64;
+
+/// Photon counts of a cluster of 90 stars, 1.3 pixels wide, on a sloping sky.
+fn stars() -> Vec<f64> {
+    let mut random = rng(0, 4);
+    let mut rates: Vec<f64> = (0..STARS_SIDE * STARS_SIDE)
+        .map(|k| 40.0 + 0.3 * (k % STARS_SIDE) as f64)
+        .collect();
+    for _ in 0..90 {
+        let [x, y] =
+            [(); 2].map(|()| random.random_range(0.0..32.0) + random.random_range(0.0..32.0));
+        let flux = 600.0 * random.random_range(0.0..3.0f64).exp();
+        for (k, rate) in rates.iter_mut().enumerate() {
+            let square =
+                ((k / STARS_SIDE) as f64 - x).powi(2) + ((k % STARS_SIDE) as f64 - y).powi(2);
+            *rate += flux * (-square / (2.0 * 1.69)).exp() / (std::f64::consts::TAU * 1.69);
+        }
+    }
+    rates
+        .iter()
+        .map(|&rate| Poisson::new(rate).map_or(0.0, |counts| random.sample(counts)))
+        .collect()
+}
 
 pub fn write(folder: &Path) -> Result<()> {
     let save = |name: &str, values: &[f64], cols: usize, names: Option<&[String]>| -> Result<()> {
@@ -76,6 +101,7 @@ pub fn write(folder: &Path) -> Result<()> {
         1,
         Some(&["echoes".into()]),
     )?;
+    save("stars.csv", &stars(), STARS_SIDE, None)?;
     // The card is stored by rows and a table by columns, which only mirrors it.
     save(
         "blurred.csv",

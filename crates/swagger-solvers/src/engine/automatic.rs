@@ -67,7 +67,9 @@ pub fn solve<T: Real>(engine: &Engine, tasks: &[Task], watch: Watch) -> Result<V
     };
     let rough = pricing.beginning()?;
     // What a single descent has misplaced would pass for chance, and start that run.
-    let mut fit = pricing.fit(rough.l0, &engine.solver, Some(&rough))?;
+    let searched = pricing.fit(rough.l0, &engine.solver, Some(&rough))?;
+    let is_better = pricing.evidence(&searched) >= pricing.evidence(&rough);
+    let mut fit = if is_better { searched } else { rough };
     let mut is_settled = false;
     for round in (1..=MAX_ROUNDS).take_while(|_| watch.stopped().is_none()) {
         let l0 = pricing.asked_by(&fit)?;

@@ -113,6 +113,8 @@ def test_lines_follow_the_index():
         fit = sw.denoise(pd.Series(y, index), shape="line", changes=1)
         assert np.allclose(fit.axis["slope"], [1, -2]) and fit.axis["start"][1] == dates[3]
     assert np.allclose(sw.denoise(y, times=[0, 1, 4, 5, 7, 11], shape="line", changes=1).x, y)
-    assert sw.denoise(y).axis is None
+    for index in ([0, 1, 2, 3, 4, np.inf], [0, 2, 1, 3, 4, 5], list("abcdef"), [7] * 6):
+        assert sw.denoise(pd.Series(y, index), changes=1).axis is None
+    assert np.allclose(sw.denoise(y, times=pd.Series(dates.tz_localize("UTC")), shape="line", changes=1).x, y)
     with pytest.raises(ValueError, match="in order"):
         sw.denoise(y, times=[0, 2, 1, 3, 4, 5])

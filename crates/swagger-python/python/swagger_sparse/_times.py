@@ -20,14 +20,19 @@ def axis_of(y: Any) -> NDArray[Any] | None:
         return None
     values = plain(index)
     is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    return values if is_sorted and values.dtype.kind in "iufmM" and values[0] != values[-1] else None
+    if not is_sorted or values.dtype.kind not in "iufmM":
+        return None
+    first, last = numbers(values[[0, -1]])
+    return values if first != last and max(abs(first), abs(last)) < 1e140 else None
 
 
 def plain(times: Any) -> NDArray[Any]:
     """As an array, with periods at their starts and zones converted to UTC."""
     if hasattr(times, "freq") and hasattr(times, "to_timestamp"):
         times = times.to_timestamp()
-    return np.asarray(times.values if hasattr(times, "tz") or hasattr(times, "dt") else times)
+    if getattr(getattr(times, "dtype", None), "tz", None) is not None:
+        times = getattr(times, "dt", times).tz_convert(None)
+    return np.asarray(times)
 
 
 def numbers(times: NDArray[Any]) -> Array:

@@ -317,11 +317,10 @@ impl<'a> Restorer<'a> {
     /// Restores `image`.
     pub fn restore<T: Real>(&self, image: &Image<T>) -> Result<Restored<T>> {
         self.check(image)?;
-        let is_automatic = self.tv.is_none() && self.lambda.is_none();
         let on_pedestal = self.kernel.and_then(pedestal::removed);
         let spot = on_pedestal
             .as_ref()
-            .filter(|_| is_automatic)
+            .filter(|_| self.is_automatic())
             .map(|(_, spot)| spot);
         let kernel = spot.or(self.kernel).map(Kernel::normalised).transpose()?;
         let is_unfound = kernel.as_ref().is_some_and(|kernel| kernel.is_unfound);
@@ -371,10 +370,14 @@ impl<'a> Restorer<'a> {
         Ok(self.reviewed(restored, findings))
     }
 
+    /// Whether the weights come from the noise.
+    pub(super) fn is_automatic(&self) -> bool {
+        self.tv.is_none() && self.lambda.is_none()
+    }
+
     /// Whether the weights, the loss and the pixels that count are all left to the defaults.
     fn is_default(&self) -> bool {
-        self.tv.is_none()
-            && self.lambda.is_none()
+        self.is_automatic()
             && self.loss.is_none()
             && self.known.is_none()
             && self.upscale.unwrap_or(1) == 1

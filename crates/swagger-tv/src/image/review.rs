@@ -55,7 +55,7 @@ impl Restorer<'_> {
             notes.push(Note::remark(Topic::Conversion, text));
         }
         if let Some(level) = findings.pedestal {
-            let fate = if self.tv.is_none() && self.lambda.is_none() {
+            let fate = if self.is_automatic() {
                 "was taken off; with `tv` or `lambda` it is kept"
             } else {
                 "was kept, since weights were given; subtract it if it is the camera's offset"

@@ -100,7 +100,7 @@ impl Run<'_> {
         let settings = self.settings;
         let min_length = settings.min_length.unwrap_or(1);
         let kappa = settings.kappa.unwrap_or(0.75);
-        let automatic = settings.tv.is_none() && settings.lambda.is_none();
+        let automatic = settings.is_automatic();
         let given_tv = settings
             .tv
             .map(|tv| (tv * self.loss_scale / self.contrast).min(1e6) as f32);
@@ -237,7 +237,7 @@ impl Run<'_> {
     /// The nonconvex prior that follows the convex one, `first`.
     fn last_prior(&self, first: &Prior, given_tv: Option<f32>, grey_edges: bool) -> Prior {
         let settings = self.settings;
-        let automatic = settings.tv.is_none() && settings.lambda.is_none();
+        let automatic = settings.is_automatic();
         let noise = self.sigma * (self.data.len() as f64).sqrt();
         let (knee, edge_cost) = if grey_edges {
             (GREY_KNEE * noise, GREY_EDGE_COST)

@@ -74,6 +74,30 @@ pub fn shake() -> Kernel {
     Kernel::new(9, 9, taps).unwrap()
 }
 
+/// The cosine between [`shake`] and a larger square kernel, at the best shift. A dot scores a third.
+pub fn likeness_to_shake(found: &Kernel) -> f64 {
+    let truth = shake();
+    let side = found.shape().0;
+    let shifts = side - 8;
+    let length = |kernel: &Kernel| {
+        kernel
+            .taps()
+            .iter()
+            .map(|tap| tap * tap)
+            .sum::<f64>()
+            .sqrt()
+    };
+    let overlap = |shift: usize| {
+        (0..81)
+            .map(|k| {
+                truth.taps()[k]
+                    * found.taps()[(k / 9 + shift / shifts) * side + k % 9 + shift % shifts]
+            })
+            .sum::<f64>()
+    };
+    (0..shifts * shifts).map(overlap).fold(0.0, f64::max) / (length(&truth) * length(found))
+}
+
 #[test]
 fn edges_between_pixels_beat_the_best_tv() {
     let kernel = Kernel::gaussian(1.5).unwrap();
@@ -230,20 +254,7 @@ fn an_unknown_blur_is_found() {
     let truth = shake();
     let y = observed(&squares(136, 13.0, 20.0), 128, &truth, Border::Open, 0.005);
     let found = Restorer::new().estimate_kernel(&y, 15).unwrap();
-    let length = |kernel: &Kernel| {
-        kernel
-            .taps()
-            .iter()
-            .map(|tap| tap * tap)
-            .sum::<f64>()
-            .sqrt()
-    };
-    let overlap = |shift: usize| {
-        (0..81)
-            .map(|k| truth.taps()[k] * found.taps()[(k / 9 + shift / 7) * 15 + k % 9 + shift % 7])
-            .sum::<f64>()
-    };
-    let likeness = (0..49).map(overlap).fold(0.0, f64::max) / (length(&truth) * length(&found));
+    let likeness = likeness_to_shake(&found);
     assert!(likeness > 0.7, "{likeness}");
     let flat = Restorer::new()
         .estimate_kernel(&Image::new(16, 16, 1, vec![3.0; 256]).unwrap(), 31)

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use swagger_tv::operators::{Border, Kernel};
 use swagger_tv::{Image, Restored, Restorer};
 
-use crate::awkward_images::{gain, observed, shake, squares};
+use crate::awkward_images::{gain, likeness_to_shake, observed, shake, squares};
 use crate::{noisy, rms};
 
 const SIDE: usize = 128;
@@ -153,22 +153,7 @@ fn clipped_lights_spoil_neither_the_kernel_nor_their_surroundings() {
     )
     .unwrap();
     let found = Restorer::new().estimate_kernel(&y, 13).unwrap();
-    let overlap = |shift: usize| {
-        let product = |k: usize| {
-            shake().taps()[k] * found.taps()[(k / 9 + shift / 5) * 13 + k % 9 + shift % 5]
-        };
-        (0..81).map(product).sum::<f64>()
-    };
-    let length = |kernel: &Kernel| {
-        kernel
-            .taps()
-            .iter()
-            .map(|tap| tap * tap)
-            .sum::<f64>()
-            .sqrt()
-    };
-    // A dot scores a third.
-    let likeness = (0..25).map(overlap).fold(0.0, f64::max) / (length(&found) * length(&shake()));
+    let likeness = likeness_to_shake(&found);
     assert!(likeness > 0.7, "{likeness}");
     let restored = Restorer::new().kernel(&shake()).restore(&y).unwrap();
     let elsewhere = |values: &[f64]| -> Vec<f64> {

@@ -17,6 +17,8 @@
 //! # Ok::<(), swagger_tv::Error>(())
 //! ```
 
+mod fourier;
+mod grid;
 mod image;
 pub mod operators;
 mod signal;

@@ -4,10 +4,10 @@ use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
 
 use swagger_solvers::internal::Watch;
 
-use super::add_adjoint;
 use super::data_split::{DataSplit, PixelLoss};
 use super::fidelity::Fidelity;
-use super::prior::Thresholds;
+use super::regulariser::Thresholds;
+use crate::grid::Grid;
 
 /// Over-relaxation.
 const RELAXATION: f32 = 1.7;
@@ -24,7 +24,7 @@ pub struct Admm {
     pub x: Vec<Vec<f32>>,
     /// `Aᵀy`, likewise.
     back_projection: Vec<Vec<f32>>,
-    /// Row by row: `z` and then the scaled multiplier `u`, each with both directions of every channel.
+    /// Line by line: `z` and then the scaled multiplier `u`, each with every axis of every channel.
     split: Vec<f32>,
     right_side: Vec<f32>,
     rho: f32,
@@ -51,7 +51,7 @@ impl Admm {
             multiplier: vec![0.0; y.len()],
         };
         let grid = fidelity.grid;
-        let split = vec![0.0; 4 * x.len() * fidelity.grid.len()];
+        let split = vec![0.0; 2 * grid.axes() * x.len() * grid.len()];
         let back_projection = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
         let mut admm = Self {
             fidelity,
@@ -59,7 +59,7 @@ impl Admm {
             x,
             back_projection,
             split,
-            right_side: grid.plane(),
+            right_side: grid.zeros(),
             rho: 1.0,
             loss,
             known: known.filter(|_| is_split).map(<[bool]>::to_vec),
@@ -105,22 +105,13 @@ impl Admm {
     /// Whether the data's gradient and the regulariser's subgradient `ρDᵀu` cancel to this `share` of their size.
     pub fn is_stationary(&self, share: f64) -> bool {
         let grid = self.fidelity.grid;
-        let (cols, half) = (grid.cols, 2 * self.x.len() * grid.cols);
         let mut size = 0.0;
         let mut residual = 0.0;
         for (c, mut gradient) in self.data_gradient().into_iter().enumerate() {
             size += dot(&gradient, &gradient);
-            let line = |i: usize, part: usize| {
-                &self.split[2 * half * i + half + 2 * c * cols + part..][..cols]
-            };
-            grid.sum_rows(&mut gradient, 1, |i, out| {
-                add_adjoint(
-                    out,
-                    self.rho,
-                    line(i, 0),
-                    line(i, cols),
-                    (i > 0).then(|| line(i - 1, cols)),
-                );
+            grid.sum_lines(&mut gradient, 1, |i, out| {
+                let u = |i: usize| line(&self.split, grid, self.x.len(), i, self.x.len() + c);
+                grid.add_adjoint(out, self.rho, i, u);
                 []
             });
             residual += dot(&gradient, &gradient);
@@ -137,24 +128,33 @@ impl Admm {
             split.prediction = self.fidelity.apply(x);
         }
         let grid = self.fidelity.grid;
-        grid.sum_rows(&mut self.split, 4 * self.x.len(), |i, row| {
-            for (x, z) in self.x.iter().zip(row.chunks_mut(2 * grid.cols)) {
-                let (across, down) = z.split_at_mut(grid.cols);
-                grid.differences(x, i, across, down);
-            }
-            []
-        });
+        grid.sum_lines(
+            &mut self.split,
+            2 * grid.axes() * self.x.len(),
+            |i, line| {
+                for (x, z) in self.x.iter().zip(line.chunks_mut(grid.axes() * grid.cols)) {
+                    grid.gradient(x, i, z);
+                }
+                []
+            },
+        );
     }
 
     pub fn set_rho(&mut self, rho: f32) {
-        let half = 2 * self.x.len() * self.fidelity.grid.cols;
+        if rho == self.rho {
+            return;
+        }
+        let grid = self.fidelity.grid;
         let factor = self.rho / rho;
-        self.split
-            .chunks_mut(half)
-            .skip(1)
-            .step_by(2)
-            .flatten()
-            .for_each(|u| *u *= factor);
+        grid.sum_lines(
+            &mut self.split,
+            2 * grid.axes() * self.x.len(),
+            |_, line| {
+                let half = line.len() / 2;
+                line[half..].iter_mut().for_each(|u| *u *= factor);
+                []
+            },
+        );
         self.rho = rho;
     }
 
@@ -163,62 +163,50 @@ impl Admm {
         let grid = self.fidelity.grid;
         let channels = self.x.len();
         let rho = self.rho;
-        let cols = grid.cols;
-        let half = 2 * channels * grid.cols;
+        let width = grid.axes() * grid.cols;
+        let half = channels * width;
         let x = &self.x;
-        let planes = &self.thresholds.planes;
-        let [mut residual] = grid.sum_rows(&mut self.split, 4 * channels, |i, row| {
-            let mut gradient = vec![0.0; half + 2 * cols];
-            let (z, u) = row.split_at_mut(half);
-            let (gradient, factors) = gradient.split_at_mut(half);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (x, out) in x.iter().zip(gradient.chunks_mut(2 * cols)) {
-                        let (across, down) = out.split_at_mut(cols);
-                        grid.differences(x, i, across, down);
-                    }
-                    // From here `gradient` holds the step of the fixed-point iteration, and `u` the point to shrink.
-                    for ((gradient, z), u) in gradient.iter_mut().zip(&*z).zip(&mut *u) {
-                        *gradient -= z;
-                        *u += z + RELAXATION * *gradient;
-                    }
-                    shrink_factors(
-                        u,
-                        planes.each_ref().map(|plane| &plane[i * cols..][..cols]),
-                        rho.recip(),
-                        factors,
-                    );
-                    for (z, u) in z.chunks_mut(2 * cols).zip(u.chunks_mut(2 * cols)) {
-                        for ((z, u), factor) in z.iter_mut().zip(u).zip(&*factors) {
-                            (*z, *u) = (factor * *u, *u - factor * *u);
+        let thresholds = &self.thresholds;
+        let [mut residual] =
+            grid.sum_lines(&mut self.split, 2 * grid.axes() * channels, |i, row| {
+                let mut gradient = vec![0.0; half + width];
+                let (z, u) = row.split_at_mut(half);
+                let (gradient, factors) = gradient.split_at_mut(half);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (x, out) in x.iter().zip(gradient.chunks_mut(width)) {
+                            grid.gradient(x, i, out);
                         }
-                    }
-                },
-            );
-            [sum_pairs(gradient, gradient, |step, _| step * step)]
-        });
+                        // From here `gradient` holds the step of the fixed-point iteration, and `u` the point to shrink.
+                        for ((gradient, z), u) in gradient.iter_mut().zip(&*z).zip(&mut *u) {
+                            *gradient -= z;
+                            *u += z + RELAXATION * *gradient;
+                        }
+                        shrink_factors(u, thresholds, (i, grid.cols), rho.recip(), factors);
+                        for (z, u) in z.chunks_mut(width).zip(u.chunks_mut(width)) {
+                            for ((z, u), factor) in z.iter_mut().zip(u).zip(&*factors) {
+                                (*z, *u) = (factor * *u, *u - factor * *u);
+                            }
+                        }
+                    },
+                );
+                [sum_pairs(gradient, gradient, |step, _| step * step)]
+            });
         let is_split = !self.data_splits.is_empty();
         for (c, (x, back_projection)) in self.x.iter_mut().zip(&self.back_projection).enumerate() {
-            let line =
-                |i: usize, part: usize| &self.split[2 * half * i + 2 * c * cols + part..][..cols];
-            grid.sum_rows(&mut self.right_side, 1, |i, out| {
+            grid.sum_lines(&mut self.right_side, 1, |i, out| {
                 vectorised(
                     #[inline(always)]
                     || {
                         if is_split {
                             out.fill(0.0);
                         } else {
-                            out.copy_from_slice(&back_projection[i * cols..][..cols]);
+                            out.copy_from_slice(&back_projection[i * grid.cols..][..grid.cols]);
                         }
-                        for (start, scale) in [(0, rho), (half, -rho)] {
-                            add_adjoint(
-                                out,
-                                scale,
-                                line(i, start),
-                                line(i, start + cols),
-                                (i > 0).then(|| line(i - 1, start + cols)),
-                            );
+                        for (part, scale) in [(c, rho), (channels + c, -rho)] {
+                            let p = |i: usize| line(&self.split, grid, channels, i, part);
+                            grid.add_adjoint(out, scale, i, p);
                         }
                     },
                 );
@@ -244,38 +232,47 @@ impl Admm {
     }
 }
 
-/// Writes the factor by which the prox shrinks each horizontal, then each vertical difference of one row.
+/// Line `i` of one `part` of the split: `z` of each channel, and then `u` of each.
+#[inline(always)]
+fn line(split: &[f32], grid: Grid, channels: usize, i: usize, part: usize) -> &[f32] {
+    let width = grid.axes() * grid.cols;
+    &split[(2 * channels * i + part) * width..][..width]
+}
+
+/// Writes the factor by which the prox shrinks each difference of line `i`, one axis after the other.
 ///
-/// The groups nest (each direction across channels, then both directions), so their proxes compose.
+/// The groups nest (each axis across channels, then all axes), so their proxes compose.
 #[inline(always)]
 fn shrink_factors(
     point: &[f32],
-    [on_across, on_down, on_both]: [&[f32]; 3],
+    thresholds: &Thresholds,
+    (i, cols): (usize, usize),
     scale: f32,
     factors: &mut [f32],
 ) {
-    let cols = on_both.len();
-    for channel in point.chunks(2 * cols) {
+    let axes = factors.len() / cols;
+    for channel in point.chunks(axes * cols) {
         for (sum, v) in factors.iter_mut().zip(channel) {
             *sum += v * v;
         }
     }
-    let (across, down) = factors.split_at_mut(cols);
     let positive = |t: f32| if t > 0.0 { t } else { 0.0 };
-    for ((((across, down), on_across), on_down), on_both) in across
-        .iter_mut()
-        .zip(down)
-        .zip(on_across)
-        .zip(on_down)
-        .zip(on_both)
-    {
-        let a = across.sqrt() + 1e-15;
-        let d = down.sqrt() + 1e-15;
-        let kept_a = positive(a - scale * on_across);
-        let kept_d = positive(d - scale * on_down);
-        let both =
-            positive(1.0 - scale * on_both / ((kept_a * kept_a + kept_d * kept_d).sqrt() + 1e-15));
-        *across = both * kept_a / a;
-        *down = both * kept_d / d;
+    let mut lengths = vec![0.0; cols];
+    for (axis, factors) in factors.chunks_mut(cols).enumerate() {
+        let pixels = factors.iter_mut().zip(&mut lengths);
+        for ((factor, length), threshold) in pixels.zip(thresholds.line(axis, i)) {
+            let size = factor.sqrt() + 1e-15;
+            let kept = positive(size - scale * threshold);
+            *factor = kept / size;
+            *length += kept * kept;
+        }
+    }
+    for (length, threshold) in lengths.iter_mut().zip(thresholds.line(axes, i)) {
+        *length = positive(1.0 - scale * threshold / (length.sqrt() + 1e-15));
+    }
+    for factors in factors.chunks_mut(cols) {
+        for (factor, shared) in factors.iter_mut().zip(&lengths) {
+            *factor *= shared;
+        }
     }
 }

@@ -6,9 +6,9 @@
 use rustfft::num_complex::Complex32;
 use swagger_solvers::internal::Watch;
 
-use super::Grid;
-use super::fourier::Fourier;
 use super::plane::Plane;
+use crate::fourier::Fourier;
+use crate::grid::Grid;
 
 /// The kernel's side grows by about this factor from one scale to the next.
 const GROWTH: f32 = 1.35;
@@ -75,11 +75,11 @@ fn divergence(field: &[Complex32], grid: Grid, out: &mut [Complex32]) {
 impl Scale {
     fn new(image: &Plane, side: usize) -> Self {
         let frame = image.grid;
-        let mut fourier = Fourier::covering(frame.rows + side, frame.cols + side);
-        let Grid { rows, cols } = fourier.grid;
+        let mut fourier = Fourier::covering(Grid::flat(frame.rows + side, frame.cols + side));
+        let Grid { rows, cols, .. } = fourier.grid;
         let mut padded = Plane {
             grid: fourier.grid,
-            values: fourier.grid.plane(),
+            values: fourier.grid.zeros(),
         };
         let blend = |last: f32, first: f32, at: usize, inner: usize, outer: usize| {
             last + (first - last) * (at + 1 - inner) as f32 / (outer + 1 - inner) as f32
@@ -108,7 +108,7 @@ impl Scale {
         let mut spectrum = values.clone();
         fourier.forward(&mut spectrum);
         let mut scale = Self {
-            small: Fourier::covering(2 * side, 2 * side),
+            small: Fourier::covering(Grid::flat(2 * side, 2 * side)),
             frame,
             side,
             values,
@@ -140,8 +140,8 @@ impl Scale {
         let grid = self.fourier.grid;
         let blur = self.fourier.of_taps(
             kernel.values.iter().copied(),
-            self.side,
-            (self.side / 2, self.side / 2),
+            kernel.grid,
+            [self.side / 2, self.side / 2, 0],
         );
         let scale = (grid.len() as f32).recip();
         let mut x = self.values.clone();
@@ -205,14 +205,16 @@ impl Scale {
         let target = lags(&cross, side);
         let normal = self.small.of_taps(
             lags(&auto, 2 * side - 1).into_iter(),
-            2 * side - 1,
-            (side - 1, side - 1),
+            Grid::flat(2 * side - 1, 2 * side - 1),
+            [side - 1, side - 1, 0],
         );
 
         let step = (RIDGE + normal.iter().fold(0.0f32, |peak, value| peak.max(value.re))).recip();
         let mut ahead = kernel.values.clone();
         for count in 0..FIT_STEPS {
-            let mut product = self.small.of_taps(ahead.iter().copied(), side, (0, 0));
+            let mut product =
+                self.small
+                    .of_taps(ahead.iter().copied(), Grid::flat(side, side), [0; 3]);
             product
                 .iter_mut()
                 .zip(&normal)
@@ -243,7 +245,7 @@ pub fn estimate(
         .ceil()
         .max(0.0) as i32;
     let mut kernel = Plane {
-        grid: Grid { rows: 1, cols: 1 },
+        grid: Grid::flat(1, 1),
         values: vec![1.0],
     };
 
@@ -251,10 +253,7 @@ pub fn estimate(
         let factor = GROWTH.powi(level);
         let side = (side as f32 / factor).ceil() as usize | 1;
         kernel = kernel.resampled(
-            Grid {
-                rows: side,
-                cols: side,
-            },
+            Grid::flat(side, side),
             GROWTH.recip(),
             kernel.centre_of_mass(),
         );

@@ -6,8 +6,8 @@
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 
-use super::Grid;
-use super::fourier::Fourier;
+use crate::fourier::Fourier;
+use crate::grid::Grid;
 use crate::operators::Kernel;
 
 pub struct Circulant {
@@ -15,19 +15,20 @@ pub struct Circulant {
     blur: Vec<Complex32>,
     roughness: Vec<f32>,
     buffers: [Vec<Complex32>; 2],
-    /// The widths of the unknown image and of the data.
-    widths: [usize; 2],
+    /// The grids of the unknown image and of the data.
+    grids: [Grid; 2],
 }
 
 impl Circulant {
     pub fn new(unknown: Grid, kernel: &Kernel) -> Self {
-        let mut fourier = Fourier::covering(unknown.rows, unknown.cols);
+        let mut fourier = Fourier::covering(unknown);
         let taps = kernel.taps.iter().map(|&tap| tap as f32);
+        let reach = kernel.grid().sides().map(|side| side - 1);
         Self {
-            blur: fourier.of_taps(taps, kernel.cols, (kernel.rows - 1, kernel.cols - 1)),
+            blur: fourier.of_taps(taps, kernel.grid(), reach),
             roughness: fourier.roughness(),
             buffers: [fourier.zeros(), fourier.zeros()],
-            widths: [unknown.cols, unknown.cols + 1 - kernel.cols],
+            grids: [unknown, unknown.resized(|axis, side| side - reach[axis])],
             fourier,
         }
     }
@@ -41,34 +42,40 @@ impl Circulant {
         x: &mut [f32],
         prediction: &mut [f32],
     ) {
-        let Grid { rows, cols } = self.fourier.grid;
-        let [wide, narrow] = self.widths;
+        let whole = self.fourier.grid;
+        let [unknown, data] = self.grids;
+        let starts = |part: Grid| whole.starts_of(part, [0; 3]);
         let [both, result] = &mut self.buffers;
         // Two real images share each complex transform.
         both.fill(Complex32::ZERO);
-        for (line, force) in both.chunks_mut(cols).zip(force.chunks(wide)) {
-            line.iter_mut()
-                .zip(force)
-                .for_each(|(value, &force)| value.re = force);
+        for (start, force) in starts(unknown).zip(force.chunks(unknown.cols)) {
+            let pairs = both[start..].iter_mut().zip(force);
+            pairs.for_each(|(value, &force)| value.re = force);
         }
-        for (line, gap) in both.chunks_mut(cols).zip(gap.chunks(narrow)) {
-            line.iter_mut()
-                .zip(gap)
-                .for_each(|(value, &gap)| value.im = gap);
+        for (start, gap) in starts(data).zip(gap.chunks(data.cols)) {
+            let pairs = both[start..].iter_mut().zip(gap);
+            pairs.for_each(|(value, &gap)| value.im = gap);
         }
         self.fourier.forward(both);
-        let scale = 0.5 / (rows * cols) as f32;
+        let scale = 0.5 / whole.len() as f32;
+        let spectrum = self.fourier.spectrum_grid();
+        let len = spectrum.cols;
         let lines = result
-            .par_chunks_mut(rows)
+            .par_chunks_mut(len)
             .enumerate()
-            .with_min_len((1 << 14) / rows + 1);
+            .with_min_len((1 << 14) / len + 1);
         lines.for_each(|(j, out)| {
-            let opposite = &both[(cols - j) % cols * rows..][..rows];
+            let position = spectrum.position(j * len);
+            let negated = |axis: usize| {
+                let side = spectrum.sides()[axis];
+                (side - position[axis]) % side
+            };
+            let opposite = &both[spectrum.index(std::array::from_fn(negated))..][..len];
             let opposite = opposite[..1].iter().chain(opposite[1..].iter().rev());
-            let spectra = both[j * rows..]
+            let spectra = both[j * len..]
                 .iter()
-                .zip(&self.blur[j * rows..])
-                .zip(&self.roughness[j * rows..]);
+                .zip(&self.blur[j * len..])
+                .zip(&self.roughness[j * len..]);
             for ((out, opposite), ((own, blur), roughness)) in
                 out.iter_mut().zip(opposite).zip(spectra)
             {
@@ -80,14 +87,13 @@ impl Circulant {
             }
         });
         self.fourier.inverse(result);
-        for (line, x) in result.chunks(cols).zip(x.chunks_mut(wide)) {
-            x.iter_mut().zip(line).for_each(|(x, step)| *x += step.re);
+        for (start, x) in starts(unknown).zip(x.chunks_mut(unknown.cols)) {
+            let pairs = x.iter_mut().zip(&result[start..]);
+            pairs.for_each(|(x, step)| *x += step.re);
         }
-        for (line, prediction) in result.chunks(cols).zip(prediction.chunks_mut(narrow)) {
-            prediction
-                .iter_mut()
-                .zip(line)
-                .for_each(|(value, step)| *value += step.im);
+        for (start, prediction) in starts(data).zip(prediction.chunks_mut(data.cols)) {
+            let pairs = prediction.iter_mut().zip(&result[start..]);
+            pairs.for_each(|(value, step)| *value += step.im);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Filters that are diagonal in the two-dimensional cosine basis, for any size.
+//! Filters that are diagonal in the cosine basis of an image or a volume, for any size.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use swagger_core::internal::vector::vectorised;
 
-use super::Grid;
+use crate::grid::Grid;
 
 /// The lines moved together in a transpose: one cache line of `f32`.
 const STRIP: usize = 16;
@@ -146,67 +146,81 @@ impl Line {
 
 pub struct Cosine {
     grid: Grid,
-    along_rows: Line,
-    along_columns: Line,
+    /// One for each axis.
+    along: Vec<Line>,
     transposed: Vec<f32>,
 }
 
 impl Cosine {
     pub fn new(grid: Grid) -> Self {
         let mut planner = FftPlanner::new();
+        let sides = grid.sides().into_iter().take(grid.axes());
         Self {
             grid,
-            along_rows: Line::new(grid.cols, &mut planner),
-            along_columns: Line::new(grid.rows, &mut planner),
-            transposed: grid.plane(),
+            along: sides.map(|side| Line::new(side, &mut planner)).collect(),
+            transposed: grid.zeros(),
         }
     }
 
-    /// Filters `plane`. `scale(j, column)` multiplies the coefficients of horizontal frequency `j` in place, and
-    /// must include the factor [`Cosine::normaliser`].
-    pub fn filter(&mut self, plane: &mut [f32], scale: impl Fn(usize, &mut [f32]) + Sync) {
-        let Grid { rows, cols } = self.grid;
-        let along_rows = &self.along_rows;
-        let along_columns = &self.along_columns;
+    /// Filters `values`. `scale(j, block)` multiplies the coefficients of horizontal frequency `j` in place, and must
+    /// include the factor [`Cosine::normaliser`]. A block is stored by vertical frequency, and then by depth.
+    pub fn filter(&mut self, values: &mut [f32], scale: impl Fn(usize, &mut [f32]) + Sync) {
+        let (lines, cols) = (self.grid.lines(), self.grid.cols);
+        let (across, rest) = self.along.split_first().expect("there are two axes");
         let strips_per_job = |len: usize| (1 << 14) / (STRIP * len) + 1;
-        let strips = plane
+        let strips = values
             .par_chunks_mut(STRIP * cols)
             .with_min_len(strips_per_job(cols));
         strips.for_each_init(
-            || along_rows.buffers(),
-            |buffers, strip| along_rows.transform(strip, false, buffers),
+            || across.buffers(),
+            |buffers, strip| across.transform(strip, false, buffers),
         );
         let strips = self
             .transposed
-            .par_chunks_mut(STRIP * rows)
+            .par_chunks_mut(STRIP * lines)
             .enumerate()
-            .with_min_len(strips_per_job(rows));
+            .with_min_len(strips_per_job(lines));
         strips.for_each_init(
-            || along_columns.buffers(),
+            || rest.iter().map(Line::buffers).collect::<Vec<_>>(),
             |buffers, (k, strip)| {
-                gather(plane, cols, k * STRIP, strip);
-                along_columns.transform(strip, false, buffers);
-                for (j, column) in (k * STRIP..).zip(strip.chunks_mut(rows)) {
-                    scale(j, column);
+                gather(values, cols, k * STRIP, strip);
+                rest[0].transform(strip, false, &mut buffers[0]);
+                let mut turned = vec![0.0; (rest.len() - 1) * lines];
+                for (j, block) in (k * STRIP..).zip(strip.chunks_mut(lines)) {
+                    let Some(deep) = rest.get(1) else {
+                        scale(j, block);
+                        continue;
+                    };
+                    transpose(block, self.grid.rows, &mut turned);
+                    deep.transform(&mut turned, false, &mut buffers[1]);
+                    scale(j, &mut turned);
+                    deep.transform(&mut turned, true, &mut buffers[1]);
+                    transpose(&turned, self.grid.planes, block);
                 }
-                along_columns.transform(strip, true, buffers);
+                rest[0].transform(strip, true, &mut buffers[0]);
             },
         );
-        plane
+        values
             .par_chunks_mut(STRIP * cols)
             .enumerate()
             .with_min_len(strips_per_job(cols))
             .for_each_init(
-                || along_rows.buffers(),
+                || across.buffers(),
                 |buffers, (k, strip)| {
-                    gather(&self.transposed, rows, k * STRIP, strip);
-                    along_rows.transform(strip, true, buffers);
+                    gather(&self.transposed, lines, k * STRIP, strip);
+                    across.transform(strip, true, buffers);
                 },
             );
     }
 
     pub fn normaliser(&self) -> f32 {
-        0.25 / self.grid.len() as f32
+        1.0 / (self.grid.len() << self.grid.axes()) as f32
+    }
+}
+
+fn transpose(source: &[f32], width: usize, out: &mut [f32]) {
+    for (k, strip) in out.chunks_mut(STRIP * source.len() / width).enumerate() {
+        gather(source, width, k * STRIP, strip);
     }
 }
 

@@ -1,9 +1,25 @@
 //! What kind of edges an image has.
 
-use super::Grid;
+use crate::grid::Grid;
 
-/// Smooths with `[1, 2, 1] / 4` along both axes. The filter is its own adjoint.
-pub fn smooth(plane: &mut [f32], grid: Grid) {
+/// Smooths with `[1, 2, 1] / 4` along every axis. The filter is its own adjoint.
+pub fn smooth(values: &mut [f32], grid: Grid) {
+    let pixels = grid.rows * grid.cols;
+    for plane in values.chunks_mut(pixels) {
+        smooth_plane(plane, grid);
+    }
+    if grid.planes == 1 {
+        return;
+    }
+    let mut before = values[..pixels].to_vec();
+    for k in 0..grid.len() {
+        let after = values.get(k + pixels).copied().unwrap_or(values[k]);
+        let before = std::mem::replace(&mut before[k % pixels], values[k]);
+        values[k] = (before + 2.0 * values[k] + after) / 4.0;
+    }
+}
+
+fn smooth_plane(plane: &mut [f32], grid: Grid) {
     let cols = grid.cols;
     let mut line = vec![0.0; cols + 2];
     let mut above = plane[..cols].to_vec();
@@ -22,14 +38,20 @@ pub fn smooth(plane: &mut [f32], grid: Grid) {
     }
 }
 
-/// Calls `visit` with the differences across and down of each row, from a pixel to the next.
-fn for_each_row(x: &[f32], grid: Grid, mut visit: impl FnMut(usize, &[f32], &[f32])) {
-    let mut across = vec![0.0; grid.cols];
-    let mut down = vec![0.0; grid.cols];
-    for i in 0..grid.rows {
-        grid.differences(x, i, &mut across, &mut down);
-        visit(i, &across, &down);
+/// Calls `visit` with the index of each pixel and its differences along the three axes.
+fn for_each_gradient(x: &[f32], grid: Grid, mut visit: impl FnMut(usize, [f32; 3])) {
+    let cols = grid.cols;
+    let mut line = vec![0.0; 3 * cols];
+    for i in 0..grid.lines() {
+        grid.gradient(x, i, &mut line[..grid.axes() * cols]);
+        for j in 0..cols {
+            visit(i * cols + j, [line[j], line[cols + j], line[2 * cols + j]]);
+        }
     }
+}
+
+fn squared_length([a, b, c]: [f32; 3]) -> f32 {
+    a * a + b * b + c * c
 }
 
 /// The share of the edges above `height` that have a grey pixel, weighted by their heights.
@@ -37,7 +59,12 @@ pub fn grey_share(x: &[Vec<f32>], grid: Grid, height: f32) -> f64 {
     let mut grey = 0.0;
     let mut all = 0.0;
     for x in x {
-        for (stride, len) in [(1, grid.cols), (grid.cols, grid.rows)] {
+        for (stride, len) in grid
+            .strides()
+            .into_iter()
+            .zip(grid.sides())
+            .take(grid.axes())
+        {
             for k in
                 (0..grid.len()).filter(|k| (1..len.saturating_sub(2)).contains(&(k / stride % len)))
             {
@@ -58,12 +85,10 @@ pub fn power_on_edges(values: &[Vec<f32>], x: &[Vec<f32>], grid: Grid, height: f
     let mut sum = 0.0;
     let mut count = 0.0;
     for (values, x) in values.iter().zip(x) {
-        for_each_row(x, grid, |i, across, down| {
-            for ((value, across), down) in values[i * grid.cols..].iter().zip(across).zip(down) {
-                let weight = f64::from(across.hypot(*down) > height);
-                sum += weight * f64::from(value * value);
-                count += weight;
-            }
+        for_each_gradient(x, grid, |k, gradient| {
+            let weight = f64::from(squared_length(gradient) > height * height);
+            sum += weight * f64::from(values[k] * values[k]);
+            count += weight;
         });
     }
     sum / f64::max(count, 1.0)
@@ -76,12 +101,12 @@ pub fn upright_share(data: &[Vec<f32>], grid: Grid) -> f64 {
     for plane in data {
         let mut plane = plane.clone();
         (0..3).for_each(|_| smooth(&mut plane, grid));
-        for_each_row(&plane, grid, |_, across, down| {
-            for (a, d) in across.iter().zip(down) {
-                let energy = f64::from(a * a + d * d);
-                all += energy;
-                upright += energy * f64::from(a.abs().min(d.abs()) < 0.035 * a.abs().max(d.abs()));
-            }
+        for_each_gradient(&plane, grid, |_, gradient| {
+            let energy = squared_length(gradient);
+            let [a, b, c] = gradient.map(|part| part * part);
+            let largest = a.max(b).max(c);
+            all += f64::from(energy);
+            upright += f64::from(energy * f32::from(energy - largest < 0.035 * 0.035 * largest));
         });
     }
     upright / (all + f64::MIN_POSITIVE)
@@ -99,10 +124,9 @@ pub fn rim_excess(x: &[Vec<f32>], grid: Grid, depth: usize) -> f64 {
         }
     };
     for x in x {
-        for_each_row(x, grid, |i, across, down| {
-            for j in 0..grid.cols {
-                add(j, grid.cols, across[j]);
-                add(i, grid.rows, down[j]);
+        for_each_gradient(x, grid, |k, gradient| {
+            for (axis, at) in grid.position(k).into_iter().enumerate() {
+                add(at, grid.sides()[axis], gradient[axis]);
             }
         });
     }

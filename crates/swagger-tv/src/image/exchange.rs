@@ -4,9 +4,9 @@
 
 use swagger_solvers::internal::Watch;
 
-use super::Grid;
-use super::prior::Prior;
+use super::regulariser::Regulariser;
 use crate::Structure;
+use crate::grid::Grid;
 use crate::operators::Kernel;
 
 /// How far apart the two pixels of a pair may be.
@@ -17,7 +17,7 @@ type Move = ((isize, isize), usize);
 
 pub struct Exchange<'a> {
     pub grid: Grid,
-    pub prior: &'a Prior,
+    pub prior: &'a Regulariser,
     /// S along one line, of which only the first row is read.
     pub band: &'a Structure,
     pub overlap: &'a Overlap,

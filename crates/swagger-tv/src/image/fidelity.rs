@@ -2,8 +2,6 @@
 
 use std::f64::consts::PI;
 
-use rayon::prelude::*;
-use rustfft::num_complex::Complex64;
 use swagger_core::internal::conjugate_gradients::{self, Function};
 use swagger_core::internal::vector::{add_scaled, dot, vectorised};
 
@@ -11,7 +9,8 @@ use swagger_solvers::internal::Watch;
 
 use super::circulant::Circulant;
 use super::cosine::Cosine;
-use super::{Grid, add_adjoint};
+use super::response::multiply_by_power;
+use crate::grid::Grid;
 use crate::operators::{Blur, Border, Downsample, Kernel, Mask};
 use crate::{Operator, Result};
 
@@ -22,16 +21,16 @@ pub struct Fidelity {
     /// Of the unknown image, which is larger than the data when it is enlarged or its borders are open.
     pub grid: Grid,
     /// Where the part to be returned begins in it.
-    pub origin: (usize, usize),
+    pub origin: [usize; 3],
     /// A: a blur, block means and a mask, each only if present.
     stages: Vec<Box<dyn Operator<f32>>>,
-    /// `AᵀA` in the cosine basis, by horizontal frequency and then vertical.
+    /// `AᵀA` in the cosine basis, in the order of [`Cosine::filter`].
     response: Vec<f32>,
     /// Whether `response` is exact, and not only a preconditioner.
     pub is_diagonal: bool,
     /// The mean of the diagonal of `AᵀA` without the blur.
     pub coverage: f32,
-    /// `DᵀD` of the vertical and the horizontal frequencies.
+    /// `DᵀD` within a block of the cosine basis, and of the horizontal frequencies.
     roughness: [Vec<f32>; 2],
     cosine: Cosine,
     /// The quicker step for a blur with open borders.
@@ -47,10 +46,8 @@ impl Fidelity {
         known: Option<&[bool]>,
         watch: Watch,
     ) -> Result<Self> {
-        let fine = Grid {
-            rows: data.rows.saturating_mul(upscale),
-            cols: data.cols.saturating_mul(upscale),
-        };
+        let fine =
+            data.resized(|axis, side| side.saturating_mul(if axis < 2 { upscale } else { 1 }));
         let folded = kernel
             .filter(|_| border != Border::Open)
             .and_then(|kernel| kernel.folded(fine.rows, fine.cols));
@@ -58,15 +55,19 @@ impl Fidelity {
         let block_means = Downsample::new(fine.rows, fine.cols, (upscale, upscale))?;
         let mut stages: Vec<Box<dyn Operator<f32>>> = Vec::new();
         let mut grid = fine;
-        let mut origin = (0, 0);
+        let mut origin = [0; 3];
         if let Some(kernel) = kernel {
-            stages.push(Box::new(Blur::new(fine.rows, fine.cols, kernel, border)?));
+            stages.push(Box::new(Blur::volume(
+                fine.planes,
+                fine.rows,
+                fine.cols,
+                kernel,
+                border,
+            )?));
             if border == Border::Open {
-                grid = Grid {
-                    rows: fine.rows + kernel.rows - 1,
-                    cols: fine.cols + kernel.cols - 1,
-                };
-                origin = ((kernel.rows - 1) / 2, (kernel.cols - 1) / 2);
+                let reach = kernel.grid().sides().map(|side| side - 1);
+                grid = fine.resized(|axis, side| side + reach[axis]);
+                origin = reach.map(|reach| reach / 2);
             }
         }
         let is_diagonal = upscale == 1
@@ -81,12 +82,7 @@ impl Fidelity {
             stages.push(Box::new(Mask::new(known.to_vec())));
         }
         let mut response = vec![coverage; grid.len()];
-        let boxes = [(1, upscale), (upscale, 1)].map(|(rows, cols)| Kernel {
-            rows,
-            cols,
-            is_unfound: false,
-            taps: vec![1.0 / upscale as f64; upscale],
-        });
+        let boxes = [0, 1].map(|axis| Kernel::line(axis, vec![1.0 / upscale as f64; upscale]));
         for factor in kernel
             .map_or(Vec::new(), Kernel::factors)
             .iter()
@@ -94,11 +90,9 @@ impl Fidelity {
         {
             multiply_by_power(&mut response, grid, factor, watch);
         }
-        let roughness = [grid.rows, grid.cols].map(|len| {
-            (0..len)
-                .map(|k| (2.0 * (PI * k as f64 / (2 * len) as f64).sin()).powi(2) as f32)
-                .collect()
-        });
+        let [across, down, deep] = grid.roughness(PI);
+        let block = down.iter().flat_map(|a| deep.iter().map(move |b| a + b));
+        let roughness = [block.collect(), across];
         Ok(Self {
             grid,
             origin,
@@ -162,17 +156,10 @@ impl Fidelity {
     /// `out += ρ DᵀD x`.
     pub fn add_roughness(&self, x: &[f32], rho: f32, out: &mut [f32]) {
         let grid = self.grid;
-        grid.sum_rows(out, 1, |i, out| {
-            let mut buffer = vec![0.0; 3 * grid.cols];
-            let (across, rest) = buffer.split_at_mut(grid.cols);
-            let (down, above) = rest.split_at_mut(grid.cols);
+        grid.sum_lines(out, 1, |i, out| {
             vectorised(
                 #[inline(always)]
-                || {
-                    grid.differences(x, i.saturating_sub(1), across, above);
-                    grid.differences(x, i, across, down);
-                    add_adjoint(out, rho, across, down, (i > 0).then_some(above));
-                },
+                || grid.add_roughness(out, rho, i, x),
             );
             []
         });
@@ -193,7 +180,7 @@ impl Fidelity {
         }
         let mut right_side = self.adjoint(gap);
         add_scaled(&mut right_side, f64::from(mu).recip(), force);
-        let mut step = self.grid.plane();
+        let mut step = self.grid.zeros();
         self.solve(&mut step, &mut right_side, rho / mu, watch);
         add_scaled(x, 1.0, &step);
         add_scaled(prediction, 1.0, &self.apply(&step));
@@ -248,49 +235,4 @@ impl Function<f32> for LinearSystem<'_> {
         add_scaled(residual, -step, &image);
         Some(step)
     }
-}
-
-/// Multiplies by the kernel's power spectrum, averaged with its mirror image as the cosine basis requires.
-///
-/// If the watch stops it, `response` is left unfinished; no step is taken with it then.
-fn multiply_by_power(response: &mut [f32], grid: Grid, kernel: &Kernel, watch: Watch) {
-    let wave = |frequency: usize, position: usize, len: usize| {
-        Complex64::cis(PI * (frequency * position) as f64 / len as f64)
-    };
-    let vertical: Vec<Complex64> = (0..grid.rows * kernel.rows)
-        .map(|k| wave(k / kernel.rows, k % kernel.rows, grid.rows))
-        .collect();
-    let power = |j: usize| -> Vec<f32> {
-        let waves: Vec<Complex64> = (0..kernel.cols).map(|b| wave(j, b, grid.cols)).collect();
-        let transform = |row: &[f64]| row.iter().zip(&waves).map(|(tap, wave)| tap * wave).sum();
-        let rows: Vec<Complex64> = kernel.taps.chunks(kernel.cols).map(transform).collect();
-        let at = |waves: &[Complex64]| {
-            let even: Complex64 = rows
-                .iter()
-                .zip(waves)
-                .map(|(row, wave)| row * wave.re)
-                .sum();
-            let odd: Complex64 = rows
-                .iter()
-                .zip(waves)
-                .map(|(row, wave)| row * wave.im)
-                .sum();
-            (even.norm_sqr() + odd.norm_sqr()) as f32
-        };
-        vertical.chunks(kernel.rows).map(at).collect()
-    };
-    // A single column has the same spectrum at every horizontal frequency.
-    let shared = (kernel.cols == 1).then(|| power(0));
-    response
-        .par_chunks_mut(grid.rows)
-        .enumerate()
-        .for_each(|(j, column)| {
-            if watch.poll().is_none() {
-                let power = shared.clone().unwrap_or_else(|| power(j));
-                column
-                    .iter_mut()
-                    .zip(power)
-                    .for_each(|(response, power)| *response *= power);
-            }
-        });
 }

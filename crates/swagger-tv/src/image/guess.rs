@@ -1,7 +1,8 @@
 //! The image from which a restoration starts.
 
+use super::Restorer;
 use super::fidelity::Fidelity;
-use super::{Grid, Restorer};
+use crate::grid::Grid;
 
 /// One plane of the data on the unknown's grid, with gaps filled smoothly.
 pub fn first_guess(
@@ -39,9 +40,9 @@ pub fn first_guess(
             + across * slope(at(i, j.saturating_sub(1)), at(i, j + 1))
     };
     let columns: Vec<_> = (0..fidelity.grid.cols)
-        .map(|j| place(j, fidelity.origin.1, grid.cols))
+        .map(|j| place(j, fidelity.origin[0], grid.cols))
         .collect();
-    let rows = (0..fidelity.grid.rows).map(|i| place(i, fidelity.origin.0, grid.rows));
+    let rows = (0..fidelity.grid.rows).map(|i| place(i, fidelity.origin[1], grid.rows));
     rows.flat_map(|row| columns.iter().map(move |&column| value(row, column)))
         .collect()
 }
@@ -51,13 +52,10 @@ fn fill_gaps(plane: &[f32], known: &[bool], grid: Grid) -> Vec<f32> {
     if !known.contains(&false) {
         return plane.to_vec();
     }
-    let coarse = Grid {
-        rows: grid.rows.div_ceil(2),
-        cols: grid.cols.div_ceil(2),
-    };
+    let coarse = Grid::flat(grid.rows.div_ceil(2), grid.cols.div_ceil(2));
     let parent = |k: usize| k / grid.cols / 2 * coarse.cols + k % grid.cols / 2;
-    let mut means = coarse.plane();
-    let mut counts = coarse.plane();
+    let mut means = coarse.zeros();
+    let mut counts = coarse.zeros();
     for k in (0..grid.len()).filter(|&k| known[k]) {
         counts[parent(k)] += 1.0;
         means[parent(k)] += (plane[k] - means[parent(k)]) / counts[parent(k)];

@@ -9,13 +9,13 @@ mod dual;
 mod edges;
 mod exchange;
 mod fidelity;
-mod fourier;
 mod guess;
 mod noise;
 mod pedestal;
 mod plane;
-mod prior;
 mod quantisation;
+mod regulariser;
+mod response;
 mod restorer;
 mod review;
 mod saturation;
@@ -23,7 +23,6 @@ mod schedule;
 mod spectrum;
 mod unknown_blur;
 
-use rayon::prelude::*;
 pub use restorer::{Restored, Restorer};
 use swagger_core::internal::check;
 
@@ -121,81 +120,5 @@ impl<T: Real> Image<T> {
     /// All planes, one after the other.
     pub fn values(&self) -> &[T] {
         &self.values
-    }
-}
-
-/// The shape of one plane.
-#[derive(Debug, Clone, Copy)]
-struct Grid {
-    rows: usize,
-    cols: usize,
-}
-
-impl Grid {
-    fn len(self) -> usize {
-        self.rows * self.cols
-    }
-
-    fn plane(self) -> Vec<f32> {
-        vec![0.0; self.len()]
-    }
-
-    /// The fewest rows worth a job of their own.
-    fn rows_per_job(self) -> usize {
-        (1 << 15) / self.cols + 1
-    }
-
-    /// Calls `work(i, row)` on each row of `values`, which holds `width` values for every pixel, and adds up the
-    /// results in order, so that threads do not change the sum.
-    fn sum_rows<const N: usize>(
-        self,
-        values: &mut [f32],
-        width: usize,
-        work: impl Fn(usize, &mut [f32]) -> [f64; N] + Sync,
-    ) -> [f64; N] {
-        let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
-        let row_len = width * self.cols;
-        let rows = self.rows_per_job();
-        let job = |(job, block): (usize, &mut [f32])| {
-            (job * rows..)
-                .zip(block.chunks_mut(row_len))
-                .map(|(i, row)| work(i, row))
-                .fold([0.0; N], add)
-        };
-        values
-            .par_chunks_mut(rows * row_len)
-            .enumerate()
-            .map(job)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .fold([0.0; N], add)
-    }
-
-    /// Row `i` of the horizontal and vertical differences of `x`, which are zero at the far edges.
-    #[inline(always)]
-    fn differences(self, x: &[f32], i: usize, across: &mut [f32], down: &mut [f32]) {
-        let row = &x[i * self.cols..][..self.cols];
-        let below = &x[(i + 1).min(self.rows - 1) * self.cols..][..self.cols];
-        for ((out, next), this) in across.iter_mut().zip(&row[1..]).zip(row) {
-            *out = next - this;
-        }
-        across[self.cols - 1] = 0.0;
-        for ((out, next), this) in down.iter_mut().zip(below).zip(row) {
-            *out = next - this;
-        }
-    }
-}
-
-/// `out += scale · Dᵀ p` on one row, from that row of `p` and the vertical part of the row above.
-#[inline(always)]
-fn add_adjoint(out: &mut [f32], scale: f32, across: &[f32], down: &[f32], above: Option<&[f32]>) {
-    for ((out, across), down) in out.iter_mut().zip(across).zip(down) {
-        *out -= scale * (across + down);
-    }
-    for (out, left) in out[1..].iter_mut().zip(across) {
-        *out += scale * left;
-    }
-    for (out, above) in out.iter_mut().zip(above.unwrap_or(&[])) {
-        *out += scale * above;
     }
 }

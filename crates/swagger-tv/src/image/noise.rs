@@ -2,8 +2,9 @@
 
 use swagger_core::internal::vector::quantile;
 
-use super::{Grid, Image};
+use super::Image;
 use crate::Real;
+use crate::grid::Grid;
 
 /// The standard deviations by which a wild pixel stands out.
 const WILD: f32 = 8.0;

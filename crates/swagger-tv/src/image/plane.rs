@@ -1,7 +1,7 @@
 //! A grey image or a kernel, as the estimate of a blur resamples and cleans it.
 
-use super::Grid;
 use super::edges::smooth;
+use crate::grid::Grid;
 
 /// Taps below this share of the peak, and specks below this share of the sum, are noise.
 const FAINTEST_TAP: f32 = 0.04;
@@ -65,10 +65,7 @@ impl Plane {
             .for_each(|_| smooth(&mut smoothed.values, self.grid));
         let side = |len: usize| ((len - 1) as f32 / factor) as usize + 1;
         smoothed.resampled(
-            Grid {
-                rows: side(self.grid.rows),
-                cols: side(self.grid.cols),
-            },
+            Grid::flat(side(self.grid.rows), side(self.grid.cols)),
             factor,
             self.middle(),
         )

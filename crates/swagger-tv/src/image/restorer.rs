@@ -5,7 +5,8 @@ use super::data_split::PixelLoss;
 use super::review::Findings;
 use super::schedule::{Finished, Run};
 use super::spectrum::Spectrum;
-use super::{Grid, Image, noise, pedestal, quantisation, saturation};
+use super::{Image, noise, pedestal, quantisation, saturation};
+use crate::grid::Grid;
 use crate::operators::{Border, Kernel};
 use crate::{Control, Error, Loss, Note, Real, Result, Status};
 
@@ -391,10 +392,7 @@ impl<'a> Restorer<'a> {
         noise: f64,
     ) -> Result<Restored<T>> {
         let session = Session::start(self.control);
-        let grid = Grid {
-            rows: image.rows,
-            cols: image.cols,
-        };
+        let grid = Grid::flat(image.rows, image.cols);
         let (centre, contrast) = noise::centre_and_contrast(image, self.known);
         let scaled = |(k, value): (usize, &T)| {
             if self.known.is_none_or(|known| known[k]) {
@@ -461,10 +459,10 @@ impl<'a> Restorer<'a> {
         values.reserve_exact(rows * cols * x.len());
         for row in x
             .iter()
-            .flat_map(|plane| plane.chunks(whole.cols).skip(origin.0).take(rows))
+            .flat_map(|plane| plane.chunks(whole.cols).skip(origin[1]).take(rows))
         {
             values.extend(
-                row[origin.1..][..cols]
+                row[origin[0]..][..cols]
                     .iter()
                     .map(|&value| T::of(centre + contrast * f64::from(value))),
             );

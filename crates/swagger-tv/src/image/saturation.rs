@@ -1,8 +1,9 @@
 //! Clipped highlights, which no linear blur explains.
 
+use super::Image;
 use super::plane::Plane;
-use super::{Grid, Image};
 use crate::Real;
+use crate::grid::Grid;
 use crate::operators::Kernel;
 
 /// Fewer pixels than this share the largest value by chance.
@@ -37,7 +38,7 @@ pub fn spoilt(saturated: &[bool], grid: Grid, reach: usize) -> Option<Plane> {
     for k in (0..grid.len()).filter(|&k| saturated[k]) {
         in_row[k - k % grid.cols..][around(k % grid.cols, grid.cols)].fill(true);
     }
-    let mut values = grid.plane();
+    let mut values = grid.zeros();
     for k in (0..grid.len()).filter(|&k| in_row[k]) {
         around(k / grid.cols, grid.rows).for_each(|i| values[i * grid.cols + k % grid.cols] = 1.0);
     }
@@ -47,7 +48,7 @@ pub fn spoilt(saturated: &[bool], grid: Grid, reach: usize) -> Option<Plane> {
 
 /// `values` faded smoothly to zero where they are `spoilt`, over about `reach` pixels.
 pub fn faded(values: &[f32], spoilt: &Plane, reach: usize) -> Vec<f32> {
-    let Grid { rows, cols } = spoilt.grid;
+    let Grid { rows, cols, .. } = spoilt.grid;
     let mut share = spoilt.values.clone();
     for (stride, len) in [(1, cols), (cols, rows)].repeat(3) {
         let mean = |k: usize| {
@@ -70,10 +71,7 @@ pub fn faded(values: &[f32], spoilt: &Plane, reach: usize) -> Vec<f32> {
 /// The saturated pixels and those beside them, if there are few, and some stand out more steeply than the rest of the
 /// scene could under `kernel`. Deblurring would surround those with rings.
 pub fn highlights<T: Real>(image: &Image<T>, kernel: &Kernel, noise: f64) -> Option<Vec<bool>> {
-    let grid = Grid {
-        rows: image.rows,
-        cols: image.cols,
-    };
+    let grid = Grid::flat(image.rows, image.cols);
     let saturated = saturated(image, 0..grid.len());
     let is_saturated = |k: usize| saturated.get(k) == Some(&true);
     let count = (0..grid.len()).filter(|&k| saturated[k]).count();

@@ -8,9 +8,10 @@ use super::data_split::PixelLoss;
 use super::exchange::{Exchange, Overlap};
 use super::fidelity::Fidelity;
 use super::guess::first_guess;
-use super::prior::{Prior, Thresholds};
+use super::regulariser::{Regulariser, Thresholds, mean_gradient};
 use super::restorer::LEAST_NOISE;
-use super::{Grid, Restorer, dual, edges};
+use super::{Restorer, dual, edges};
+use crate::grid::Grid;
 use crate::operators::{Border, Kernel};
 use crate::{Result, Status};
 
@@ -63,8 +64,8 @@ pub struct Run<'a> {
 pub struct Finished {
     pub x: Vec<Vec<f32>>,
     pub grid: Grid,
-    pub origin: (usize, usize),
-    pub prior: Prior,
+    pub origin: [usize; 3],
+    pub prior: Regulariser,
     pub objective: f64,
     pub status: Status,
 }
@@ -104,7 +105,7 @@ impl Run<'_> {
         let given_tv = settings
             .tv
             .map(|tv| (tv * self.loss_scale / self.contrast).min(1e6) as f32);
-        let mut prior = Prior {
+        let mut prior = Regulariser {
             tv: given_tv.unwrap_or(0.0),
             knee: f32::INFINITY,
             isotropic: settings.isotropic.unwrap_or(automatic && min_length == 1),
@@ -121,21 +122,13 @@ impl Run<'_> {
             && settings.grey_edges != Some(true)
             && settings.knee.is_none_or(f64::is_infinite);
         if is_direct && is_plain && !automatic && prior.tv <= 0.5 {
-            let mut thresholds = Thresholds::new(self.grid, 1, false)?;
-            let (x, iterations, status) = dual::denoise(
-                self.grid,
-                &self.data,
-                &prior,
-                &mut thresholds,
-                self.limits(),
-                self.watch,
-            );
-            let objective = self.misfit(x.iter().cloned()) + thresholds.value(&prior, &x);
+            let (x, objective, iterations, status) =
+                dual::denoise(self.grid, &self.data, &prior, self.limits(), self.watch);
             self.iterations = iterations;
             return Ok(Finished {
                 x,
                 grid: self.grid,
-                origin: (0, 0),
+                origin: [0; 3],
                 prior,
                 objective,
                 status,
@@ -159,7 +152,7 @@ impl Run<'_> {
                 && settings.upscale.unwrap_or(1) == 1;
             if is_open_question && self.stopped().is_none() && self.has_grey_edges(&admm) {
                 drop(admm);
-                let mut first = Prior {
+                let mut first = Regulariser {
                     isotropic: self.grey_edges_are_oblique(),
                     ..first
                 };
@@ -192,8 +185,8 @@ impl Run<'_> {
     }
 
     /// The start under default weights, which also settles the border.
-    fn start_by_default(&mut self, prior: &mut Prior, share: f64) -> Result<Admm> {
-        let Grid { rows, cols } = self.grid;
+    fn start_by_default(&mut self, prior: &mut Regulariser, share: f64) -> Result<Admm> {
+        let Grid { rows, cols, .. } = self.grid;
         let kernel = self.kernel.as_ref();
         let may_open = self.settings.border.is_none()
             && kernel.is_some_and(|kernel| kernel.rows <= 2 * rows && kernel.cols <= 2 * cols);
@@ -235,7 +228,12 @@ impl Run<'_> {
     }
 
     /// The nonconvex prior that follows the convex one, `first`.
-    fn last_prior(&self, first: &Prior, given_tv: Option<f32>, grey_edges: bool) -> Prior {
+    fn last_prior(
+        &self,
+        first: &Regulariser,
+        given_tv: Option<f32>,
+        grey_edges: bool,
+    ) -> Regulariser {
         let settings = self.settings;
         let automatic = settings.is_automatic();
         let noise = self.sigma * (self.data.len() as f64).sqrt();
@@ -259,7 +257,7 @@ impl Run<'_> {
         } else {
             0.0
         };
-        Prior {
+        Regulariser {
             tv: if automatic {
                 first.tv.max((edge_cost * noise * noise / knee) as f32)
             } else {
@@ -296,14 +294,14 @@ impl Run<'_> {
     }
 
     /// Eases from the convex prior `first` to `last`, then alternates reweighting with pixel exchanges.
-    fn sharpen(&mut self, admm: &mut Admm, first: &Prior, last: &Prior) -> Result<()> {
+    fn sharpen(&mut self, admm: &mut Admm, first: &Regulariser, last: &Regulariser) -> Result<()> {
         for stage in 1..=EASING_STAGES + HOLDING_STAGES {
             if self.stopped().is_some() {
                 break;
             }
             // LN-TV acts in full from the start: it picks among edges before concavity locks them in.
             let ease = 0.005f32.powf(1.0 - (stage as f32 / EASING_STAGES as f32).min(1.0));
-            let now = Prior {
+            let now = Regulariser {
                 tv: first.tv + ease.powf(0.6) * (last.tv - first.tv),
                 knee: last.knee / ease,
                 ..*last
@@ -325,7 +323,7 @@ impl Run<'_> {
     }
 
     /// A pass of pixel exchanges, where `AᵀA` is the same everywhere and not too wide.
-    fn exchange(&self, admm: &mut Admm, prior: &Prior) -> Result<()> {
+    fn exchange(&self, admm: &mut Admm, prior: &Regulariser) -> Result<()> {
         let settings = self.settings;
         let grid = admm.fidelity.grid;
         let identity = Kernel::gaussian(0.0)?;
@@ -365,7 +363,7 @@ impl Run<'_> {
     }
 
     /// Plain TV at the `given` weight, or else at one that adapts to the image as it emerges.
-    fn start(&mut self, prior: &mut Prior, given: Option<f32>, share: f64) -> Result<Admm> {
+    fn start(&mut self, prior: &mut Regulariser, given: Option<f32>, share: f64) -> Result<Admm> {
         let settings = self.settings;
         let fidelity = Fidelity::new(
             self.grid,
@@ -402,7 +400,7 @@ impl Run<'_> {
             prior.tv = given.unwrap_or_else(|| {
                 // An empirical rule: the weight follows the noise, and falls with more blur and with busier images.
                 let gradient =
-                    admm.thresholds.mean_gradient(&admm.x) + 0.1 * self.sigma * channels.sqrt();
+                    mean_gradient(admm.fidelity.grid, &admm.x) + 0.1 * self.sigma * channels.sqrt();
                 let weight = 0.55
                     * sharpness.powf(0.4)
                     * self.sigma
@@ -420,7 +418,7 @@ impl Run<'_> {
 
     /// Whether the outermost pixels fit a mirrored blur much worse than the rest do.
     fn border_misfits(&self, admm: &Admm) -> bool {
-        let Grid { rows, cols } = self.grid;
+        let Grid { rows, cols, .. } = self.grid;
         let mut sums = [(0.0, 0.0); 2];
         for (x, y) in admm.x.iter().zip(&self.data) {
             for (k, (fit, y)) in admm

@@ -6,8 +6,8 @@ use std::f32::consts::{LN_2, PI};
 
 use swagger_core::internal::vector::quantile;
 
-use super::Grid;
-use super::fourier::Fourier;
+use crate::fourier::Fourier;
+use crate::grid::Grid;
 use crate::operators::Kernel;
 
 /// The most rows and columns, about the middle, that are looked at, and the fewest that tell anything.
@@ -57,7 +57,7 @@ impl Spectrum {
         let down = window(rows);
         let across = window(cols);
         let corner = (grid.rows - rows) / 2 * grid.cols + (grid.cols - cols) / 2;
-        let mut fourier = Fourier::covering(rows, cols);
+        let mut fourier = Fourier::covering(Grid::flat(rows, cols));
         let mut powers = vec![0.0; fourier.grid.len()];
         for plane in planes {
             let pixel = |k: usize| plane[corner + k / cols * grid.cols + k % cols];
@@ -65,17 +65,18 @@ impl Spectrum {
                 / (rows * cols) as f64) as f32;
             let windowed =
                 (0..rows * cols).map(|k| (pixel(k) - mean) * down[k / cols] * across[k % cols]);
-            for (power, value) in powers
-                .iter_mut()
-                .zip(fourier.of_taps(windowed, cols, (0, 0)))
+            for (power, value) in
+                powers
+                    .iter_mut()
+                    .zip(fourier.of_taps(windowed, Grid::flat(rows, cols), [0; 3]))
             {
                 *power += f64::from(value.norm_sqr()) / planes.len() as f64;
             }
         }
         let gains = fourier.of_taps(
             kernel.taps.iter().map(|&tap| tap as f32),
-            kernel.cols,
-            (0, 0),
+            kernel.grid(),
+            [0; 3],
         );
         // The other half of the spectrum mirrors this one.
         let half = powers

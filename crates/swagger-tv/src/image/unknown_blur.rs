@@ -5,7 +5,8 @@ use swagger_solvers::internal::Session;
 
 use super::plane::Plane;
 use super::spectrum::Spectrum;
-use super::{Grid, Image, Restorer, blind, noise, saturation};
+use super::{Image, Restorer, blind, noise, saturation};
+use crate::grid::Grid;
 use crate::operators::Kernel;
 use crate::{Error, Real, Result};
 
@@ -38,10 +39,7 @@ impl Restorer<'_> {
             16,
         )?;
         let most = BLIND_SIDE.max(8 * side);
-        let grid = Grid {
-            rows: image.rows.min(most),
-            cols: image.cols.min(most),
-        };
+        let grid = Grid::flat(image.rows.min(most), image.cols.min(most));
         let side = side.min(grid.rows.min(grid.cols) / 3) | 1;
         let corner = (image.rows - grid.rows) / 2 * image.cols + (image.cols - grid.cols) / 2;
         let places: Vec<usize> = (0..grid.len())

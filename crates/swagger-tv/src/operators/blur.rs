@@ -1,217 +1,9 @@
 use swagger_core::internal::check;
-use swagger_core::internal::vector::{add_scaled, max_abs};
 
-use super::check_grid;
 use super::convolve::valid;
+use super::{Kernel, check_grid};
+use crate::grid::Grid;
 use crate::{Operator, Real, Result};
-
-const MAX_KERNEL_SIDE: usize = 2049;
-
-/// A point-spread function. Its centre is the entry `(rows / 2, cols / 2)`, rounded down.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Kernel {
-    pub(crate) rows: usize,
-    pub(crate) cols: usize,
-    pub(crate) taps: Vec<f64>,
-    /// Whether it is the dot that stands for an unknown blur which was not found.
-    pub(crate) is_unfound: bool,
-}
-
-impl Kernel {
-    /// From `rows × cols` values in row-major order.
-    pub fn new(rows: usize, cols: usize, taps: Vec<f64>) -> Result<Self> {
-        check::at_least("the shorter side of the kernel", rows.min(cols), 1)?;
-        check::limit(
-            "the longer side of the kernel",
-            rows.max(cols),
-            MAX_KERNEL_SIDE,
-        )?;
-        check::size("the number of kernel values", taps.len(), rows * cols)?;
-        check::finite("kernel", &taps)?;
-        Ok(Self {
-            rows,
-            cols,
-            taps,
-            is_unfound: false,
-        })
-    }
-
-    /// A Gaussian with standard deviation `sigma` pixels, cut at `4 sigma`, that sums to 1.
-    pub fn gaussian(sigma: f64) -> Result<Self> {
-        check::that(
-            (0.0..=256.0).contains(&sigma),
-            "the width of the blur",
-            sigma,
-            "between 0 and 256",
-        )?;
-        let radius = (4.0 * sigma + 0.5) as i32;
-        let line: Vec<f64> = (-radius..=radius)
-            .map(|k| {
-                if k == 0 {
-                    1.0
-                } else {
-                    (-0.5 * (f64::from(k) / sigma).powi(2)).exp()
-                }
-            })
-            .collect();
-        Self::new(
-            line.len(),
-            line.len(),
-            line.iter()
-                .flat_map(|a| line.iter().map(move |b| a * b))
-                .collect(),
-        )?
-        .normalised()
-    }
-
-    /// The numbers of rows and columns.
-    pub fn shape(&self) -> (usize, usize) {
-        (self.rows, self.cols)
-    }
-
-    /// The values, row by row.
-    pub fn taps(&self) -> &[f64] {
-        &self.taps
-    }
-
-    pub(crate) fn normalised(&self) -> Result<Self> {
-        let total: f64 = self.taps.iter().sum();
-        check::that(
-            total > 1e-9 * max_abs(&self.taps) && total.is_finite(),
-            "the sum of the kernel",
-            total,
-            "positive",
-        )?;
-        Ok(Self {
-            taps: self.taps.iter().map(|tap| tap / total).collect(),
-            ..*self
-        })
-    }
-
-    /// Whether it is its own mirror image about its centre, across both axes.
-    pub(crate) fn is_symmetric(&self) -> bool {
-        let at = |i: usize, j: usize| self.taps[i * self.cols + j];
-        let slack = 1e-7 * max_abs(&self.taps);
-        let matches = |i, j| {
-            (at(i, j) - at(self.rows - 1 - i, j))
-                .abs()
-                .max((at(i, j) - at(i, self.cols - 1 - j)).abs())
-                <= slack
-        };
-        self.rows % 2 == 1
-            && self.cols % 2 == 1
-            && (0..self.rows).all(|i| (0..self.cols).all(|j| matches(i, j)))
-    }
-
-    /// The largest step between neighbouring pixels that it leaves of a scene in the range 0 to 1.
-    pub(crate) fn steepest_step(&self) -> f64 {
-        let variation = |line: &mut dyn Iterator<Item = &f64>| {
-            let (last, total) = line.fold((0.0, 0.0), |(last, total), &tap| {
-                (tap, total + f64::abs(tap - last))
-            });
-            total + last.abs()
-        };
-        let across: f64 = self
-            .taps
-            .chunks(self.cols)
-            .map(|row| variation(&mut row.iter()))
-            .sum();
-        let down: f64 = (0..self.cols)
-            .map(|j| variation(&mut self.taps[j..].iter().step_by(self.cols)))
-            .sum();
-        0.5 * across.max(down)
-    }
-
-    /// Whether, summing to 1, it spreads a point so far both ways that it leaves no lone pixels.
-    pub(crate) fn is_broad(&self) -> bool {
-        self.rows.min(self.cols) > 2 && self.taps.iter().all(|tap| (0.0..0.3).contains(tap))
-    }
-
-    /// Whether it looks like a record of real shake or optics: broad, and unlike itself when turned half a circle.
-    pub(crate) fn seems_measured(&self) -> bool {
-        let slack = 1e-3 * max_abs(&self.taps);
-        self.rows.min(self.cols) >= 5
-            && self
-                .taps
-                .iter()
-                .zip(self.taps.iter().rev())
-                .any(|(a, b)| (a - b).abs() > slack)
-            && self.factors().len() == 1
-    }
-
-    /// A kernel that blurs a mirrored or periodic `rows × cols` grid alike and is at most twice as large, if this one
-    /// is larger.
-    pub(crate) fn folded(&self, rows: usize, cols: usize) -> Option<Self> {
-        if self.rows <= 2 * rows + 1 && self.cols <= 2 * cols + 1 {
-            return None;
-        }
-        // Both borders repeat after twice the grid. The tap halfway round is shared by the two ends.
-        let places = |taps: usize, len: usize| -> (usize, Vec<[usize; 2]>) {
-            if taps <= 2 * len + 1 {
-                return (taps, (0..taps).map(|k| [k, k]).collect());
-            }
-            let place = |k: usize| (k + len + 2 * len * taps - taps / 2) % (2 * len);
-            (
-                2 * len + 1,
-                (0..taps)
-                    .map(place)
-                    .map(|at| [at, if at == 0 { 2 * len } else { at }])
-                    .collect(),
-            )
-        };
-        let (height, down) = places(self.rows, rows);
-        let (width, across) = places(self.cols, cols);
-        let mut taps = vec![0.0; height * width];
-        for (row, down) in self.taps.chunks(self.cols).zip(down) {
-            let mut line = vec![0.0; width];
-            for (tap, across) in row.iter().zip(&across) {
-                across.iter().for_each(|&j| line[j] += 0.5 * tap);
-            }
-            down.iter()
-                .for_each(|i| add_scaled(&mut taps[i * width..][..width], 0.5, &line));
-        }
-        Some(Self {
-            rows: height,
-            cols: width,
-            is_unfound: false,
-            taps,
-        })
-    }
-
-    /// A row and a column whose convolution it is, or else itself.
-    pub(crate) fn factors(&self) -> Vec<Self> {
-        let largest = max_abs(&self.taps);
-        let peak = self
-            .taps
-            .iter()
-            .position(|tap| tap.abs() == largest)
-            .unwrap_or(0);
-        let row = self.taps[peak - peak % self.cols..][..self.cols].to_vec();
-        let column: Vec<f64> = (0..self.rows)
-            .map(|i| self.taps[i * self.cols + peak % self.cols] / self.taps[peak])
-            .collect();
-        let explains = |(k, tap): (usize, &f64)| {
-            (column[k / self.cols] * row[k % self.cols] - tap).abs() <= 1e-14 * largest
-        };
-        if self.rows.min(self.cols) > 1 && self.taps.iter().enumerate().all(explains) {
-            return vec![
-                Self {
-                    rows: 1,
-                    cols: self.cols,
-                    is_unfound: false,
-                    taps: row,
-                },
-                Self {
-                    rows: self.rows,
-                    cols: 1,
-                    is_unfound: false,
-                    taps: column,
-                },
-            ];
-        }
-        vec![self.clone()]
-    }
-}
 
 /// What a blur finds beyond the edge of a grid.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -230,91 +22,115 @@ pub enum Border {
 #[derive(Debug, Clone)]
 pub struct Blur {
     factors: Vec<Kernel>,
-    result: (usize, usize),
-    input_cols: usize,
-    input_len: usize,
-    /// The input row behind each row of the padded grid, and the same for columns.
-    sources: [Vec<usize>; 2],
+    input: Grid,
+    padded: Grid,
+    result: Grid,
+    /// For each axis, the position in the input behind each position of the padded grid.
+    sources: [Vec<usize>; 3],
 }
 
 impl Blur {
     /// The blur whose result is `rows × cols`.
     pub fn new(rows: usize, cols: usize, kernel: &Kernel, border: Border) -> Result<Self> {
-        check::at_least("the shorter side of the grid", rows.min(cols), 1)?;
-        check_grid(rows, cols)?;
-        check_grid(rows + kernel.rows - 1, cols + kernel.cols - 1)?;
-        let sources = [(rows, kernel.rows), (cols, kernel.cols)].map(|(len, taps)| {
-            let source = |padded: usize| match (
-                border,
-                (padded as isize - (taps as isize - 1) / 2).rem_euclid(2 * len as isize) as usize,
-            ) {
-                (Border::Open, _) => padded,
-                (Border::Periodic, at) => at % len,
-                (Border::Mirror, at) => at.min(2 * len - 1 - at),
+        Self::volume(1, rows, cols, kernel, border)
+    }
+
+    /// The blur whose result is a volume of `planes × rows × cols`.
+    pub fn volume(
+        planes: usize,
+        rows: usize,
+        cols: usize,
+        kernel: &Kernel,
+        border: Border,
+    ) -> Result<Self> {
+        check::at_least(
+            "the shorter side of the grid",
+            planes.min(rows).min(cols),
+            1,
+        )?;
+        check_grid(planes.saturating_mul(rows), cols)?;
+        let result = Grid::volume(planes, rows, cols);
+        let reach = kernel.grid().sides().map(|taps| taps - 1);
+        let padded = result.resized(|axis, side| side + reach[axis]);
+        check_grid(padded.lines(), padded.cols)?;
+        let sources = std::array::from_fn(|axis| {
+            let len = result.sides()[axis];
+            let source = |padded: usize| {
+                let at = (padded as isize - reach[axis] as isize / 2).rem_euclid(2 * len as isize);
+                match (border, at as usize) {
+                    (Border::Open, _) => padded,
+                    (Border::Periodic, at) => at % len,
+                    (Border::Mirror, at) => at.min(2 * len - 1 - at),
+                }
             };
-            (0..len + taps - 1).map(source).collect::<Vec<_>>()
+            (0..len + reach[axis]).map(source).collect()
         });
-        let input = if border == Border::Open {
-            (sources[0].len(), sources[1].len())
-        } else {
-            (rows, cols)
-        };
         Ok(Self {
             factors: kernel.factors(),
-            result: (rows, cols),
-            input_cols: input.1,
-            input_len: input.0 * input.1,
+            input: if border == Border::Open {
+                padded
+            } else {
+                result
+            },
+            padded,
+            result,
             sources,
         })
     }
 
-    fn filter<T: Real>(&self, mut grid: Vec<T>, mut cols: usize, flipped: bool) -> Vec<T> {
+    fn filter<T: Real>(&self, mut values: Vec<T>, mut grid: Grid, flipped: bool) -> Vec<T> {
         for factor in &self.factors {
-            grid = valid(&grid, cols, factor, flipped);
-            cols = cols + 1 - factor.cols;
+            (values, grid) = valid(&values, grid, factor, flipped);
         }
-        grid
+        values
+    }
+
+    /// Where the line of the input begins that lies behind line `i` of the padded grid.
+    fn source_of(&self, i: usize) -> usize {
+        let [_, rows, planes] = &self.sources;
+        self.input
+            .index([0, rows[i % rows.len()], planes[i / rows.len()]])
     }
 }
 
 impl<T: Real> Operator<T> for Blur {
     fn rows(&self) -> usize {
-        self.result.0 * self.result.1
+        self.result.len()
     }
 
     fn cols(&self) -> usize {
-        self.input_len
+        self.input.len()
     }
 
     fn apply(&self, x: &[T], out: &mut [T]) {
-        let [rows, cols] = &self.sources;
-        let mut padded = Vec::with_capacity(rows.len() * cols.len());
-        for i in rows.iter() {
-            padded.extend(cols.iter().map(|j| x[i * self.input_cols + j]));
-        }
-        out.copy_from_slice(&self.filter(padded, cols.len(), true));
+        let mut padded = vec![T::zero(); self.padded.len()];
+        self.padded.sum_lines(&mut padded, 1, |i, line| {
+            let source = &x[self.source_of(i)..];
+            for (value, &j) in line.iter_mut().zip(&self.sources[0]) {
+                *value = source[j];
+            }
+            []
+        });
+        out.copy_from_slice(&self.filter(padded, self.padded, true));
     }
 
     fn adjoint(&self, y: &[T], out: &mut [T]) {
-        let [rows, cols] = &self.sources;
-        let (height, width) = self.result;
-        let above = rows.len() - height;
-        let left = cols.len() - width;
-        let mut framed = vec![T::zero(); (height + 2 * above) * (width + 2 * left)];
-        for (row, y) in framed
-            .chunks_mut(width + 2 * left)
-            .skip(above)
-            .zip(y.chunks(width))
+        let reach: [usize; 3] =
+            std::array::from_fn(|axis| self.padded.sides()[axis] - self.result.sides()[axis]);
+        let frame = self.padded.resized(|axis, side| side + reach[axis]);
+        let mut framed = vec![T::zero(); frame.len()];
+        for (start, y) in frame
+            .starts_of(self.result, reach)
+            .zip(y.chunks(self.result.cols))
         {
-            row[left..][..width].copy_from_slice(y);
+            framed[start..][..y.len()].copy_from_slice(y);
         }
         out.fill(T::zero());
-        for (i, row) in rows.iter().zip(
-            self.filter(framed, width + 2 * left, false)
-                .chunks(cols.len()),
-        ) {
-            for (j, &value) in cols.iter().zip(row) {
-                out[i * self.input_cols + j] += value;
+        let spread = self.filter(framed, frame, false);
+        for (i, line) in spread.chunks(self.padded.cols).enumerate() {
+            let out = &mut out[self.source_of(i)..];
+            for (&j, &value) in self.sources[0].iter().zip(line) {
+                out[j] += value;
             }
         }
     }

@@ -1,54 +1,53 @@
 //! Filtering where the kernel lies wholly inside the grid.
 
 use rayon::prelude::*;
-use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 use swagger_core::internal::vector::vectorised;
 
 use super::Kernel;
 use crate::Real;
+use crate::fourier::Fourier;
+use crate::grid::Grid;
 
-/// With more nonzero taps than this in two dimensions, transforms beat direct sums.
+/// With more nonzero taps than this along several axes, transforms beat direct sums.
 const MAX_DIRECT_TAPS: usize = 700;
-/// The same for a kernel of one row or one column.
+/// The same for a kernel along one axis.
 const MAX_DIRECT_LINE: usize = 400;
 
-/// `out[i, j] = Σ kernel[a, b] · grid[i + a, j + b]`, with the kernel turned half a circle if `flipped`.
-pub fn valid<T: Real>(grid: &[T], cols: usize, kernel: &Kernel, flipped: bool) -> Vec<T> {
-    let width = cols + 1 - kernel.cols;
+/// `out[i] = Σ kernel[a] · values[i + a]` and its grid, with the kernel reversed along every axis if `flipped`.
+pub fn valid<T: Real>(values: &[T], grid: Grid, kernel: &Kernel, flipped: bool) -> (Vec<T>, Grid) {
+    let shape = kernel.grid();
+    let result = grid.resized(|axis, side| side + 1 - shape.sides()[axis]);
+    let mut out = vec![T::zero(); result.len()];
     let count = kernel.taps.len();
-    let mut out = vec![T::zero(); (grid.len() / cols + 1 - kernel.rows) * width];
-    let tap = |k: usize| {
-        (
-            k / kernel.cols,
-            k % kernel.cols,
-            kernel.taps[if flipped { count - 1 - k } else { k }],
-        )
+    let taps = (0..count).map(|k| kernel.taps[if flipped { count - 1 - k } else { k }]);
+    let is_line = shape.sides().contains(&count);
+    let most = if is_line {
+        MAX_DIRECT_LINE
+    } else {
+        MAX_DIRECT_TAPS
     };
-    let taps: Vec<(usize, usize, f64)> = (0..count).map(tap).filter(|tap| tap.2 != 0.0).collect();
-    if taps.len() > MAX_DIRECT_TAPS && kernel.rows.min(kernel.cols) > 1 {
-        by_transform(grid, cols, kernel, &taps, &mut out);
-        return out;
-    }
-    if taps.len() > MAX_DIRECT_LINE && kernel.rows.min(kernel.cols) == 1 {
-        along_lines(grid, cols, kernel, &taps, &mut out);
-        return out;
+    if taps.clone().filter(|&tap| tap != 0.0).count() > most {
+        by_transform((values, grid), (taps, shape), (&mut out, result));
+        return (out, result);
     }
     let taps: Vec<(usize, T)> = taps
-        .iter()
-        .map(|&(a, b, weight)| (a * cols + b, T::of(weight)))
-        .collect();
-    let rows_per_job = (1 << 18) / (width * taps.len()).max(1) + 1;
-    out.par_chunks_mut(width)
         .enumerate()
-        .with_min_len(rows_per_job)
+        .filter(|&(_, tap)| tap != 0.0)
+        .map(|(k, tap)| (grid.index(shape.position(k)), T::of(tap)))
+        .collect();
+    let lines_per_job = (1 << 18) / (result.cols * taps.len()).max(1) + 1;
+    out.par_chunks_mut(result.cols)
+        .enumerate()
+        .with_min_len(lines_per_job)
         .for_each(|(i, out)| {
+            let first = grid.index([0, i % result.rows, i / result.rows]);
             vectorised(
                 #[inline(always)]
-                || sum_taps(&grid[i * cols..], &taps, out),
+                || sum_taps(&values[first..], &taps, out),
             );
         });
-    out
+    (out, result)
 }
 
 /// Sums stay in registers across all taps, a run of outputs at a time.
@@ -72,128 +71,64 @@ fn sum_taps<T: Real>(grid: &[T], taps: &[(usize, T)], out: &mut [T]) {
     }
 }
 
-/// A transform of each row, or of each column; two lines share one complex transform.
-fn along_lines<T: Real>(
-    grid: &[T],
-    cols: usize,
-    kernel: &Kernel,
-    taps: &[(usize, usize, f64)],
-    out: &mut [T],
-) {
-    let rows = grid.len() / cols;
-    let width = cols + 1 - kernel.cols;
-    let is_vertical = kernel.cols == 1;
-    let (lines, len) = if is_vertical {
-        (cols, rows)
-    } else {
-        (rows, cols)
-    };
-    let at = |line: usize, k: usize, width: usize| {
-        if is_vertical {
-            k * width + line
-        } else {
-            line * width + k
-        }
-    };
-    let size = len.next_power_of_two();
-    let mut planner = FftPlanner::new();
-    let plans = [
-        planner.plan_fft_forward(size),
-        planner.plan_fft_inverse(size),
-    ];
-    let mut response = vec![Complex64::ZERO; size];
-    taps.iter()
-        .for_each(|&(a, b, weight)| response[a + b].re = weight / size as f64);
-    plans[0].process(&mut response);
-    let filter = |pair: usize| -> Vec<[T; 2]> {
-        let value = |line: usize, k: usize| {
-            if line < lines && k < len {
-                grid[at(line, k, cols)].wide()
-            } else {
-                0.0
-            }
-        };
-        let mut both: Vec<Complex64> = (0..size)
-            .map(|k| Complex64::new(value(2 * pair, k), value(2 * pair + 1, k)))
-            .collect();
-        plans[0].process(&mut both);
-        both.iter_mut()
-            .zip(&response)
-            .for_each(|(value, response)| *value *= response.conj());
-        plans[1].process(&mut both);
-        both[..=len - kernel.taps.len()]
-            .iter()
-            .map(|value| [T::of(value.re), T::of(value.im)])
-            .collect()
-    };
-    let pairs: Vec<Vec<[T; 2]>> = (0..lines.div_ceil(2)).into_par_iter().map(filter).collect();
-    for line in 0..lines {
-        for (k, both) in pairs[line / 2].iter().enumerate() {
-            out[at(line, k, width)] = both[line % 2];
-        }
-    }
-}
-
-/// Overlap-save on square tiles; two tiles share one complex transform.
+/// The overlap-save method. Two tiles share one complex transform.
 fn by_transform<T: Real>(
-    grid: &[T],
-    cols: usize,
-    kernel: &Kernel,
-    taps: &[(usize, usize, f64)],
-    out: &mut [T],
+    (values, grid): (&[T], Grid),
+    (taps, shape): (impl Iterator<Item = f64>, Grid),
+    (out, result): (&mut [T], Grid),
 ) {
-    let side = (2 * kernel.rows.max(kernel.cols))
-        .next_power_of_two()
-        .max(128);
-    let width = cols + 1 - kernel.cols;
-    let tile_rows = side + 1 - kernel.rows;
-    let tile_cols = side + 1 - kernel.cols;
-    let mut planner = FftPlanner::new();
-    let plans = [
-        planner.plan_fft_forward(side),
-        planner.plan_fft_inverse(side),
-    ];
-    let transform = |direction: usize, tile: &mut [Complex64]| {
-        plans[direction].process(tile);
-        (0..side).for_each(|i| (0..i).for_each(|j| tile.swap(i * side + j, j * side + i)));
-        plans[direction].process(tile);
+    let mut fourier =
+        Fourier::<f64>::covering(grid.resized(|axis, side| match shape.sides()[axis] {
+            1 => 1,
+            taps => side.min(4 * taps),
+        }));
+    let tile = fourier.grid;
+    let response = fourier.of_taps(taps.map(|tap| tap / tile.len() as f64), shape, [0; 3]);
+    let kept = tile.resized(|axis, side| side + 1 - shape.sides()[axis]);
+    let tiles = result.resized(|axis, side| side.div_ceil(kept.sides()[axis]));
+    // The corner of tile `k`, and as much of a `part` there as lies within the `whole`.
+    let clipped = |k: usize, part: Grid, whole: Grid| {
+        let corner: [usize; 3] =
+            std::array::from_fn(|axis| tiles.position(k)[axis] * kept.sides()[axis]);
+        let part = part.resized(|axis, side| side.min(whole.sides()[axis] - corner[axis]));
+        (corner, part)
     };
-    let mut response = vec![Complex64::ZERO; side * side];
-    for &(a, b, weight) in taps.iter() {
-        response[a * side + b].re = weight / (side * side) as f64;
-    }
-    transform(0, &mut response);
-    out.par_chunks_mut(tile_rows * width)
-        .enumerate()
-        .for_each(|(band, out)| {
-            let mut tile = vec![Complex64::ZERO; side * side];
-            for left in (0..width).step_by(2 * tile_cols) {
-                tile.fill(Complex64::ZERO);
-                for (tile, row) in tile
-                    .chunks_mut(side)
-                    .zip(grid[band * tile_rows * cols..].chunks(cols))
-                {
-                    for (tile, value) in tile.iter_mut().zip(&row[left..]) {
-                        tile.re = value.wide();
-                    }
-                    for (tile, value) in tile.iter_mut().zip(row.iter().skip(left + tile_cols)) {
-                        tile.im = value.wide();
-                    }
-                }
-                transform(0, &mut tile);
-                for (tile, response) in tile.iter_mut().zip(&response) {
-                    *tile *= response.conj();
-                }
-                transform(1, &mut tile);
-                for (tile, out) in tile.chunks(side).zip(out.chunks_mut(width)) {
-                    let both = tile[..tile_cols]
-                        .iter()
-                        .map(|v| v.re)
-                        .chain(tile[..tile_cols].iter().map(|v| v.im));
-                    for (out, value) in out[left..].iter_mut().zip(both) {
-                        *out = T::of(value);
-                    }
+    let out = std::sync::Mutex::new(out);
+    let filter = |fourier: &mut Fourier<f64>, pair: usize| {
+        let members = (2 * pair..tiles.len()).zip([Complex64::ONE, Complex64::I]);
+        let mut both = fourier.zeros();
+        for (k, unit) in members.clone() {
+            let (corner, part) = clipped(k, tile, grid);
+            for (from, to) in grid
+                .starts_of(part, corner)
+                .zip(tile.starts_of(part, [0; 3]))
+            {
+                for (entry, value) in both[to..][..part.cols].iter_mut().zip(&values[from..]) {
+                    *entry += unit * value.wide();
                 }
             }
-        });
+        }
+        fourier.forward(&mut both);
+        for (entry, response) in both.iter_mut().zip(&response) {
+            *entry *= response.conj();
+        }
+        fourier.inverse(&mut both);
+        let mut out = out
+            .lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner);
+        for (k, unit) in members {
+            let (corner, part) = clipped(k, kept, result);
+            for (from, to) in tile
+                .starts_of(part, [0; 3])
+                .zip(result.starts_of(part, corner))
+            {
+                for (out, entry) in out[to..][..part.cols].iter_mut().zip(&both[from..]) {
+                    *out = T::of((entry * unit.conj()).re);
+                }
+            }
+        }
+    };
+    (0..tiles.len().div_ceil(2))
+        .into_par_iter()
+        .for_each_init(|| fourier.clone(), filter);
 }

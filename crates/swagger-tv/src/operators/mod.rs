@@ -5,10 +5,12 @@
 mod blur;
 mod convolve;
 mod difference;
+mod kernel;
 mod sampling;
 
-pub use blur::{Blur, Border, Kernel};
+pub use blur::{Blur, Border};
 pub use difference::Difference;
+pub use kernel::Kernel;
 pub use sampling::{Downsample, Mask};
 use swagger_core::internal::check;
 

@@ -4,7 +4,9 @@
 //! | --- | --- |
 //! | find the steps of a noisy signal, exactly | [`Denoiser`] |
 //! | recover a signal from any linear measurements | [`Recovery`] |
-//! | denoise, deblur, inpaint or enlarge an image | [`Restorer`] |
+//! | denoise, deblur, inpaint or enlarge an image or a volume | [`Restorer::restore`] |
+//! | reconstruct one from any linear measurements, such as a CT scan | [`Restorer::reconstruct`] |
+//! | say what it looks like, and which values it may take | [`Prior`], [`Bounds`] |
 //! | build your own problem | [`operators`] |
 //!
 //! ```
@@ -23,7 +25,7 @@ mod image;
 pub mod operators;
 mod signal;
 
-pub use image::{Image, Restored, Restorer};
+pub use image::{Bounds, Image, Prior, Restored, Restorer};
 pub use signal::{Denoised, Denoiser, Recovery, Segment, Shape};
 pub use swagger_solvers::{
     Control, Error, Loss, Matrix, Note, Operator, Progress, Real, Result, Solution, Solver, Status,

@@ -1,278 +1,280 @@
-//! ADMM on `z = ∇x` with a threshold for every difference.
+//! The alternating direction method of multipliers (ADMM), with a threshold for every difference.
+//!
+//! It splits off `z = Dx` for the prior, `v = Ax` for the loss and `w = x` for the bounds. The last two are left out
+//! where they are not needed. What remains for `x` is the linear system of [`Fidelity`].
 
-use swagger_core::internal::vector::{add_scaled, dot, sum_pairs, vectorised};
+use swagger_core::internal::vector::{dot, vectorised};
 
-use swagger_solvers::internal::Watch;
-
-use super::data_split::{DataSplit, PixelLoss};
+use super::data_split::DataSplit;
 use super::fidelity::Fidelity;
-use super::regulariser::Thresholds;
-use crate::grid::Grid;
-
-/// Over-relaxation.
-const RELAXATION: f32 = 1.7;
-/// A soft tie to the data lets the margin beyond an open border move.
-const DATA_STIFFNESS: f32 = 0.1;
+use super::gradient_split::GradientSplit;
+use super::misfit::{Misfit, PixelLoss};
+use super::regulariser::{Thresholds, mean_gradient};
+use super::stiffness::Stiffness;
+use super::value_split::{Limits, ValueSplit};
 
 /// The rounding error of a gradient in single precision.
 const ROUNDING: f64 = 1e-6;
 
-pub struct Admm {
-    pub fidelity: Fidelity,
+pub struct Admm<'a> {
+    pub fidelity: Fidelity<'a>,
+    pub misfit: &'a Misfit,
     pub thresholds: Thresholds,
-    /// One plane for each channel.
+    pub limits: Option<Limits>,
+    /// One image for each channel.
     pub x: Vec<Vec<f32>>,
-    /// `Aᵀy`, likewise.
-    back_projection: Vec<Vec<f32>>,
-    /// Line by line: `z` and then the scaled multiplier `u`, each with every axis of every channel.
-    split: Vec<f32>,
+    gradient_split: GradientSplit,
+    /// One for each channel, unless the x-step can take the loss itself.
+    data_splits: Vec<DataSplit<'a>>,
+    /// `Aᵀy` of each channel, if it can.
+    back_projections: Vec<Vec<f32>>,
+    /// One for each channel, if there are limits.
+    value_splits: Vec<ValueSplit>,
     right_side: Vec<f32>,
-    rho: f32,
-    loss: PixelLoss,
-    known: Option<Vec<bool>>,
-    /// One for each channel, if the loss or the x-step needs them, and their stiffness.
-    data_splits: Vec<DataSplit>,
-    mu: f32,
+    /// That of the last round.
+    stiffness: Option<Stiffness>,
 }
 
-impl Admm {
+impl<'a> Admm<'a> {
+    /// The splits are filled in by the first round, so that making this is quick.
     pub fn new(
-        fidelity: Fidelity,
+        fidelity: Fidelity<'a>,
+        misfit: &'a Misfit,
         thresholds: Thresholds,
-        data: &[Vec<f32>],
+        limits: Option<Limits>,
         x: Vec<Vec<f32>>,
-        loss: PixelLoss,
-        known: Option<&[bool]>,
     ) -> Self {
-        let is_split = loss != PixelLoss::Squares || fidelity.circulant.is_some();
-        let data_split = |y: &Vec<f32>| DataSplit {
-            data: y.clone(),
-            prediction: Vec::new(),
-            multiplier: vec![0.0; y.len()],
-        };
         let grid = fidelity.grid;
-        let split = vec![0.0; 2 * grid.axes() * x.len() * grid.len()];
-        let back_projection = data.iter().map(|y| fidelity.adjoint(y.clone())).collect();
-        let mut admm = Self {
-            fidelity,
-            thresholds,
-            x,
-            back_projection,
-            split,
+        let bounded = limits.iter().flat_map(|_| &x);
+        Self {
+            gradient_split: GradientSplit::new(grid, x.len()),
+            data_splits: Vec::new(),
+            back_projections: Vec::new(),
+            value_splits: bounded.map(|_| ValueSplit::new(grid)).collect(),
             right_side: grid.zeros(),
-            rho: 1.0,
-            loss,
-            known: known.filter(|_| is_split).map(<[bool]>::to_vec),
-            data_splits: data.iter().filter(|_| is_split).map(data_split).collect(),
-            mu: if loss == PixelLoss::Squares {
-                DATA_STIFFNESS
-            } else {
-                1.0
-            },
-        };
-        admm.follow_x();
-        admm
+            stiffness: None,
+            fidelity,
+            misfit,
+            thresholds,
+            limits,
+            x,
+        }
     }
 
-    /// `Aᵀ(Ax - y)` for each channel. Another loss may have a kink, so its multiplier stands for its slope.
-    pub fn data_gradient(&self) -> Vec<Vec<f32>> {
-        if self.loss != PixelLoss::Squares {
-            let slope = |split: &DataSplit| {
-                split
-                    .multiplier
-                    .iter()
-                    .map(|value| self.mu * value)
-                    .collect()
-            };
-            return self
-                .data_splits
-                .iter()
-                .map(|split| self.fidelity.adjoint(slope(split)))
+    fn begin(&mut self) {
+        let data = self.misfit.data.iter();
+        if self.fidelity.is_diagonal() && self.misfit.is_plain() {
+            self.back_projections = data.map(|y| self.fidelity.adjoint(y)).collect();
+        } else {
+            self.data_splits = data
+                .map(|y| DataSplit::new(y.len(), self.fidelity.ties))
                 .collect();
         }
-        let gradient = |(x, back_projection): (&Vec<f32>, &Vec<f32>)| {
-            let mut gradient = self.fidelity.adjoint(self.fidelity.apply(x));
-            add_scaled(&mut gradient, -1.0, back_projection);
-            gradient
+        self.follow_x();
+    }
+
+    /// Makes the splits agree with `x`, after it was changed from outside.
+    pub fn follow_x(&mut self) {
+        for (split, x) in self.data_splits.iter_mut().zip(&self.x) {
+            split.follow(self.fidelity.apply(x));
+        }
+        if let Some(limits) = &self.limits {
+            let pairs = self.value_splits.iter_mut().zip(&self.x);
+            pairs.for_each(|(split, x)| split.follow(x, limits));
+        }
+        self.gradient_split.follow(&self.x);
+    }
+
+    /// The present estimate of channel `c`, which is within the bounds.
+    pub fn estimate(&self, c: usize) -> Vec<f32> {
+        match self
+            .value_splits
+            .get(c)
+            .filter(|_| self.stiffness.is_some())
+        {
+            Some(split) => split.w(),
+            None => self.x[c].clone(),
+        }
+    }
+
+    /// [`Admm::estimate`] of every channel. The splits are freed first.
+    pub fn into_estimate(mut self) -> (Vec<Vec<f32>>, Fidelity<'a>, Thresholds) {
+        drop((
+            self.gradient_split,
+            self.data_splits,
+            self.back_projections,
+            self.right_side,
+        ));
+        if self.stiffness.is_some() && self.limits.is_some() {
+            self.x = self.value_splits.iter().map(ValueSplit::w).collect();
+        }
+        (self.x, self.fidelity, self.thresholds)
+    }
+
+    /// `v` of channel `c`, which stands for `Ax`, if that is split off.
+    pub fn fit(&self, c: usize) -> Option<&[f32]> {
+        self.data_splits.get(c).map(|split| &split.fit[..])
+    }
+
+    /// The gradient of the loss in channel `c`: at `v`, where the multiplier is its slope, or else that of squares at `Ax`.
+    fn data_gradient(&self, c: usize, at_split: bool) -> Vec<f32> {
+        let slopes = match self
+            .data_splits
+            .get(c)
+            .zip(self.stiffness)
+            .filter(|_| at_split)
+        {
+            Some((split, Stiffness { mu, .. })) => {
+                split.tied(split.multiplier.iter().map(|value| mu * value).collect())
+            }
+            None => self
+                .misfit
+                .weighted_errors(c, self.fidelity.apply(&self.x[c])),
         };
-        self.x
-            .iter()
-            .zip(&self.back_projection)
-            .map(gradient)
+        self.fidelity.adjoint(&slopes)
+    }
+
+    /// The gradient of the loss in each channel.
+    pub fn data_gradients(&self) -> Vec<Vec<f32>> {
+        let has_kinks = self.misfit.loss != PixelLoss::Squares;
+        (0..self.x.len())
+            .map(|c| self.data_gradient(c, has_kinks))
             .collect()
     }
 
-    /// Whether the data's gradient and the regulariser's subgradient `ρDᵀu` cancel to this `share` of their size.
-    pub fn is_stationary(&self, share: f64) -> bool {
+    /// Whether the conditions for a minimum hold to this relative `tolerance` on the objective, under thresholds of about `tv`.
+    pub fn is_optimal(&self, tolerance: f64, tv: f32) -> bool {
+        // The objective's error is of second order in the gradient's.
+        self.fits_agree(tolerance, tv) && self.is_stationary(tolerance.sqrt())
+    }
+
+    /// Whether the loss between `Ax` and `v` is negligible beside the objective.
+    fn fits_agree(&self, tolerance: f64, tv: f32) -> bool {
+        let grid = self.fidelity.grid;
+        let mut objective = 0.0;
+        let mut apart = 0.0;
+        for (c, split) in self.data_splits.iter().enumerate() {
+            let gaps: Vec<f32> = split
+                .prediction
+                .iter()
+                .zip(&split.fit)
+                .map(|(a, b)| a - b)
+                .collect();
+            apart += 0.5 * dot(&gaps, &self.misfit.weighted(gaps.clone()));
+            objective += self.misfit.value(c, &split.fit);
+        }
+        let rounding = (ROUNDING * ROUNDING) * (self.x.len() * grid.len()) as f64;
+        let prior = || f64::from(tv) * grid.len() as f64 * mean_gradient(grid, &self.x);
+        apart <= rounding || apart <= tolerance * (objective + prior())
+    }
+
+    /// Whether the data's gradient and the subgradients of the prior and the bounds cancel to this `share` of its size.
+    fn is_stationary(&self, share: f64) -> bool {
+        let Some(Stiffness { rho, beta, .. }) = self.stiffness else {
+            return false;
+        };
         let grid = self.fidelity.grid;
         let mut size = 0.0;
         let mut residual = 0.0;
-        for (c, mut gradient) in self.data_gradient().into_iter().enumerate() {
+        for c in 0..self.x.len() {
+            let mut gradient = self.data_gradient(c, true);
             size += dot(&gradient, &gradient);
-            grid.sum_lines(&mut gradient, 1, |i, out| {
-                let u = |i: usize| line(&self.split, grid, self.x.len(), i, self.x.len() + c);
-                grid.add_adjoint(out, self.rho, i, u);
-                []
-            });
-            residual += dot(&gradient, &gradient);
+            residual += grid.sum_lines(&mut gradient, 1, |i, out| {
+                grid.add_adjoint(out, rho, i, |i| self.gradient_split.multiplier(i, c));
+                let multiplier = self
+                    .value_splits
+                    .get(c)
+                    .map_or(&[][..], |split| split.line(i).1);
+                for (out, multiplier) in out.iter_mut().zip(multiplier) {
+                    *out += beta * multiplier;
+                }
+                [dot(out, out)]
+            })[0];
         }
-        let rounding = ROUNDING
-            * f64::from(self.fidelity.coverage + self.rho)
-            * ((self.x.len() * grid.len()) as f64).sqrt();
+        let pixels = (self.x.len() * grid.len()) as f64;
+        let rounding = ROUNDING * f64::from(self.fidelity.gain + rho + beta) * pixels.sqrt();
         residual.sqrt() <= share * size.sqrt() + rounding
     }
 
-    /// Sets `z = ∇x`, after `x` was changed from outside.
-    pub fn follow_x(&mut self) {
-        for (split, x) in self.data_splits.iter_mut().zip(&self.x) {
-            split.prediction = self.fidelity.apply(x);
-        }
-        let grid = self.fidelity.grid;
-        grid.sum_lines(
-            &mut self.split,
-            2 * grid.axes() * self.x.len(),
-            |i, line| {
-                for (x, z) in self.x.iter().zip(line.chunks_mut(grid.axes() * grid.cols)) {
-                    grid.gradient(x, i, z);
-                }
-                []
-            },
-        );
-    }
-
-    pub fn set_rho(&mut self, rho: f32) {
-        if rho == self.rho {
+    /// The multipliers are scaled by the stiffness, so they change with it.
+    fn set_stiffness(&mut self, new: Stiffness) {
+        let Some(old) = self.stiffness.replace(new) else {
+            return self.begin();
+        };
+        if old == new {
             return;
         }
-        let grid = self.fidelity.grid;
-        let factor = self.rho / rho;
-        grid.sum_lines(
-            &mut self.split,
-            2 * grid.axes() * self.x.len(),
-            |_, line| {
-                let half = line.len() / 2;
-                line[half..].iter_mut().for_each(|u| *u *= factor);
-                []
-            },
-        );
-        self.rho = rho;
+        self.gradient_split.scale_multiplier(old.rho / new.rho);
+        for multiplier in self
+            .data_splits
+            .iter_mut()
+            .flat_map(|split| &mut split.multiplier)
+        {
+            *multiplier *= old.mu / new.mu;
+        }
+        for split in &mut self.value_splits {
+            split.scale_multiplier(old.beta / new.beta);
+        }
     }
 
-    /// One round. Returns the root mean square of `∇x - z`, which is zero only at a fixed point.
-    pub fn advance(&mut self, watch: Watch) -> f64 {
+    /// One round. Returns the root mean square by which the splits miss `x`, which is zero only at a fixed point.
+    pub fn advance(&mut self, stiffness: Stiffness) -> f64 {
+        self.set_stiffness(stiffness);
+        let Stiffness { mu, rho, beta } = stiffness;
         let grid = self.fidelity.grid;
-        let channels = self.x.len();
-        let rho = self.rho;
-        let width = grid.axes() * grid.cols;
-        let half = channels * width;
-        let x = &self.x;
-        let thresholds = &self.thresholds;
-        let [mut residual] =
-            grid.sum_lines(&mut self.split, 2 * grid.axes() * channels, |i, row| {
-                let mut gradient = vec![0.0; half + width];
-                let (z, u) = row.split_at_mut(half);
-                let (gradient, factors) = gradient.split_at_mut(half);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (x, out) in x.iter().zip(gradient.chunks_mut(width)) {
-                            grid.gradient(x, i, out);
-                        }
-                        // From here `gradient` holds the step of the fixed-point iteration, and `u` the point to shrink.
-                        for ((gradient, z), u) in gradient.iter_mut().zip(&*z).zip(&mut *u) {
-                            *gradient -= z;
-                            *u += z + RELAXATION * *gradient;
-                        }
-                        shrink_factors(u, thresholds, (i, grid.cols), rho.recip(), factors);
-                        for (z, u) in z.chunks_mut(width).zip(u.chunks_mut(width)) {
-                            for ((z, u), factor) in z.iter_mut().zip(u).zip(&*factors) {
-                                (*z, *u) = (factor * *u, *u - factor * *u);
-                            }
-                        }
-                    },
-                );
-                [sum_pairs(gradient, gradient, |step, _| step * step)]
-            });
-        let is_split = !self.data_splits.is_empty();
-        for (c, (x, back_projection)) in self.x.iter_mut().zip(&self.back_projection).enumerate() {
-            grid.sum_lines(&mut self.right_side, 1, |i, out| {
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        if is_split {
-                            out.fill(0.0);
-                        } else {
-                            out.copy_from_slice(&back_projection[i * grid.cols..][..grid.cols]);
-                        }
-                        for (part, scale) in [(c, rho), (channels + c, -rho)] {
-                            let p = |i: usize| line(&self.split, grid, channels, i, part);
-                            grid.add_adjoint(out, scale, i, p);
-                        }
-                    },
-                );
-                []
-            });
+        let mut residual = self.gradient_split.advance(&self.x, &self.thresholds, rho);
+        for c in 0..self.x.len() {
+            if let Some(limits) = &self.limits {
+                residual += self.value_splits[c].advance(&self.x[c], limits, beta);
+            }
+            self.fill_right_side(c, stiffness);
+            let x = &mut self.x[c];
             let Some(split) = self.data_splits.get_mut(c) else {
-                self.fidelity.solve(x, &mut self.right_side, rho, watch);
+                self.fidelity.solve(
+                    &mut self.right_side,
+                    Stiffness {
+                        mu: 1.0,
+                        ..stiffness
+                    },
+                );
+                std::mem::swap(x, &mut self.right_side);
                 continue;
             };
-            let (gap, violation) = split.advance(self.loss, self.mu, self.known.as_deref());
-            residual += violation;
-            self.fidelity.add_roughness(x, -rho, &mut self.right_side);
-            self.fidelity.step(
-                &self.right_side,
-                gap,
-                (self.mu, rho),
-                x,
-                &mut split.prediction,
-                watch,
+            residual += split.advance(self.misfit, c, mu);
+            self.fidelity
+                .step(&mut self.right_side, split, stiffness, x);
+        }
+        (residual / (self.x.len() * grid.len()) as f64).sqrt()
+    }
+
+    /// The right side of the x-step in channel `c`: for `x` itself if `Aᵀy` is at hand, and else for its change.
+    fn fill_right_side(&mut self, c: usize, Stiffness { rho, beta, .. }: Stiffness) {
+        let grid = self.fidelity.grid;
+        let (x, split) = (&self.x[c], &self.gradient_split);
+        let (back_projection, values) = (self.back_projections.get(c), self.value_splits.get(c));
+        grid.sum_lines(&mut self.right_side, 1, |i, out| {
+            let line = i * grid.cols..(i + 1) * grid.cols;
+            vectorised(
+                #[inline(always)]
+                || {
+                    if let Some(back_projection) = back_projection {
+                        out.copy_from_slice(&back_projection[line]);
+                    } else {
+                        for (out, x) in out.iter_mut().zip(&x[line]) {
+                            *out = -beta * x;
+                        }
+                        grid.add_roughness(out, -rho, i, x);
+                    }
+                    grid.add_adjoint(out, rho, i, |i| split.z(i, c));
+                    grid.add_adjoint(out, -rho, i, |i| split.multiplier(i, c));
+                    let (w, multiplier) =
+                        values.map_or((&[][..], &[][..]), |values| values.line(i));
+                    for ((out, w), multiplier) in out.iter_mut().zip(w).zip(multiplier) {
+                        *out += beta * (w - multiplier);
+                    }
+                },
             );
-        }
-        (residual / (channels * grid.len()) as f64).sqrt()
-    }
-}
-
-/// Line `i` of one `part` of the split: `z` of each channel, and then `u` of each.
-#[inline(always)]
-fn line(split: &[f32], grid: Grid, channels: usize, i: usize, part: usize) -> &[f32] {
-    let width = grid.axes() * grid.cols;
-    &split[(2 * channels * i + part) * width..][..width]
-}
-
-/// Writes the factor by which the prox shrinks each difference of line `i`, one axis after the other.
-///
-/// The groups nest (each axis across channels, then all axes), so their proxes compose.
-#[inline(always)]
-fn shrink_factors(
-    point: &[f32],
-    thresholds: &Thresholds,
-    (i, cols): (usize, usize),
-    scale: f32,
-    factors: &mut [f32],
-) {
-    let axes = factors.len() / cols;
-    for channel in point.chunks(axes * cols) {
-        for (sum, v) in factors.iter_mut().zip(channel) {
-            *sum += v * v;
-        }
-    }
-    let positive = |t: f32| if t > 0.0 { t } else { 0.0 };
-    let mut lengths = vec![0.0; cols];
-    for (axis, factors) in factors.chunks_mut(cols).enumerate() {
-        let pixels = factors.iter_mut().zip(&mut lengths);
-        for ((factor, length), threshold) in pixels.zip(thresholds.line(axis, i)) {
-            let size = factor.sqrt() + 1e-15;
-            let kept = positive(size - scale * threshold);
-            *factor = kept / size;
-            *length += kept * kept;
-        }
-    }
-    for (length, threshold) in lengths.iter_mut().zip(thresholds.line(axes, i)) {
-        *length = positive(1.0 - scale * threshold / (length.sqrt() + 1e-15));
-    }
-    for factors in factors.chunks_mut(cols) {
-        for (factor, shared) in factors.iter_mut().zip(&lengths) {
-            *factor *= shared;
-        }
+            []
+        });
     }
 }

@@ -6,6 +6,8 @@
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 
+use super::data_split::DataSplit;
+use super::stiffness::Stiffness;
 use crate::fourier::Fourier;
 use crate::grid::Grid;
 use crate::operators::Kernel;
@@ -33,14 +35,13 @@ impl Circulant {
         }
     }
 
-    /// Solves `(μ AᵀA + ρ DᵀD) Δ = force + μ Aᵀ gap`, and adds `Δ` to `x` and `AΔ` to `prediction`.
+    /// Solves `(μ AᵀA + ρ DᵀD + β) Δ = force + μ Aᵀ gap`, and adds `Δ` to `x` and `AΔ` to the prediction.
     pub fn step(
         &mut self,
         force: &[f32],
-        gap: &[f32],
-        (mu, rho): (f32, f32),
+        split: &mut DataSplit,
+        Stiffness { mu, rho, beta }: Stiffness,
         x: &mut [f32],
-        prediction: &mut [f32],
     ) {
         let whole = self.fourier.grid;
         let [unknown, data] = self.grids;
@@ -52,10 +53,12 @@ impl Circulant {
             let pairs = both[start..].iter_mut().zip(force);
             pairs.for_each(|(value, &force)| value.re = force);
         }
-        for (start, gap) in starts(data).zip(gap.chunks(data.cols)) {
-            let pairs = both[start..].iter_mut().zip(gap);
-            pairs.for_each(|(value, &gap)| value.im = gap);
+        let mut gaps = split.gaps();
+        for start in starts(data) {
+            let pairs = both[start..][..data.cols].iter_mut().zip(&mut gaps);
+            pairs.for_each(|(value, gap)| value.im = gap);
         }
+        drop(gaps);
         self.fourier.forward(both);
         let scale = 0.5 / whole.len() as f32;
         let spectrum = self.fourier.spectrum_grid();
@@ -82,7 +85,7 @@ impl Circulant {
                 let force = own + opposite.conj();
                 let gap = (opposite.conj() - own) * Complex32::I;
                 let step = (force + mu * blur.conj() * gap)
-                    * (scale / (mu * blur.norm_sqr() + rho * roughness));
+                    * (scale / (mu * blur.norm_sqr() + rho * roughness + beta));
                 *out = step * (1.0 + Complex32::I * blur);
             }
         });
@@ -91,7 +94,7 @@ impl Circulant {
             let pairs = x.iter_mut().zip(&result[start..]);
             pairs.for_each(|(x, step)| *x += step.re);
         }
-        for (start, prediction) in starts(data).zip(prediction.chunks_mut(data.cols)) {
+        for (start, prediction) in starts(data).zip(split.prediction.chunks_mut(data.cols)) {
             let pairs = prediction.iter_mut().zip(&result[start..]);
             pairs.for_each(|(value, step)| *value += step.im);
         }

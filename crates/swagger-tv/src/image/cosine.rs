@@ -1,7 +1,7 @@
 //! Filters that are diagonal in the cosine basis of an image or a volume, for any size.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
@@ -211,6 +211,18 @@ impl Cosine {
                     across.transform(strip, true, buffers);
                 },
             );
+    }
+
+    /// The coefficients of `values`, block after block. `values` is lost.
+    pub fn coefficients(&mut self, values: &mut [f32]) -> Vec<f32> {
+        let mut all = self.grid.zeros();
+        let blocks: Vec<_> = all.chunks_mut(self.grid.lines()).map(Mutex::new).collect();
+        self.filter(values, |j, block| {
+            let mut out = blocks[j].lock().unwrap_or_else(PoisonError::into_inner);
+            out.copy_from_slice(block);
+        });
+        drop(blocks);
+        all
     }
 
     pub fn normaliser(&self) -> f32 {

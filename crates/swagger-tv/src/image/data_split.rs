@@ -1,83 +1,91 @@
-//! The second split of ADMM, `v = Ax`, which takes any loss and frees the x-step from the frame and the mask.
+//! The second split of ADMM, `v = Ax`, which takes any loss and any weights, and frees the x-step from them.
 
-/// The loss of one pixel, in units of the contrast.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum PixelLoss {
-    Squares,
-    Huber(f32),
-    /// Half the deviance of rates that are zero at `black`, times `weight`.
-    Poisson {
-        black: f32,
-        weight: f32,
-    },
-}
+use rayon::prelude::*;
+use swagger_core::internal::vector::{sum, vectorised};
 
-impl PixelLoss {
-    pub fn value(self, fit: f64, y: f64) -> f64 {
-        let error = (fit - y).abs();
-        match self {
-            Self::Huber(delta) if error > delta.into() => {
-                f64::from(delta) * (error - 0.5 * f64::from(delta))
-            }
-            Self::Squares | Self::Huber(_) => 0.5 * error * error,
-            Self::Poisson { black, weight } => {
-                let rate = (fit - f64::from(black)).max(1e-9);
-                let count = (y - f64::from(black)).max(1e-30);
-                f64::from(weight) * (rate - count + count * (count / rate).ln())
-            }
-        }
-    }
+use super::misfit::Misfit;
+use super::stiffness::RELAXATION;
 
-    /// The `v` that minimises the loss plus `½ μ (v - target)²`.
-    #[inline(always)]
-    fn prox(self, target: f32, y: f32, mu: f32) -> f32 {
-        match self {
-            Self::Squares => target + (y - target) / (1.0 + mu),
-            Self::Huber(delta) => {
-                target + ((y - target) / (1.0 + mu)).clamp(-delta / mu, delta / mu)
-            }
-            Self::Poisson { black, weight } => {
-                let half = 0.5 * (target - black - weight / mu);
-                let product = weight * (y - black).max(0.0) / mu;
-                let root = (half * half + product).sqrt();
-                black
-                    + if half < 0.0 {
-                        product / (root - half)
-                    } else {
-                        half + root
-                    }
-            }
-        }
-    }
-}
+/// The samples of one job.
+const RUN: usize = 1 << 15;
 
 /// One channel's split.
-pub struct DataSplit {
-    pub data: Vec<f32>,
+pub struct DataSplit<'a> {
+    /// The factor on μ for each sample; empty if all are 1.
+    ties: &'a [f32],
     /// `Ax`.
     pub prediction: Vec<f32>,
-    /// Scaled by `1 / μ`; at a fixed point, the slope of the loss.
+    /// `v`.
+    pub fit: Vec<f32>,
+    /// Scaled by one over the stiffness; at a fixed point, the slope of the loss.
     pub multiplier: Vec<f32>,
 }
 
-impl DataSplit {
-    /// Updates `v` and its multiplier. Returns by how much the x-step should change `Ax`, and `‖Ax - v‖²`.
-    pub fn advance(&mut self, loss: PixelLoss, mu: f32, known: Option<&[bool]>) -> (Vec<f32>, f64) {
-        let mut gap = vec![0.0; self.data.len()];
-        let pixels = gap
-            .iter_mut()
-            .zip(&mut self.multiplier)
-            .zip(&self.prediction)
-            .zip(&self.data);
-        let mut violation = 0.0;
-        for (k, (((gap, multiplier), prediction), &y)) in pixels.enumerate() {
-            if known.is_none_or(|known| known[k]) {
-                let excess = prediction - loss.prox(prediction + *multiplier, y, mu);
-                *multiplier += excess;
-                *gap = -excess - *multiplier;
-                violation += excess * excess;
-            }
+impl<'a> DataSplit<'a> {
+    pub fn new(len: usize, ties: &'a [f32]) -> Self {
+        Self {
+            ties,
+            prediction: Vec::new(),
+            fit: Vec::new(),
+            multiplier: vec![0.0; len],
         }
-        (gap, violation.into())
+    }
+
+    /// Sets `v = Ax`.
+    pub fn follow(&mut self, prediction: Vec<f32>) {
+        self.fit.clone_from(&prediction);
+        self.prediction = prediction;
+    }
+
+    /// Multiplies each value by its sample's tie.
+    pub fn tied(&self, mut values: Vec<f32>) -> Vec<f32> {
+        values
+            .iter_mut()
+            .zip(self.ties)
+            .for_each(|(value, tie)| *value *= tie);
+        values
+    }
+
+    /// By how much the x-step should change `Ax`.
+    pub fn gaps(&self) -> impl Iterator<Item = f32> {
+        let samples = self.fit.iter().zip(&self.multiplier).zip(&self.prediction);
+        samples.map(|((fit, multiplier), prediction)| fit - multiplier - prediction)
+    }
+
+    /// Updates `v` and its multiplier in channel `c`, and returns `‖Ax - v‖²` from before.
+    pub fn advance(&mut self, misfit: &Misfit, c: usize, mu: f32) -> f64 {
+        let runs = self
+            .fit
+            .par_chunks_mut(RUN)
+            .zip(self.multiplier.par_chunks_mut(RUN));
+        let violations = runs.enumerate().map(|(run, (fit, multiplier))| {
+            let samples = run * RUN..run * RUN + fit.len();
+            let prediction = &self.prediction[samples.clone()];
+            let ties = self.ties.get(samples.clone()).unwrap_or(&[]);
+            let mut gaps: Vec<f32> = prediction
+                .iter()
+                .zip(&*fit)
+                .map(|(a, b)| (a - b) * (a - b))
+                .collect();
+            gaps.iter_mut().zip(ties).for_each(|(gap, tie)| *gap *= tie);
+            let violation = sum(&gaps);
+            let data = &misfit.data[c][samples.clone()];
+            let weights = misfit.weights.as_ref().map(|weights| &weights[samples]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let samples = fit.iter_mut().zip(multiplier).zip(prediction).zip(data);
+                    for (k, (((fit, multiplier), prediction), &y)) in samples.enumerate() {
+                        let target = *multiplier + *fit + RELAXATION * (prediction - *fit);
+                        let step = weights.map_or(1.0, |weights| weights[k])
+                            / (mu * ties.get(k).unwrap_or(&1.0));
+                        *fit = misfit.loss.prox(target, y, step);
+                        *multiplier = target - *fit;
+                    }
+                },
+            );
+            violation
+        });
+        violations.collect::<Vec<_>>().into_iter().sum()
     }
 }

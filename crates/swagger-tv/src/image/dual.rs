@@ -5,7 +5,9 @@
 //! A thread repeats the slabs next to its strip, and never waits for another.
 
 use std::array::from_fn;
+use std::ops::Range;
 
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 use swagger_core::internal::vector::{sum_pairs, widely_vectorised};
 use swagger_solvers::internal::Watch;
@@ -18,9 +20,10 @@ use crate::grid::Grid;
 const WAVE: usize = 20;
 /// The values of the dual that one thread can hope to keep in the cache.
 const CACHED: usize = 1 << 21;
+/// The step, over the one that is proved safe. Momentum is stable up to 4/3, and the duality gap vouches for the end.
+const LONG_STEP: f32 = 1.3;
+/// The values in the widest vector.
 const LANES: usize = 16;
-
-type Lanes = [f32; LANES];
 
 /// A slab of the dual holds the point and then its extrapolation, each with every axis of every channel.
 struct Dual<'a> {
@@ -47,12 +50,13 @@ pub fn denoise(
     let dual = Dual::new(grid, y, prior, watch);
     let mut values = vec![0.0f32; dual.slab_len() * grid.len() / dual.pixels];
     let mut x: Vec<_> = y.iter().map(|_| grid.zeros()).collect();
+    let mut margins = Vec::new();
     let mut iterations = 0;
     loop {
         let count = (max_iterations - iterations).clamp(1, WAVE);
         let momentum = |done: usize| done as f32 / (done + 4) as f32;
         let momenta: Vec<f32> = (iterations..iterations + count).map(momentum).collect();
-        dual.advance(&mut values, &momenta);
+        dual.advance(&mut values, &momenta, &mut margins);
         iterations += count;
         dual.primal(&values, &mut x);
         let variation = variation(grid, prior, &x);
@@ -75,11 +79,12 @@ impl<'a> Dual<'a> {
     fn new(grid: Grid, y: &'a [Vec<f32>], prior: &'a Regulariser, watch: Watch<'a>) -> Self {
         let axes = grid.axes();
         let pixels = grid.strides()[axes - 1];
-        let padded = pixels.next_multiple_of(LANES);
+        // An odd number of vectors keeps the parts of a slab from competing for the same lines of the cache.
+        let padded = (pixels.div_ceil(LANES) | 1) * LANES;
         let largest_eigenvalue: f32 = grid.scales[..axes].iter().map(|s| 4.0 * s * s).sum();
         let step = |axis: usize, k: usize| {
             let is_last = axis + 1 < axes && grid.position(k)[axis] + 1 == grid.sides()[axis];
-            f32::from(k < pixels && !is_last) * grid.scales[axis] / largest_eigenvalue
+            f32::from(k < pixels && !is_last) * LONG_STEP * grid.scales[axis] / largest_eigenvalue
         };
         Self {
             grid,
@@ -100,7 +105,7 @@ impl<'a> Dual<'a> {
 
     /// The length of one channel in a slab of the image. Every pixel's successors can be read there.
     fn image_len(&self) -> usize {
-        self.padded + self.grid.strides()[self.grid.axes() - 2]
+        self.padded + self.grid.strides()[self.grid.axes() - 2].next_multiple_of(LANES)
     }
 
     fn total(&self, x: &[Vec<f32>], term: impl Fn(f64, f64) -> f64 + Sync) -> f64 {
@@ -167,47 +172,53 @@ impl<'a> Dual<'a> {
     }
 
     /// One iteration for each of the `momenta`. The result depends on neither the strips nor the waves.
-    fn advance(&self, values: &mut [f32], momenta: &[f32]) {
+    ///
+    /// `margins` is scratch for the slabs on either side of each strip.
+    fn advance(&self, values: &mut [f32], momenta: &[f32], margins: &mut Vec<[Vec<f32>; 2]>) {
         let slab_len = self.slab_len();
         let slabs = values.len() / slab_len;
         let strips = (slabs / self.slabs_per_job().max(8)).clamp(1, rayon::current_num_threads());
         let height = slabs.div_ceil(strips);
+        margins.resize_with(strips, Default::default);
         // A false edge spoils one more slab in each iteration, so a deep wave repeats much of a short strip.
-        let depth = (height / 8).min(CACHED / slab_len).clamp(2, WAVE);
+        let depth = (height / 5).min(CACHED / slab_len).clamp(2, WAVE);
         for momenta in momenta.chunks(depth) {
             let reach = momenta.len();
-            let copy = |from: usize, to: usize| {
-                values[from.min(slabs) * slab_len..to.min(slabs) * slab_len].to_vec()
-            };
-            let margins = |strip: usize| {
-                let top = strip * height;
-                let bottom = top + height;
-                (
-                    copy(top.saturating_sub(reach), top),
-                    copy(bottom, bottom + reach),
-                )
-            };
-            let margins: Vec<_> = (0..strips).into_par_iter().map(margins).collect();
-            let strips = values.par_chunks_mut(height * slab_len).zip(margins);
-            strips
-                .enumerate()
-                .for_each(|(k, (own, (mut above, mut below)))| {
-                    let first = k * height - above.len() / slab_len;
-                    let parts = [&mut above[..], own, &mut below[..]];
-                    let mut strip: Vec<&mut [f32]> = parts
-                        .into_iter()
-                        .flat_map(|part| part.chunks_mut(slab_len))
-                        .collect();
-                    self.advance_strip(&mut strip, first, momenta);
-                });
+            margins.par_iter_mut().enumerate().for_each(|(k, margins)| {
+                let (top, bottom) = (k * height, (k + 1) * height);
+                for (margin, ends) in margins
+                    .iter_mut()
+                    .zip([[top.saturating_sub(reach), top], [bottom, bottom + reach]])
+                {
+                    let [from, to] = ends.map(|end| end.min(slabs) * slab_len);
+                    margin.clear();
+                    margin.extend_from_slice(&values[from..to]);
+                }
+            });
+            let strips = values.par_chunks_mut(height * slab_len).zip(&mut *margins);
+            strips.enumerate().for_each(|(k, (own, [above, below]))| {
+                let kept = above.len() / slab_len..(above.len() + own.len()) / slab_len;
+                let parts = [&mut above[..], own, &mut below[..]];
+                let mut strip: Vec<&mut [f32]> = parts
+                    .into_iter()
+                    .flat_map(|part| part.chunks_mut(slab_len))
+                    .collect();
+                self.advance_strip(&mut strip, k * height - kept.start, kept, momenta);
+            });
             if self.watch.stopped().is_some() {
                 return;
             }
         }
     }
 
-    /// `strip` holds the slabs from `first` on.
-    fn advance_strip(&self, strip: &mut [&mut [f32]], first: usize, momenta: &[f32]) {
+    /// `strip` holds the slabs from `first` on. Only those of it that are `kept` have to end up right.
+    fn advance_strip(
+        &self,
+        strip: &mut [&mut [f32]],
+        first: usize,
+        kept: Range<usize>,
+        momenta: &[f32],
+    ) {
         let half = self.slab_len() / 2;
         // For each iteration, the extrapolated image on the slab that it steps next.
         let mut below = vec![0.0; self.y.len() * self.image_len()];
@@ -218,7 +229,9 @@ impl<'a> Dual<'a> {
                 return;
             }
             for (lag, (x, &momentum)) in current.iter_mut().zip(momenta).enumerate() {
-                let Some(next) = front.checked_sub(lag).filter(|&next| next <= strip.len()) else {
+                let later = momenta.len() - 1 - lag;
+                let needed = kept.start.saturating_sub(later)..=strip.len().min(kept.end + later);
+                let Some(next) = front.checked_sub(lag).filter(|next| needed.contains(next)) else {
                     continue;
                 };
                 if next < strip.len() {
@@ -230,7 +243,7 @@ impl<'a> Dual<'a> {
                 } else {
                     below.copy_from_slice(x);
                 }
-                if next > 0 {
+                if next > *needed.start() {
                     self.step([x, &below], momentum, strip[next - 1]);
                 }
                 std::mem::swap(x, &mut below);
@@ -238,100 +251,94 @@ impl<'a> Dual<'a> {
         }
     }
 
-    /// One projected and extrapolated step on `slab`, from that slab of the image and the next.
     fn step(&self, x: [&[f32]; 2], momentum: f32, slab: &mut [f32]) {
-        widely_vectorised(
-            #[inline(always)]
-            || match (self.grid.axes(), self.y.len()) {
-                // With one channel known at compile time, a step stays in registers.
-                (2, 1) => self.step_on::<2>(1, x, momentum, slab),
-                (2, channels) => self.step_on::<2>(channels, x, momentum, slab),
-                (_, 1) => self.step_on::<3>(1, x, momentum, slab),
-                (_, channels) => self.step_on::<3>(channels, x, momentum, slab),
-            },
-        );
-    }
-
-    #[inline(always)]
-    fn step_on<const AXES: usize>(
-        &self,
-        channels: usize,
-        [x, next]: [&[f32]; 2],
-        momentum: f32,
-        slab: &mut [f32],
-    ) {
-        let (point, ahead) = slab.split_at_mut(slab.len() / 2);
-        let (point, ahead) = (point.as_chunks_mut().0, ahead.as_chunks_mut().0);
-        let (runs, image_len) = (self.padded / LANES, self.image_len());
-        let successors: [&[f32]; AXES] = from_fn(|axis| match axis + 1 == AXES {
-            true => next,
-            false => &x[self.grid.strides()[axis]..],
+        Arch::new().dispatch(Step {
+            dual: self,
+            x,
+            momentum,
+            slab,
         });
-        let steps: [&[Lanes]; AXES] = from_fn(|axis| &self.steps[axis].as_chunks().0[..runs]);
-        let Regulariser { tv, isotropic, .. } = *self.prior;
-        for run in 0..runs {
-            let mut squares = [[0.0; LANES]; AXES];
-            for c in 0..channels {
-                let at = c * image_len + run * LANES;
-                let this = lanes(x, at);
-                for axis in 0..AXES {
-                    let (next, step) = (lanes(successors[axis], at), steps[axis][run]);
-                    let ahead: &mut Lanes = &mut ahead[(c * AXES + axis) * runs + run];
-                    let mut moved = *ahead;
-                    for k in 0..LANES {
-                        moved[k] += step[k] * (next[k] - this[k]);
-                        squares[axis][k] += moved[k] * moved[k];
-                    }
-                    *ahead = moved;
-                }
-            }
-            let factors = projection(squares, tv, isotropic);
-            for c in 0..channels {
-                for (axis, factors) in factors.iter().enumerate() {
-                    let at = (c * AXES + axis) * runs + run;
-                    let (mut kept, mut beyond): (Lanes, Lanes) = (ahead[at], point[at]);
-                    for k in 0..LANES {
-                        kept[k] *= factors[k];
-                        beyond[k] = kept[k] + momentum * (kept[k] - beyond[k]);
-                    }
-                    (point[at], ahead[at]) = (kept, beyond);
-                }
-            }
-        }
     }
 }
 
-#[inline(always)]
-fn lanes(values: &[f32], at: usize) -> Lanes {
-    values[at..at + LANES].as_chunks().0[0]
+/// One projected and extrapolated step on `slab`, from that slab of the image and the next.
+struct Step<'a> {
+    dual: &'a Dual<'a>,
+    x: [&'a [f32]; 2],
+    momentum: f32,
+    slab: &'a mut [f32],
 }
 
-/// The factors that bring vectors within `radius`, from their squared lengths along each axis.
-#[inline(always)]
-fn projection<const AXES: usize>(
-    mut squares: [Lanes; AXES],
-    radius: f32,
-    isotropic: bool,
-) -> [Lanes; AXES] {
+impl WithSimd for Step<'_> {
+    type Output = ();
+
     #[inline(always)]
-    fn confine(squares: &mut Lanes, radius: f32) {
-        for square in squares {
-            let shrunk = radius / square.sqrt();
-            *square = if shrunk < 1.0 { shrunk } else { 1.0 };
+    fn with_simd<S: Simd>(self, simd: S) {
+        match (self.dual.grid.axes(), self.dual.y.len()) {
+            // With one channel known at compile time, a step stays in registers.
+            (2, 1) => self.run::<S, 2>(simd, 1),
+            (2, channels) => self.run::<S, 2>(simd, channels),
+            (_, 1) => self.run::<S, 3>(simd, 1),
+            (_, channels) => self.run::<S, 3>(simd, channels),
         }
     }
-    if !isotropic {
-        for squares in &mut squares {
-            confine(squares, radius);
+}
+
+impl Step<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const AXES: usize>(self, simd: S, channels: usize) {
+        let Self {
+            dual,
+            x: [x, next],
+            slab,
+            ..
+        } = self;
+        let runs = dual.padded / S::F32_LANES;
+        let image_runs = dual.image_len() / S::F32_LANES;
+        let vectors = |values| S::as_simd_f32s(values).0;
+        let (point, ahead) = S::as_mut_simd_f32s(slab)
+            .0
+            .split_at_mut(channels * AXES * runs);
+        let successors: [_; AXES] = from_fn(|axis| match axis + 1 == AXES {
+            true => vectors(next),
+            false => vectors(&x[dual.grid.strides()[axis]..]),
+        });
+        let steps: [_; AXES] = from_fn(|axis| &vectors(&dual.steps[axis])[..runs]);
+        let x = vectors(x);
+        let (momentum, zero) = (simd.splat_f32s(self.momentum), simd.splat_f32s(0.0));
+        let radius = simd.splat_f32s(dual.prior.tv);
+        let least = simd.splat_f32s(dual.prior.tv.max(f32::MIN_POSITIVE));
+        let isotropic = dual.prior.isotropic;
+        for run in 0..runs {
+            let mut squares = [zero; AXES];
+            for c in 0..channels {
+                let at = c * image_runs + run;
+                for axis in 0..AXES {
+                    let difference = simd.sub_f32s(successors[axis][at], x[at]);
+                    let ahead = &mut ahead[(c * AXES + axis) * runs + run];
+                    *ahead = simd.add_f32s(*ahead, simd.mul_f32s(steps[axis][run], difference));
+                    squares[axis] = simd.add_f32s(squares[axis], simd.mul_f32s(*ahead, *ahead));
+                }
+            }
+            if isotropic {
+                for axis in 1..AXES {
+                    squares[0] = simd.add_f32s(squares[0], squares[axis]);
+                }
+            }
+            // The factor that brings a vector within the radius.
+            let mut factor = zero;
+            for (axis, square) in squares.into_iter().enumerate() {
+                if axis == 0 || !isotropic {
+                    factor = simd.div_f32s(radius, simd.max_f32s(simd.sqrt_f32s(square), least));
+                }
+                for c in 0..channels {
+                    let at = (c * AXES + axis) * runs + run;
+                    let kept = simd.mul_f32s(factor, ahead[at]);
+                    let change = simd.sub_f32s(kept, point[at]);
+                    point[at] = kept;
+                    ahead[at] = simd.add_f32s(kept, simd.mul_f32s(momentum, change));
+                }
+            }
         }
-        return squares;
     }
-    let mut total = squares[0];
-    for squares in &squares[1..] {
-        for k in 0..LANES {
-            total[k] += squares[k];
-        }
-    }
-    confine(&mut total, radius);
-    [total; AXES]
 }

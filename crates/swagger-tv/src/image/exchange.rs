@@ -101,13 +101,15 @@ impl Exchange<'_> {
         let ends = self
             .index(at)
             .zip(self.index((at.0 + direction.0, at.1 + direction.1)));
-        ends.map_or(0.0, |(this, next)| {
-            self.x
-                .iter()
-                .map(|x| (x[next] - x[this]).powi(2))
-                .sum::<f32>()
-                .sqrt()
-        })
+        let scale = self.grid.scales[direction.0 as usize];
+        scale
+            * ends.map_or(0.0, |(this, next)| {
+                self.x
+                    .iter()
+                    .map(|x| (x[next] - x[this]).powi(2))
+                    .sum::<f32>()
+                    .sqrt()
+            })
     }
 
     /// The terms of the prior that depend on this pixel.

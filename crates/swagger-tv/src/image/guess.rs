@@ -1,28 +1,31 @@
 //! The image from which a restoration starts.
 
-use super::Restorer;
-use super::fidelity::Fidelity;
+use super::misfit::Misfit;
+use super::task::Camera;
 use crate::grid::Grid;
 
-/// One plane of the data on the unknown's grid, with gaps filled smoothly.
+/// Channel `c` of the data on the result's `fine` grid, with gaps filled smoothly.
 pub fn first_guess(
-    plane: &[f32],
-    grid: Grid,
-    settings: &Restorer,
-    fidelity: &Fidelity,
+    misfit: &Misfit,
+    c: usize,
+    camera: &Camera,
+    fine: Grid,
+    is_sharp: bool,
 ) -> Vec<f32> {
-    let filled = settings.known.map(|known| fill_gaps(plane, known, grid));
-    let plane = filled.as_deref().unwrap_or(plane);
-    let upscale = settings.upscale.unwrap_or(1);
+    let (grid, upscale) = (camera.frame, camera.upscale);
+    let known: Vec<bool> = (0..grid.len()).map(|k| misfit.counts(k)).collect();
+    let plane = fill_gaps(&misfit.data[c], &known, grid);
+    if upscale == 1 {
+        return plane;
+    }
     // TV is indifferent to how a grey pixel between black and white is split, and the nonconvex terms keep whatever
     // they find. So where sharp edges are expected, the split starts as sharp as the neighbours allow.
-    let steepness = if settings.min_length.unwrap_or(1) > 1 {
-        2.0 * upscale as f32 / (upscale.max(2) - 1) as f32
+    let steepness = if is_sharp {
+        2.0 * upscale as f32 / (upscale - 1) as f32
     } else {
         1.0
     };
-    let place = |fine: usize, origin: usize, len: usize| {
-        let fine = fine.saturating_sub(origin).min(upscale * len - 1);
+    let place = |fine: usize| {
         (
             fine / upscale,
             steepness * (((fine % upscale) as f32 + 0.5) / upscale as f32 - 0.5),
@@ -39,12 +42,33 @@ pub fn first_guess(
             + down * slope(at(i.saturating_sub(1), j), at(i + 1, j))
             + across * slope(at(i, j.saturating_sub(1)), at(i, j + 1))
     };
-    let columns: Vec<_> = (0..fidelity.grid.cols)
-        .map(|j| place(j, fidelity.origin[0], grid.cols))
-        .collect();
-    let rows = (0..fidelity.grid.rows).map(|i| place(i, fidelity.origin[1], grid.rows));
-    rows.flat_map(|row| columns.iter().map(move |&column| value(row, column)))
-        .collect()
+    let columns: Vec<_> = (0..fine.cols).map(place).collect();
+    let mut guess = fine.zeros();
+    fine.sum_lines(&mut guess, 1, |i, line| {
+        for (out, &column) in line.iter_mut().zip(&columns) {
+            *out = value(place(i), column);
+        }
+        []
+    });
+    guess
+}
+
+/// `values` on the `inner` grid, put at `origin` in the `outer` one. Their edges are repeated to fill it.
+pub fn extended(values: Vec<f32>, inner: Grid, outer: Grid, origin: [usize; 3]) -> Vec<f32> {
+    if inner.len() == outer.len() {
+        return values;
+    }
+    let nearest =
+        |at: usize, axis: usize| at.saturating_sub(origin[axis]).min(inner.sides()[axis] - 1);
+    let mut extended = outer.zeros();
+    outer.sum_lines(&mut extended, 1, |i, line| {
+        let first = inner.index([0, nearest(i % outer.rows, 1), nearest(i / outer.rows, 2)]);
+        for (j, out) in line.iter_mut().enumerate() {
+            *out = values[first + nearest(j, 0)];
+        }
+        []
+    });
+    extended
 }
 
 /// Gives each unknown pixel the mean of the smallest block around it that holds a known one.
@@ -52,8 +76,8 @@ fn fill_gaps(plane: &[f32], known: &[bool], grid: Grid) -> Vec<f32> {
     if !known.contains(&false) {
         return plane.to_vec();
     }
-    let coarse = Grid::flat(grid.rows.div_ceil(2), grid.cols.div_ceil(2));
-    let parent = |k: usize| k / grid.cols / 2 * coarse.cols + k % grid.cols / 2;
+    let coarse = grid.resized(|_, side| side.div_ceil(2));
+    let parent = |k: usize| coarse.index(grid.position(k).map(|at| at / 2));
     let mut means = coarse.zeros();
     let mut counts = coarse.zeros();
     for k in (0..grid.len()).filter(|&k| known[k]) {

@@ -2,63 +2,101 @@
 
 mod admm;
 mod blind;
+mod bounds;
+mod camera;
 mod circulant;
 mod cosine;
+mod cross_validation;
 mod data_split;
+mod defaults;
 mod dual;
 mod edges;
 mod exchange;
 mod fidelity;
+mod gradient_split;
 mod guess;
+mod levels;
+mod linear_map;
+mod measurements;
+mod misfit;
 mod noise;
 mod pedestal;
 mod plane;
+mod prior;
+mod probe;
 mod quantisation;
 mod regulariser;
 mod response;
+mod restored;
 mod restorer;
 mod review;
+mod run;
 mod saturation;
 mod schedule;
+mod settings;
+mod sparse;
 mod spectrum;
+mod stiffness;
+mod task;
+mod units;
 mod unknown_blur;
+mod value_split;
 
-pub use restorer::{Restored, Restorer};
+pub use bounds::Bounds;
+pub use prior::Prior;
+pub use restored::Restored;
+pub use restorer::Restorer;
 use swagger_core::internal::check;
 
+use crate::grid::Grid;
 use crate::operators::check_grid;
 use crate::{Error, Real, Result};
 
-/// An image as one row-major plane for each channel.
+/// An image or a volume, stored row by row, one channel after the other.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Image<T> {
+    planes: usize,
     rows: usize,
     cols: usize,
     values: Vec<T>,
 }
 
 impl<T: Real> Image<T> {
-    /// `channels` planes of `rows × cols` values, one after the other.
+    /// `channels` images of `rows × cols` values, one after the other.
     pub fn new(rows: usize, cols: usize, channels: usize, values: Vec<T>) -> Result<Self> {
-        check::at_least(
-            "the smallest of rows, columns and channels",
-            rows.min(cols).min(channels),
-            1,
-        )?;
-        check_grid(rows, cols)?;
-        check::size(
-            "the number of image values",
-            values.len(),
-            (rows * cols).saturating_mul(channels),
-        )?;
-        Ok(Self { rows, cols, values })
+        Self::volume(1, rows, cols, channels, values)
+    }
+
+    /// `channels` volumes of `planes × rows × cols` values, one after the other.
+    pub fn volume(
+        planes: usize,
+        rows: usize,
+        cols: usize,
+        channels: usize,
+        values: Vec<T>,
+    ) -> Result<Self> {
+        let smallest = planes.min(rows).min(cols).min(channels);
+        check::at_least("the smallest of rows, columns and channels", smallest, 1)?;
+        check_grid(planes.saturating_mul(rows), cols)?;
+        let count = (planes * rows * cols).saturating_mul(channels);
+        check::size("the number of image values", values.len(), count)?;
+        Ok(Self {
+            planes,
+            rows,
+            cols,
+            values,
+        })
+    }
+
+    fn grid(&self) -> Grid {
+        Grid::volume(self.planes, self.rows, self.cols)
     }
 
     /// The pixels that a `mask` keeps, being neither zero nor NaN there, less those with a NaN if any may be `missing`.
     /// `None` if that is all of them.
     #[doc(hidden)]
     pub fn known(&self, mask: Option<&[f64]>, missing: bool) -> Option<Vec<bool>> {
-        let pixels = self.rows * self.cols;
+        let pixels = self.grid().len();
         let mut known = mask.map_or_else(
             || vec![true; pixels],
             |mask| mask.iter().map(|v| v.abs() > 0.0).collect(),
@@ -75,7 +113,7 @@ impl<T: Real> Image<T> {
     /// Checks the mask, and that every pixel which it leaves `known` is a number.
     #[doc(hidden)]
     pub fn check_pixels(&self, known: Option<&[bool]>) -> Result<()> {
-        let pixels = self.rows * self.cols;
+        let pixels = self.grid().len();
         if let Some(known) = known {
             check::size("the number of flags in the mask", known.len(), pixels)?;
             if !known.contains(&true) {
@@ -89,17 +127,21 @@ impl<T: Real> Image<T> {
         let Some(k) = (0..self.values.len()).find(is_bad) else {
             return Ok(());
         };
-        let place = format!(
-            "pixel [{}, {}] of channel {}",
-            k % pixels / self.cols,
-            k % self.cols,
-            k / pixels
-        );
+        let [col, row, plane] = self.grid().position(k % pixels);
+        let place = match self.planes {
+            1 => format!("pixel [{row}, {col}] of channel {}", k / pixels),
+            _ => format!("voxel [{plane}, {row}, {col}] of channel {}", k / pixels),
+        };
         Err(check::invalid(
             place,
             self.values[k].wide(),
             "finite and below 1e100",
         ))
+    }
+
+    /// The depth, which is 1 unless it is a volume.
+    pub fn planes(&self) -> usize {
+        self.planes
     }
 
     /// The height.
@@ -112,12 +154,12 @@ impl<T: Real> Image<T> {
         self.cols
     }
 
-    /// The number of planes.
+    /// The number of channels.
     pub fn channels(&self) -> usize {
-        self.values.len() / (self.rows * self.cols)
+        self.values.len() / self.grid().len()
     }
 
-    /// All planes, one after the other.
+    /// All channels, one after the other.
     pub fn values(&self) -> &[T] {
         &self.values
     }

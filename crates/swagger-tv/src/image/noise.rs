@@ -117,7 +117,7 @@ fn middle_mean(sizes: &mut [f64]) -> f64 {
             .select_nth_unstable_by(middle.len() - quarter, f64::total_cmp)
             .0;
     }
-    middle.iter().sum::<f64>() / middle.len().max(1) as f64 / OF_UNIT_NOISE
+    middle.iter().sum::<f64>().abs() / middle.len().max(1) as f64 / OF_UNIT_NOISE
 }
 
 /// The responses to second differences in the tiles where most pixels have one.

@@ -104,7 +104,8 @@ pub fn mean_gradient(grid: Grid, x: &[Vec<f32>]) -> f64 {
     variation(grid, &Regulariser::plain(1.0, true), x) / grid.len() as f64
 }
 
-fn all_sizes(grid: Grid, x: &[Vec<f32>], axis: Option<usize>) -> Vec<f32> {
+/// [`sizes`] of every line.
+pub fn all_sizes(grid: Grid, x: &[Vec<f32>], axis: Option<usize>) -> Vec<f32> {
     let mut all = Vec::new();
     measure(grid, x, axis, &mut all);
     all

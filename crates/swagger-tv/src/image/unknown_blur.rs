@@ -24,10 +24,10 @@ impl Restorer<'_> {
     /// it explains that better than no blur does, the result is a single dot. With that and no other setting, [`Restorer::restore`]
     /// returns the image as it is, and warns.
     pub fn estimate_kernel<T: Real>(&self, image: &Image<T>, side: usize) -> Result<Kernel> {
-        if self.known.is_some() || self.upscale.is_some_and(|factor| factor > 1) {
+        if self.0.known.is_some() || self.0.factor() > 1 || image.planes > 1 {
             return Err(Error::Unsupported {
                 method: "an unknown blur",
-                what: "a mask or an enlargement",
+                what: "a mask, an enlargement or a volume",
             });
         }
         image.check_pixels(None)?;
@@ -68,7 +68,7 @@ impl Restorer<'_> {
             .map(|value| ((value - centre) / contrast).clamp(-1e3, 1e3) as f32)
             .collect();
         let grey = Plane { grid, values };
-        let session = Session::start(self.control);
+        let session = Session::start(self.0.control);
         let taps = blind::estimate(&grey, spoilt.as_ref(), noise, side, session.watch());
         let judged = match spoilt {
             Some(spoilt) => saturation::faded(&grey.values, &spoilt, side / 2),

@@ -5,9 +5,12 @@ mod counted;
 mod everyday_images;
 mod everyday_signals;
 mod images;
+mod measurements;
 mod operators;
+mod primal_dual;
 mod shapes;
 mod signals;
+mod volumes;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

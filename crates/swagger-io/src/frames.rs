@@ -67,6 +67,34 @@ impl Reader {
         ))
     }
 
+    /// The shape and the values, row by row and in their stored units, of an array of up to three axes, an image or
+    /// the pages of a TIFF. What has no data is NaN.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is empty or sparse, or has more axes.
+    pub fn stack(&mut self, source: &Source) -> Result<(Vec<usize>, Vec<f64>)> {
+        let bytes = self.bytes(source)?;
+        let mut remarks = Remarks::default();
+        let (kept, sides) = self.kept(source, &bytes, &mut remarks)?;
+        self.record(source, remarks);
+        let shape = match sides[..] {
+            [len] => shape_of(&[len, 1]),
+            _ => shape_of(&sides),
+        };
+        let shape = shape.and_then(|shape| self.demand.check(&shape).map(|()| shape));
+        let shape = shape.map_err(|cause| source.error(cause))?;
+        let mut frames = Frames {
+            kept,
+            source,
+            shape,
+        };
+        let mut values = Vec::with_capacity(shape.iter().product());
+        for index in 0..shape[0] {
+            values.extend(frames.read(index)?);
+        }
+        Ok((sides, values))
+    }
+
     fn kept<'a>(
         &mut self,
         source: &Source,

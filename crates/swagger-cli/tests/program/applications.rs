@@ -106,3 +106,17 @@ fn a_calibrated_rig_is_read_back_and_flags_override_it() {
     );
     assert!((rig["spot_angles_deg"][20].as_f64().unwrap() - 20.0).abs() < 2.0);
 }
+
+#[test]
+fn sums_of_rows_and_columns_give_materials_and_labels() {
+    let desk = Desk::new();
+    desk.write("sums.csv", "1,1,0,0\n0,0,1,1\n1,0,1,0\n0,1,0,1\n");
+    desk.write("y.csv", "2\n-4\n-4\n2\n");
+    desk.run(
+        "restore y.csv --matrix sums.csv --size 2x2 --tv 0.01 --levels -2,4 --labels l.csv \
+         --report r.json -o x.csv",
+    );
+    assert_eq!(desk.read("x.csv"), "-2,4\n-2,-2\n");
+    assert_eq!(desk.read("l.csv"), "0,1\n0,0\n");
+    assert_eq!(desk.report()["levels"][1], 4.0);
+}

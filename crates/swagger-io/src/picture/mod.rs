@@ -180,6 +180,13 @@ impl Picture {
         "png", "tif", "tiff", "jpg", "jpeg", "npy", "csv", "tsv", "txt", "mat",
     ];
 
+    /// A picture of floating-point values that came from no file. [`Picture::stage_like`] writes results of its shape.
+    pub fn blank(rows: usize, cols: usize, channels: usize) -> Self {
+        let mut blank = Self::new(1, 1, vec![0.0; channels]);
+        (blank.rows, blank.cols) = (rows, cols);
+        blank
+    }
+
     /// Planes of floating-point `values`.
     pub(crate) fn new(rows: usize, cols: usize, values: Vec<f64>) -> Self {
         let channels = values.len() / (rows * cols);

@@ -2,6 +2,7 @@
 #![cfg(feature = "python")]
 
 mod convert;
+mod images;
 mod layout;
 mod matrix;
 mod pool;
@@ -16,6 +17,8 @@ mod structure;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
+    use super::images::{reconstruct_image, restore};
+    #[pymodule_export]
     use super::layout::{
         band_axis, doubtful_channels, doubtful_labels, match_library, single_precision,
     };
@@ -24,7 +27,7 @@ mod _native {
     #[pymodule_export]
     use super::rooms::{calibrate, read_rig, reconstruct, simulate, write_rig};
     #[pymodule_export]
-    use super::signals::{denoise, restore};
+    use super::signals::denoise;
     #[pymodule_export]
     use super::solve::{penalty, solve};
     #[pymodule_export]

@@ -49,6 +49,9 @@ FITS = {
     "kappa": ("restore", IMAGE, {"kappa": 0.5, "tv": 0.1, "noise": 0.1}),
     "blur": ("restore", IMAGE[3:, 3:], {"blur": 1.5, "min_length": 4}),
     "gaps": ("restore", np.where(np.eye(32), np.nan, IMAGE), {"missing": True}),
+    "bounds": ("restore", IMAGE, {"bounds": (2, 3), "tv": 0.1}),
+    "levels": ("restore", IMAGE[:8, :16], {"levels": "auto:2"}),
+    "volume": ("restore", IMAGE.reshape(4, 16, 16), {"volume": True, "blur": 0.7}),
     "iterations": ("restore", IMAGE, {"tv": 0.1, "max_iterations": 1}),
 }
 
@@ -56,6 +59,7 @@ FITS = {
 def flags(options):
     spelled = {"lambda" if key == "lam" else key.replace("_", "-"): value for key, value in options.items()}
     values = {key: "" if value is True else "groups:2" if value is PAIRS else value for key, value in spelled.items()}
+    values |= {key: "{}:{}".format(*value) for key, value in values.items() if key == "bounds"}
     return " ".join(f"--{key} {value}" for key, value in values.items())
 
 

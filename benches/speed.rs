@@ -10,8 +10,7 @@ use swagger_nlos::{Acquisition, Reconstructor, Scene, Simulator};
 use swagger_prox::{L1Squared, Scratch};
 use swagger_solvers::sprs::TriMat;
 use swagger_solvers::{Matrix, Operator, Penalty, Problem, Structure};
-use swagger_tv::operators::{Blur, Border, Kernel};
-use swagger_tv::{Denoiser, Image, Restorer};
+use swagger_tv::Denoiser;
 
 const MILLION: usize = 1_000_000;
 
@@ -140,40 +139,6 @@ fn signals(c: &mut Criterion) {
     }
 }
 
-fn images(c: &mut Criterion) {
-    let kernel = Kernel::gaussian(1.5).unwrap();
-    for side in [256, 1024] {
-        bench(c, "restore", &format!("ln-tv/{side}"), || {
-            let cells = normals(side * side, 0);
-            let mut y = vec![0.0; side * side];
-            let kernel = &kernel;
-            let code: Vec<f64> = (0..side * side)
-                .map(|k| f64::from(cells[k / side / 6 * side + k % side / 6] > 0.0))
-                .collect();
-            Blur::new(side, side, kernel, Border::Mirror)
-                .unwrap()
-                .apply(&code, &mut y);
-            let image = Image::new(
-                side,
-                side,
-                1,
-                y.iter()
-                    .zip(normals(side * side, 1))
-                    .map(|(y, e)| y + 0.01 * e)
-                    .collect(),
-            )
-            .unwrap();
-            move || {
-                Restorer::new()
-                    .kernel(kernel)
-                    .min_length(4)
-                    .restore(&image)
-                    .unwrap()
-            }
-        });
-    }
-}
-
 fn rooms(c: &mut Criterion) {
     bench(c, "nlos", "example", || {
         let capture = Simulator::new(Acquisition::new(16e-12))
@@ -189,7 +154,7 @@ fn main() {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
     let mut c = brief.configure_from_args();
-    for group in [prox, penalty, tiny, solvers, signals, images, rooms].into_iter() {
+    for group in [prox, penalty, tiny, solvers, signals, rooms].into_iter() {
         group(&mut c);
     }
     c.final_summary();

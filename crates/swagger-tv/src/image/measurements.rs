@@ -1,8 +1,8 @@
 //! Problems whose data are any linear measurements of an image. A first fit by least squares sets their units.
 
-use swagger_core::internal::check;
 use swagger_core::internal::conjugate_gradients::{self, Function};
 use swagger_core::internal::vector::{add_scaled, dot, max_abs, norm, sum};
+use swagger_core::internal::{check, memory};
 use swagger_solvers::internal::{Session, Watch};
 
 use super::linear_map::{LinearMap, Probes, product};
@@ -18,6 +18,8 @@ use crate::{Error, Loss, Matrix, Operator, Real, Result};
 
 /// The steps of the first fit. Stopping early keeps the noise out of it.
 const FIRST_STEPS: usize = 6;
+/// The memory for each pixel and each measurement beyond that of an image, most of it for cross-validation.
+const BYTES_PER_ENTRY: u64 = 80;
 
 fn checked_grid<T: Real>(
     settings: &Settings,
@@ -59,7 +61,12 @@ fn checked_grid<T: Real>(
         )?;
         settings.check_counts("y", y)?;
     }
-    settings.check(grid, channels.len(), a.rows(), LinearMap::bytes(a))?;
+    let entries = grid
+        .len()
+        .saturating_add(a.rows())
+        .saturating_mul(channels.len());
+    let extra_bytes = LinearMap::bytes(a).saturating_add(memory::bytes(entries, BYTES_PER_ENTRY));
+    settings.check(grid, channels.len(), a.rows(), extra_bytes)?;
     Ok(grid)
 }
 

@@ -12,6 +12,10 @@ const BYTES_PER_PIXEL: u64 = 88;
 /// What a blur may add to that, for the transforms of open borders.
 const BYTES_PER_BLURRED_PIXEL: u64 = 56;
 
+/// What a third axis adds, and what bounds or levels add.
+const BYTES_PER_VOXEL: u64 = 24;
+const BYTES_PER_BOUNDED_PIXEL: u64 = 16;
+
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Settings<'a> {
     pub kernel: Option<&'a Kernel>,
@@ -96,8 +100,10 @@ impl Settings<'_> {
             .sides()
             .into_iter()
             .fold(channels, usize::saturating_mul);
-        let per_value =
-            Self::default().bytes_per_value(self.kernel.is_some()) - size_of::<f64>() as u64;
+        let per_value = Self::default().bytes_per_value(self.kernel.is_some())
+            - size_of::<f64>() as u64
+            + u64::from(grid.planes > 1) * BYTES_PER_VOXEL
+            + u64::from(!self.bounds.is_none()) * BYTES_PER_BOUNDED_PIXEL;
         let what = format_args!(
             "work on an image of {} x {}",
             grid.planes.saturating_mul(grid.rows),

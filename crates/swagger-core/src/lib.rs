@@ -17,6 +17,7 @@
 //! # Ok::<(), swagger_core::Error>(())
 //! ```
 
+mod control;
 mod convexity;
 mod convolution;
 mod error;
@@ -28,8 +29,10 @@ mod note;
 mod penalty;
 mod phi;
 mod real;
+mod status;
 mod structure;
 
+pub use control::{Control, Progress, Session, Watch};
 pub use convolution::Convolution;
 pub use error::{Error, Result};
 pub use image_convolution::ImageConvolution;
@@ -38,5 +41,6 @@ pub use note::{Note, Topic};
 pub use penalty::{Penalty, Term, Violation};
 pub use phi::Phi;
 pub use real::Real;
+pub use status::Status;
 pub use structure::Structure;
 pub use {faer, sprs};

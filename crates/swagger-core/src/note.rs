@@ -58,10 +58,8 @@ impl Note {
     pub fn is_warning(&self) -> bool {
         self.is_warning
     }
-}
 
-#[doc(hidden)]
-impl Note {
+    /// A note that is no warning. An option in its `text` stands in backticks, so that each front end can spell it.
     pub fn remark(topic: Topic, text: impl Into<String>) -> Self {
         Self {
             topic,
@@ -71,6 +69,7 @@ impl Note {
         }
     }
 
+    /// A note that the result may not be what was meant.
     pub fn warning(topic: Topic, text: impl Into<String>) -> Self {
         Self {
             is_warning: true,
@@ -90,6 +89,7 @@ impl Note {
         .collect()
     }
 
+    /// Adds what sets this case apart, such as a count. It is shown in brackets at the end of the first clause.
     pub fn detail(self, detail: impl fmt::Display) -> Self {
         Self {
             detail: Some(detail.to_string()),

@@ -1,7 +1,7 @@
 //! Fits a rig to a capture of a surveyed room.
 
+use swagger_core::Session;
 use swagger_core::internal::vector::quantile;
-use swagger_solvers::internal::Session;
 
 use crate::pipeline::placement::{self, Echo, Fit, PARAMETERS, Placement};
 use crate::reconstructor::reconstruct;

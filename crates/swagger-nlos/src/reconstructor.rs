@@ -1,5 +1,5 @@
 use swagger_core::internal::check;
-use swagger_solvers::internal::{Session, Watch};
+use swagger_core::{Session, Watch};
 
 use crate::model::surface::{Content, Surface, median_brightness};
 use crate::model::wedge::Wedge;

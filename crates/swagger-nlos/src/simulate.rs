@@ -7,8 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Poisson, StandardNormal};
 use rayon::prelude::*;
+use swagger_core::Session;
 use swagger_core::internal::{check, memory};
-use swagger_solvers::internal::Session;
 
 use crate::{Acquisition, Capture, Control, Result, Status};
 

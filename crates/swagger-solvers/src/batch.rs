@@ -6,11 +6,11 @@ use std::sync::atomic::AtomicUsize;
 use rayon::prelude::*;
 use swagger_core::internal::vector::convert;
 
-use crate::control::{Session, Watch};
 use crate::engine::Engine;
 use crate::objective::{LinearModel, Task, check_data};
 use crate::review::idle_options;
 use crate::{Error, Loss, Note, Problem, Real, Result, Solution, Solver};
+use swagger_core::{Session, Watch};
 
 /// The values of a block's data and solutions together.
 const BLOCK_VALUES: usize = 1 << 20;

@@ -3,11 +3,11 @@
 use swagger_core::internal::check;
 use swagger_core::internal::vector::{count_nonzeros, max_abs, quantile};
 
-use crate::control::{Session, Watch};
 use crate::engine::Engine;
 use crate::numerics::smooth;
 use crate::objective::Task;
 use crate::{Error, Problem, Real, Result, Solution, Solver, Sum, Weight};
+use swagger_core::{Session, Watch};
 
 /// The most times that the range is extended, and the sweeps of each solve that tells how far.
 const EXTENSIONS: usize = 10;

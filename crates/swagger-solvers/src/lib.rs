@@ -17,7 +17,6 @@
 //! ```
 
 mod batch;
-mod control;
 mod convex;
 mod engine;
 mod footprint;
@@ -38,21 +37,18 @@ mod solve;
 mod solver;
 mod spelling;
 mod starts;
-mod status;
 mod walker;
 
 pub use batch::Batch;
-pub use control::{Control, Progress};
 pub use loss::{Loss, SmoothLoss};
 pub use path::{Criterion, Path};
 pub use plan::Plan;
 pub use problem::{Problem, Sum, Weight};
 pub use solution::Solution;
 pub use solver::{Method, SignRule, Solver};
-pub use status::Status;
 pub use swagger_core::{
-    Convolution, Error, ImageConvolution, Matrix, Note, Operator, Penalty, Phi, Real, Result,
-    Structure, Term, Topic, faer, sprs,
+    Control, Convolution, Error, ImageConvolution, Matrix, Note, Operator, Penalty, Phi, Progress,
+    Real, Result, Session, Status, Structure, Term, Topic, Watch, faer, sprs,
 };
 
 /// Shared by the crates of this workspace. Not part of the public interface: it may change in any release.
@@ -60,7 +56,6 @@ pub use swagger_core::{
 pub mod internal {
     pub use swagger_core::internal::{Digest, check, layout, memory, short, spectra};
 
-    pub use crate::control::{Session, Watch};
     pub use crate::footprint::{BYTES_PER_UNKNOWN, check_folds, check_solutions};
     pub use crate::numerics::bisection::bisect_path;
     pub use crate::objective::check_data;

@@ -4,12 +4,12 @@ use std::sync::atomic::AtomicUsize;
 
 use swagger_core::internal::check;
 
-use crate::control::Session;
 use crate::numerics::bisect_path;
 use crate::objective::{LinearModel, Task};
 use crate::review::idle_options;
 use crate::walker::{Fold, Route, Split, Step, Walker};
 use crate::{Error, Note, Problem, Real, Result, Solution, Solver, Weight, footprint};
+use swagger_core::Session;
 
 /// The most weights that are added to a path to meet a number of nonzeros.
 const BISECTIONS: usize = 16;

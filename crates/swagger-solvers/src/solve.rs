@@ -2,11 +2,11 @@
 
 use swagger_core::internal::check;
 
-use crate::control::{Session, Watch};
 use crate::engine::{Engine, Matrices};
 use crate::objective::Task;
 use crate::review::idle_options;
 use crate::{Error, Method, Problem, Real, Result, SignRule, Solution, Solver, footprint};
+use swagger_core::{Session, Watch};
 
 impl<T: Real> Problem<'_, T> {
     /// Solves with the default [`Solver`].

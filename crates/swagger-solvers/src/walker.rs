@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use swagger_core::internal::check;
 use swagger_core::internal::vector::convert;
 
-use crate::control::Watch;
 use crate::engine::{Engine, Matrices};
 use crate::objective::{LinearModel, Outcome, Task};
 use crate::{Error, Real, Result, Solution, Solver, Weight, footprint};
+use swagger_core::Watch;
 
 /// What the walks of one path share.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! What rough fits to a few frames show: the noise of the camera, and how common faint sources are.
 
 use rayon::prelude::*;
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use crate::camera::Sample;
 use crate::field::{MODEL_ERROR, Settings};

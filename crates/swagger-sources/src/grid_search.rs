@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 use swagger_solvers::{Control, Operator, Problem, Solver, Structure};
 
 use crate::field::Field;

@@ -1,5 +1,5 @@
+use swagger_core::Watch;
 use swagger_core::internal::{check, memory};
-use swagger_solvers::internal::Watch;
 
 use crate::field::Settings;
 use crate::pattern::Pattern;

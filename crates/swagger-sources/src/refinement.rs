@@ -1,8 +1,8 @@
 //! Moves sources off the grid: Gauss-Newton steps on each source together with its nearest neighbours.
 
+use swagger_core::Watch;
 use swagger_core::internal::dense::Cholesky;
 use swagger_core::internal::vector::{dot, norm};
-use swagger_solvers::internal::Watch;
 
 use crate::Source;
 use crate::field::Field;

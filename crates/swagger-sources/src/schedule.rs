@@ -1,6 +1,6 @@
 //! The order of the stages on one tile.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use crate::field::Field;
 use crate::refinement::{prune, refine};

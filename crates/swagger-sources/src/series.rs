@@ -3,8 +3,8 @@
 use std::sync::atomic::AtomicUsize;
 
 use rayon::prelude::*;
+use swagger_core::Session;
 use swagger_core::internal::{check, short};
-use swagger_solvers::internal::Session;
 
 use crate::calibration::SIDE;
 use crate::field::Settings;

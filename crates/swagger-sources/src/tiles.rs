@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 
 use rayon::prelude::*;
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use crate::background::{REACH, cell_side};
 use crate::field::{Field, Settings};

@@ -14,7 +14,8 @@ use arguments::{Cost, Shift, spelling};
 use inputs::{Design, Inputs, Model};
 use report::{report, summary};
 use swagger_io::{Observations, Operand, Output, Table};
-use swagger_solvers::internal::{Digest, Session, check, check_data};
+use swagger_solvers::Session;
+use swagger_solvers::internal::{Digest, check, check_data};
 use swagger_solvers::{
     Control, Criterion, Loss, Matrix, Path, Penalty, Phi, Problem, Real, SignRule, Solver, Status,
     Structure, Sum, Term,

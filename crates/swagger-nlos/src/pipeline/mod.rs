@@ -17,8 +17,8 @@ use std::sync::atomic::AtomicUsize;
 use proposals::{own_and_neighbours, typical_brightness};
 use rayon::prelude::*;
 use refinement::{FINAL_STEPS, refine};
+use swagger_core::Watch;
 use swagger_core::internal::check;
-use swagger_solvers::internal::Watch;
 
 use crate::constants::USUAL_DRIFT;
 use crate::model::bounds::Bounds;

@@ -6,9 +6,9 @@
 
 use super::budget::{Allowance, Budget};
 use crate::Status;
-use crate::control::Watch;
 use crate::numerics::{Design, SparseRows};
 use crate::objective::{FORBIDDEN, LinearModel, Outcome, Slopes, Stack, side};
+use swagger_core::Watch;
 
 /// A point `x` with its `z = Bx`, whose zeros are exact.
 #[derive(Clone)]

@@ -6,9 +6,9 @@ use swagger_core::internal::vector::{add_scaled, dot, picked, support};
 use super::coordinate::columns::Columns;
 use super::program::{Minimum, Program};
 use crate::Matrix;
-use crate::control::Watch;
 use crate::numerics::{Sparse, SparseRows};
 use crate::objective::{FORBIDDEN, LinearModel, Slopes};
+use swagger_core::Watch;
 
 /// The rows that are rotated in at a time, and those of one job. Being fixed, they keep sums the same on any threads.
 const PANEL_ROWS: usize = 192;

@@ -7,10 +7,10 @@ use swagger_core::internal::short;
 use swagger_core::internal::vector::{convert, count_nonzeros, max_abs, support};
 
 use super::{Engine, chance};
-use crate::control::Watch;
 use crate::convex::Columns;
 use crate::objective::{LinearModel, Task};
 use crate::{Error, Loss, Note, Real, Result, Solution, Solver, Topic, Weight};
+use swagger_core::Watch;
 
 /// The factor by which the cost falls while the beginning is sought, and the least that it reaches, relative to `f(0)`.
 const FALL: f64 = 5.0;

@@ -7,10 +7,10 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use swagger_core::internal::vector::{add_scaled, quantile, support};
 
-use crate::control::Watch;
 use crate::convex::{Allowance, Columns, Descent, Iterate, Model, Program, SCOUTING_TOLERANCE};
 use crate::objective::{FORBIDDEN, LinearModel, Regulariser, Slopes};
 use crate::{Result, Solver};
+use swagger_core::Watch;
 
 /// The draws of white noise that show how much of each column the support leaves.
 const PROBES: usize = 8;

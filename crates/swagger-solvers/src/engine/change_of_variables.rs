@@ -5,13 +5,13 @@ use swagger_core::internal::products::in_pieces;
 use swagger_core::internal::vector::{add_scaled, norm, sum_pairs};
 
 use super::least_squares;
-use crate::control::Watch;
 use crate::convex::{Allowance, Iterate, Minimum, Program};
 use crate::faer::MatRef;
 use crate::numerics::{Nuisance, PseudoInverse, SparseRows};
 use crate::objective::Regulariser;
 use crate::search::Band;
 use crate::{Result, Solver};
+use swagger_core::Watch;
 
 /// A column of which the nuisance leaves less than this share is one that the data do not see.
 const UNSEEN: f64 = 1e-11;

@@ -11,7 +11,6 @@ use super::matrices::Matrices;
 use super::{
     automatic, by_products, joint, least_squares, other_losses, restatements, transformed,
 };
-use crate::control::Watch;
 use crate::convex::{Columns, Dominant};
 use crate::objective::{Bound, DataTerm, Outcome, Task};
 use crate::paper::{Audit, admm, proximal_gradient};
@@ -20,6 +19,7 @@ use crate::proof::{Library, Pixel, certify, convex_bound, groups_of, perspective
 use crate::review::filled_with_noise;
 use crate::search::pairs;
 use crate::{Loss, Method, Plan, Real, Result, Solution, Solver, Status, Sum};
+use swagger_core::Watch;
 
 /// A solver with the set-up that tasks on one matrix share.
 pub struct Engine<'a> {

@@ -6,7 +6,6 @@ use std::collections::HashSet;
 use swagger_core::internal::vector::{add_scaled, support};
 
 use super::Engine;
-use crate::control::Watch;
 use crate::convex::Columns;
 use crate::numerics::{Design, SparseRows};
 use crate::objective::{Block, DataTerm, LinearModel, Outcome, Regulariser, Task};
@@ -14,6 +13,7 @@ use crate::plan::{Stage, choice};
 use crate::search::shared::{Shared, sum_first};
 use crate::sprs::CsMat;
 use crate::{Error, Loss, Matrix, Plan, Real, Result, Solution, Solver};
+use swagger_core::Watch;
 
 /// The most models that are searched, and the exchanges that are refitted on each at effort 1.
 const MAX_MODELS: usize = 20;

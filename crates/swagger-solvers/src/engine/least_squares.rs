@@ -3,7 +3,6 @@
 use super::finish;
 use super::job::{Job, have_same_signs};
 use super::matrices::Matrices;
-use crate::control::Watch;
 use crate::convex::{Allowance, Columns, Descent, Dominant, Model, Program, Screen, reweighting};
 use crate::faer::MatRef;
 use crate::objective::{Block, DataTerm, LinearModel, Outcome, Regulariser, Stack, Task};
@@ -11,6 +10,7 @@ use crate::plan::{Stage, choice};
 use crate::proof::{perspective, proves, subsets};
 use crate::search::global;
 use crate::{Matrix, Method, Result, Solver, Sum, footprint};
+use swagger_core::Watch;
 
 /// The nodes of a short tree at effort 1, which take about as long as a search.
 const SHORT_TREE: f64 = 1000.0;

@@ -4,7 +4,6 @@ use std::sync::OnceLock;
 
 use swagger_core::internal::vector::quantile;
 
-use crate::control::Watch;
 use crate::convex::{Columns, Program};
 use crate::numerics::{
     Design, Products, SparseRows, SparseSum, dense_unless_mostly_zero, sparse_if_mostly_zero,
@@ -12,6 +11,7 @@ use crate::numerics::{
 use crate::objective::{Regulariser, Task, stacked_transforms};
 use crate::plan::{FEW_COLUMNS, Shape, Storage, Transform, choice};
 use crate::{Method, Solver};
+use swagger_core::Watch;
 
 /// The columns from which lengths and overlaps are judged.
 const SAMPLED_COLUMNS: usize = 7;

@@ -3,11 +3,11 @@
 use swagger_core::internal::vector::{count_nonzeros, dot, quantile};
 
 use super::job::Job;
-use crate::control::Watch;
 use crate::convex::Program;
 use crate::numerics::smooth;
 use crate::objective::{Block, Bound, ExclusivityTerm, LinearModel, Outcome, Simplex, Task};
 use crate::{Loss, Matrix, Penalty, Problem, Result, Status, Structure, Sum, Term};
+use swagger_core::Watch;
 
 /// Observations this many spreads from the median are moved in to there.
 const FAR: f64 = 1e3;

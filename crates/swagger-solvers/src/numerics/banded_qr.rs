@@ -7,7 +7,7 @@ use swagger_core::internal::vector::{add_scaled, dot, max_abs, vectorised};
 
 use super::envelope::Envelope;
 use super::sparse_rows::SparseRows;
-use crate::control::Watch;
+use swagger_core::Watch;
 
 /// A difference this much smaller than its terms is rounding error, and must not become a pivot of a heavy row.
 const CANCELLATION: f64 = 8.0 * f64::EPSILON;
@@ -216,7 +216,7 @@ impl BandedQr {
 mod tests {
     use super::*;
     use crate::Control;
-    use crate::control::Session;
+    use swagger_core::Session;
 
     /// A shuffled band, a constant column, and a copy of that.
     #[test]

@@ -9,10 +9,10 @@ use super::image_convolution::ImageDesign;
 use super::probing::sparse_columns;
 use super::sparse::Sparse;
 use super::sparse_rows::SparseRows;
-use crate::control::Watch;
 use crate::plan::{FEW_COLUMNS, MAX_FILLED};
 use crate::sprs::CsMat;
 use crate::{Matrix, Operator, Real, Result};
+use swagger_core::Watch;
 
 /// A share of the largest entry, such as the far tail of a Gaussian, that no sum in `f64` can register.
 const NEGLIGIBLE: f64 = 1e-30;

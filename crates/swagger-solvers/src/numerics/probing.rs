@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use swagger_core::internal::vector::{max_abs, quantile, support};
 
 use super::sparse_rows::SparseRows;
-use crate::control::Watch;
+use swagger_core::Watch;
 
 type Apply<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 

@@ -7,8 +7,8 @@ use swagger_core::internal::vector::count_nonzeros;
 use super::regulariser::{Regulariser, Slopes};
 use super::running_penalty::RunningPenalty;
 use super::task::Task;
-use crate::control::Watch;
 use crate::numerics::{SparseRows, nonzero_columns};
+use swagger_core::Watch;
 
 /// The rows of all transforms, one below the other; `None` if a dense operator has more than `max_entries`.
 pub fn stacked_transforms(task: &Task, max_entries: usize, watch: Watch) -> Option<SparseRows> {

@@ -6,10 +6,10 @@ use swagger_core::internal::{Parts, check};
 use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
 use super::{DataTerm, LinearModel, ridge_cost};
-use crate::control::Watch;
 use crate::numerics::{LinearMap, in_precision};
 use crate::problem::{Source, Sum, Weight};
 use crate::{Error, Loss, Matrix, Operator, Phi, Problem, Real, Result, Solution, footprint};
+use swagger_core::Watch;
 
 pub const DIVERGED: Error = Error::Overflow {
     cause: "the iterates diverged; the objective has no minimum, or a fixed step is too long",

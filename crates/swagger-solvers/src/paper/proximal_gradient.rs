@@ -5,11 +5,11 @@ use swagger_core::internal::vector::dot;
 use super::audit::{Audit, TIGHTENING};
 use super::proximal_step::Stepper;
 use super::start::Start;
-use crate::control::Watch;
 use crate::convex::Iterate;
 use crate::numerics::{Plateau, fraction_done};
 use crate::objective::{Outcome, Regulariser, Task, imbalance};
 use crate::{Method, Result, Status};
+use swagger_core::Watch;
 
 /// The default multiplier step, in units of curvature over `‖x‖²`. On the paper's problems it equals `1/L`.
 const ASCENT: f64 = 2e-4;

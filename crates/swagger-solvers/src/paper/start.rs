@@ -2,10 +2,10 @@
 
 use swagger_core::internal::vector::{all_finite, norm};
 
-use crate::control::Watch;
 use crate::numerics::{Point, Stop, smooth};
 use crate::objective::Task;
 use crate::{Error, Result};
+use swagger_core::Watch;
 
 /// The first point of a gradient method and the scales that make its tolerances free of units.
 pub struct Start {

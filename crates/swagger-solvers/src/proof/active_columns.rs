@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed as Unordered};
 use swagger_core::internal::vector::{add_scaled, norm};
 
 use super::tree::{Explored, Relaxation, Relaxed, Role};
-use crate::control::Watch;
 use crate::convex::Program;
 use crate::numerics::{DEPENDENT, ThinQr, hides_detail, relative_error, short_dot};
 use crate::objective::{Bound, Outcome, side};
+use swagger_core::Watch;
 
 /// A column at unit length, with its own length and that before it was centred.
 struct Column {

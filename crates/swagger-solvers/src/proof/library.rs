@@ -11,11 +11,11 @@ use super::active_columns::ActiveColumns;
 use super::certificate::exact_fit;
 use super::enumeration::{Enumeration, Group, MAX_GROUPS, Support};
 use super::tree::{Role, Tree};
-use crate::control::Watch;
 use crate::convex::{Columns, Gram, Model, Program};
 use crate::numerics::LANES;
 use crate::objective::{Bound, ExclusivityTerm, Outcome, Regulariser, Simplex, Stack, Task};
 use crate::{Phi, Status, Sum};
+use swagger_core::Watch;
 
 /// The least weight of a sum, relative to `‖y‖²`. Much below it, the last pivot of a good fit would be in doubt.
 const LEAST_WEIGHT: f64 = 1e-4;

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use swagger_core::internal::vector::{count_nonzeros, support};
 
 use crate::Status;
-use crate::control::Watch;
 use crate::objective::{Bound, Regulariser, Slopes, Stack, side};
+use swagger_core::Watch;
 
 /// A node whose bound is within this share of the best objective is not split.
 const PRUNING: f64 = 1e-10;

@@ -9,10 +9,10 @@ use swagger_core::internal::vector::{count_nonzeros, picked, support};
 use super::neighbourhood::{Depth, EXCLUSION_CORRELATION, Scratch, gather};
 use super::trials::{self, Trials, Window};
 use super::windows::{self, Windows};
-use crate::control::Watch;
 use crate::convex::{Descent, SCOUTING_TOLERANCE};
 use crate::starts::Pursuit;
 use crate::{Result, Solver};
+use swagger_core::Watch;
 
 /// For every nonzero.
 const USUAL: Depth = Depth {

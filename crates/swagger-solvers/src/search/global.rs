@@ -6,12 +6,12 @@ use swagger_core::internal::vector::{count_nonzeros, support};
 
 use super::restarts::{self, Attempt};
 use super::{column_windows, prices, slides, swaps, tabu, working_set};
-use crate::control::Watch;
 use crate::convex::{Descent, Model, SCOUTING_TOLERANCE};
 use crate::objective::{Regulariser, RunningPenalty};
 use crate::plan::{Stage, choice};
 use crate::starts::{Draw, Start, continuation, list, projection};
 use crate::{Plan, Result, Solver};
+use swagger_core::Watch;
 
 /// The work allowed at effort 1: about 50 ms, plus this many passes over A.
 const BASE_BUDGET: f64 = 2e8;

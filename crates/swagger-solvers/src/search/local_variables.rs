@@ -2,8 +2,8 @@
 
 use swagger_core::internal::vector::{add_scaled, dot, support};
 
-use crate::control::Watch;
 use crate::numerics::{Nuisance, PseudoInverse, SparseRows};
+use swagger_core::Watch;
 
 /// A candidate of which the nuisance leaves less than this share of its energy is one that the data do not see.
 const UNSEEN: f64 = 1e-20;

@@ -2,10 +2,10 @@
 
 use rand::RngExt;
 
-use crate::control::Watch;
 use crate::objective::Outcome;
 use crate::proof::{Group, Pixel, Support};
 use crate::{Solver, Status};
+use swagger_core::Watch;
 
 /// The most starts at effort 1, and how many must reach the best point.
 const STARTS: f64 = 24.0;

@@ -6,9 +6,9 @@ use swagger_core::internal::vector::{count_nonzeros, support};
 
 use super::restarts::Attempt;
 use crate::Result;
-use crate::control::Watch;
 use crate::convex::Model;
 use crate::objective::Regulariser;
+use swagger_core::Watch;
 
 /// The prices that are tried by descents alone, and then with the whole search.
 const ROUGH_PRICES: usize = 24;

@@ -6,11 +6,11 @@
 
 use std::collections::HashMap;
 
-use crate::control::Session;
 use crate::convex::{Allowance, Iterate, Minimum, Program, face, reweighting};
 use crate::numerics::{DisjointSets, SparseRows, SparseSum};
 use crate::objective::{Regulariser, RunningPenalty, Stack};
 use crate::{Control, Status};
+use swagger_core::Session;
 
 const MAX_ROUNDS: usize = 80;
 /// The first cost of a conflict, relative to the objective for each entry of `z`, and its growth in each round.

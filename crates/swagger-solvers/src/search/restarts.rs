@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 use rayon::prelude::*;
 
-use crate::control::Watch;
 use crate::convex::Descent;
 use crate::{Result, Solver};
+use swagger_core::Watch;
 
 /// How many restarts must reach the best point, and how many if every rival's objective is more than twice its own.
 const AGREEMENT: f64 = 24.0;

@@ -14,12 +14,12 @@ use super::moves::{Move, Moves};
 use super::restarts::{self, Attempt};
 use super::state::{Candidates, State};
 use super::tabu::Walk;
-use crate::control::Watch;
 use crate::convex::{Columns, Model, Overlaps, Residual};
 use crate::numerics::{IndexMap, SparseSum};
 use crate::objective::{Regulariser, RunningPenalty};
 use crate::plan::choice;
 use crate::{Plan, Result, Solver};
+use swagger_core::Watch;
 
 /// The work of restarts at effort 1, and the exchanges without a gain after which a walk ends.
 const BUDGET: f64 = 3e8;

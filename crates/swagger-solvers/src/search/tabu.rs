@@ -8,9 +8,9 @@ use swagger_core::internal::vector::{count_nonzeros, picked};
 
 use super::moves::{Move, Moves, Rules};
 use super::state::{Candidates, State};
-use crate::control::Watch;
 use crate::convex::{Descent, Gram, Model};
 use crate::numerics::IndexMap;
+use swagger_core::Watch;
 
 /// The steps for which a candidate that has left may not enter, and one that has entered may not leave.
 const EXILE: RangeInclusive<usize> = 3..=10;

@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use crate::Solver;
-use crate::control::Watch;
 use crate::numerics::Pool;
+use swagger_core::Watch;
 
 /// A way to cut a problem into windows.
 pub trait Windows: Sync {

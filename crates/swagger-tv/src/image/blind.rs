@@ -4,7 +4,7 @@
 //! under the present kernel, the kernel is fitted to that image's gradients, and the two steps alternate.
 
 use rustfft::num_complex::Complex32;
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::plane::Plane;
 use crate::fourier::Fourier;

@@ -1,7 +1,7 @@
 //! Problems whose data are an image themselves: blurred, shrunk or masked, and with the flaws of a camera.
 
 use swagger_core::internal::check;
-use swagger_solvers::internal::{Session, Watch};
+use swagger_core::{Session, Watch};
 
 use super::misfit::Misfit;
 use super::review::{Findings, reviewed};

@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
+use swagger_core::Watch;
 use swagger_core::internal::vector::{sum_pairs, widely_vectorised};
-use swagger_solvers::internal::Watch;
 
 use super::regulariser::{Regulariser, variation};
 use crate::Status;

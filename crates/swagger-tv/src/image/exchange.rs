@@ -2,7 +2,7 @@
 //!
 //! Reweighting cannot do that: it makes the present edge cheap and every other place for it dear.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::regulariser::Regulariser;
 use crate::Structure;

@@ -7,8 +7,8 @@
 use std::borrow::Cow;
 use std::f64::consts::PI;
 
+use swagger_core::Watch;
 use swagger_core::internal::vector::{add_scaled, dot, vectorised};
-use swagger_solvers::internal::Watch;
 
 use super::circulant::Circulant;
 use super::cosine::Cosine;

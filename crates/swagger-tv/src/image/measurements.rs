@@ -3,7 +3,7 @@
 use swagger_core::internal::conjugate_gradients::{self, Function};
 use swagger_core::internal::vector::{add_scaled, dot, max_abs, norm, sum};
 use swagger_core::internal::{check, memory};
-use swagger_solvers::internal::{Session, Watch};
+use swagger_core::{Session, Watch};
 
 use super::linear_map::{LinearMap, Probes, product};
 use super::misfit::Misfit;

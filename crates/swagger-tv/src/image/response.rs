@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
+use swagger_core::Watch;
 use swagger_core::internal::vector::sum;
-use swagger_solvers::internal::Watch;
 
 use super::cosine::Cosine;
 use super::probe::signs;

@@ -1,6 +1,6 @@
 //! One solve in progress: what its stages share, and the rounds of ADMM that they are made of.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::admm::Admm;
 use super::fidelity::Fidelity;

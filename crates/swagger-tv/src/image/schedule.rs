@@ -1,6 +1,6 @@
 //! The course of a solve: plain TV first, then the nonconvex terms by continuation, and last the levels.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::admm::Admm;
 use super::bounds::Levels;

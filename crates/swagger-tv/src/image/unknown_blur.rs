@@ -1,7 +1,7 @@
 //! Finds the blur of an image, or that it has none.
 
+use swagger_core::Session;
 use swagger_core::internal::check;
-use swagger_solvers::internal::Session;
 
 use super::plane::Plane;
 use super::spectrum::Spectrum;

@@ -4,7 +4,7 @@
 //! secants (Haynes, Eckley and Fearnhead's CROPS). A number that no cost gives goes to the quadratic dynamic programme of
 //! Auger and Lawrence; if that is beyond the budget, the cheapest changes of the next larger partition are dropped.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::pelt::{Partition, Partitioning};
 use super::pieces;

@@ -3,7 +3,7 @@ use std::sync::atomic::AtomicUsize;
 use rayon::prelude::*;
 use swagger_core::internal::vector::{convert, dot, sum_pairs};
 use swagger_core::internal::{check, memory};
-use swagger_solvers::internal::{Session, Watch};
+use swagger_core::{Session, Watch};
 
 use super::clock::{self, Clock};
 use super::partitioned::{self, Choices};

@@ -5,7 +5,7 @@
 //! joins one minimum length late, when it may first be used, so nothing is pruned by a rival that is not yet legal.
 //! All statistics are local, so neither an offset nor a huge step costs accuracy.
 
-use swagger_solvers::internal::Watch;
+use swagger_core::Watch;
 
 use super::Samples;
 use crate::Real;

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
+use swagger_core::Watch;
 use swagger_core::internal::vector::vectorised;
-use swagger_solvers::internal::Watch;
 
 use super::Samples;
 use super::clock::Clock;

@@ -1,7 +1,7 @@
 //! Denoisers that are sequences of exact total-variation solves.
 
+use swagger_core::Watch;
 use swagger_core::internal::vector::{add_scaled, convert, distance, dot, norm};
-use swagger_solvers::internal::Watch;
 
 use super::{Samples, partition, total_variation};
 use crate::{Real, Status, Structure};

@@ -4,8 +4,8 @@
 //! which fake changes that white noise of the same size would not. So the variance is the long-run one of the residual
 //! of a trial fit. A trial absorbs part of that memory, hence further rounds.
 
+use swagger_core::Watch;
 use swagger_core::internal::vector::{dot, quantile};
-use swagger_solvers::internal::Watch;
 
 use super::clock::Clock;
 use super::noise::{self, Flicker};

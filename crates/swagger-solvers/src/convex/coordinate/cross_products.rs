@@ -4,9 +4,9 @@ use swagger_core::internal::dense::{add_cross_product, for_each_tile};
 
 use super::columns::Columns;
 use super::gram::Gram;
-use crate::control::Watch;
 use crate::faer::{MatMut, MatRef};
 use crate::plan::MAX_FULL_GRAM;
+use swagger_core::Watch;
 
 /// Rows of A gathered at a time, which bounds the extra memory.
 const PANEL_ROWS: usize = 384;

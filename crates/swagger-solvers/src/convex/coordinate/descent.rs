@@ -14,10 +14,10 @@ use super::narrow::{Copies, Narrow};
 use super::screening::Screen;
 use super::semismooth::Handover;
 use super::sweeps::{ByGram, ByResidual, Gradient, Sweeper};
-use crate::control::Watch;
 use crate::numerics::fraction_done;
 use crate::objective::{DIVERGED, Regulariser, RunningPenalty, side};
 use crate::{Result, Status};
+use swagger_core::Watch;
 
 /// The tolerance of the descents whose results are only compared.
 pub const SCOUTING_TOLERANCE: f64 = 1e-6;

@@ -4,11 +4,11 @@ use swagger_core::internal::vector::count_nonzeros;
 
 use super::columns::{Columns, Model};
 use super::descent::Descent;
-use crate::control::Watch;
 use crate::convex::program::{Minimum, Program};
 use crate::numerics::fraction_done;
 use crate::objective::{LinearModel, Regulariser};
 use crate::{Result, Solver, Status};
+use swagger_core::Watch;
 
 const MAX_STEPS: usize = 500;
 /// Each model is solved to this share of its first stationarity. It is too rough to deserve more.

@@ -9,9 +9,9 @@ use swagger_core::internal::dense::{Cholesky, add_outer_product};
 use swagger_core::internal::vector::{add_scaled, count_nonzeros, dot, norm, support};
 
 use super::columns::{Columns, Model};
-use crate::control::Watch;
 use crate::faer::MatRef;
 use crate::objective::Regulariser;
+use swagger_core::Watch;
 
 /// σ doubles from 1. It magnifies rounding error, so after the safe stages each must lower the objective.
 const STAGES: i32 = 50;

@@ -5,8 +5,8 @@ use swagger_core::internal::vector::{add_scaled, dot};
 
 use super::columns::{Columns, Residual};
 use super::gram::Gram;
-use crate::control::Watch;
 use crate::objective::{RunningPenalty, side};
+use swagger_core::Watch;
 
 /// The slopes `-∂f/∂x` of a working set, by position in it.
 pub trait Gradient {

@@ -7,13 +7,13 @@ use swagger_core::internal::vector::{add_scaled, distance};
 
 use super::audit::{Audit, TIGHTENING};
 use super::start::Start;
-use crate::control::{Session, Watch};
 use crate::convex::{Allowance, Iterate, Minimum, Program, face};
 use crate::numerics::{Plateau, Sparse, SparseRows, Stop, fraction_done, smooth};
 use crate::objective::{LinearModel, Outcome, Regulariser, Stack, Task};
 use crate::search::regions;
 use crate::{Control, Matrix, Method, Result, Solver, Status};
 use split::{Split, add_mismatch};
+use swagger_core::{Session, Watch};
 
 /// On a nonconvex problem, `λ/ρ` starts here and grows by `LEVEL_GROWTH` until `z` is feasible.
 const FIRST_LEVEL: f64 = 1e-3;

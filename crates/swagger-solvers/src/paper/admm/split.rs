@@ -3,10 +3,10 @@
 use swagger_core::internal::vector::{add_scaled, distance, dot};
 
 use crate::Result;
-use crate::control::Watch;
 use crate::numerics::{LinearMap, smooth};
 use crate::objective::Regulariser;
 use crate::paper::proximal_step::Stepper;
+use swagger_core::Watch;
 
 /// The most proximal steps of one update of `z`, and during a continuation, whose target moves anyway.
 const INNER_STEPS: usize = 8;

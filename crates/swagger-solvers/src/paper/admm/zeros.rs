@@ -3,8 +3,8 @@
 use swagger_core::internal::vector::{max_abs, norm};
 
 use super::split::{Split, add_mismatch};
-use crate::control::Watch;
 use crate::numerics::{Stop, smooth};
+use swagger_core::Watch;
 
 /// The vector entries that each round may process, and that it still may once the watch has stopped.
 const WORK: usize = 20_000_000;

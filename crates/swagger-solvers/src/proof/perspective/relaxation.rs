@@ -5,11 +5,11 @@ use swagger_core::internal::vector::{count_nonzeros, dot, norm, picked, sum_pair
 use super::cliques::Cliques;
 use super::descent::{Descent, Floor, Member, Slopes};
 use super::dual::{Dual, worth};
-use crate::control::Watch;
 use crate::convex::{Gram, Model, Residual};
 use crate::numerics::{IndexMap, relative_error};
 use crate::objective::{Bound, Regulariser, ridge_cost, side};
 use crate::proof::tree::{Relaxation, Relaxed, Role};
+use swagger_core::Watch;
 
 /// The most working sets of a node, and sweeps of each. A bound from an unfinished descent is only weaker.
 const MAX_ROUNDS: usize = 30;

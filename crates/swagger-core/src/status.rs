@@ -8,8 +8,8 @@ use crate::{Note, Topic};
 pub enum Status {
     /// The result is proved to be a global minimum.
     Optimal,
-    /// The result meets the optimality conditions to the tolerance. It may be a local minimum only; see
-    /// [`Solution::is_global`](crate::Solution::is_global).
+    /// The result meets the optimality conditions to the tolerance. It may be a local minimum only; the
+    /// `is_global` of a solver's solution tells.
     Converged,
     /// Rounding error allowed no more progress before the tolerance was met.
     Stalled,

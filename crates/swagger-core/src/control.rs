@@ -62,8 +62,17 @@ impl fmt::Debug for Control<'_> {
     }
 }
 
-/// One run under a [`Control`].
-#[doc(hidden)]
+/// One run under a [`Control`]. With it, your own method honours the same time limit and observer as ours do.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use swagger_core::{Control, Session, Status};
+///
+/// let session = Session::start(Control::new().time_limit(Duration::ZERO));
+/// let stop = (0..100).find_map(|step| session.watch().report(step, step as f64 / 100.0, None));
+/// assert_eq!(stop, Some(Status::TimeLimit));
+/// ```
 pub struct Session<'a> {
     control: Control<'a>,
     started: Instant,
@@ -72,8 +81,8 @@ pub struct Session<'a> {
     fraction_bits: AtomicU64,
 }
 
-#[doc(hidden)]
 impl<'a> Session<'a> {
+    /// Starts the clock.
     pub fn start(control: Control<'a>) -> Self {
         let (iterations, fraction_bits) = Default::default();
         Self {
@@ -85,6 +94,7 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// A handle for the work, which any thread may use.
     pub fn watch(&self) -> Watch<'_> {
         Watch {
             session: self,
@@ -119,13 +129,11 @@ impl<'a> Session<'a> {
 
 /// A handle through which work reports progress and learns that it must stop.
 #[derive(Clone, Copy)]
-#[doc(hidden)]
 pub struct Watch<'a> {
     session: &'a Session<'a>,
     nested: bool,
 }
 
-#[doc(hidden)]
 impl Watch<'_> {
     /// A handle for part of the work: it can be stopped, but its reports are not passed on.
     pub fn nested(self) -> Self {
@@ -153,7 +161,7 @@ impl Watch<'_> {
         self.session.stopped.get().copied()
     }
 
-    /// Reports progress, then polls.
+    /// Reports the `iterations` and the `fraction` of the work that are done, and any new `objective`. Then it polls.
     pub fn report(
         self,
         iterations: usize,

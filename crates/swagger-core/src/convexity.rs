@@ -1,6 +1,6 @@
 use crate::internal::vector::{convert, max_abs};
-use crate::internal::{Form, check, eigen};
-use crate::{Error, Matrix, Operator, Real, Result, Structure};
+use crate::internal::{Form, check};
+use crate::{Error, Matrix, Operator, Real, Result, Structure, eigen};
 
 impl Structure {
     /// `λ_min(S)`: the largest `c` for which `|x|ᵀ (S - c·I) |x|` is convex.

@@ -8,6 +8,10 @@
 //! | B | [`Matrix`], which may wrap your own [`Operator`] |
 //! | R | a [`Term`], or a sum of them in a [`Penalty`] |
 //!
+//! Two default features hold the heavy dependencies. `matrices` gives dense and sparse matrices (faer and sprs),
+//! convolutions and vector instructions. `random` gives random structures and eigenvalue shifts. Without them, B is
+//! the identity or your own [`Operator`].
+//!
 //! ```
 //! use swagger_core::{Penalty, Structure};
 //!
@@ -18,9 +22,14 @@
 //! ```
 
 mod control;
+#[cfg(feature = "random")]
 mod convexity;
+#[cfg(feature = "matrices")]
 mod convolution;
+#[cfg(feature = "random")]
+mod eigen;
 mod error;
+#[cfg(feature = "matrices")]
 mod image_convolution;
 #[doc(hidden)]
 pub mod internal;
@@ -33,8 +42,10 @@ mod status;
 mod structure;
 
 pub use control::{Control, Progress, Session, Watch};
+#[cfg(feature = "matrices")]
 pub use convolution::Convolution;
 pub use error::{Error, Result};
+#[cfg(feature = "matrices")]
 pub use image_convolution::ImageConvolution;
 pub use matrix::{Matrix, Operator};
 pub use note::{Note, Topic};
@@ -43,4 +54,5 @@ pub use phi::Phi;
 pub use real::Real;
 pub use status::Status;
 pub use structure::Structure;
+#[cfg(feature = "matrices")]
 pub use {faer, sprs};

@@ -1,10 +1,14 @@
 use std::fmt;
 
+#[cfg(feature = "matrices")]
 use faer::{Mat, MatRef};
+#[cfg(feature = "matrices")]
 use sprs::{CsMat, CsMatView};
 
-use crate::internal::{check, products};
-use crate::{Convolution, ImageConvolution, Real, Result};
+use crate::internal::check;
+#[cfg(feature = "matrices")]
+use crate::{Convolution, ImageConvolution, internal::products};
+use crate::{Real, Result};
 
 /// A linear map given by its action, for matrices that are never formed.
 ///
@@ -23,10 +27,12 @@ pub trait Operator<T>: Sync {
     fn adjoint(&self, y: &[T], out: &mut [T]);
 
     #[doc(hidden)]
+    #[cfg(feature = "matrices")]
     fn as_convolution(&self) -> Option<&Convolution> {
         None
     }
     #[doc(hidden)]
+    #[cfg(feature = "matrices")]
     fn as_image_convolution(&self) -> Option<&ImageConvolution> {
         None
     }
@@ -43,7 +49,9 @@ pub struct Matrix<'a, T>(Storage<'a, T>);
 #[doc(hidden)]
 pub enum Storage<'a, T> {
     Identity(usize),
+    #[cfg(feature = "matrices")]
     Dense(MatRef<'a, T>),
+    #[cfg(feature = "matrices")]
     Sparse(CsMatView<'a, T>),
     Free(&'a dyn Operator<T>),
 }
@@ -55,6 +63,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// A dense matrix whose `values` run down each column in turn. The solvers are fastest on this layout.
+    #[cfg(feature = "matrices")]
     pub fn from_columns(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
         check::size(
             "the number of matrix entries",
@@ -65,6 +74,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// A dense matrix whose `values` run along each row in turn.
+    #[cfg(feature = "matrices")]
     pub fn from_rows(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
         check::size(
             "the number of matrix entries",
@@ -92,8 +102,10 @@ impl<'a, T: Real> Matrix<'a, T> {
     ) -> Result<()> {
         match self.0 {
             Storage::Identity(len) => (0..len).try_for_each(|i| visit(i, i, T::one())),
+            #[cfg(feature = "matrices")]
             Storage::Dense(a) => (0..a.ncols())
                 .try_for_each(|j| (0..a.nrows()).try_for_each(|i| visit(i, j, a[(i, j)]))),
+            #[cfg(feature = "matrices")]
             Storage::Sparse(a) => a.iter().try_for_each(|(&v, (i, j))| visit(i, j, v)),
             Storage::Free(_) => Ok(()),
         }
@@ -118,10 +130,12 @@ impl<'a, T: Real> Matrix<'a, T> {
         (self.rows(), self.cols()) == (other.rows(), other.cols())
             && match (self.0, other.0) {
                 (Storage::Identity(_), Storage::Identity(_)) => true,
+                #[cfg(feature = "matrices")]
                 (Storage::Dense(a), Storage::Dense(b)) => {
                     (a.as_ptr(), a.row_stride(), a.col_stride())
                         == (b.as_ptr(), b.row_stride(), b.col_stride())
                 }
+                #[cfg(feature = "matrices")]
                 (Storage::Sparse(a), Storage::Sparse(b)) => {
                     std::ptr::eq(a.data(), b.data())
                         && std::ptr::eq(a.indices(), b.indices())
@@ -146,7 +160,9 @@ impl<T: Real> Operator<T> for Matrix<'_, T> {
     fn rows(&self) -> usize {
         match self.0 {
             Storage::Identity(len) => len,
+            #[cfg(feature = "matrices")]
             Storage::Dense(a) => a.nrows(),
+            #[cfg(feature = "matrices")]
             Storage::Sparse(a) => a.rows(),
             Storage::Free(a) => a.rows(),
         }
@@ -155,7 +171,9 @@ impl<T: Real> Operator<T> for Matrix<'_, T> {
     fn cols(&self) -> usize {
         match self.0 {
             Storage::Identity(len) => len,
+            #[cfg(feature = "matrices")]
             Storage::Dense(a) => a.ncols(),
+            #[cfg(feature = "matrices")]
             Storage::Sparse(a) => a.cols(),
             Storage::Free(a) => a.cols(),
         }
@@ -164,7 +182,9 @@ impl<T: Real> Operator<T> for Matrix<'_, T> {
     fn apply(&self, x: &[T], out: &mut [T]) {
         match self.0 {
             Storage::Identity(_) => out.copy_from_slice(x),
+            #[cfg(feature = "matrices")]
             Storage::Dense(a) => products::dense(a, x, out),
+            #[cfg(feature = "matrices")]
             Storage::Sparse(a) => products::sparse(a, x, out),
             Storage::Free(a) => a.apply(x, out),
         }
@@ -173,7 +193,9 @@ impl<T: Real> Operator<T> for Matrix<'_, T> {
     fn adjoint(&self, y: &[T], out: &mut [T]) {
         match self.0 {
             Storage::Identity(_) => out.copy_from_slice(y),
+            #[cfg(feature = "matrices")]
             Storage::Dense(a) => products::dense(a.transpose(), y, out),
+            #[cfg(feature = "matrices")]
             Storage::Sparse(a) => products::sparse(a.transpose_view(), y, out),
             Storage::Free(a) => a.adjoint(y, out),
         }
@@ -186,24 +208,28 @@ impl<T: Real> fmt::Debug for Matrix<'_, T> {
     }
 }
 
+#[cfg(feature = "matrices")]
 impl<'a, T> From<MatRef<'a, T>> for Matrix<'a, T> {
     fn from(a: MatRef<'a, T>) -> Self {
         Self(Storage::Dense(a))
     }
 }
 
+#[cfg(feature = "matrices")]
 impl<'a, T> From<&'a Mat<T>> for Matrix<'a, T> {
     fn from(a: &'a Mat<T>) -> Self {
         a.as_ref().into()
     }
 }
 
+#[cfg(feature = "matrices")]
 impl<'a, T> From<CsMatView<'a, T>> for Matrix<'a, T> {
     fn from(a: CsMatView<'a, T>) -> Self {
         Self(Storage::Sparse(a))
     }
 }
 
+#[cfg(feature = "matrices")]
 impl<'a, T> From<&'a CsMat<T>> for Matrix<'a, T> {
     fn from(a: &'a CsMat<T>) -> Self {
         a.view().into()

@@ -67,6 +67,7 @@ impl<'a, T: Real> Term<'a, T> {
     }
 
     /// The closest convex penalty: S becomes `S - λ_min(S)·I`.
+    #[cfg(feature = "random")]
     pub fn closest_convex(self) -> Self {
         let c = self.parts.structure.smallest_eigenvalue();
         self.shift(c)

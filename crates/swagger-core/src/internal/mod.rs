@@ -2,10 +2,11 @@
 
 pub mod check;
 pub mod conjugate_gradients;
+#[cfg(feature = "matrices")]
 pub mod dense;
-pub mod eigen;
 pub mod layout;
 pub mod memory;
+#[cfg(feature = "matrices")]
 pub mod products;
 pub mod spectra;
 pub mod vector;

@@ -12,7 +12,7 @@ const TURN: usize = 2 * LANES;
 /// whatever is not inlined into it, as a nested `for_each` may not be, gets the baseline instructions.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", feature = "matrices"))]
     if let Some(simd) = pulp::x86::V3::try_new() {
         return simd.vectorize(work);
     }
@@ -22,7 +22,7 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 /// [`vectorised`] with vectors of 512 bits where there are any, for loops over hundreds of entries.
 #[inline(always)]
 pub fn widely_vectorised<R>(work: impl FnOnce() -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", feature = "matrices"))]
     if let Some(simd) = pulp::x86::V4::try_new() {
         return simd.vectorize(work);
     }

@@ -2,9 +2,6 @@
 
 use std::hash::Hash;
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-
 use super::{Band, Chain, Form, Groups, Sparse, Structure};
 use crate::internal::{Storage, check, memory};
 use crate::{Error, Matrix, Operator, Real, Result};
@@ -25,7 +22,7 @@ fn check_grouped_len(len: usize) -> Result<()> {
     )
 }
 
-fn check_strength(place: impl FnOnce() -> String, strength: f64) -> Result<()> {
+pub(super) fn check_strength(place: impl FnOnce() -> String, strength: f64) -> Result<()> {
     if (0.0..=1.0).contains(&strength) {
         Ok(())
     } else {
@@ -179,30 +176,6 @@ impl Structure {
             return Err(check::invalid(format!("keys[{k}]"), f64::NAN, "a number"));
         }
         Ok(Self::new(keys.len(), Form::Chain(Chain::new(keys))))
-    }
-
-    /// Each pair is exclusive with the given `probability`, independently.
-    pub fn random(len: usize, probability: f64, seed: u64) -> Result<Self> {
-        check_len(len)?;
-        check_strength(|| "the probability".into(), probability)?;
-        let expected = probability * len as f64 * len as f64;
-        check::limit(
-            "the expected number of nonzeros of S",
-            expected as usize,
-            MAX_STORED_ENTRIES,
-        )?;
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let mut pairs = Vec::new();
-        for i in (0..len).filter(|_| probability > 0.0) {
-            // Geometric gaps make the cost follow the number of pairs drawn.
-            let mut gap = || ((1.0 - rng.random::<f64>()).ln() / (-probability).ln_1p()) as usize;
-            let mut j = gap();
-            while j < i {
-                pairs.push((i, j, 1.0));
-                j = (j + 1).saturating_add(gap());
-            }
-        }
-        Self::pairs(len, pairs)
     }
 
     /// Any dense or sparse matrix that is square and symmetric, with entries in `[0, 1]` and a zero diagonal.

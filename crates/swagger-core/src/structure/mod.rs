@@ -3,11 +3,14 @@
 mod band;
 mod build;
 mod chain;
+#[cfg(feature = "matrices")]
 mod correlated;
 mod disc;
 mod groups;
 mod lists;
 mod matching;
+#[cfg(feature = "random")]
+mod random;
 mod sparse;
 
 use std::sync::Arc;

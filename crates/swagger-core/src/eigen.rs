@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::vector::{add_scaled, dot, norm};
+use crate::internal::vector::{add_scaled, dot, norm};
 
 const MAX_STEPS: usize = 1 << 13;
 /// Vector entries processed before five digits are accepted in place of thirteen.

@@ -77,6 +77,11 @@ fn penalty(c: &mut Criterion) {
             bench(c, "penalty", &format!("{name}/{width}"), || {
                 || penalty.value(&x).unwrap()
             });
+            bench(c, "penalty", &format!("subgradient/{name}/{width}"), || {
+                let (penalty, x) = (&penalty, &x);
+                let (mut out, mut scratch) = (vec![0.0; MILLION], Scratch::new());
+                move || penalty.subgradient_into(x, &mut out, &mut scratch).unwrap()
+            });
         }
     }
 }

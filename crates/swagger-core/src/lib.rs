@@ -38,6 +38,7 @@ mod note;
 mod penalty;
 mod phi;
 mod real;
+mod scratch;
 mod status;
 mod structure;
 
@@ -52,6 +53,7 @@ pub use note::{Note, Topic};
 pub use penalty::{Penalty, Term, Violation};
 pub use phi::Phi;
 pub use real::Real;
+pub use scratch::Scratch;
 pub use status::Status;
 pub use structure::Structure;
 #[cfg(feature = "matrices")]

@@ -1,6 +1,7 @@
-use crate::internal::vector::{add_scaled, convert, dot};
+use crate::internal::vector::{add_scaled, all_finite, convert, dot, vectorised};
 use crate::internal::{Storage, check};
-use crate::{Error, Matrix, Operator, Phi, Real, Result, Structure};
+use crate::scratch::room;
+use crate::{Error, Matrix, Operator, Phi, Real, Result, Scratch, Structure};
 
 /// One term of a penalty: `weight · Φ(Bx)ᵀ (S - shift·I) Φ(Bx)`.
 ///
@@ -72,12 +73,126 @@ impl<'a, T: Real> Term<'a, T> {
         let c = self.parts.structure.smallest_eigenvalue();
         self.shift(c)
     }
+
+    /// Overwrites `out` with the reweighting weights `weight · (S - shift·I) Φ(Bx)`, one for each row of S.
+    ///
+    /// With the other entries held fixed, `λ R` presses on `Φ((Bx)ⱼ)` with the slope `2λ · outⱼ`. So in the plain case
+    /// that is the threshold of a reweighted ℓ₁ step. Repeated calls allocate nothing.
+    ///
+    /// ```
+    /// use swagger_core::{Scratch, Structure, Term};
+    ///
+    /// let mut weights = [0.0; 3];
+    /// Term::new(Structure::one_sparse(3)?).reweighting(&[3.0, -1.0, 0.0], &mut weights, &mut Scratch::new())?;
+    /// assert_eq!(weights, [1.0, 3.0, 4.0]);
+    /// # Ok::<(), swagger_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a length or a setting of the term is wrong, `x` is not finite, or the result overflows.
+    pub fn reweighting(&self, x: &[T], out: &mut [T], scratch: &mut Scratch) -> Result<()> {
+        self.parts.check(x.len())?;
+        check::finite("x", x)?;
+        check::size(
+            "the length of the output",
+            out.len(),
+            self.parts.structure.len(),
+        )?;
+        let (_, load) = self.parts.load(x, scratch, 0);
+        out.iter_mut()
+            .zip(load)
+            .for_each(|(out, load)| *out = T::of(*load));
+        if all_finite(out) {
+            Ok(())
+        } else {
+            Err(OVERFLOW)
+        }
+    }
 }
 
 #[doc(hidden)]
 impl<T: Real> Parts<'_, T> {
     pub fn is_direct(&self) -> bool {
         matches!(self.transform.storage(), Storage::Identity(_))
+    }
+
+    fn check(&self, len: usize) -> Result<()> {
+        self.phi.check()?;
+        check::positive("the weight of a term", self.weight)?;
+        check::that(
+            self.shift.is_finite(),
+            "the shift of a term",
+            self.shift,
+            "finite",
+        )?;
+        if self.is_direct() {
+            check::size(
+                "the size of S (one row for each unknown)",
+                self.structure.len(),
+                len,
+            )?;
+        } else {
+            self.transform.check_finite("B")?;
+        }
+        check::size("the number of columns of B", self.transform.cols(), len)?;
+        check::size(
+            "the size of S (one row for each row of B)",
+            self.structure.len(),
+            self.transform.rows(),
+        )?;
+        Ok(())
+    }
+
+    /// Room for `Bx`, which it holds unless B is the identity, and for `spare` more values; and `weight · (S - shift·I) Φ(Bx)`.
+    fn load<'s>(
+        &self,
+        x: &[T],
+        scratch: &'s mut Scratch,
+        spare: usize,
+    ) -> (&'s mut [T], &'s mut [f64]) {
+        let len = self.structure.len();
+        let products = scratch
+            .products
+            .take(if self.is_direct() { 0 } else { len + spare });
+        let z = if self.is_direct() {
+            x
+        } else {
+            self.transform.apply(x, &mut products[..len]);
+            &products[..len]
+        };
+        let activity = room(&mut scratch.activity, len);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (activity, z) in activity.iter_mut().zip(z) {
+                    *activity = self.phi.value(z.wide());
+                }
+            },
+        );
+        let load = room(&mut scratch.load, len);
+        self.couple_into(activity, load, &mut scratch.values);
+        (products, load)
+    }
+
+    /// `total += 2 Bᵀ diag(Φ'(Bx)) S Φ(Bx)`.
+    fn add_subgradient(&self, x: &[T], total: &mut [T], scratch: &mut Scratch) {
+        let (products, load) = self.load(x, scratch, x.len());
+        if self.is_direct() {
+            return vectorised(
+                #[inline(always)]
+                || {
+                    for ((total, load), x) in total.iter_mut().zip(load).zip(x) {
+                        *total += T::of(2.0 * *load * self.phi.derivative(x.wide()));
+                    }
+                },
+            );
+        }
+        let (z, image) = products.split_at_mut(load.len());
+        for (z, load) in z.iter_mut().zip(load) {
+            *z = T::of(*load * self.phi.derivative(z.wide()));
+        }
+        self.transform.adjoint(z, image);
+        add_scaled(total, 2.0, image);
     }
 
     fn transformed(&self, x: &[T]) -> Vec<f64> {
@@ -89,11 +204,15 @@ impl<T: Real> Parts<'_, T> {
     /// `weight · (S - shift·I) v`.
     fn couple(&self, v: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; v.len()];
-        self.structure.multiply(v, &mut out);
+        self.couple_into(v, &mut out, &mut Vec::new());
+        out
+    }
+
+    fn couple_into(&self, v: &[f64], out: &mut [f64], sums: &mut Vec<f64>) {
+        self.structure.multiply_with(v, out, sums);
         for (out, v) in out.iter_mut().zip(v) {
             *out = self.weight * (*out - self.shift * v);
         }
-        out
     }
 
     fn activity(&self, z: &[f64]) -> Vec<f64> {
@@ -159,32 +278,7 @@ impl<'a, T: Real> Penalty<'a, T> {
     /// Checks every term against `len` unknowns.
     #[doc(hidden)]
     pub fn check(&self, len: usize) -> Result<()> {
-        for term in self.parts() {
-            term.phi.check()?;
-            check::positive("the weight of a term", term.weight)?;
-            check::that(
-                term.shift.is_finite(),
-                "the shift of a term",
-                term.shift,
-                "finite",
-            )?;
-            if term.is_direct() {
-                check::size(
-                    "the size of S (one row for each unknown)",
-                    term.structure.len(),
-                    len,
-                )?;
-            } else {
-                term.transform.check_finite("B")?;
-            }
-            check::size("the number of columns of B", term.transform.cols(), len)?;
-            check::size(
-                "the size of S (one row for each row of B)",
-                term.structure.len(),
-                term.transform.rows(),
-            )?;
-        }
-        Ok(())
+        self.parts().try_for_each(|term| term.check(len))
     }
 
     fn check_point(&self, x: &[T]) -> Result<()> {
@@ -207,19 +301,26 @@ impl<'a, T: Real> Penalty<'a, T> {
 
     /// A subgradient, `2 Bᵀ diag(Φ'(Bx)) S Φ(Bx)`, with `Φ'(0) = 0`.
     pub fn subgradient(&self, x: &[T]) -> Result<Vec<T>> {
-        self.check_point(x)?;
         let mut total = vec![T::zero(); x.len()];
-        for term in self.parts() {
-            let z = term.transformed(x);
-            let mut load = term.couple(&term.activity(&z));
-            for (load, &t) in load.iter_mut().zip(&z) {
-                *load *= term.phi.derivative(t);
-            }
-            term.add_adjoint(&load, &mut total);
+        self.subgradient_into(x, &mut total, &mut Scratch::new())?;
+        Ok(total)
+    }
+
+    /// Overwrites `out` with [`Penalty::subgradient`]. Repeated calls allocate nothing.
+    ///
+    /// # Errors
+    /// As for [`Penalty::value`], and if `out` is not as long as `x`.
+    pub fn subgradient_into(&self, x: &[T], out: &mut [T], scratch: &mut Scratch) -> Result<()> {
+        self.check_point(x)?;
+        check::size("the length of the output", out.len(), x.len())?;
+        out.fill(T::zero());
+        self.parts()
+            .for_each(|term| term.add_subgradient(x, out, scratch));
+        if all_finite(out) {
+            Ok(())
+        } else {
+            Err(OVERFLOW)
         }
-        check::finite("", &total)
-            .map(|()| total)
-            .map_err(|_| OVERFLOW)
     }
 
     /// The Hessian on the sign pattern of `x`, times `direction`.

@@ -33,21 +33,22 @@ pub fn group_prox<T: Real>(
     Ok(())
 }
 
-/// The nearest point to `z` with `|z|ᵀ S |z| = 0`, for disjoint groups, bands without gaps, and blocks of those.
+/// The nearest point to `z` with `|z|ᵀ S |z| = 0`, for disjoint groups, bands without gaps, chains, and blocks of those.
 ///
-/// It keeps the admissible entries with the largest sum of squares, in linear time. For a general S that is
+/// It keeps the admissible entries with the largest sum of squares, in linear time (`N log N` for a chain). For a general S that is
 /// NP-hard, so other structures are [`Error::Unsupported`].
 pub fn project<T: Real>(z: &mut [T], structure: &Structure, scratch: &mut Scratch) -> Result<()> {
     check_input(z, structure)?;
     let exact = |form: &Form| match form {
         Form::Groups(groups) => groups.is_disjoint(),
         Form::Band(band) => band.is_solid(),
+        Form::Chain(_) => true,
         _ => false,
     };
     if !all_blocks(structure, &exact) {
         return Err(Error::Unsupported {
             method: "project",
-            what: "a structure other than disjoint groups or bands",
+            what: "a structure other than disjoint groups, bands or chains",
         });
     }
     apply(z, structure, f64::INFINITY, scratch);
@@ -77,6 +78,17 @@ fn apply<T: Real>(z: &mut [T], structure: &Structure, lambda: f64, scratch: &mut
             (0..groups.count()).for_each(|g| shrink_group(z, groups.members(g), lambda, scratch))
         }
         Form::Band(band) if band.width() > 0 && !z.is_empty() => project_band(z, band, scratch),
+        Form::Chain(chain) if structure.has_exclusions() => {
+            let scale = max_abs(z).max(f64::MIN_POSITIVE);
+            let kept = chain.heaviest(|i| (z[i].wide() / scale).powi(2), scratch);
+            kept.sort_unstable();
+            let mut kept = kept.iter().peekable();
+            for (i, entry) in z.iter_mut().enumerate() {
+                if kept.next_if_eq(&&i).is_none() {
+                    *entry = T::zero();
+                }
+            }
+        }
         _ => {}
     }
 }

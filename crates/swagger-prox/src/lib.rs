@@ -3,6 +3,9 @@
 //! Each works in place. Those that need working memory borrow a [`Scratch`], which grows on first use, so repeated
 //! calls allocate nothing. On an error the input is left as it was.
 //!
+//! For a loop of your own, [`Term::reweighting`] and [`Penalty::subgradient_into`] allocate nothing either. The example
+//! `own_loop` shows one. With `default-features = false`, this crate builds without faer, sprs and rand.
+//!
 //! ```
 //! use swagger_prox::{L1Squared, Scratch, Structure, project};
 //!
@@ -24,25 +27,6 @@ mod shrink;
 pub use exclusive::{group_prox, project};
 pub use l1_squared::L1Squared;
 pub use shrink::{p_shrink, soft_threshold};
-pub use swagger_core::{Error, Real, Result, Structure};
-
-/// Working memory that calls can share.
-#[derive(Debug, Clone, Default)]
-pub struct Scratch {
-    values: Vec<f64>,
-}
-
-impl Scratch {
-    /// Empty working memory.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// `len` values with arbitrary contents.
-    fn take(&mut self, len: usize) -> &mut [f64] {
-        if self.values.len() < len {
-            self.values.resize(len, 0.0);
-        }
-        &mut self.values[..len]
-    }
-}
+pub use swagger_core::{
+    Error, Matrix, Operator, Penalty, Phi, Real, Result, Scratch, Structure, Term,
+};

@@ -1,4 +1,5 @@
-use crate::Real;
+use crate::scratch::room;
+use crate::{Real, Scratch};
 
 /// Two entries are compatible only if one exceeds the other in both of two keys.
 ///
@@ -56,16 +57,25 @@ impl Chain {
     }
 
     /// The chain of most weight, by a Fenwick tree of the best that ends at or below each rank: `O(N log N)`.
-    pub(super) fn heaviest(&self, weights: &[f64]) -> Vec<usize> {
+    /// It is listed from its last entry to its first.
+    pub fn heaviest<'s>(
+        &self,
+        weight: impl Fn(usize) -> f64,
+        scratch: &'s mut Scratch,
+    ) -> &'s mut [usize] {
+        const NONE: usize = usize::MAX;
         let len = self.order.len();
-        let mut tree: Vec<(f64, Option<usize>)> = vec![(0.0, None); len + 1];
-        let mut before = vec![None; len];
-        let best_below = |tree: &[(f64, Option<usize>)], rank: usize| {
+        // For each node, the weight of its best chain and the entry at which that ends.
+        let totals = room(&mut scratch.values, len + 1);
+        let (ends, before) = room(&mut scratch.indices, 2 * len + 1).split_at_mut(len + 1);
+        totals.fill(0.0);
+        ends.fill(NONE);
+        let best_below = |totals: &[f64], rank: usize| {
             let nodes =
                 std::iter::successors(Some(rank), |&node| (node > 0).then(|| node & (node - 1)));
-            nodes.fold((0.0, None), |best, node| {
-                if tree[node].0 > best.0 {
-                    tree[node]
+            nodes.fold(0, |best, node| {
+                if totals[node] > totals[best] {
+                    node
                 } else {
                     best
                 }
@@ -75,27 +85,36 @@ impl Chain {
             .order
             .iter()
             .zip(&self.rank)
-            .filter(|(i, _)| weights[**i] > 0.0)
+            .filter(|(i, _)| weight(**i) > 0.0)
         {
-            let (weight, last) = best_below(&tree, rank);
-            before[i] = last;
+            let best = best_below(totals, rank);
+            let total = totals[best] + weight(i);
+            before[i] = ends[best];
             let mut node = rank + 1;
             while node <= len {
-                if weight + weights[i] >= tree[node].0 {
-                    tree[node] = (weight + weights[i], Some(i));
+                if total >= totals[node] {
+                    (totals[node], ends[node]) = (total, i);
                 }
                 node += node & node.wrapping_neg();
             }
         }
-        std::iter::successors(best_below(&tree, len).1, |&i| before[i]).collect()
+        let mut next = ends[best_below(totals, len)];
+        let mut count = 0;
+        while next != NONE {
+            ends[count] = next;
+            next = before[next];
+            count += 1;
+        }
+        &mut ends[..count]
     }
 
     /// A sweep from each end with a Fenwick tree of what has been passed: `O(N log N)`.
-    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
+    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T], sums: &mut Vec<f64>) {
         let len = self.order.len();
         out.fill(T::zero());
         for backward in [false, true] {
-            let mut tree = vec![0.0; len + 1];
+            let tree = room(sums, len + 1);
+            tree.fill(0.0);
             for p in (0..len).map(|p| if backward { len - 1 - p } else { p }) {
                 let i = self.order[p];
                 let slot = if backward {

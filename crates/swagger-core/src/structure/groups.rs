@@ -144,13 +144,17 @@ impl Groups {
         }
     }
 
-    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
-        let total = |class| self.members(class).iter().map(|&i| v[i].wide()).sum();
-        let totals: Vec<f64> = if self.is_disjoint() {
-            Vec::new()
-        } else {
-            (0..self.count()).map(total).collect()
+    pub(super) fn multiply<T: Real>(&self, v: &[T], out: &mut [T], totals: &mut Vec<f64>) {
+        let total = |class| {
+            self.members(class)
+                .iter()
+                .map(|&i| v[i].wide())
+                .sum::<f64>()
         };
+        if !self.is_disjoint() {
+            totals.clear();
+            totals.extend((0..self.count()).map(total));
+        }
         for class in 0..self.count() {
             let mut before = self
                 .linked(class)

@@ -22,7 +22,7 @@ pub use groups::Groups;
 use sparse::Sparse;
 
 use crate::internal::check;
-use crate::{Real, Result};
+use crate::{Real, Result, Scratch};
 
 /// The exclusivity matrix S: symmetric, with entries in `[0, 1]` and a zero diagonal.
 ///
@@ -138,7 +138,9 @@ impl Structure {
     pub fn heaviest(&self, weights: &[f64]) -> Option<Vec<usize>> {
         match self.form() {
             Form::Groups(groups) => groups.heaviest(weights),
-            Form::Chain(chain) => Some(chain.heaviest(weights)),
+            Form::Chain(chain) => {
+                Some(chain.heaviest(|i| weights[i], &mut Scratch::new()).to_vec())
+            }
             _ => None,
         }
     }
@@ -157,16 +159,21 @@ impl Structure {
     /// [`Structure::apply`] without its checks.
     #[doc(hidden)]
     pub fn multiply<T: Real>(&self, v: &[T], out: &mut [T]) {
+        self.multiply_with(v, out, &mut Vec::new());
+    }
+
+    /// The same, where a chain or overlapping groups keep their partial `sums` in this buffer.
+    pub(crate) fn multiply_with<T: Real>(&self, v: &[T], out: &mut [T], sums: &mut Vec<f64>) {
         match self.form() {
-            Form::Groups(groups) => groups.multiply(v, out),
+            Form::Groups(groups) => groups.multiply(v, out, sums),
             Form::Band(band) => band.multiply(v, out),
-            Form::Chain(chain) => chain.multiply(v, out),
+            Form::Chain(chain) => chain.multiply(v, out, sums),
             Form::Disc(disc) => disc.multiply(v, out),
             Form::Sparse(sparse) => sparse.multiply(v, out),
             Form::Blocks(blocks) => {
                 for (start, block) in blocks {
                     let range = *start..start + block.len;
-                    block.multiply(&v[range.clone()], &mut out[range]);
+                    block.multiply_with(&v[range.clone()], &mut out[range], sums);
                 }
             }
         }

@@ -6,6 +6,8 @@
 //!
 //! The edge stands at the origin, lengths are in metres, and angles are in degrees from the x axis.
 //!
+//! [`Reconstructor`] is the finished pipeline. [`model`] has the pieces that it is built from, for your own surfaces and priors.
+//!
 //! ```
 //! use swagger_nlos::{Acquisition, Reconstructor, Scene, Simulator};
 //!
@@ -18,7 +20,7 @@
 mod acquisition;
 mod calibration;
 mod constants;
-mod model;
+pub mod model;
 mod pipeline;
 mod reconstructor;
 mod review;

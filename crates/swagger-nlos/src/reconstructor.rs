@@ -113,11 +113,10 @@ pub fn reconstruct(
         facet.height_error = trust.height_error;
         facet.confidence = trust.confidence;
     }
-    let bins = reconstruction.histograms.bins;
     for (wedge, fault) in wedges.iter_mut().zip(&reconstruction.faults) {
         wedge.fault = *fault;
     }
-    let ranges = (0..bins.count).map(|bin| bins.centre(bin)).collect();
+    let ranges = reconstruction.histograms.ranges();
 
     Ok(Room {
         notes: review::room(capture, &wedges),

@@ -17,7 +17,7 @@ pub(crate) const RAYS: (usize, usize) = (24, 2000);
 /// The same once time has run out.
 const FEW_RAYS: (usize, usize) = (1, 100);
 
-/// A vertical, matte rectangle that stands on the floor.
+/// A vertical, matte rectangle, which stands on the floor unless it is raised.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Wall {
@@ -25,6 +25,8 @@ pub struct Wall {
     pub from: (f64, f64),
     /// The other end.
     pub to: (f64, f64),
+    /// The height of its lower edge.
+    pub bottom: f64,
     /// The height of its top.
     pub height: f64,
     /// Its reflectivity; the ceiling's is 1.
@@ -37,9 +39,16 @@ impl Wall {
         Self {
             from,
             to,
+            bottom: 0.0,
             height,
             reflectivity: 1.0,
         }
+    }
+
+    /// Lifts its lower edge off the floor. A [`Reconstructor`](crate::Reconstructor) does not look for such walls, but a
+    /// [dictionary](crate::model::Dictionary) of your own can.
+    pub fn raised(self, bottom: f64) -> Self {
+        Self { bottom, ..self }
     }
 
     /// Sets the reflectivity.
@@ -114,6 +123,13 @@ impl Scene {
                 &[wall.from.0, wall.from.1, wall.to.0, wall.to.1],
             )?;
             check::positive(&format!("the height of walls[{k}]"), wall.height)?;
+            let is_below = (0.0..wall.height).contains(&wall.bottom);
+            check::that(
+                is_below,
+                &format!("the bottom of walls[{k}]"),
+                wall.bottom,
+                "at least 0, and below its top",
+            )?;
             check::nonnegative(
                 &format!("the reflectivity of walls[{k}]"),
                 wall.reflectivity,
@@ -211,7 +227,8 @@ impl Simulator {
                 let (sin, cos) =
                     (FRAC_PI_2 * (up as f64 + rng.random::<f64>()) / rays.1 as f64).sin_cos();
                 let on_wall = crossed.iter().find(|(distance, wall)| {
-                    distance * sin / cos <= wall.height.min(scene.ceiling.unwrap_or(f64::MAX))
+                    let top = wall.height.min(scene.ceiling.unwrap_or(f64::MAX));
+                    (wall.bottom..=top).contains(&(distance * sin / cos))
                 });
                 let (length, normal, reflectivity) = match (on_wall, scene.ceiling) {
                     (Some((distance, wall)), _) => (

@@ -1,5 +1,6 @@
 //! Where facets can be, and how bright.
 
+use super::histograms::Bins;
 use super::surface::{Content, Surface};
 use crate::constants::{BRIGHTEST, GAP_BINS, SHORTEST_BINS};
 
@@ -16,6 +17,18 @@ pub struct Bounds {
 }
 
 impl Bounds {
+    /// What these `bins` can show, under this ceiling.
+    pub fn new(bins: Bins, ceiling: Option<f64>) -> Self {
+        let nearest = bins.first.max(10.0 * bins.width);
+        Self {
+            nearest,
+            farthest: (bins.end() - 5.0 * bins.width).max(nearest),
+            ceiling,
+            resolution: bins.width,
+            brightness: None,
+        }
+    }
+
     pub fn tallest(&self) -> f64 {
         self.ceiling.unwrap_or(self.farthest)
     }

@@ -1,10 +1,12 @@
 //! The paper's problem for one wedge: facets on a grid of distances and heights, under the occlusion constraint.
 
-use swagger_core::internal::vector::{add_scaled, dot, max_abs, norm};
-use swagger_solvers::{Matrix, Operator, Penalty, Problem, Solver, Structure, Term};
+use swagger_core::faer::MatRef;
+use swagger_core::internal::vector::{add_scaled, convert, dot, norm};
+use swagger_core::internal::{check, memory};
+use swagger_solvers::{Matrix, Structure};
 
 use super::bounds::Bounds;
-use super::surface::{Content, Surface};
+use super::surface::{Surface, for_each_opening};
 use super::wedge::Wedge;
 use crate::Result;
 
@@ -18,140 +20,189 @@ pub enum Spacing {
     Fine,
 }
 
-pub struct Dictionary {
-    /// The facet of each column, at the brightness that gives the column unit length.
-    facets: Vec<Surface>,
-    heights: usize,
-    step: f64,
-    /// Single precision is ample for a search that is refined afterwards, and halves its time and memory.
+/// Candidate surfaces for one wedge, as the columns of a matrix A with `A x ≈ target` and `x ≥ 0`.
+///
+/// Each column is a [whitened](Wedge::whitened) echo of unit length. The ceiling's brightness is free, so its echo is
+/// projected out of the columns and the target. Single precision is ample for a search, and halves its time.
+#[derive(Debug, Clone)]
+pub struct Dictionary<'a> {
+    wedge: &'a Wedge,
+    bounds: Bounds,
+    front: Vec<Surface>,
+    /// The ceiling's whitened echo; zero if there is none.
+    ceiling: Vec<f64>,
+    surfaces: Vec<Surface>,
     columns: Vec<f32>,
     target: Vec<f32>,
 }
 
-/// What limits the number of facets.
-#[derive(Clone, Copy)]
-pub enum Sparsity {
-    /// A cost for each, under the constraint.
-    Count(f64),
-    /// An ℓ₁ weight, as a share of the weight that leaves none, with or without the constraint.
-    Norm { share: f64, exclusive: bool },
-}
+impl<'a> Dictionary<'a> {
+    /// An empty dictionary, under a `ceiling` of this height or none.
+    ///
+    /// `front` holds surfaces that are already known, if any. They shade the ceiling, and what is added well behind them.
+    ///
+    /// # Errors
+    /// If the ceiling or a surface is impossible, as for [`Transport::ceiling_echo`](super::Transport::ceiling_echo).
+    pub fn new(wedge: &'a Wedge, ceiling: Option<f64>, front: &[Surface]) -> Result<Self> {
+        front.iter().try_for_each(Surface::check)?;
+        let echo = ceiling.map(|height| wedge.transport.ceiling_echo(height, front));
+        let mut dictionary = Self {
+            wedge,
+            bounds: Bounds::new(wedge.transport.bins, ceiling),
+            front: front.to_vec(),
+            ceiling: wedge.whiten(&echo.transpose()?.unwrap_or_else(|| wedge.blank())),
+            surfaces: Vec::new(),
+            columns: Vec::new(),
+            target: Vec::new(),
+        };
+        dictionary.target = convert(&dictionary.without_ceiling(wedge.target.clone()));
+        Ok(dictionary)
+    }
 
-impl Dictionary {
-    /// Facets behind those of `front` lose the part that these hide.
-    pub fn new(wedge: &Wedge, bounds: &Bounds, front: &Content, spacing: Spacing) -> Self {
+    /// Adds a column for `surface`, and returns its index.
+    ///
+    /// # Errors
+    /// If the surface is impossible, as for [`Transport::echo`](super::Transport::echo).
+    pub fn add(&mut self, surface: Surface) -> Result<usize> {
+        let shading: Vec<Surface> = self.shading(surface.distance).copied().collect();
+        self.add_echo(surface, &self.wedge.transport.echo(&surface, &shading)?)
+    }
+
+    /// Adds a column for an `echo` of your own making, and returns its index. `outline` stands for it in the occlusion.
+    ///
+    /// # Errors
+    /// If the outline is impossible, or `echo` does not have one finite value for each bin.
+    pub fn add_echo(&mut self, outline: Surface, echo: &[f64]) -> Result<usize> {
+        outline.check()?;
+        self.push(outline, self.wedge.whitened(echo)?);
+        Ok(self.surfaces.len() - 1)
+    }
+
+    /// Adds facets that stand on the floor: at up to 200 distances, a bin or more apart, and at heights that grow by a tenth.
+    pub fn add_usual_grid(&mut self) {
+        self.add_grid(Spacing::Fine);
+    }
+
+    /// A, with one column for each surface.
+    pub fn matrix(&self) -> Matrix<'_, f32> {
+        MatRef::from_column_major_slice(&self.columns, self.target.len(), self.surfaces.len())
+            .into()
+    }
+
+    /// The data, whitened as the columns are.
+    pub fn target(&self) -> &[f32] {
+        &self.target
+    }
+
+    /// The surface of each column, at the brightness that `x = 1` stands for. That is zero if it returns no light.
+    pub fn surfaces(&self) -> &[Surface] {
+        &self.surfaces
+    }
+
+    /// S: two surfaces exclude each other if one [hides](Surface::hides) the other, or they overlap at one distance.
+    ///
+    /// While all stand on the floor it is a [chain](Structure::chain). Otherwise its pairs are listed.
+    ///
+    /// # Errors
+    /// If that list would not fit in memory.
+    pub fn occlusion(&self) -> Result<Structure> {
+        let all = &self.surfaces;
+        if all.iter().all(|surface| surface.bottom == 0.0) {
+            let keys: Vec<_> = all
+                .iter()
+                .map(|surface| (surface.distance, surface.horizon()))
+                .collect();
+            return Structure::chain(&keys);
+        }
+        self.listed(|a, b| a.hides(b) || b.hides(a) || (a.distance == b.distance && overlap(a, b)))
+    }
+
+    /// Another S: two surfaces exclude each other if their heights overlap and they are at most `gap` metres apart.
+    /// It keeps one uneven surface from being found as several.
+    ///
+    /// # Errors
+    /// If `gap` is negative, or the list of pairs would not fit in memory.
+    pub fn crowding(&self, gap: f64) -> Result<Structure> {
+        check::nonnegative("the gap", gap)?;
+        self.listed(|a, b| (a.distance - b.distance).abs() <= gap && overlap(a, b))
+    }
+
+    fn listed(&self, excludes: impl Fn(&Surface, &Surface) -> bool) -> Result<Structure> {
+        let all = &self.surfaces;
+        let pairs = (0..all.len()).flat_map(|j| (0..j).map(move |i| (i, j, 1.0)));
+        let pairs = pairs.filter(|&(i, j, _)| excludes(&all[i], &all[j]));
+        memory::require(
+            memory::bytes(pairs.clone().count(), 128),
+            "listing the pairs of surfaces",
+        )?;
+        Structure::pairs(all.len(), pairs)
+    }
+
+    /// The known surfaces that shade what stands at `distance`. One that is closer to it may be that very surface.
+    fn shading(&self, distance: f64) -> impl Iterator<Item = &Surface> + Clone {
+        self.front
+            .iter()
+            .filter(move |surface| surface.distance < distance - self.bounds.gap())
+    }
+
+    fn without_ceiling(&self, mut column: Vec<f64>) -> Vec<f64> {
+        let share =
+            dot(&column, &self.ceiling) / dot(&self.ceiling, &self.ceiling).max(f64::MIN_POSITIVE);
+        add_scaled(&mut column, -share, &self.ceiling);
+        column
+    }
+
+    fn push(&mut self, surface: Surface, whitened: Vec<f64>) {
+        let column = self.without_ceiling(whitened);
+        // A facet that could only be seen if it were impossibly bright gets a zero column.
+        let scale = Some(norm(&column).recip())
+            .filter(|&scale| scale.is_finite() && scale <= self.bounds.brightest())
+            .unwrap_or(0.0);
+        self.columns
+            .extend(column.iter().map(|v| (v * scale) as f32));
+        let brightness = surface.brightness * scale;
+        self.surfaces.push(Surface {
+            brightness,
+            ..surface
+        });
+    }
+
+    /// Rules out facets that would be far brighter than this `typical` one.
+    pub(crate) fn expect_brightness(&mut self, typical: Option<f64>) {
+        self.bounds.brightness = typical;
+    }
+
+    /// Adds facets in order of distance, and returns how many columns apart they may be and still crowd each other.
+    pub(crate) fn add_grid(&mut self, spacing: Spacing) -> usize {
         // The bins between distances, and the ratio between heights.
         let (bins, ratio): (f64, f64) = match spacing {
             Spacing::Coarse => (2.0, 1.3),
             Spacing::Fine => (1.0, 1.1),
         };
-        let step = (bins * wedge.transport.bins.width)
-            .max((bounds.farthest - bounds.nearest) / MAX_DISTANCES as f64);
+        let (wedge, bounds) = (self.wedge, self.bounds);
+        let depth = bounds.farthest - bounds.nearest;
+        let step = (bins * bounds.resolution).max(depth / MAX_DISTANCES as f64);
         let heights = 1 + ((bounds.tallest() / bounds.shortest()).ln() / ratio.ln()) as usize;
-        // The ceiling's brightness is free, so its echo is projected out with the nuisance terms.
-        let mut ceiling = wedge.blank();
-        if let Some(height) = bounds.ceiling {
-            wedge.transport.add_ceiling(
-                height,
-                1.0,
-                front.horizon_before(f64::INFINITY),
-                &mut ceiling,
-            );
-        }
-        let ceiling = wedge.whiten(&ceiling);
-        let energy = dot(&ceiling, &ceiling).max(f64::MIN_POSITIVE);
-        let without_ceiling = |mut column: Vec<f64>| {
-            let share = dot(&column, &ceiling) / energy;
-            add_scaled(&mut column, -share, &ceiling);
-            column
-        };
-        let mut facets = Vec::new();
-        let mut columns = Vec::new();
-        for distance in (0..=((bounds.farthest - bounds.nearest) / step) as usize)
-            .map(|k| bounds.nearest + k as f64 * step)
-        {
-            let mut horizon = front.horizon_before(distance - bounds.gap());
+        for distance in (0..=(depth / step) as usize).map(|k| bounds.nearest + k as f64 * step) {
             let mut echo = wedge.blank();
+            let mut bottom = 0.0;
             for height in (0..heights)
                 .rev()
                 .map(|k| bounds.tallest() / ratio.powi(k as i32))
             {
                 // Each facet is the one below plus a strip.
-                let facet = Surface {
-                    distance,
-                    height,
-                    brightness: 1.0,
-                    tilt: 0.0,
-                };
-                wedge.transport.add_facet(&facet, horizon, &mut echo);
-                horizon = horizon.max(facet.horizon());
-                let column = without_ceiling(wedge.whiten(&echo));
-                // A facet that could only be seen if it were impossibly bright gets a zero column.
-                let brightness = Some(norm(&column).recip())
-                    .filter(|&b| b.is_finite() && b <= bounds.brightest())
-                    .unwrap_or(0.0);
-                columns.extend(column.iter().map(|v| (v * brightness) as f32));
-                facets.push(Surface {
-                    brightness,
-                    ..facet
+                let facet = Surface::new(distance, height);
+                let strip = facet.raised(std::mem::replace(&mut bottom, height));
+                for_each_opening(self.shading(distance), |opening| {
+                    wedge.transport.add_facet(&strip, opening, &mut echo)
                 });
+                self.push(facet, wedge.whiten(&echo));
             }
         }
-        Self {
-            facets,
-            heights,
-            step,
-            columns,
-            target: without_ceiling(wedge.target.clone())
-                .iter()
-                .map(|&v| v as f32)
-                .collect(),
-        }
+        heights * (bounds.gap() / step).ceil() as usize
     }
+}
 
-    /// Facets at one place, to within `gap`, exclude each other, and so do a facet and those that it hides.
-    fn occlusion(&self, gap: f64) -> Result<Penalty<'static, f32>> {
-        let hiding = Structure::chain(
-            &self
-                .facets
-                .iter()
-                .map(|facet| (facet.distance, facet.horizon()))
-                .collect::<Vec<_>>(),
-        )?;
-        let crowding = Structure::band(
-            self.facets.len(),
-            self.heights * (gap / self.step).ceil() as usize,
-            1.0,
-        )?;
-        Ok(Penalty::new([hiding, crowding].map(Term::new)))
-    }
-
-    /// The facets that the solver picks, nearest first.
-    pub fn solve(&self, sparsity: Sparsity, gap: f64, solver: &Solver) -> Result<Vec<Surface>> {
-        let a = Matrix::from_columns(&self.columns, self.target.len(), self.facets.len())?;
-        let nothing = vec![0.0; self.facets.len()];
-        // With so few facets, exchanges from an empty wedge do as well as a continuation and cost far less.
-        let problem = Problem::new(a, &self.target).nonneg(true).start(&nothing);
-        let problem = match sparsity {
-            Sparsity::Count(cost) => problem
-                .l0(cost)
-                .max_nonzeros(4)
-                .penalty(self.occlusion(gap)?),
-            Sparsity::Norm { share, exclusive } => {
-                let mut slopes = nothing.clone();
-                a.adjoint(&self.target, &mut slopes);
-                problem.l1(share * max_abs(&slopes)).penalty(if exclusive {
-                    self.occlusion(gap)?
-                } else {
-                    Penalty::default()
-                })
-            }
-        };
-        let solution = solver.solve(&problem)?;
-        let picked = |j: usize| Surface {
-            brightness: self.facets[j].brightness * f64::from(solution.x[j]),
-            ..self.facets[j]
-        };
-        Ok(solution.support().into_iter().map(picked).collect())
-    }
+fn overlap(a: &Surface, b: &Surface) -> bool {
+    a.bottom < b.height && b.bottom < a.height
 }

@@ -1,8 +1,11 @@
 //! A capture cut to the detector's gate and rebinned to the pulse.
 
+use swagger_core::internal::check;
 use swagger_core::internal::vector::quantile;
 
-use crate::{Capture, Error, Result};
+use super::Wedge;
+use crate::constants::USUAL_DRIFT;
+use crate::{Acquisition, Capture, Error, Result};
 
 /// Beyond this many bins the model costs more than finer bins tell.
 const MAX_BINS: usize = 800;
@@ -26,12 +29,19 @@ impl Bins {
     }
 }
 
+/// A capture cut to the detector's gate, corrected for the range offset, and rebinned to about the pulse's standard deviation.
+#[derive(Debug, Clone)]
 pub struct Histograms {
-    pub bins: Bins,
-    pub counts: Vec<Vec<f64>>,
+    pub(crate) acquisition: Acquisition,
+    pub(crate) bins: Bins,
+    pub(crate) counts: Vec<Vec<f64>>,
 }
 
 impl Histograms {
+    /// Finds the gate of `capture`.
+    ///
+    /// # Errors
+    /// If the capture holds no photons, or they span too short a range.
     pub fn new(capture: &Capture) -> Result<Self> {
         let acquisition = &capture.acquisition;
         let mut totals = vec![0.0; capture.bins];
@@ -96,17 +106,36 @@ impl Histograms {
             count,
         };
         Ok(Self {
+            acquisition: *acquisition,
             bins,
             counts: capture.histograms().map(rebin).collect(),
         })
     }
 
+    /// The calibrated range, which is half the path length, at the centre of each bin.
+    pub fn ranges(&self) -> Vec<f64> {
+        (0..self.bins.count)
+            .map(|bin| self.bins.centre(bin))
+            .collect()
+    }
+
+    /// Wedge `index`, from 0: the histogram of the next spot less that of this one.
+    ///
+    /// # Errors
+    /// If there is no such wedge.
+    pub fn wedge(&self, index: usize) -> Result<Wedge> {
+        let expected = format!("an index below {}", self.wedges());
+        check::that(index < self.wedges(), "the wedge", index as f64, &expected)?;
+        Ok(Wedge::new(self, index, 0, USUAL_DRIFT))
+    }
+
+    /// The number of wedges, which is one fewer than the spots.
     pub fn wedges(&self) -> usize {
         self.counts.len() - 1
     }
 
     /// The echo of wedges `from..to` and its variance. It is no noisier than the echo of one.
-    pub fn difference(&self, from: usize, to: usize) -> (Vec<f64>, Vec<f64>) {
+    pub(crate) fn difference(&self, from: usize, to: usize) -> (Vec<f64>, Vec<f64>) {
         self.counts[from]
             .iter()
             .zip(&self.counts[to])

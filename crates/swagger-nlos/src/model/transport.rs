@@ -4,28 +4,88 @@
 //! point `p`. All three are Lambertian, so an element returns `cos·cos·cos·cos / (|s|² |s - p|²)` of its area, at the
 //! range `(|s| + |s - p|) / 2`. Each range picks out one height of a facet, or one radius of the ceiling, in closed form.
 
+use std::ops::Range;
+
 use swagger_core::internal::vector::{add_scaled, vectorised};
 
 use super::histograms::Bins;
-use super::surface::{Surface, distance_along};
-use crate::Acquisition;
+use super::surface::{Surface, check_length, distance_along, for_each_opening};
+use crate::{Acquisition, Result};
 
 /// Sub-bins to a bin; they carry the position of an echo within it.
 const FINE: usize = 3;
 
+/// The echoes of surfaces in one wedge, in each bin of [`Histograms::ranges`](super::Histograms::ranges).
+///
+/// An element at `s` returns `brightness · cos·cos·cos·cos / (|s|² |s - p|²)` of its area, where `p` is the detector's
+/// point on the floor. It arrives at the range `(|s| + |s - p|) / 2`, blurred by the pulse. Shadows are cast from the edge.
+#[derive(Debug, Clone)]
 pub struct Transport {
-    pub bins: Bins,
+    pub(crate) bins: Bins,
     detector: (f64, f64),
     /// The direction of the wedge's centre and its width, in radians.
-    pub angle: f64,
-    pub width: f64,
+    pub(crate) angle: f64,
+    pub(crate) width: f64,
     /// The pulse, integrated over one bin, at each sub-bin from `reach` before the bin to `reach` after it.
     pulse: Vec<f64>,
     reach: usize,
 }
 
 impl Transport {
-    pub fn new(acquisition: &Acquisition, bins: Bins, wedge: usize, wedges: usize) -> Self {
+    /// The direction of the wedge's centre, in degrees.
+    pub fn angle(&self) -> f64 {
+        self.angle.to_degrees()
+    }
+
+    /// The echo of what is left of `surface` by the shadows of the nearer ones among `others`.
+    ///
+    /// # Errors
+    /// If a surface has a size that is not positive and finite, or its bottom is not below its top.
+    pub fn echo(&self, surface: &Surface, others: &[Surface]) -> Result<Vec<f64>> {
+        others
+            .iter()
+            .chain([surface])
+            .try_for_each(Surface::check)?;
+        let mut echo = vec![0.0; self.bins.count];
+        self.add_surface(surface, others, &mut echo);
+        Ok(echo)
+    }
+
+    /// The echo of a flat ceiling of brightness 1, less the shadows of these `surfaces`.
+    ///
+    /// # Errors
+    /// As for [`Transport::echo`], and if `height` is not positive and finite.
+    pub fn ceiling_echo(&self, height: f64, surfaces: &[Surface]) -> Result<Vec<f64>> {
+        check_length("the height of the ceiling", height)?;
+        surfaces.iter().try_for_each(Surface::check)?;
+        let mut echo = vec![0.0; self.bins.count];
+        self.add_overhead(height, 1.0, surfaces, &mut echo);
+        Ok(echo)
+    }
+
+    /// Adds [`Transport::echo`] to `out`.
+    pub(crate) fn add_surface(&self, surface: &Surface, others: &[Surface], out: &mut [f64]) {
+        let front = others
+            .iter()
+            .filter(|other| other.distance < surface.distance);
+        for_each_opening(front, |opening| self.add_facet(surface, opening, out));
+    }
+
+    /// Adds `brightness` times [`Transport::ceiling_echo`] to `out`.
+    pub(crate) fn add_overhead(
+        &self,
+        height: f64,
+        brightness: f64,
+        surfaces: &[Surface],
+        out: &mut [f64],
+    ) {
+        let below = surfaces.iter().filter(|surface| surface.bottom < height);
+        for_each_opening(below, |opening| {
+            self.add_ceiling(height, brightness, opening, out)
+        });
+    }
+
+    pub(crate) fn new(acquisition: &Acquisition, bins: Bins, wedge: usize, wedges: usize) -> Self {
         let sigma = (acquisition.pulse_range() * FINE as f64 / bins.width).max(0.3);
         let reach = (3.5 * sigma).ceil() as usize;
         let gaussian: Vec<f64> = (0..=2 * reach)
@@ -61,7 +121,7 @@ impl Transport {
     }
 
     /// The range of the point at this horizontal distance and height, in the middle of the wedge.
-    pub fn range_of(&self, distance: f64, height: f64) -> f64 {
+    pub(crate) fn range_of(&self, distance: f64, height: f64) -> f64 {
         let (along, across) = self.detector_from(0.0);
         0.5 * (distance.hypot(height) + (distance - along).hypot(across).hypot(height))
     }
@@ -117,8 +177,8 @@ impl Transport {
         }
     }
 
-    /// Adds the echo of the part of `surface` above the elevation whose tangent is `horizon`.
-    pub fn add_facet(&self, surface: &Surface, horizon: f64, out: &mut [f64]) {
+    /// Adds the echo of the part of `surface` between two elevations, given by their tangents.
+    pub(crate) fn add_facet(&self, surface: &Surface, opening: Range<f64>, out: &mut [f64]) {
         let mut fine = vec![0.0; self.sub_bins()];
         // A slanted facet, and any facet in a wide wedge, spreads over ranges; so several rays cross it.
         let spread = (surface.tilt.abs() + 0.25 * self.width) * surface.distance * self.width;
@@ -127,8 +187,8 @@ impl Transport {
             let d = distance_along(surface.distance, surface.tilt, turn);
             let (along, across) = self.detector_from(turn);
             let q2 = (d - along).powi(2) + across * across;
-            let bottom = horizon * d;
-            let top = surface.height;
+            let bottom = surface.bottom.max(opening.start * d);
+            let top = surface.height.min(opening.end * d);
             // The detector's distance from the facet's plane; it sees nothing of the back.
             let slant = surface.tilt.atan() + turn;
             let facing = (d - along) * slant.cos() + across * slant.sin();
@@ -157,15 +217,16 @@ impl Transport {
         self.collect(&fine, surface.brightness * self.width / rays as f64, out);
     }
 
-    /// Adds the echo of the part of a ceiling at `height` that lies above `horizon`.
-    pub fn add_ceiling(&self, height: f64, brightness: f64, horizon: f64, out: &mut [f64]) {
+    /// Adds the echo of the part of a ceiling at `height` between two elevations.
+    fn add_ceiling(&self, height: f64, brightness: f64, opening: Range<f64>, out: &mut [f64]) {
         let (along, across) = self.detector_from(0.0);
         let mut fine = vec![0.0; self.sub_bins()];
         let h2 = height * height;
         let p2 = along * along + across * across;
-        let farthest = (height / horizon).min(self.bins.end() + 1.0);
+        let farthest = (height / opening.start).min(self.bins.end() + 1.0);
+        let nearest = (height / opening.end).min(farthest);
         // Toward the detector the range first falls a little. That cap is given the range at its rim.
-        let rim = along.max(0.0).min(farthest);
+        let rim = along.max(nearest).min(farthest);
         let (first, mut radii) =
             self.edges(self.range_of(rim, height), self.range_of(farthest, height));
         for (k, edge) in radii.iter_mut().enumerate() {
@@ -174,7 +235,7 @@ impl Transport {
             let b = 0.5 * along / *edge;
             let is_start = k == 0 && first > 0;
             *edge = if is_start {
-                0.0
+                nearest
             } else {
                 ((a * b + (a * a - h2 * (1.0 - b * b)).max(0.0).sqrt()) / (1.0 - b * b)).max(0.0)
             };
@@ -223,22 +284,18 @@ mod tests {
                 0,
                 1,
             );
-            let near = Surface {
-                distance: 1.2,
-                height: 0.7,
-                brightness: 1.0,
-                tilt: 0.0,
-            };
+            let near = Surface::new(1.2, 0.7);
             let far = Surface {
                 distance: 2.5,
                 height: 2.6,
                 brightness: 0.5,
                 tilt: 0.7,
+                bottom: 0.0,
             };
             let mut parts = [(); 3].map(|()| vec![0.0; 240]);
-            transport.add_facet(&near, 0.0, &mut parts[0]);
-            transport.add_facet(&far, near.horizon(), &mut parts[1]);
-            transport.add_ceiling(3.0, 1.0, far.horizon(), &mut parts[2]);
+            transport.add_surface(&near, &[], &mut parts[0]);
+            transport.add_surface(&far, &[near], &mut parts[1]);
+            transport.add_overhead(3.0, 1.0, &[near, far], &mut parts[2]);
             let model: Vec<f64> = (0..240)
                 .map(|bin| parts.iter().map(|part| part[bin]).sum())
                 .collect();

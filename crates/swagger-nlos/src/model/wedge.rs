@@ -1,37 +1,74 @@
 //! The data of one wedge, weighted by its noise and with what is not an echo of facets projected out.
 
+use swagger_core::internal::check;
 use swagger_core::internal::vector::{add_scaled, dot, norm};
 
 use super::histograms::{Histograms, smoothed};
 use super::surface::Content;
 use super::transport::Transport;
+use crate::Result;
 use crate::constants::{GLOW, GLOW_SCALE, JITTER, MODEL_ERROR, POWER_JUMP};
 
+/// The data of one wedge, and the model of their noise.
+#[derive(Debug, Clone)]
 pub struct Wedge {
-    pub transport: Transport,
-    pub data: Vec<f64>,
+    pub(crate) transport: Transport,
+    pub(crate) data: Vec<f64>,
     /// The Poisson variance of each bin.
-    pub variance: Vec<f64>,
+    pub(crate) variance: Vec<f64>,
     /// One over each bin's standard deviation, model error included.
-    pub precision: Vec<f64>,
+    pub(crate) precision: Vec<f64>,
     /// An orthonormal basis of the nuisance terms, each extended by a row for its prior.
     nuisance: Vec<Vec<f64>>,
     /// The data as [`Wedge::whiten`] gives it.
-    pub target: Vec<f64>,
+    pub(crate) target: Vec<f64>,
     /// By how much the noise and the nuisance priors were widened.
     inflation: f64,
     drift_spread: f64,
 }
 
 impl Wedge {
-    /// From the mean echo of wedges `from..to`, with this prior on the drift.
-    pub fn new(
-        transport: Transport,
+    /// The difference of its two histograms, in each bin of [`Histograms::ranges`].
+    pub fn data(&self) -> &[f64] {
+        &self.data
+    }
+
+    /// The Poisson variance of [`Wedge::data`]: the sum of the two histograms, averaged over three bins.
+    pub fn variance(&self) -> &[f64] {
+        &self.variance
+    }
+
+    /// How light travels in this wedge.
+    pub fn transport(&self) -> &Transport {
+        &self.transport
+    }
+
+    /// An echo or the data in units of the noise, so that plain least squares on the results is the right fit.
+    ///
+    /// The noise includes an error of the model. What drift of the laser, timing jitter and a smooth glow can explain
+    /// is projected out, and their priors add a few entries at the end.
+    ///
+    /// # Errors
+    /// If `echo` does not have one finite value for each bin.
+    pub fn whitened(&self, echo: &[f64]) -> Result<Vec<f64>> {
+        check::size("the length of the echo", echo.len(), self.data.len())?;
+        check::finite("the echo", echo)?;
+        Ok(self.whiten(echo))
+    }
+
+    /// Wedge `index`, from its mean echo with so many `neighbours` on either side, and with this prior on the drift.
+    pub(crate) fn new(
         histograms: &Histograms,
-        from: usize,
-        to: usize,
+        index: usize,
+        neighbours: usize,
         drift_spread: f64,
     ) -> Self {
+        let count = histograms.wedges();
+        let transport = Transport::new(&histograms.acquisition, histograms.bins, index, count);
+        let (from, to) = (
+            index.saturating_sub(neighbours),
+            count.min(index + neighbours + 1),
+        );
         let bins = histograms.bins;
         let share = ((to - from) as f64).recip();
         let (mut data, sums) = histograms.difference(from, to);
@@ -107,7 +144,7 @@ impl Wedge {
     }
 
     /// Multiplies the variance that the fit assumes by `factor`.
-    pub fn inflate_variance(&mut self, factor: f64) {
+    pub(crate) fn inflate_variance(&mut self, factor: f64) {
         self.precision
             .iter_mut()
             .chain(&mut self.target)
@@ -122,7 +159,7 @@ impl Wedge {
     }
 
     /// An echo in units of the noise, less what the nuisance terms explain; their priors add a few rows.
-    pub fn whiten(&self, echo: &[f64]) -> Vec<f64> {
+    pub(crate) fn whiten(&self, echo: &[f64]) -> Vec<f64> {
         let mut column: Vec<f64> = echo
             .iter()
             .zip(&self.precision)
@@ -133,33 +170,33 @@ impl Wedge {
         column
     }
 
-    pub fn blank(&self) -> Vec<f64> {
+    pub(crate) fn blank(&self) -> Vec<f64> {
         vec![0.0; self.data.len()]
     }
 
     /// The echo of a level surface at this height, right above the edge.
-    pub fn overhead_echo(&self, height: f64) -> Vec<f64> {
+    pub(crate) fn overhead_echo(&self, height: f64) -> Vec<f64> {
         let mut echo = self.blank();
-        self.transport.add_ceiling(height, 1.0, 0.0, &mut echo);
+        self.transport.add_overhead(height, 1.0, &[], &mut echo);
         echo
     }
 
-    pub fn echo(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
+    pub(crate) fn echo(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
         let mut echo = self.blank();
-        let mut horizon = 0.0f64;
-        for surface in &content.surfaces {
-            self.transport.add_facet(surface, horizon, &mut echo);
-            horizon = horizon.max(surface.horizon());
+        let surfaces = &content.surfaces;
+        for (s, surface) in surfaces.iter().enumerate() {
+            self.transport
+                .add_surface(surface, &surfaces[..s], &mut echo);
         }
         if let Some(height) = ceiling {
             self.transport
-                .add_ceiling(height, content.ceiling, horizon, &mut echo);
+                .add_overhead(height, content.ceiling, surfaces, &mut echo);
         }
         echo
     }
 
     /// The whitened data less the whitened `echo`.
-    pub fn residual(&self, echo: &[f64]) -> Vec<f64> {
+    pub(crate) fn residual(&self, echo: &[f64]) -> Vec<f64> {
         self.whiten(echo)
             .iter()
             .zip(&self.target)
@@ -168,12 +205,12 @@ impl Wedge {
     }
 
     /// The residual that `content` leaves under this ceiling.
-    pub fn residual_of(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
+    pub(crate) fn residual_of(&self, content: &Content, ceiling: Option<f64>) -> Vec<f64> {
         self.residual(&self.echo(content, ceiling))
     }
 
     /// The fitted relative change of laser power, from a residual.
-    pub fn drift(&self, residual: &[f64]) -> f64 {
+    pub(crate) fn drift(&self, residual: &[f64]) -> f64 {
         -self.drift_spread * self.inflation * residual[self.data.len()]
     }
 }

@@ -27,7 +27,7 @@ impl Reconstruction<'_> {
         );
         if typical > UNSTEADY * USUAL_DRIFT {
             self.drift_spread = UNSTEADY * typical;
-            self.wedges = wedges(self.capture, &self.histograms, self.drift_spread);
+            self.wedges = wedges(&self.histograms, self.drift_spread);
         }
     }
 

@@ -24,13 +24,11 @@ use crate::constants::USUAL_DRIFT;
 use crate::model::bounds::Bounds;
 use crate::model::histograms::Histograms;
 use crate::model::surface::Content;
-use crate::model::transport::Transport;
 use crate::model::wedge::Wedge;
 use crate::{Capture, Fault, Result, Status};
 
 /// The state of one reconstruction.
 pub struct Reconstruction<'a> {
-    capture: &'a Capture,
     pub histograms: Histograms,
     pub wedges: Vec<Wedge>,
     pub faults: Vec<Option<Fault>>,
@@ -50,7 +48,7 @@ const PASSES: usize = 5 + ROUNDS;
 impl<'a> Reconstruction<'a> {
     /// `ceiling` is the user's word on the ceiling, if there is one.
     pub fn new(
-        capture: &'a Capture,
+        capture: &Capture,
         ceiling: Option<Option<f64>>,
         seed: u64,
         watch: Watch<'a>,
@@ -65,18 +63,10 @@ impl<'a> Reconstruction<'a> {
         }
         let histograms = Histograms::new(capture)?;
         let (bins, count) = (histograms.bins, histograms.wedges());
-        let wedges = wedges(capture, &histograms, USUAL_DRIFT);
+        let wedges = wedges(&histograms, USUAL_DRIFT);
         let ceiling = ceiling.unwrap_or_else(|| ceiling::onset(&histograms));
-        let nearest = bins.first.max(10.0 * bins.width);
-        let bounds = Bounds {
-            nearest,
-            farthest: (bins.end() - 5.0 * bins.width).max(nearest),
-            ceiling,
-            resolution: bins.width,
-            brightness: None,
-        };
+        let bounds = Bounds::new(bins, ceiling);
         Ok(Self {
-            capture,
             histograms,
             wedges,
             faults: vec![None; count],
@@ -93,7 +83,7 @@ impl<'a> Reconstruction<'a> {
     fn turn(&self) -> f64 {
         let count = self.wedges.len();
         let [first, last] =
-            [0, count].map(|spot| self.capture.acquisition.angle(spot as f64, count));
+            [0, count].map(|spot| self.histograms.acquisition.angle(spot as f64, count));
         (last - first) / count as f64
     }
 
@@ -172,16 +162,7 @@ impl<'a> Reconstruction<'a> {
     }
 }
 
-fn wedges(capture: &Capture, histograms: &Histograms, drift_spread: f64) -> Vec<Wedge> {
-    let transport = |k: usize| {
-        Transport::new(
-            &capture.acquisition,
-            histograms.bins,
-            k,
-            histograms.wedges(),
-        )
-    };
-    (0..histograms.wedges())
-        .map(|k| Wedge::new(transport(k), histograms, k, k + 1, drift_spread))
-        .collect()
+fn wedges(histograms: &Histograms, drift_spread: f64) -> Vec<Wedge> {
+    let wedge = |k: usize| Wedge::new(histograms, k, 0, drift_spread);
+    (0..histograms.wedges()).map(wedge).collect()
 }

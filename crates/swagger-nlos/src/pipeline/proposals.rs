@@ -1,13 +1,13 @@
 //! Candidate contents for each wedge: the exclusivity solver's answers and the neighbours' facets, refined.
 
-use swagger_solvers::Solver;
+use swagger_core::internal::vector::max_abs;
+use swagger_solvers::{Operator, Penalty, Problem, Solver, Structure, Term};
 
 use super::Reconstruction;
 use super::refinement::{REFINEMENT_STEPS, Refined, default_priors, own_light, refine};
 use crate::constants::{OCCLUDER_LIGHT, PROPOSAL_COST, TALL, USUAL_DRIFT};
-use crate::model::dictionary::{Dictionary, Spacing, Sparsity};
+use crate::model::dictionary::{Dictionary, Spacing};
 use crate::model::surface::{Content, Surface, median_brightness};
-use crate::model::transport::Transport;
 use crate::model::wedge::Wedge;
 use crate::{Control, Result};
 
@@ -16,20 +16,64 @@ const PROPOSAL_EFFORT: f64 = 0.05;
 /// Proposals whose log heights differ by less than this refine to the same facet.
 const SAME_HEIGHT: f64 = 0.2;
 
+/// What limits the number of facets.
+#[derive(Clone, Copy)]
+pub enum Sparsity {
+    /// A cost for each, under the constraint.
+    Count(f64),
+    /// An ℓ₁ weight, as a share of the weight that leaves none, with or without the constraint.
+    Norm { share: f64, exclusive: bool },
+}
+
 impl Reconstruction<'_> {
+    /// The facets that the solver picks from a grid, nearest first. Those behind `front` lose the part that it hides.
     pub(super) fn solve_on_grid(
         &self,
-        dictionary: &Dictionary,
+        (wedge, front): (&Wedge, &Content),
+        brightness: Option<f64>,
         sparsity: Sparsity,
-        effort: f64,
     ) -> Result<Vec<Surface>> {
+        let (spacing, effort) = match sparsity {
+            Sparsity::Count(_) => (Spacing::Coarse, PROPOSAL_EFFORT),
+            Sparsity::Norm { .. } => (Spacing::Fine, 0.5),
+        };
+        let mut dictionary = Dictionary::new(wedge, self.bounds.ceiling, &front.surfaces)?;
+        dictionary.expect_brightness(brightness);
+        let crowded = dictionary.add_grid(spacing);
+        let facets = dictionary.surfaces();
+        // On a grid, crowding is a band, which needs no list of pairs.
+        let structures = [
+            dictionary.occlusion()?,
+            Structure::band(facets.len(), crowded, 1.0)?,
+        ];
+        let exclusions = Penalty::new(structures.map(Term::new));
+        let (a, target) = (dictionary.matrix(), dictionary.target());
+        let nothing = vec![0.0; facets.len()];
+        // With so few facets, exchanges from an empty wedge do as well as a continuation and cost far less.
+        let problem = Problem::new(a, target).nonneg(true).start(&nothing);
+        let problem = match sparsity {
+            Sparsity::Count(cost) => problem.l0(cost).max_nonzeros(4).penalty(exclusions),
+            Sparsity::Norm { share, exclusive } => {
+                let mut slopes = nothing.clone();
+                a.adjoint(target, &mut slopes);
+                let penalty = if exclusive {
+                    exclusions
+                } else {
+                    Penalty::default()
+                };
+                problem.l1(share * max_abs(&slopes)).penalty(penalty)
+            }
+        };
         let relay = self.watch.relay();
-        let solver = Solver::new()
-            .effort(effort)
-            .seed(self.seed)
-            .tolerance(1e-5)
-            .control(Control::new().observer(&relay));
-        dictionary.solve(sparsity, self.bounds.gap(), &solver)
+        let solver = Solver::new().effort(effort).seed(self.seed).tolerance(1e-5);
+        let solution = solver
+            .control(Control::new().observer(&relay))
+            .solve(&problem)?;
+        let picked = |j: usize| Surface {
+            brightness: facets[j].brightness * f64::from(solution.x[j]),
+            ..facets[j]
+        };
+        Ok(solution.support().into_iter().map(picked).collect())
     }
 
     /// The exclusivity solver's answer, with facets behind those of `front` partly hidden.
@@ -37,12 +81,11 @@ impl Reconstruction<'_> {
         if self.watch.poll().is_some() {
             return Ok(front.clone());
         }
-        let dictionary = Dictionary::new(wedge, &self.bounds, front, Spacing::Coarse);
         Ok(Content {
             surfaces: self.solve_on_grid(
-                &dictionary,
+                (wedge, front),
+                self.bounds.brightness,
                 Sparsity::Count(PROPOSAL_COST),
-                PROPOSAL_EFFORT,
             )?,
             ceiling: front.ceiling,
         })
@@ -50,17 +93,8 @@ impl Reconstruction<'_> {
 
     /// Pooling neighbours adds no noise, so it shows surfaces that are too faint in one wedge.
     pub(super) fn propose_from_pooled_wedges(&self) -> Result<Vec<Content>> {
-        let count = self.wedges.len();
         let proposals = self.pass(|k, _| {
-            let transport =
-                Transport::new(&self.capture.acquisition, self.histograms.bins, k, count);
-            let pooled = Wedge::new(
-                transport,
-                &self.histograms,
-                k.saturating_sub(1),
-                count.min(k + 2),
-                USUAL_DRIFT,
-            );
+            let pooled = Wedge::new(&self.histograms, k, 1, USUAL_DRIFT);
             self.propose(&pooled, &Content::default())
         });
         proposals.into_iter().collect()

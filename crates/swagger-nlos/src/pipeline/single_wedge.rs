@@ -3,9 +3,8 @@
 use swagger_core::internal::vector::{add_scaled, dot};
 
 use super::Reconstruction;
+use super::proposals::Sparsity;
 use crate::Result;
-use crate::model::bounds::Bounds;
-use crate::model::dictionary::{Dictionary, Spacing, Sparsity};
 use crate::model::surface::Content;
 
 impl Reconstruction<'_> {
@@ -18,37 +17,26 @@ impl Reconstruction<'_> {
         exclusive: bool,
     ) -> Result<(Content, Vec<f64>)> {
         let wedge = &self.wedges[index];
-        let bounds = Bounds {
-            brightness: Some(brightness),
-            ..self.bounds
-        };
         let mut content = Content::default();
         // The second pass cuts from each facet what the first pass's facets hide.
         for _ in 0..1 + usize::from(exclusive) {
-            content.surfaces = self.solve_on_grid(
-                &Dictionary::new(wedge, &bounds, &content, Spacing::Fine),
-                Sparsity::Norm { share, exclusive },
-                0.5,
-            )?;
+            let sparsity = Sparsity::Norm { share, exclusive };
+            content.surfaces = self.solve_on_grid((wedge, &content), Some(brightness), sparsity)?;
         }
-        let horizon = |distance: f64| {
-            if exclusive {
-                content.horizon_before(distance)
-            } else {
-                0.0
-            }
+        let shading = if exclusive {
+            &content.surfaces[..]
+        } else {
+            &[]
         };
         let mut echo = wedge.blank();
         let mut ceiling = wedge.blank();
-        for surface in content.surfaces.iter() {
-            wedge
-                .transport
-                .add_facet(surface, horizon(surface.distance), &mut echo);
+        for surface in &content.surfaces {
+            wedge.transport.add_surface(surface, shading, &mut echo);
         }
-        if let Some(height) = bounds.ceiling {
+        if let Some(height) = self.bounds.ceiling {
             wedge
                 .transport
-                .add_ceiling(height, 1.0, horizon(f64::INFINITY), &mut ceiling);
+                .add_overhead(height, 1.0, shading, &mut ceiling);
         }
         let column = wedge.whiten(&ceiling);
         let ceiling_brightness =

@@ -86,7 +86,11 @@ impl Reconstruction<'_> {
 
     /// Splitting each count at random gives two independent captures.
     pub fn halves(&self, contents: &[Content]) -> Option<Halves> {
-        let Histograms { bins, counts } = &self.histograms;
+        let Histograms {
+            acquisition,
+            bins,
+            counts,
+        } = &self.histograms;
         if self.watch.stopped().is_some()
             || counts.iter().flatten().any(|count| count.fract() != 0.0)
         {
@@ -126,8 +130,8 @@ impl Reconstruction<'_> {
                 weigh(wedge, &bounds, &content)
             };
             wedges(
-                self.capture,
                 &Histograms {
+                    acquisition: *acquisition,
                     bins: *bins,
                     counts,
                 },

@@ -1,5 +1,6 @@
 //! Reconstructions of simulated rooms against their geometry.
 
+mod model;
 mod trust;
 
 use std::time::Duration;

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::json;
-use swagger_io::internal::{Frames, stage_frames};
 use swagger_io::plot::{Figure, Mark, PALETTE, Panel};
-use swagger_io::{Cube, Output, Source, Table};
+use swagger_io::{Cube, Frames, Output, Source, Table, stage_frames};
 use swagger_solvers::internal::memory;
 use swagger_sources::{Camera, Frame, Located, Locator, Psf};
 

@@ -11,8 +11,7 @@ impl Structure {
         self.smallest_eigenvalue_until(&|| false)
     }
 
-    /// If `interrupted`, it is Gershgorin's lower bound instead.
-    #[doc(hidden)]
+    /// [`Structure::smallest_eigenvalue`] that can be stopped. Once `interrupted`, it is Gershgorin's lower bound instead.
     pub fn smallest_eigenvalue_until(&self, interrupted: &dyn Fn() -> bool) -> f64 {
         match self.form() {
             _ if !self.has_exclusions() => 0.0,
@@ -40,8 +39,7 @@ impl Structure {
         self.convex_shift_until(a.into(), lambda, &|| false)
     }
 
-    /// If `interrupted`, it is a lower shift, which keeps the objective convex too.
-    #[doc(hidden)]
+    /// [`Structure::convex_shift`] that can be stopped. Once `interrupted`, it is a lower shift, which keeps the objective convex too.
     pub fn convex_shift_until<T: Real>(
         &self,
         a: Matrix<T>,

@@ -59,7 +59,7 @@ impl Convolution {
         )
     }
 
-    #[doc(hidden)]
+    /// The kernel, as it was given.
     pub fn kernel(&self) -> &[f64] {
         &self.kernel
     }

@@ -95,7 +95,6 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// Calls `visit(row, column, value)` on each stored entry until it fails. An [`Operator`] stores none.
-    #[doc(hidden)]
     pub fn try_each_entry(
         &self,
         mut visit: impl FnMut(usize, usize, T) -> Result<()>,
@@ -112,7 +111,6 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// Refuses the first stored entry that is NaN or infinite.
-    #[doc(hidden)]
     pub fn check_finite(&self, name: &str) -> Result<()> {
         self.try_each_entry(|i, j, v| match v.is_finite() {
             true => Ok(()),
@@ -122,37 +120,6 @@ impl<'a, T: Real> Matrix<'a, T> {
                 "finite",
             )),
         })
-    }
-
-    /// Whether both borrow the same map.
-    #[doc(hidden)]
-    pub fn is_same(&self, other: &Self) -> bool {
-        (self.rows(), self.cols()) == (other.rows(), other.cols())
-            && match (self.0, other.0) {
-                (Storage::Identity(_), Storage::Identity(_)) => true,
-                #[cfg(feature = "matrices")]
-                (Storage::Dense(a), Storage::Dense(b)) => {
-                    (a.as_ptr(), a.row_stride(), a.col_stride())
-                        == (b.as_ptr(), b.row_stride(), b.col_stride())
-                }
-                #[cfg(feature = "matrices")]
-                (Storage::Sparse(a), Storage::Sparse(b)) => {
-                    std::ptr::eq(a.data(), b.data())
-                        && std::ptr::eq(a.indices(), b.indices())
-                        && a.storage() == b.storage()
-                }
-                // Operators without fields can share an address, so their action has to agree too.
-                (Storage::Free(a), Storage::Free(b)) if std::ptr::addr_eq(a, b) => {
-                    let probe: Vec<T> = (0..a.cols())
-                        .map(|j| T::of((j as f64 + 1.0).sin()))
-                        .collect();
-                    let mut images = [(); 2].map(|()| vec![T::zero(); a.rows()]);
-                    a.apply(&probe, &mut images[0]);
-                    b.apply(&probe, &mut images[1]);
-                    images[0] == images[1]
-                }
-                _ => false,
-            }
     }
 }
 

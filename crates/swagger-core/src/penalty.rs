@@ -276,7 +276,6 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 
     /// Checks every term against `len` unknowns.
-    #[doc(hidden)]
     pub fn check(&self, len: usize) -> Result<()> {
         self.parts().try_for_each(|term| term.check(len))
     }

@@ -214,7 +214,7 @@ pub struct Array {
 }
 
 impl Array {
-    #[doc(hidden)]
+    /// One column of these `values`.
     pub fn from_vector(values: Vec<f64>) -> Self {
         Self {
             rows: values.len(),
@@ -265,7 +265,6 @@ impl Array {
     }
 
     /// The [index](Self::index), unless it only numbers the rows.
-    #[doc(hidden)]
     pub fn axis_labels(&self) -> Option<&[String]> {
         self.index
             .as_ref()
@@ -364,7 +363,6 @@ impl Operand {
     }
 
     /// The rows that stand for bands which a library lacks. They are zero, and deserve no weight.
-    #[doc(hidden)]
     pub fn lacking(&self) -> &[usize] {
         &self.lacking
     }

@@ -46,7 +46,6 @@ fn shape_of(shape: &[usize]) -> Parsed<[usize; 3]> {
 
 impl Reader {
     /// Lends `work` the frames of `source`, and this reader with its notes on them.
-    #[doc(hidden)]
     pub fn with_frames<R>(
         &mut self,
         source: &Source,
@@ -156,6 +155,11 @@ impl Frames<'_> {
     /// Frame `index`, row by row. What has no data is NaN.
     pub fn read(&mut self, index: usize) -> Result<Vec<f64>> {
         let [count, rows, cols] = self.shape;
+        if index >= count {
+            return Err(self
+                .source
+                .error(format!("it has no frame {index}, but only {count}")));
+        }
         let pixels = rows * cols;
         let values = match &mut self.kept {
             Kept::Pages(series) => guarded(|| series.read(index)),
@@ -184,6 +188,14 @@ impl Frames<'_> {
 /// Stages frames of this `shape`, one after the other in `values`: as the pages of a TIFF, or as an array.
 pub fn stage_frames(values: &[f64], shape: [usize; 3], output: &Output) -> Result<Staged> {
     let [count, rows, cols] = shape;
+    if values.is_empty()
+        || Some(values.len())
+            != count
+                .checked_mul(rows)
+                .and_then(|lines| lines.checked_mul(cols))
+    {
+        return Err(output.error("the values do not fill the shape of the frames"));
+    }
     let sides = &shape[usize::from(count == 1)..];
     output.stage(|out| match &output.extension()[..] {
         "npy" => npy::write(out, sides, true, values),

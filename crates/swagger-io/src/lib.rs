@@ -40,6 +40,7 @@ mod text;
 pub use array::{Array, Operand};
 pub use cube::{Cube, Observations};
 pub use error::{Error, Result};
+pub use frames::{Frames, stage_frames};
 pub use output::{Output, Staged, Table};
 pub use picture::Picture;
 pub use reader::Reader;
@@ -49,6 +50,5 @@ pub use source::Source;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::contents::read_text;
-    pub use crate::frames::{Frames, stage_frames};
     pub use crate::memory::Demand;
 }

@@ -171,7 +171,6 @@ impl<'a> Table<'a> {
     }
 
     /// Adds columns of text after the others, each under a heading, in text formats.
-    #[doc(hidden)]
     pub fn trailing(self, trailing: &'a [(&'a str, Vec<String>)]) -> Self {
         Self { trailing, ..self }
     }

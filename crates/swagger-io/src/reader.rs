@@ -262,7 +262,6 @@ impl Reader {
     }
 
     /// [`Reader::library`], matched to the wavelengths of `cube`: to those of its good bands, if it has as many rows.
-    #[doc(hidden)]
     pub fn library_for(&mut self, source: &Source, cube: &Cube) -> Result<Operand> {
         let axis = cube.wavelengths.clone().map(Axis::spectral);
         let library = self.matrix(source, Purpose::Design(axis.as_ref()), false)?;

@@ -75,7 +75,6 @@ pub struct Calibration {
 
 impl Calibration {
     /// Each fitted number, with its name and its unit.
-    #[doc(hidden)]
     pub fn estimates(&self) -> [(&'static str, &'static str, Estimate); PARAMETERS] {
         [
             ("arc_start", "deg", self.arc[0]),

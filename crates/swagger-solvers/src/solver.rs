@@ -149,7 +149,6 @@ impl<'a> Solver<'a> {
     }
 
     /// Whether the method takes a B other than the identity.
-    #[doc(hidden)]
     pub fn takes_transforms(&self) -> bool {
         matches!(
             self.method,

@@ -52,7 +52,7 @@ fn typical_variance(frames: &[Frame]) -> f64 {
 }
 
 impl Camera {
-    #[doc(hidden)]
+    /// A camera with these fields, such as one that an earlier run measured.
     pub fn new(gain: f64, bias: f64, floor: f64) -> Self {
         Self { gain, bias, floor }
     }

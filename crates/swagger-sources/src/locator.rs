@@ -32,7 +32,6 @@ pub struct Source {
 
 impl Source {
     /// Its row of a catalogue: the `frame`, and then its fields in order.
-    #[doc(hidden)]
     pub fn row(&self, frame: usize) -> [f64; 7] {
         [
             frame as f64,

@@ -8,8 +8,7 @@ pub use arguments::Arguments;
 use arguments::{Blur, KERNEL_SIDE, Levels};
 use inputs::Inputs;
 use serde_json::json;
-use swagger_io::internal::stage_frames;
-use swagger_io::{Cube, Output, Picture, Staged, Table};
+use swagger_io::{Cube, Output, Picture, Staged, Table, stage_frames};
 use swagger_tv::operators::Kernel;
 use swagger_tv::{Image, Note, Restored, Restorer};
 

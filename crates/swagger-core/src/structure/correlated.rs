@@ -31,8 +31,7 @@ impl Structure {
         Self::correlated_until(a.into(), threshold, &|| false)
     }
 
-    /// If `interrupted`, pairs are missing.
-    #[doc(hidden)]
+    /// [`Structure::correlated`] that can be stopped. Once `interrupted`, pairs are missing.
     pub fn correlated_until<T: Real>(
         a: Matrix<T>,
         threshold: f64,

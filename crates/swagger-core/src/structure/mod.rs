@@ -22,6 +22,7 @@ pub use groups::Groups;
 use sparse::Sparse;
 
 use crate::internal::check;
+use crate::internal::vector::all_finite;
 use crate::{Real, Result, Scratch};
 
 /// The exclusivity matrix S: symmetric, with entries in `[0, 1]` and a zero diagonal.
@@ -134,9 +135,10 @@ impl Structure {
     }
 
     /// The admissible set of most weight, for a chain, or groups that are disjoint or form two families.
-    #[doc(hidden)]
+    /// `None` for any other structure, and unless there is one finite weight for each entry.
     pub fn heaviest(&self, weights: &[f64]) -> Option<Vec<usize>> {
         match self.form() {
+            _ if weights.len() != self.len || !all_finite(weights) => None,
             Form::Groups(groups) => groups.heaviest(weights),
             Form::Chain(chain) => {
                 Some(chain.heaviest(|i| weights[i], &mut Scratch::new()).to_vec())

@@ -266,13 +266,11 @@ impl Picture {
     }
 
     /// The number of values that the file marks as no data. A result that is staged like it has them too.
-    #[doc(hidden)]
     pub fn gaps(&self) -> usize {
         self.gaps.iter().filter(|&&is_gap| is_gap).count()
     }
 
     /// Lets a result have values there.
-    #[doc(hidden)]
     pub fn fill_gaps(&mut self) {
         self.gaps.clear();
     }

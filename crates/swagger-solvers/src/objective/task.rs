@@ -1,7 +1,7 @@
 //! A checked problem with its precision erased: what the methods work on.
 
 use swagger_core::internal::vector::{all_finite, convert, max_abs};
-use swagger_core::internal::{Parts, check};
+use swagger_core::internal::{Parts, Storage, check};
 
 use super::outcome::Outcome;
 use super::regulariser::{ExclusivityTerm, Regulariser};
@@ -259,7 +259,7 @@ fn blocks<'a, T: Real>(
     for term in problem.penalty.parts() {
         let index = found
             .iter()
-            .position(|(b, _)| b.is_same(&term.transform))
+            .position(|(b, _)| is_same(**b, term.transform))
             .unwrap_or_else(|| {
                 found.push((&term.transform, plain.clone()));
                 found.len() - 1
@@ -271,7 +271,7 @@ fn blocks<'a, T: Real>(
         found.push((identity, plain.clone()));
     }
     let weighted = found.len();
-    match found.iter_mut().find(|(b, _)| b.is_same(identity)) {
+    match found.iter_mut().find(|(b, _)| is_same(**b, *identity)) {
         Some((_, regulariser)) => regulariser.nonneg = nonneg,
         None if nonneg => found.push((
             identity,
@@ -323,4 +323,32 @@ fn exclusivity_term<T: Real>(
             && term.phi.exponent() >= 1.0
             && term.shift <= term.structure.smallest_eigenvalue_until(&stop),
     }))
+}
+
+/// Whether both borrow the same map.
+fn is_same<T: Real>(first: Matrix<T>, other: Matrix<T>) -> bool {
+    (first.rows(), first.cols()) == (other.rows(), other.cols())
+        && match (first.storage(), other.storage()) {
+            (Storage::Identity(_), Storage::Identity(_)) => true,
+            (Storage::Dense(a), Storage::Dense(b)) => {
+                (a.as_ptr(), a.row_stride(), a.col_stride())
+                    == (b.as_ptr(), b.row_stride(), b.col_stride())
+            }
+            (Storage::Sparse(a), Storage::Sparse(b)) => {
+                std::ptr::eq(a.data(), b.data())
+                    && std::ptr::eq(a.indices(), b.indices())
+                    && a.storage() == b.storage()
+            }
+            // Operators without fields can share an address, so their action has to agree too.
+            (Storage::Free(a), Storage::Free(b)) if std::ptr::addr_eq(a, b) => {
+                let probe: Vec<T> = (0..a.cols())
+                    .map(|j| T::of((j as f64 + 1.0).sin()))
+                    .collect();
+                let mut images = [(); 2].map(|()| vec![T::zero(); a.rows()]);
+                a.apply(&probe, &mut images[0]);
+                b.apply(&probe, &mut images[1]);
+                images[0] == images[1]
+            }
+            _ => false,
+        }
 }

@@ -94,7 +94,6 @@ impl<T: Real> Image<T> {
 
     /// The pixels that a `mask` keeps, being neither zero nor NaN there, less those with a NaN if any may be `missing`.
     /// `None` if that is all of them.
-    #[doc(hidden)]
     pub fn known(&self, mask: Option<&[f64]>, missing: bool) -> Option<Vec<bool>> {
         let pixels = self.grid().len();
         let mut known = mask.map_or_else(
@@ -111,7 +110,6 @@ impl<T: Real> Image<T> {
     }
 
     /// Checks the mask, and that every pixel which it leaves `known` is a number.
-    #[doc(hidden)]
     pub fn check_pixels(&self, known: Option<&[bool]>) -> Result<()> {
         let pixels = self.grid().len();
         if let Some(known) = known {

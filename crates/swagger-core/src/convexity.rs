@@ -31,6 +31,9 @@ impl Structure {
 
     /// The shift `c = λ_min(S) + λ_min(AᵀA) / (2λ)`, with which `½‖Ax - y‖² + λ |x|ᵀ (S - c·I) |x|` is still convex
     /// although its penalty is not. Pass it to [`Term::shift`](crate::Term::shift).
+    ///
+    /// # Errors
+    /// If `lambda` is not positive, A does not have one column for each row of S or is not finite, or the shift overflows.
     pub fn convex_shift<'a, T: Real>(
         &self,
         a: impl Into<Matrix<'a, T>>,
@@ -40,6 +43,9 @@ impl Structure {
     }
 
     /// [`Structure::convex_shift`] that can be stopped. Once `interrupted`, it is a lower shift, which keeps the objective convex too.
+    ///
+    /// # Errors
+    /// As for [`Structure::convex_shift`].
     pub fn convex_shift_until<T: Real>(
         &self,
         a: Matrix<T>,

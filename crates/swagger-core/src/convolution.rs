@@ -29,6 +29,9 @@ pub struct Convolution {
 
 impl Convolution {
     /// The convolution of signals of `len` samples with `kernel`.
+    ///
+    /// # Errors
+    /// If the kernel is empty or not finite.
     pub fn new<T: Real>(kernel: &[T], len: usize) -> Result<Self> {
         check::at_least("the length of the kernel", kernel.len(), 1)?;
         check::finite("kernel", kernel)?;
@@ -40,6 +43,9 @@ impl Convolution {
     }
 
     /// Sets `c`, the entry of the kernel that falls on its spike. At 0 the convolution is causal.
+    ///
+    /// # Errors
+    /// If `origin` is not an index of the kernel.
     pub fn origin(self, origin: usize) -> Result<Self> {
         let len = self.kernel.len();
         let expected = format!("an entry of the kernel, from 0 to {}", len - 1);

@@ -30,6 +30,9 @@ pub struct ImageConvolution {
 
 impl ImageConvolution {
     /// For a row-major `kernel` of `kernel_shape`, with `sampling` samples to a pixel, and images of `shape`.
+    ///
+    /// # Errors
+    /// If the kernel does not fill its shape or is not finite, or a size is zero or too large.
     pub fn new<T: Real>(
         kernel: &[T],
         kernel_shape: (usize, usize),

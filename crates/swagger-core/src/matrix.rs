@@ -63,6 +63,9 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// A dense matrix whose `values` run down each column in turn. The solvers are fastest on this layout.
+    ///
+    /// # Errors
+    /// If there are not `rows · cols` values.
     #[cfg(feature = "matrices")]
     pub fn from_columns(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
         check::size(
@@ -74,6 +77,9 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// A dense matrix whose `values` run along each row in turn.
+    ///
+    /// # Errors
+    /// If there are not `rows · cols` values.
     #[cfg(feature = "matrices")]
     pub fn from_rows(values: &'a [T], rows: usize, cols: usize) -> Result<Self> {
         check::size(
@@ -95,6 +101,9 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// Calls `visit(row, column, value)` on each stored entry until it fails. An [`Operator`] stores none.
+    ///
+    /// # Errors
+    /// The first error of `visit`.
     pub fn try_each_entry(
         &self,
         mut visit: impl FnMut(usize, usize, T) -> Result<()>,
@@ -111,6 +120,9 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// Refuses the first stored entry that is NaN or infinite.
+    ///
+    /// # Errors
+    /// If there is such an entry. The message calls the matrix `name`.
     pub fn check_finite(&self, name: &str) -> Result<()> {
         self.try_each_entry(|i, j, v| match v.is_finite() {
             true => Ok(()),

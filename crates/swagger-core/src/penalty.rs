@@ -276,6 +276,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 
     /// Checks every term against `len` unknowns.
+    ///
+    /// # Errors
+    /// If a term's weight, shift or exponent is out of range, its B is not finite, or its sizes disagree.
     pub fn check(&self, len: usize) -> Result<()> {
         self.parts().try_for_each(|term| term.check(len))
     }
@@ -286,6 +289,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 
     /// `R(x)`. Without a shift it is exactly zero when no pair is violated.
+    ///
+    /// # Errors
+    /// As for [`Penalty::check`], and if `x` is not finite or the result overflows.
     pub fn value(&self, x: &[T]) -> Result<f64> {
         self.check_point(x)?;
         let value = self
@@ -299,6 +305,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 
     /// A subgradient, `2 Bᵀ diag(Φ'(Bx)) S Φ(Bx)`, with `Φ'(0) = 0`.
+    ///
+    /// # Errors
+    /// As for [`Penalty::value`].
     pub fn subgradient(&self, x: &[T]) -> Result<Vec<T>> {
         let mut total = vec![T::zero(); x.len()];
         self.subgradient_into(x, &mut total, &mut Scratch::new())?;
@@ -325,6 +334,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     /// The Hessian on the sign pattern of `x`, times `direction`.
     ///
     /// The Hessian is `2 Bᵀ (Φ' S Φ' + diag(Φ'' ∘ SΦ)) B`, which is `2 X S X` with `X = diag(sign x)` in the plain case.
+    ///
+    /// # Errors
+    /// As for [`Penalty::value`], and if `direction` is not finite or not as long as `x`.
     pub fn hessian_product(&self, x: &[T], direction: &[T]) -> Result<Vec<T>> {
         self.check_point(x)?;
         check::size("the length of the direction", direction.len(), x.len())?;
@@ -352,6 +364,9 @@ impl<'a, T: Real> Penalty<'a, T> {
     }
 
     /// Every violated pair, by term and then by index.
+    ///
+    /// # Errors
+    /// As for [`Penalty::check`], and if `x` is not finite.
     pub fn violations(&self, x: &[T]) -> Result<Vec<Violation>> {
         self.check_point(x)?;
         let mut found = Vec::new();

@@ -143,6 +143,9 @@ pub fn variables(path: &Path, bytes: &Bytes) -> Parsed<Vec<String>> {
 }
 
 /// A small text file in any encoding, such as JSON.
+///
+/// # Errors
+/// If the file cannot be opened or decoded.
 pub fn read_text(path: &Path) -> crate::Result<String> {
     let decode =
         |bytes: Bytes| text::decode(&bytes, None, &mut Remarks::default()).map(Cow::into_owned);

@@ -52,6 +52,9 @@ pub enum Observations {
 
 impl Reader {
     /// A cube from an array of three dimensions, a TIFF or an ENVI file; otherwise as [`Reader::signals`].
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or a table holds a value that is not finite.
     pub fn observations(&mut self, source: &Source) -> Result<Observations> {
         let stored = match self.envi(source)? {
             Some(envi::Contents::Image(cube)) => return Ok(Observations::Cube(cube)),
@@ -217,6 +220,9 @@ impl Cube {
     }
 
     /// Stages a cube of this `shape` from `blocks` of whole pixels, row by row. Only .npy is written as they come.
+    ///
+    /// # Errors
+    /// If the file cannot be written in that format.
     pub fn stage(
         shape: [usize; 3],
         blocks: impl Iterator<Item = Vec<f64>>,

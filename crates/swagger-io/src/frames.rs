@@ -46,6 +46,9 @@ fn shape_of(shape: &[usize]) -> Parsed<[usize; 3]> {
 
 impl Reader {
     /// Lends `work` the frames of `source`, and this reader with its notes on them.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, or holds neither an image nor a stack of them.
     pub fn with_frames<R>(
         &mut self,
         source: &Source,
@@ -153,6 +156,9 @@ impl Frames<'_> {
     }
 
     /// Frame `index`, row by row. What has no data is NaN.
+    ///
+    /// # Errors
+    /// If there is no such frame, or it is damaged or unlike the first.
     pub fn read(&mut self, index: usize) -> Result<Vec<f64>> {
         let [count, rows, cols] = self.shape;
         if index >= count {
@@ -186,6 +192,9 @@ impl Frames<'_> {
 }
 
 /// Stages frames of this `shape`, one after the other in `values`: as the pages of a TIFF, or as an array.
+///
+/// # Errors
+/// If the file cannot be written, or the values do not fill the shape.
 pub fn stage_frames(values: &[f64], shape: [usize; 3], output: &Output) -> Result<Staged> {
     let [count, rows, cols] = shape;
     if values.is_empty()

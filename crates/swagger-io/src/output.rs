@@ -36,6 +36,9 @@ pub struct Staged {
 
 impl Output {
     /// Checks now that `path` can be written and has one of `extensions` (any, if there are none).
+    ///
+    /// # Errors
+    /// If it cannot, or has another extension.
     pub fn new(path: &Path, extensions: &[&str]) -> Result<Self> {
         let output = Self {
             path: path.into(),
@@ -97,6 +100,9 @@ impl Output {
     }
 
     /// Stages whatever `write` writes.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
     pub fn stage(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Staged> {
         let file = self.temporary()?;
         let mut out = BufWriter::with_capacity(1 << 16, file.as_file());
@@ -118,6 +124,9 @@ impl Output {
 
 impl Staged {
     /// Moves the file into place in one step.
+    ///
+    /// # Errors
+    /// If the file cannot be moved. What was there before is then untouched.
     pub fn commit(self) -> Result<()> {
         self.file
             .persist(&self.output.target)
@@ -186,6 +195,9 @@ impl<'a> Table<'a> {
     }
 
     /// Stages the table in the format of the output's extension. In a .mat file it is the variable `x`.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
     pub fn stage(&self, output: &Output) -> Result<Staged> {
         let rows = self.values.len() / self.cols;
         let values = &self.values[..rows * self.cols];
@@ -199,6 +211,9 @@ impl<'a> Table<'a> {
     }
 
     /// Stages a .mat file with these variables.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or a table is too large for that format.
     pub fn stage_mat(variables: &[(&str, Table)], output: &Output) -> Result<Staged> {
         output.stage(|out| Self::write_mat(out, variables))
     }

@@ -200,22 +200,34 @@ impl Reader {
     }
 
     /// The variables of a .mat, .npz, HDF5 or NetCDF file; none for other formats.
+    ///
+    /// # Errors
+    /// If the file cannot be opened, or is damaged.
     pub fn variables(&self, source: &Source) -> Result<Vec<String>> {
         contents::variables(source.path(), &self.bytes(source)?)
             .map_err(|cause| Error::new(source.path(), cause))
     }
 
     /// A dense table of finite numbers.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or is no such table.
     pub fn array(&mut self, source: &Source) -> Result<Array> {
         self.checked(source, Purpose::Matrix, false)
     }
 
     /// Signals, one in each column. A time column is set aside, and NaN is allowed if `missing` is.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or holds a value that is not allowed.
     pub fn signals(&mut self, source: &Source, missing: bool) -> Result<Array> {
         self.checked(source, Purpose::Signals, missing)
     }
 
     /// One row or one column of finite numbers.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or is no such vector.
     pub fn vector(&mut self, source: &Source) -> Result<Vec<f64>> {
         match self.signals(source, false)?.row_as_column() {
             array if array.cols() == 1 => Ok(array.values().to_vec()),
@@ -228,12 +240,18 @@ impl Reader {
     }
 
     /// A dense or sparse matrix, whose entries are not checked. A large one stays in single precision if `single`.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or holds no matrix.
     pub fn operand(&mut self, source: &Source, single: bool) -> Result<Operand> {
         self.matrix(source, Purpose::Matrix, single)
     }
 
     /// Like [`Reader::operand`], for the A that is fitted to `data`. An axis that they share is set aside, and
     /// if it is of wavelengths, A is matched to them. Single precision is kept only if the data can be rounded to it.
+    ///
+    /// # Errors
+    /// As for [`Reader::operand`], and if its wavelengths cannot be matched to those of the data.
     pub fn design(&mut self, source: &Source, data: &Array, single: bool) -> Result<Operand> {
         let a = self.matrix(source, Purpose::Design(data.axis.as_ref()), single)?;
         if a.wavelengths.is_some() {
@@ -257,11 +275,17 @@ impl Reader {
     }
 
     /// Like [`Reader::operand`], for spectra in columns. Their wavelengths are set aside.
+    ///
+    /// # Errors
+    /// As for [`Reader::operand`].
     pub fn library(&mut self, source: &Source) -> Result<Operand> {
         self.matrix(source, Purpose::Design(None), false)
     }
 
     /// [`Reader::library`], matched to the wavelengths of `cube`: to those of its good bands, if it has as many rows.
+    ///
+    /// # Errors
+    /// As for [`Reader::operand`], and if its wavelengths cannot be matched to those of the cube.
     pub fn library_for(&mut self, source: &Source, cube: &Cube) -> Result<Operand> {
         let axis = cube.wavelengths.clone().map(Axis::spectral);
         let library = self.matrix(source, Purpose::Design(axis.as_ref()), false)?;
@@ -305,6 +329,9 @@ impl Reader {
     }
 
     /// One label, a word or a number, for each of `count` items.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, or does not hold `count` labels.
     pub fn labels(&mut self, source: &Source, count: usize) -> Result<Vec<String>> {
         let labels =
             self.open(
@@ -348,6 +375,9 @@ impl Reader {
     }
 
     /// Rows of any length, as `(line, cells)`. Numbers in a binary file become their text, and NaN pads short rows.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, or is a binary file of text.
     pub fn rows(&mut self, source: &Source) -> Result<Vec<(usize, Vec<String>)>> {
         self.open(
             source,

@@ -216,6 +216,9 @@ pub struct Capture {
 
 impl Capture {
     /// `spots` histograms of equal length, one after the other. Bins outside the detector's gate hold zeros.
+    ///
+    /// # Errors
+    /// If the rig is out of range, there are not 2 to 2001 histograms of equal length, or a count is negative or not finite.
     pub fn new(acquisition: Acquisition, spots: usize, counts: Vec<f64>) -> Result<Self> {
         acquisition.check()?;
         if spots < 2 {

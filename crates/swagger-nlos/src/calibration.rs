@@ -113,6 +113,9 @@ impl<'a> Calibrator<'a> {
     }
 
     /// Fits the rig of `capture` to the walls of `survey`. Of the capture's own rig, only the bin and pulse widths count.
+    ///
+    /// # Errors
+    /// If the survey or a setting is impossible, or the capture shows too little to fit.
     pub fn calibrate(&self, capture: &Capture, survey: &Scene) -> Result<Calibration> {
         survey.check()?;
         let session = Session::start(self.control);

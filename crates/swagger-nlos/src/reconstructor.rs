@@ -42,6 +42,9 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// Fits every wedge of `capture`.
+    ///
+    /// # Errors
+    /// If the ceiling is out of range, or the capture holds no photons or they span too short a range.
     pub fn reconstruct(&self, capture: &Capture) -> Result<Room> {
         let session = Session::start(self.control);
         reconstruct(capture, self.ceiling, self.seed, true, session.watch())
@@ -51,6 +54,9 @@ impl<'a> Reconstructor<'a> {
     /// term, under the occlusion constraint if `exclusive`.
     ///
     /// `l1` is a share of the weight that would leave no facet. `room` gives the ceiling and the unit of reflectivity.
+    ///
+    /// # Errors
+    /// As for [`Reconstructor::reconstruct`], and if there is no such wedge or `l1` is negative.
     pub fn fit_wedge(
         &self,
         capture: &Capture,
@@ -80,6 +86,9 @@ impl<'a> Reconstructor<'a> {
 }
 
 /// `ceiling` is the user's word on the ceiling, if there is one.
+///
+/// # Errors
+/// If the ceiling is out of range, or the capture holds no photons or they span too short a range.
 pub fn reconstruct(
     capture: &Capture,
     ceiling: Option<Option<f64>>,

@@ -68,6 +68,9 @@ fn invalid_json(text: &str, error: &serde_json::Error) -> String {
 
 impl RigFile {
     /// Reads any released format.
+    ///
+    /// # Errors
+    /// If the text is no rig file of a known format.
     pub fn parse(text: &str) -> Result<Self, String> {
         let file: Value = serde_json::from_str(text).map_err(|error| invalid_json(text, &error))?;
         if file["format"].as_f64() != Some(FORMAT as f64) {
@@ -93,6 +96,9 @@ impl RigFile {
     }
 
     /// The file, which is sure to read back as it is.
+    ///
+    /// # Errors
+    /// If the file would not read back.
     pub fn to_json(&self) -> Result<Value, String> {
         let mut file =
             json!({ "format": FORMAT, ANGLES: self.spot_angles, DETECTOR: self.detector });

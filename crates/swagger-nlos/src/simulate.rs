@@ -279,12 +279,18 @@ impl Simulator {
     }
 
     /// Simulates one capture.
+    ///
+    /// # Errors
+    /// If the rig, a wall or a setting is out of range, or the capture would be too large.
     pub fn capture(&self, scene: &Scene) -> Result<Capture> {
         Ok(self.capture_within(scene, Control::new())?.0)
     }
 
     /// Simulates one capture under a time limit or an observer. Once stopped, it casts only a hundred rays in each
     /// remaining wedge, and its status says so.
+    ///
+    /// # Errors
+    /// As for [`Simulator::capture`].
     pub fn capture_within(&self, scene: &Scene, control: Control) -> Result<(Capture, Status)> {
         let session = Session::start(control);
         let watch = session.watch();

@@ -9,6 +9,9 @@ use crate::{Error, Real, Result, Scratch, Structure};
 /// The exact prox of the penalty on disjoint groups: `z ← argmin_q ½‖q - z‖² + lambda · |q|ᵀ S |q|`.
 ///
 /// For `2λ ≥ 1` each group keeps its largest entry. Other structures are [`Error::Unsupported`].
+///
+/// # Errors
+/// If the structure is another, `z` is not finite or not as long as it, `lambda` is negative, or `‖z‖²` overflows.
 pub fn group_prox<T: Real>(
     z: &mut [T],
     structure: &Structure,
@@ -37,6 +40,9 @@ pub fn group_prox<T: Real>(
 ///
 /// It keeps the admissible entries with the largest sum of squares, in linear time (`N log N` for a chain). For a general S that is
 /// NP-hard, so other structures are [`Error::Unsupported`].
+///
+/// # Errors
+/// If the structure is another, or `z` is not finite or not as long as it.
 pub fn project<T: Real>(z: &mut [T], structure: &Structure, scratch: &mut Scratch) -> Result<()> {
     check_input(z, structure)?;
     let exact = |form: &Form| match form {

@@ -35,6 +35,9 @@ impl L1Squared {
     }
 
     /// Applies the prox in linear time.
+    ///
+    /// # Errors
+    /// If a weight is negative, or `z` is not finite or so large that its sum overflows.
     pub fn apply<T: Real>(&self, z: &mut [T], scratch: &mut Scratch) -> Result<()> {
         self.check(z)?;
         // The level of any subset is a lower bound on τ, so a running one discards most entries in the first pass.
@@ -57,6 +60,9 @@ impl L1Squared {
     }
 
     /// Applies the prox by sorting, as in the paper's Algorithm 2, in `O(N log N)`.
+    ///
+    /// # Errors
+    /// As for [`L1Squared::apply`].
     pub fn apply_sorted<T: Real>(&self, z: &mut [T], scratch: &mut Scratch) -> Result<()> {
         self.check(z)?;
         let sizes = scratch.take(z.len());

@@ -51,6 +51,9 @@ impl Solver<'_> {
     /// assert_eq!(supports, [1, 0, 1]);
     /// # Ok::<(), swagger_solvers::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If the problem is refused, as by [`Solver::solve`].
     pub fn batch<T: Real, R>(
         &self,
         problem: &Problem<T>,
@@ -92,6 +95,9 @@ impl<T: Real> Batch<'_, T> {
     }
 
     /// Solves for each vector in `data`, in parallel. An error counts the vectors from the first of the batch.
+    ///
+    /// # Errors
+    /// If a vector has the wrong length or a value that the loss does not allow, or its solve overflows.
     pub fn solve<Y: AsRef<[T]> + Sync>(&mut self, data: &[Y]) -> Result<Vec<Solution<T>>> {
         let present: Vec<Option<&[T]>> = data.iter().map(|y| Some(y.as_ref())).collect();
         Ok(self

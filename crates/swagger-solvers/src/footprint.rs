@@ -25,6 +25,9 @@ pub fn check_tree(rows: usize, unknowns: usize) -> Result<()> {
 }
 
 /// Likewise for keeping `count` solutions.
+///
+/// # Errors
+/// If they would not fit in memory.
 pub fn check_solutions(count: usize, unknowns: usize) -> Result<()> {
     let peak = bytes(count, bytes(unknowns, BYTES_PER_RESULT));
     require(
@@ -34,6 +37,9 @@ pub fn check_solutions(count: usize, unknowns: usize) -> Result<()> {
 }
 
 /// Likewise for `count` folds, each with its own data and weights to train and to test on.
+///
+/// # Errors
+/// If they would not fit in memory.
 pub fn check_folds(count: usize, rows: usize) -> Result<()> {
     let peak = bytes(count, bytes(rows, BYTES_PER_DATUM));
     require(peak, format_args!("cross-validation on {count} folds"))

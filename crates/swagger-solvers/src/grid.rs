@@ -20,6 +20,9 @@ impl<T: Real> Problem<'_, T> {
     ///
     /// For [`Weight::L1`] the first is the smallest at which `x = 0`. For that and [`Weight::L0`] the last is at or below
     /// the level of the noise, which a few rough solves find. All but [`Weight::L2`] need `B = I`.
+    ///
+    /// # Errors
+    /// If the problem is refused, as by [`Solver::solve`], `count` is above 2²⁰, or B is not allowed.
     pub fn weight_grid(&self, weight: Weight, count: usize) -> Result<Vec<f64>> {
         Solver::new().grid(self, None, weight, count)
     }

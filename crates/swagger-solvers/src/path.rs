@@ -59,6 +59,9 @@ impl<T: Real> Problem<'_, T> {
 
 impl Solver<'_> {
     /// Solves `problem` at each of `values` in turn, starting each solve from the one before.
+    ///
+    /// # Errors
+    /// As for [`Solver::solve`] at any of the values, and if the solutions would not fit in memory.
     pub fn path<T: Real>(
         &self,
         problem: &Problem<T>,
@@ -82,6 +85,9 @@ impl Solver<'_> {
     /// assert_eq!(path.solutions[path.chosen.unwrap()].support(), [0, 2]);
     /// # Ok::<(), swagger_solvers::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// As for [`Solver::path`], and if there are no values or the criterion is out of range.
     pub fn select<T: Real>(
         &self,
         problem: &Problem<T>,
@@ -107,6 +113,9 @@ impl Solver<'_> {
     /// assert_eq!(path.chosen, Some(1));
     /// # Ok::<(), swagger_solvers::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// As for [`Solver::path`], and if there are no values or a split is empty or out of range.
     pub fn cross_validate<T: Real, I: AsRef<[usize]>>(
         &self,
         problem: &Problem<T>,

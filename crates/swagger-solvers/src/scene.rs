@@ -49,6 +49,9 @@ impl Scene {
 
     /// Solves the next `spectra`, which lie one after the other. Bands of weight zero may hold anything. Among the rest,
     /// a value that is not finite, or nothing but zeros, marks a pixel without data.
+    ///
+    /// # Errors
+    /// If the problem or the values of a pixel are refused.
     pub fn solve<T: Real>(
         &mut self,
         batch: &mut Batch<T>,

@@ -10,6 +10,10 @@ use swagger_core::{Session, Watch};
 
 impl<T: Real> Problem<'_, T> {
     /// Solves with the default [`Solver`].
+    ///
+    /// # Errors
+    /// If sizes disagree, a number is not finite or out of range, the method cannot handle the problem, the work would
+    /// not fit in memory, or it overflows. Reaching a limit is a [`Status`](crate::Status), and no error.
     pub fn solve(&self) -> Result<Solution<T>> {
         Solver::new().solve(self)
     }
@@ -17,6 +21,10 @@ impl<T: Real> Problem<'_, T> {
 
 impl Solver<'_> {
     /// Solves `problem`.
+    ///
+    /// # Errors
+    /// If sizes disagree, a number is not finite or out of range, the method cannot handle the problem, the work would
+    /// not fit in memory, or it overflows. Reaching a limit is a [`Status`](crate::Status), and no error.
     pub fn solve<T: Real>(&self, problem: &Problem<T>) -> Result<Solution<T>> {
         let session = Session::start(self.control);
         Task::with(problem, session.watch(), |task| {
@@ -30,6 +38,9 @@ impl Solver<'_> {
     /// Solves `problem` once for each vector in `data`, which takes the place of its `y`.
     ///
     /// The solves share one set-up and run in parallel. [`Solver::batch`] streams more of them than fit in memory.
+    ///
+    /// # Errors
+    /// As for [`Solver::solve`], for any of the vectors.
     pub fn solve_each<T: Real, Y>(
         &self,
         problem: &Problem<T>,
@@ -53,6 +64,9 @@ impl Solver<'_> {
     /// assert!(solutions.iter().all(|solution| solution.support() == [1]));
     /// # Ok::<(), swagger_solvers::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// As for [`Solver::solve`], and if the problem has an option that a shared support cannot take.
     pub fn solve_jointly<T: Real, Y: AsRef<[T]>>(
         &self,
         problem: &Problem<T>,

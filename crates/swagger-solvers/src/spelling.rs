@@ -14,6 +14,9 @@ fn nonnegative(text: &str) -> Option<f64> {
 }
 
 /// A loss.
+///
+/// # Errors
+/// If the text is no such spelling.
 pub fn parse_loss(text: &str) -> Result<Loss, &'static str> {
     match text {
         "squares" => Ok(Loss::Squares),
@@ -29,6 +32,9 @@ pub fn parse_loss(text: &str) -> Result<Loss, &'static str> {
 }
 
 /// The `Φ` of each term.
+///
+/// # Errors
+/// If the text is no such spelling.
 pub fn parse_phis(text: &str) -> Result<Vec<Phi>, &'static str> {
     match text {
         "abs" => Ok(vec![Phi::Abs]),
@@ -45,6 +51,9 @@ pub fn parse_phis(text: &str) -> Result<Vec<Phi>, &'static str> {
 }
 
 /// A rule that picks one solution of a path.
+///
+/// # Errors
+/// If the text is no such spelling.
 pub fn parse_criterion(text: &str) -> Result<Criterion, &'static str> {
     let criterion = match text.split_once(':') {
         Some(("nonzeros", count)) => count.trim().parse().ok().map(Criterion::Nonzeros),

@@ -12,6 +12,9 @@ pub struct Frame {
 
 impl Frame {
     /// An image of `rows` by `cols` pixels.
+    ///
+    /// # Errors
+    /// If the image is empty, the values do not fill it, or one of them is out of range.
     pub fn new(rows: usize, cols: usize, values: Vec<f64>) -> Result<Self> {
         check::at_least("the number of pixels", values.len(), 1)?;
         check::size(

@@ -177,6 +177,9 @@ impl<'a> Locator<'a> {
     }
 
     /// Finds the sources of one frame.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the work would not fit in memory.
     pub fn locate(&self, frame: &Frame) -> Result<Located> {
         let mut found = None;
         let summary = self.locate_each::<Error>(

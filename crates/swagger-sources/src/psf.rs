@@ -138,6 +138,9 @@ impl Samples {
 
 impl Psf {
     /// A Gaussian whose standard deviation is `sigma` pixels before it is averaged over each.
+    ///
+    /// # Errors
+    /// If `sigma` is out of range.
     pub fn gaussian(sigma: f64) -> Result<Self> {
         check::that(
             (0.2..=20.0).contains(&sigma),
@@ -161,6 +164,9 @@ impl Psf {
 
     /// From a row-major image with `sampling` samples to a pixel, each already averaged over a pixel, and centred on entry
     /// `(rows / 2, cols / 2)`. Its scale does not matter, and a pedestal is taken off.
+    ///
+    /// # Errors
+    /// If the values do not fill the shape, are not finite or hold no light, or the sampling is out of range.
     pub fn sampled(values: &[f64], rows: usize, cols: usize, sampling: usize) -> Result<Self> {
         check::at_least("the number of entries of the PSF", values.len(), 1)?;
         check::size(

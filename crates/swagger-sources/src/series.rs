@@ -50,6 +50,9 @@ impl Locator<'_> {
     /// Finds the sources of `count` frames, a few at a time and in parallel. `read` gives each, and `keep` gets them in order.
     ///
     /// The camera is judged on the first few. After a stop, the frames that were finished are kept, and the first in any case.
+    ///
+    /// # Errors
+    /// As for [`Locator::locate`], and the first error of either callback.
     pub fn locate_each<E: From<Error>>(
         &self,
         count: usize,

@@ -44,16 +44,25 @@ fn check_index(place: impl FnOnce() -> String, index: usize, len: usize) -> Resu
 
 impl Structure {
     /// `S = 0`: nothing excludes anything.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸.
     pub fn unconstrained(len: usize) -> Result<Self> {
         Self::band(len, 0, 0.0)
     }
 
     /// `S = 11ᵀ - I`: at most one nonzero.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, or would not fit in memory.
     pub fn one_sparse(len: usize) -> Result<Self> {
         Self::groups(len, len.max(1))
     }
 
     /// Consecutive groups of `size`, which must divide `len`, with at most one nonzero in each.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸ or would not fit in memory, or `size` does not divide it.
     pub fn groups(len: usize, size: usize) -> Result<Self> {
         check_grouped_len(len)?;
         let divides = size > 0 && len.is_multiple_of(size);
@@ -70,6 +79,9 @@ impl Structure {
     }
 
     /// Disjoint groups: unknowns with equal labels exclude each other.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸.
     pub fn labels<L: Hash + Eq>(labels: &[L]) -> Result<Self> {
         check_len(labels.len())?;
         Ok(Self::new(
@@ -79,6 +91,9 @@ impl Structure {
     }
 
     /// Groups of indices that may overlap: `Sᵢⱼ = 1` if any group holds both `i` and `j`.
+    ///
+    /// # Errors
+    /// If an index is not below `len`, or there are more than 2²⁸ unknowns or overlaps.
     pub fn overlapping_groups<G: AsRef<[usize]>>(len: usize, groups: &[G]) -> Result<Self> {
         check_grouped_len(len)?;
         let mut memberships = Vec::new();
@@ -97,6 +112,9 @@ impl Structure {
     }
 
     /// `Sᵢⱼ = strength` for `0 < |i - j| ≤ width`, which keeps nonzeros at least `width + 1` apart.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, or the strength is not between 0 and 1.
     pub fn band(len: usize, width: usize, strength: f64) -> Result<Self> {
         check_len(len)?;
         check_strength(|| "the strength of the band".into(), strength)?;
@@ -104,6 +122,9 @@ impl Structure {
     }
 
     /// A band whose strength runs linearly from `near` at distance 1 to `far` at distance `width`.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, or a strength is not between 0 and 1.
     pub fn ramp(len: usize, width: usize, near: f64, far: f64) -> Result<Self> {
         check_len(len)?;
         check_strength(|| "the near strength of the ramp".into(), near)?;
@@ -114,6 +135,9 @@ impl Structure {
     }
 
     /// A band with `Sᵢⱼ = profile[|i - j| - 1]`. Products cost `O(N · width)` unless the profile is flat.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, or a strength is not between 0 and 1.
     pub fn band_profile(len: usize, profile: &[f64]) -> Result<Self> {
         check_len(len)?;
         profile
@@ -124,11 +148,17 @@ impl Structure {
     }
 
     /// This band along each of `rows` rows of a row-major grid: `I ⊗ S`. Rows are not linked to each other.
+    ///
+    /// # Errors
+    /// If this is no band, or the grid has more than 2²⁸ entries.
     pub fn along_rows(&self, rows: usize) -> Result<Self> {
         self.repeated(rows, 1)
     }
 
     /// This band down each of `cols` columns of a row-major grid: `S ⊗ I`. Columns are not linked to each other.
+    ///
+    /// # Errors
+    /// If this is no band, or the grid has more than 2²⁸ entries.
     pub fn along_columns(&self, cols: usize) -> Result<Self> {
         self.repeated(cols, cols.max(1))
     }
@@ -148,6 +178,9 @@ impl Structure {
     }
 
     /// `Sᵢⱼ = Sⱼᵢ = strength` for each `(i, j, strength)`. Of a repeated pair the strongest counts.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, an index is not below it, a pair repeats one index, or a strength is not between 0 and 1.
     pub fn pairs(len: usize, pairs: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
         check_len(len)?;
         let mut entries = Vec::new();
@@ -170,6 +203,9 @@ impl Structure {
 
     /// Entries exclude each other unless one exceeds the other in both of its `keys`, so the nonzeros form a rising
     /// chain. With keys (distance, elevation of the top), that is occlusion. Memory is `O(N)`, a product `O(N log N)`.
+    ///
+    /// # Errors
+    /// If the size is above 2²⁸, or a key is NaN.
     pub fn chain(keys: &[(f64, f64)]) -> Result<Self> {
         check_len(keys.len())?;
         if let Some(k) = keys.iter().position(|key| key.0.is_nan() || key.1.is_nan()) {
@@ -179,6 +215,9 @@ impl Structure {
     }
 
     /// Any dense or sparse matrix that is square and symmetric, with entries in `[0, 1]` and a zero diagonal.
+    ///
+    /// # Errors
+    /// If it is not such a matrix, or is an operator.
     pub fn from_matrix<'a, T: Real>(s: impl Into<Matrix<'a, T>>) -> Result<Self> {
         let s = s.into();
         if let Storage::Free(_) = s.storage() {
@@ -214,6 +253,9 @@ impl Structure {
     }
 
     /// The block-diagonal matrix of `blocks`, each of which keeps its form.
+    ///
+    /// # Errors
+    /// If they have more than 2²⁸ rows in all.
     pub fn blocks(blocks: impl IntoIterator<Item = Structure>) -> Result<Self> {
         let mut len = 0;
         let mut placed = Vec::new();

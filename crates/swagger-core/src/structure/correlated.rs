@@ -27,11 +27,17 @@ impl Structure {
     /// assert_eq!((s.entry(0, 1), s.entry(0, 2)), (1.0, 0.0));
     /// # Ok::<(), swagger_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If the threshold is not between 0 and 1, A is an operator or not finite, or the copy or the list of pairs would be too large.
     pub fn correlated<'a, T: Real>(a: impl Into<Matrix<'a, T>>, threshold: f64) -> Result<Self> {
         Self::correlated_until(a.into(), threshold, &|| false)
     }
 
     /// [`Structure::correlated`] that can be stopped. Once `interrupted`, pairs are missing.
+    ///
+    /// # Errors
+    /// As for [`Structure::correlated`].
     pub fn correlated_until<T: Real>(
         a: Matrix<T>,
         threshold: f64,

@@ -23,6 +23,9 @@ impl Structure {
     /// assert_eq!((s.entry(0, 101), s.entry(0, 2)), (1.0, 0.0));
     /// # Ok::<(), swagger_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// If the radius is negative or not finite, or the grid has more than 2²⁸ entries.
     pub fn radius(rows: usize, cols: usize, radius: f64) -> Result<Self> {
         check::nonnegative("the radius", radius)?;
         check_len(rows.saturating_mul(cols))?;
@@ -43,6 +46,9 @@ impl Structure {
     }
 
     /// Nonzeros are more than `radius` apart, where unknown `j` lies at `points[j]`. Give unused coordinates as zero.
+    ///
+    /// # Errors
+    /// If the radius is negative, a number is not finite, or there are more than 2²⁵ pairs.
     pub fn near(points: &[[f64; 3]], radius: f64) -> Result<Self> {
         check::nonnegative("the radius", radius)?;
         check::finite("the coordinates of the points", points.as_flattened())?;

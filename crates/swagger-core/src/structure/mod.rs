@@ -150,6 +150,9 @@ impl Structure {
     /// Overwrites `out` with `S v`.
     ///
     /// Nothing is subtracted on the way, so a small entry beside a huge one is not lost and zeros are exact.
+    ///
+    /// # Errors
+    /// If `v` or `out` does not have the length of S, or `v` is not finite.
     pub fn apply<T: Real>(&self, v: &[T], out: &mut [T]) -> Result<()> {
         check::size("the length of the vector", v.len(), self.len)?;
         check::size("the length of the output", out.len(), self.len)?;

@@ -10,6 +10,9 @@ use crate::internal::check;
 
 impl Structure {
     /// Each pair is exclusive with the given `probability`, independently.
+    ///
+    /// # Errors
+    /// If the probability is not between 0 and 1, or the size or the expected nonzeros are above 2²⁸.
     pub fn random(len: usize, probability: f64, seed: u64) -> Result<Self> {
         check_len(len)?;
         check_strength(|| "the probability".into(), probability)?;

@@ -18,6 +18,9 @@ impl Picture {
     }
 
     /// Refuses an output that cannot hold this picture, whose `values` have the range that a result will have.
+    ///
+    /// # Errors
+    /// If the format cannot hold so many channels, or such values.
     pub fn check_output(&self, output: &Output) -> Result<()> {
         let (low, high) = self
             .values
@@ -47,6 +50,9 @@ impl Picture {
 
     /// Stages `values`, planes `upscale` times as high and wide as this picture's, with its depth, transparency,
     /// colour profile, gaps and place on a map, as far as the output's format has them.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or the number of values is wrong.
     pub fn stage_like(&self, values: &[f64], upscale: usize, output: &Output) -> Result<Staged> {
         let rows = self.rows * upscale;
         let cols = self.cols * upscale;

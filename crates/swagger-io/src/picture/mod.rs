@@ -80,6 +80,9 @@ pub struct Picture {
 impl Reader {
     /// A PNG, TIFF, JPEG or ENVI image, or an array of shape `(n)`, `(rows, cols)` or `(rows, cols, channels)`.
     /// Its values are not checked.
+    ///
+    /// # Errors
+    /// If the file cannot be opened or understood, would not fit in memory, or has another shape.
     pub fn picture(&mut self, source: &Source) -> Result<Picture> {
         let mut picture = match self.envi(source)? {
             Some(envi::Contents::Image(cube)) => cube

@@ -34,6 +34,9 @@ impl Figure {
     }
 
     /// Stages the figure as PNG if the output's extension says so, and otherwise as SVG.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
     pub fn stage(&self, output: &Output) -> Result<Staged> {
         let bytes = if output.extension() == "png" {
             png::encode(&self.drawing())

@@ -3,6 +3,9 @@
 /// Bisects, at most `rounds` times, between the neighbouring weights whose counts straddle `target`.
 ///
 /// `solve` is given a new weight and the solution before it on the path.
+///
+/// # Errors
+/// The first error of `solve`.
 pub fn bisect_path<S, E>(
     weights: &mut Vec<f64>,
     solutions: &mut Vec<S>,

@@ -209,6 +209,9 @@ impl<'a> Task<'a> {
 }
 
 /// Checks the observations `y`, called `name`, for a model with this loss and this many rows.
+///
+/// # Errors
+/// If their number is wrong, or the loss does not allow one of them.
 pub fn check_data<T: Real>(loss: Loss, name: &str, y: &[T], rows: usize) -> Result<()> {
     if y.len() != rows {
         return check::size(

@@ -63,11 +63,17 @@ pub struct Image<T> {
 
 impl<T: Real> Image<T> {
     /// `channels` images of `rows × cols` values, one after the other.
+    ///
+    /// # Errors
+    /// If a size is zero, the grid has more than 2²⁸ pixels, or the values do not fill it.
     pub fn new(rows: usize, cols: usize, channels: usize, values: Vec<T>) -> Result<Self> {
         Self::volume(1, rows, cols, channels, values)
     }
 
     /// `channels` volumes of `planes × rows × cols` values, one after the other.
+    ///
+    /// # Errors
+    /// As for [`Image::new`].
     pub fn volume(
         planes: usize,
         rows: usize,
@@ -110,6 +116,9 @@ impl<T: Real> Image<T> {
     }
 
     /// Checks the mask, and that every pixel which it leaves `known` is a number.
+    ///
+    /// # Errors
+    /// If the mask has the wrong length or leaves nothing, or a known pixel is not finite or above 1e100.
     pub fn check_pixels(&self, known: Option<&[bool]>) -> Result<()> {
         let pixels = self.grid().len();
         if let Some(known) = known {

@@ -23,6 +23,10 @@ impl Restorer<'_> {
     /// The kernel is fitted to the strong edges, away from saturated pixels, and then judged by the power spectrum. Unless
     /// it explains that better than no blur does, the result is a single dot. With that and no other setting, [`Restorer::restore`]
     /// returns the image as it is, and warns.
+    ///
+    /// # Errors
+    /// If there is a mask, an enlargement or a volume, a pixel is not finite, `side` is not from 3 to 255, or a side
+    /// of the image is below 16.
     pub fn estimate_kernel<T: Real>(&self, image: &Image<T>, side: usize) -> Result<Kernel> {
         if self.0.known.is_some() || self.0.factor() > 1 || image.planes > 1 {
             return Err(Error::Unsupported {

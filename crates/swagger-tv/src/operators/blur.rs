@@ -31,11 +31,17 @@ pub struct Blur {
 
 impl Blur {
     /// The blur whose result is `rows × cols`.
+    ///
+    /// # Errors
+    /// If a side is zero, or the grid has more than 2²⁸ pixels with the kernel's margin.
     pub fn new(rows: usize, cols: usize, kernel: &Kernel, border: Border) -> Result<Self> {
         Self::volume(1, rows, cols, kernel, border)
     }
 
     /// The blur whose result is a volume of `planes × rows × cols`.
+    ///
+    /// # Errors
+    /// As for [`Blur::new`].
     pub fn volume(
         planes: usize,
         rows: usize,

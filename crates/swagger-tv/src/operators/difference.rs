@@ -13,11 +13,17 @@ pub struct Difference {
 
 impl Difference {
     /// D, for a signal of `len` samples.
+    ///
+    /// # Errors
+    /// If `len` is above 2²⁸.
     pub fn signal(len: usize) -> Result<Self> {
         Self::horizontal(1, len)
     }
 
     /// `D_h`, along each row; the result is `rows × (cols - 1)`.
+    ///
+    /// # Errors
+    /// If the grid has more than 2²⁸ pixels.
     pub fn horizontal(rows: usize, cols: usize) -> Result<Self> {
         check_grid(rows, cols).map(|()| Self {
             rows,
@@ -27,6 +33,9 @@ impl Difference {
     }
 
     /// `D_v`, down each column; the result is `(rows - 1) × cols`.
+    ///
+    /// # Errors
+    /// If the grid has more than 2²⁸ pixels.
     pub fn vertical(rows: usize, cols: usize) -> Result<Self> {
         check_grid(rows, cols).map(|()| Self {
             rows,
@@ -67,6 +76,9 @@ impl Difference {
 
     /// The S on these differences that keeps changes `min_length` apart, and never links one line to the next.
     /// With `ramp` its strength falls from 1 to 0.5 across the band.
+    ///
+    /// # Errors
+    /// If `min_length` is zero.
     pub fn structure(&self, min_length: usize, ramp: bool) -> Result<Structure> {
         match self.result_shape() {
             (rows, cols) if self.vertical => {

@@ -28,11 +28,17 @@ fn check_shape(shape: Grid) -> Result<()> {
 
 impl Kernel {
     /// From `rows × cols` values in row-major order.
+    ///
+    /// # Errors
+    /// If a side is not from 1 to 2049, or the values do not fill it or are not finite.
     pub fn new(rows: usize, cols: usize, taps: Vec<f64>) -> Result<Self> {
         Self::volume(1, rows, cols, taps)
     }
 
     /// From `planes × rows × cols` values in row-major order, for a volume.
+    ///
+    /// # Errors
+    /// As for [`Kernel::new`], and if there are more than 2²⁶ values.
     pub fn volume(planes: usize, rows: usize, cols: usize, taps: Vec<f64>) -> Result<Self> {
         let shape = Grid::volume(planes, rows, cols);
         check_shape(shape)?;
@@ -62,11 +68,17 @@ impl Kernel {
     }
 
     /// A Gaussian with standard deviation `sigma` pixels, cut at `4 sigma`, that sums to 1.
+    ///
+    /// # Errors
+    /// If `sigma` is not between 0 and 256.
     pub fn gaussian(sigma: f64) -> Result<Self> {
         Self::gaussian_volume([0.0, sigma, sigma])
     }
 
     /// The same for a volume, with a standard deviation across the planes, the rows and the columns.
+    ///
+    /// # Errors
+    /// If a width is not between 0 and 256, or there would be more than 2²⁶ values.
     pub fn gaussian_volume(sigmas: [f64; 3]) -> Result<Self> {
         for sigma in sigmas {
             let is_allowed = (0.0..=256.0).contains(&sigma);

@@ -36,6 +36,9 @@ pub struct Compose<F, S> {
 
 impl<F, S> Compose<F, S> {
     /// Applies `first`, then `second`.
+    ///
+    /// # Errors
+    /// If the second's input is not as long as the first's result.
     pub fn new<T>(first: F, second: S) -> Result<Self>
     where
         F: Operator<T>,

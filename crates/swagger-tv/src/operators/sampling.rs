@@ -13,6 +13,9 @@ pub struct Downsample {
 
 impl Downsample {
     /// For a `rows × cols` grid and blocks of `block.0 × block.1`, which must divide it.
+    ///
+    /// # Errors
+    /// If a block does not divide its side, or the grid has more than 2²⁸ pixels.
     pub fn new(rows: usize, cols: usize, block: (usize, usize)) -> Result<Self> {
         check_grid(rows, cols)?;
         for (side, factor) in [(rows, block.0), (cols, block.1)] {

@@ -192,6 +192,9 @@ impl<'a> Denoiser<'a> {
     }
 
     /// Fits `y`.
+    ///
+    /// # Errors
+    /// If settings are out of range or do not go together, a sample is not allowed, or the work would not fit in memory.
     pub fn denoise<T: Real>(&self, y: &[T]) -> Result<Denoised<T>> {
         self.check_memory(&[y], false)?;
         let fit = self.fit("y", y, Session::start(self.control).watch())?;
@@ -199,6 +202,9 @@ impl<'a> Denoiser<'a> {
     }
 
     /// Fits each of `signals` on its own, in parallel.
+    ///
+    /// # Errors
+    /// As for [`Denoiser::denoise`], for any of the signals.
     pub fn denoise_each<T: Real, Y: AsRef<[T]> + Sync>(
         &self,
         signals: &[Y],
@@ -229,6 +235,9 @@ impl<'a> Denoiser<'a> {
 
     /// Fits one partition to all `signals`. Each one's loss is divided by its noise variance, so their units do not
     /// matter and the jump cost has none.
+    ///
+    /// # Errors
+    /// As for [`Denoiser::denoise`], and if the lengths differ or a setting cannot be shared.
     pub fn denoise_joint<T: Real, Y: AsRef<[T]>>(&self, signals: &[Y]) -> Result<Vec<Denoised<T>>> {
         let len = signals.first().map_or(0, |y| y.as_ref().len());
         self.check(len)?;

@@ -70,6 +70,9 @@ impl Recovery {
     ///
     /// The default method takes `B = D` at any length. For the methods that need `B = I`, the jumps themselves are the
     /// unknowns.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the solver refuses the problem, as when sizes disagree.
     pub fn solve<'a, T: Real>(
         &self,
         a: impl Into<Matrix<'a, T>>,

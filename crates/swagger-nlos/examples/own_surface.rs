@@ -1,6 +1,6 @@
 //! Adds a surface of your own to the dictionary of a wedge: a sign that hangs in front of a wall.
 
-use swagger_nlos::model::{Dictionary, Histograms, Penalty, Problem, Surface, Term};
+use swagger_nlos::model::{Dictionary, Histograms, Penalty, Problem, Surface, Term, crowding};
 use swagger_nlos::{Acquisition, Result, Scene, Simulator, Wall};
 
 fn main() -> Result<()> {
@@ -21,7 +21,10 @@ fn main() -> Result<()> {
         }
     }
 
-    let exclusions = [dictionary.occlusion()?, dictionary.crowding(0.3)?];
+    let exclusions = [
+        dictionary.occlusion()?,
+        crowding(dictionary.surfaces(), 0.3)?,
+    ];
     let solution = Problem::new(dictionary.matrix(), dictionary.target())
         .penalty(Penalty::new(exclusions.map(Term::new)))
         .nonneg(true)

@@ -13,6 +13,7 @@ mod solutions;
 mod solve;
 mod sources;
 mod structure;
+mod wedges;
 
 #[pyo3::pymodule]
 mod _native {
@@ -34,4 +35,6 @@ mod _native {
     use super::sources::{camera_frames, locate};
     #[pymodule_export]
     use super::structure::{Structure, prox};
+    #[pymodule_export]
+    use super::wedges::dictionary;
 }

@@ -55,7 +55,7 @@ fn scene(walls: &[[f64; 6]]) -> Scene {
     }))
 }
 
-fn capture(counts: &PyReadonlyArray1<f64>, spots: usize, options: &Dict) -> PyResult<Capture> {
+pub fn capture(counts: &PyReadonlyArray1<f64>, spots: usize, options: &Dict) -> PyResult<Capture> {
     Capture::new(acquisition(options)?, spots, counts.as_slice()?.to_vec()).map_err(raised)
 }
 

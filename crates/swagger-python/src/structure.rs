@@ -9,6 +9,7 @@ use swagger_solvers::internal::memory;
 use crate::convert::{Dict, raised, required, unknown};
 use crate::matrix::Held;
 use crate::run::{Failure, run};
+use crate::wedges::surfaces;
 
 #[pyclass(frozen)]
 pub struct Structure(pub Inner);
@@ -53,6 +54,9 @@ impl Structure {
             "near" => {
                 let points: PyReadonlyArray1<f64> = required(arguments, "points")?;
                 Inner::near(points.as_slice()?.as_chunks().0, number("radius")?)
+            }
+            "occlusion" => {
+                swagger_nlos::model::occlusion(&surfaces(required(arguments, "surfaces")?))
             }
             "blocks" => Inner::blocks(parts()?),
             "from_matrix" => Inner::from_matrix(held()?.matrix()?),

@@ -2,10 +2,10 @@
 
 use swagger_core::faer::MatRef;
 use swagger_core::internal::vector::{add_scaled, convert, dot, norm};
-use swagger_core::internal::{check, memory};
 use swagger_solvers::{Matrix, Structure};
 
 use super::bounds::Bounds;
+use super::exclusions::occlusion;
 use super::surface::{Surface, for_each_opening};
 use super::wedge::Wedge;
 use crate::Result;
@@ -99,43 +99,12 @@ impl<'a> Dictionary<'a> {
         &self.surfaces
     }
 
-    /// S: two surfaces exclude each other if one [hides](Surface::hides) the other, or they overlap at one distance.
-    ///
-    /// While all stand on the floor it is a [chain](Structure::chain). Otherwise its pairs are listed.
+    /// S: the [`occlusion`](super::occlusion) of its surfaces.
     ///
     /// # Errors
-    /// If that list would not fit in memory.
+    /// If its pairs have to be listed, and would not fit in memory.
     pub fn occlusion(&self) -> Result<Structure> {
-        let all = &self.surfaces;
-        if all.iter().all(|surface| surface.bottom == 0.0) {
-            let keys: Vec<_> = all
-                .iter()
-                .map(|surface| (surface.distance, surface.horizon()))
-                .collect();
-            return Structure::chain(&keys);
-        }
-        self.listed(|a, b| a.hides(b) || b.hides(a) || (a.distance == b.distance && overlap(a, b)))
-    }
-
-    /// Another S: two surfaces exclude each other if their heights overlap and they are at most `gap` metres apart.
-    /// It keeps one uneven surface from being found as several.
-    ///
-    /// # Errors
-    /// If `gap` is negative, or the list of pairs would not fit in memory.
-    pub fn crowding(&self, gap: f64) -> Result<Structure> {
-        check::nonnegative("the gap", gap)?;
-        self.listed(|a, b| (a.distance - b.distance).abs() <= gap && overlap(a, b))
-    }
-
-    fn listed(&self, excludes: impl Fn(&Surface, &Surface) -> bool) -> Result<Structure> {
-        let all = &self.surfaces;
-        let pairs = (0..all.len()).flat_map(|j| (0..j).map(move |i| (i, j, 1.0)));
-        let pairs = pairs.filter(|&(i, j, _)| excludes(&all[i], &all[j]));
-        memory::require(
-            memory::bytes(pairs.clone().count(), 128),
-            "listing the pairs of surfaces",
-        )?;
-        Structure::pairs(all.len(), pairs)
+        occlusion(&self.surfaces)
     }
 
     /// The known surfaces that shade what stands at `distance`. One that is closer to it may be that very surface.
@@ -201,8 +170,4 @@ impl<'a> Dictionary<'a> {
         }
         heights * (bounds.gap() / step).ceil() as usize
     }
-}
-
-fn overlap(a: &Surface, b: &Surface) -> bool {
-    a.bottom < b.height && b.bottom < a.height
 }

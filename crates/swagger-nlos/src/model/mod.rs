@@ -25,12 +25,14 @@
 
 pub(crate) mod bounds;
 pub(crate) mod dictionary;
+mod exclusions;
 pub(crate) mod histograms;
 pub(crate) mod surface;
 pub(crate) mod transport;
 pub(crate) mod wedge;
 
 pub use dictionary::Dictionary;
+pub use exclusions::{crowding, occlusion};
 pub use histograms::Histograms;
 pub use surface::Surface;
 pub use swagger_solvers::{Matrix, Penalty, Problem, Solver, Structure, Term};

@@ -1,6 +1,6 @@
 //! The public model, against sums over small patches and against the definition of hiding.
 
-use swagger_nlos::model::{Dictionary, Histograms, Problem, Surface};
+use swagger_nlos::model::{Dictionary, Histograms, Problem, Surface, crowding};
 use swagger_nlos::{Acquisition, Scene, Simulator, Wall};
 
 fn histograms(detector: (f64, f64)) -> Histograms {
@@ -152,7 +152,7 @@ fn impossible_pieces_are_refused_by_name() {
             dictionary.add_echo(facet, &[1.0]).err(),
             "the length of the echo is 1",
         ),
-        (dictionary.crowding(-1.0).err(), "the gap is -1"),
+        (crowding(&[facet], -1.0).err(), "the gap is -1"),
         (
             Dictionary::new(&wedge, Some(0.0), &[]).err(),
             "the height of the ceiling is 0",

@@ -19,6 +19,7 @@ from ._solutions import LazySolution, Path, Solution
 from ._solve import solve
 from ._sources import Located, locate
 from ._structure import Penalty, Structure, group_prox, l1_squared_prox, p_shrink, project
+from ._wedges import Dictionary, dictionary
 
 if TYPE_CHECKING:
     from .estimators import ExclusiveClassifier as ExclusiveClassifier
@@ -28,9 +29,10 @@ if TYPE_CHECKING:
 
 __version__ = metadata.version("swagger-sparse")
 __all__ = [
-    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "ImageConvolution", "LazySolution",
-    "Located", "Note", "Path", "Penalty", "Restored", "Rig", "Room", "Solution", "Structure", "calibrate", "denoise",
-    "group_prox", "l1_squared_prox", "locate", "p_shrink", "project", "reconstruct", "restore", "simulate", "solve",
+    "Calibration", "Capture", "ConvergenceWarning", "Convolution", "Denoised", "Dictionary", "ImageConvolution",
+    "LazySolution", "Located", "Note", "Path", "Penalty", "Restored", "Rig", "Room", "Solution", "Structure",
+    "calibrate", "denoise", "dictionary", "group_prox", "l1_squared_prox", "locate", "p_shrink", "project",
+    "reconstruct", "restore", "simulate", "solve",
 ]  # fmt: skip
 _ESTIMATORS = ("ExclusiveClassifier", "ExclusiveClassifierCV", "ExclusiveRegressor", "ExclusiveRegressorCV")
 

@@ -158,7 +158,7 @@ def _walls(walls: ArrayLike) -> Array:
     return np.column_stack([table, np.ones(len(table))])[:, :6]
 
 
-def _counts(capture: Capture) -> tuple[Array, int]:
+def histograms(capture: Capture) -> tuple[Array, int]:
     if not isinstance(capture, Capture):
         raise TypeError(f"capture must be a Capture(counts, rig), not {type(capture).__name__}")
     counts = real(capture.counts, "counts", (2,))
@@ -283,7 +283,7 @@ def reconstruct(
     1.8
     """
     options = {"ceiling": ceiling, "seed": seed, "time_limit": time_limit, "threads": threads, "progress": progress}
-    counts, spots = _counts(capture)
+    counts, spots = histograms(capture)
     room = _room(run(lambda options: _native.reconstruct(counts, spots, options), options | settings(capture.rig)))
     warn(room.notes)
     return room
@@ -330,7 +330,7 @@ def calibrate(
         "threads": threads,
         "progress": progress,
     }
-    counts, spots = _counts(capture)
+    counts, spots = histograms(capture)
     walls = _walls(survey)
     found = run(
         lambda options: _native.calibrate(counts, spots, walls.tolist(), options), options | settings(capture.rig)

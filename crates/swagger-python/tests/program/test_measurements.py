@@ -45,7 +45,9 @@ def test_columns_are_channels(swagger):
     np.save("a", A.toarray())
     swagger("restore y.npy --matrix a.npy --size 12x16 -o x.npy")
     found = sw.restore(y, matrix=A, size=(12, 16))
-    assert np.allclose(found.x, TRUTH[..., None] * [1, 2, -1], atol=0.1) and np.allclose(np.load("x.npy"), found.x, atol=1e-3)
+    assert np.allclose(found.x, TRUTH[..., None] * [1, 2, -1], atol=0.1) and np.allclose(
+        np.load("x.npy"), found.x, atol=1e-3
+    )
 
 
 def test_a_stack_of_pages_is_a_volume(swagger):
@@ -55,7 +57,9 @@ def test_a_stack_of_pages_is_a_volume(swagger):
     np.save("k", np.asfortranarray(kernel))
     assert swagger("restore v.tif --volume --kernel k.npy --save-kernel used.npy -o x.tif")["planes"] == 5
     found = sw.restore(volume, volume=True, kernel=kernel)
-    assert np.allclose(tifffile.imread("x.tif"), found.x, atol=1e-3) and np.array_equal(np.load("used.npy"), found.kernel)
+    assert np.allclose(tifffile.imread("x.tif"), found.x, atol=1e-3) and np.array_equal(
+        np.load("used.npy"), found.kernel
+    )
 
 
 def test_bad_input_names_its_cause(swagger):
@@ -75,5 +79,7 @@ def test_bad_input_names_its_cause(swagger):
             sw.restore(Y, **{"matrix": A, "size": (12, 16)} | options)
     scipy.sparse.save_npz("a.npz", A)
     np.save("y", Y[1:])
-    assert "119 values, but the matrix has 120 rows" in swagger("restore y.npy --matrix a.npz --size 12x16 -o x.npy", True)
+    assert "119 values, but the matrix has 120 rows" in swagger(
+        "restore y.npy --matrix a.npz --size 12x16 -o x.npy", True
+    )
     assert "values from 0 to 1" in swagger("restore y.npy --matrix a.npz --size 12x16 -o x.png", True)

@@ -192,6 +192,18 @@ pub fn read(arguments: &Arguments, output: &Output, job: &mut Job) -> Result<Inp
             arguments.image
         ));
     }
+    let is_gap = |k: &usize| data.values()[*k].is_nan();
+    if matrix.is_some()
+        && known.is_none()
+        && weights.is_none()
+        && let Some(k) = (0..data.values().len()).find(is_gap)
+    {
+        let cause = format!(
+            "measurement {} is missing or NaN; --missing leaves such out",
+            k % cols + 1
+        );
+        return Err(arguments.image.error(cause).into());
+    }
     if weights.is_none() && matrix.is_none() {
         data.check_pixels(known.as_deref())
             .map_err(|error| match error {

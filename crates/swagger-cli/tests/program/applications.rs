@@ -119,4 +119,7 @@ fn sums_of_rows_and_columns_give_materials_and_labels() {
     assert_eq!(desk.read("x.csv"), "-2,4\n-2,-2\n");
     assert_eq!(desk.read("l.csv"), "0,1\n0,0\n");
     assert_eq!(desk.report()["levels"][1], 4.0);
+    desk.write("y.csv", "2\nNA\n-4\n2\n");
+    let (_, said) = desk.attempt("restore y.csv --matrix sums.csv --size 2x2 -o x.csv");
+    assert!(said.contains("y.csv: measurement 2 is missing"), "{said}");
 }
